@@ -413,7 +413,10 @@ impl Graded<'_> {
             faults::write(out, &design.netlist, model, &self.list)
         })?;
         output.write(&folder.join("redundant.txt"), |out| self.write_redundant(out))?;
-        output.write(&folder.join("report.html"), |out| report::write(out, self))?;
+        output.write(&folder.join("report.html"), |out| {
+            let warnings = design.warnings().iter().chain(&self.warnings);
+            report::write(out, &self.summary, self, warnings, [&self.findings, &self.repairs])
+        })?;
         output.write(&folder.join("summary.json"), |out| {
             serde_json::to_writer_pretty(&mut *out, &self.summary)?;
             writeln!(out)

@@ -28,6 +28,7 @@ mod commands;
 mod design;
 mod diagnostic;
 mod graded;
+mod ledger;
 mod no_scan;
 mod no_scan_job;
 mod options;

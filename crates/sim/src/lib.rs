@@ -2,6 +2,7 @@
 //!
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
+pub mod defects;
 mod fault_list;
 pub mod files;
 mod grade;

@@ -2,10 +2,10 @@
 
 use std::fmt::Write;
 
-use sensitize_sim::Status;
+use sensitize_sim::{FaultList, Status};
 use serde::Serialize;
 
-use crate::Graded;
+use crate::Summary;
 
 /// The plot's size in the units of the page's SVG.
 const WIDTH: f64 = 480.0;
@@ -24,8 +24,7 @@ pub struct Curve {
 
 impl Curve {
     /// Only sure detections count: a fault's earlier possible detection is not recorded.
-    pub fn new(graded: &Graded) -> Self {
-        let summary = graded.summary();
+    pub fn new(summary: &Summary, list: &FaultList) -> Self {
         let count = summary.patterns.max(1);
         let is_logarithmic = count > LONGEST_LINEAR;
         let position = |patterns: usize| {
@@ -34,7 +33,7 @@ impl Curve {
             (WIDTH * share) as u32
         };
         let mut gains = vec![0; WIDTH as usize + 1];
-        for (class, size) in graded.list.classes.iter().zip(graded.list.sizes()) {
+        for (class, size) in list.classes.iter().zip(list.sizes()) {
             if let (Status::Detected | Status::Implied, Some(first)) =
                 (class.status, class.first_pattern)
             {

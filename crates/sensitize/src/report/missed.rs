@@ -2,11 +2,11 @@
 
 use std::io;
 
-use sensitize_sim::model::Site;
-use sensitize_sim::{Obstacle, Status};
+use sensitize_sim::{FaultList, Obstacle, Status};
 use serde::Serialize;
 
-use crate::{Graded, printable};
+use super::{Entry, Ledger};
+use crate::printable;
 
 /// The most urgent first.
 const REASONS: [(Status, &str, &str); 6] = [
@@ -33,19 +33,17 @@ pub struct Reason {
     count: usize,
 }
 
-pub fn reasons(graded: &Graded) -> [Reason; 6] {
-    let list = &graded.list;
+pub fn reasons(list: &FaultList) -> [Reason; 6] {
     REASONS.map(|(status, class, words)| {
         let faults = list.faults.iter().filter(|&&(_, class)| list.class(class).status == status);
         Reason { class, words, count: faults.count() }
     })
 }
 
-/// `{kinds, files, rows}`, with a row `[reason, stuck, site, net, file, line, rtl]` for each fault. It
+/// `{kinds, files, rows}`, with a row `[reason, kind, site, net, file, line, rtl]` for each fault. It
 /// holds no `<`, so nothing in it can end its `<script>`.
-pub fn json(graded: &Graded) -> io::Result<String> {
-    let (design, list, sites) = (graded.view.design, &graded.list, &graded.view.model.sites);
-    let netlist = &design.netlist;
+pub fn json(ledger: &dyn Ledger) -> io::Result<String> {
+    let list = ledger.list();
     let mut missed: Vec<_> = (list.faults.iter())
         .filter_map(|&(fault, class)| {
             let status = list.class(class).status;
@@ -54,24 +52,22 @@ pub fn json(graded: &Graded) -> io::Result<String> {
         .collect();
     missed.sort_by_key(|&(reason, _)| reason);
 
-    let mut text = b"{\"kinds\":".to_vec();
-    serde_json::to_writer(&mut text, &[false, true].map(|stuck| list.kind.name(stuck)))?;
-    text.extend(b",\"files\":");
-    serde_json::to_writer(&mut text, &netlist.files)?;
-    text.extend(b",\"rows\":[");
+    let (mut text, mut kinds) = (b"{\"rows\":[".to_vec(), Vec::new());
     for (index, (reason, fault)) in missed.into_iter().enumerate() {
-        let site = fault.site as usize;
-        let (name, origin) = (sites.name(netlist, site), sites.origin(netlist, site));
-        let net = printable(sites.net(netlist, site).map_or("", |net| design.net_name(net)));
-        let rtl = match sites.get(site) {
-            Site::Pin(cell, _) | Site::Bit(cell) => netlist.rtl_place(cell).unwrap_or_default(),
-            Site::Port(_) => "",
-        };
+        let Entry { kind, name, net, origin, rtl } = ledger.entry(fault);
+        let number = kinds.iter().position(|&it| it == kind).unwrap_or(kinds.len());
+        kinds.extend((number == kinds.len()).then_some(kind));
         text.extend((index > 0).then_some(b','));
-        let stuck = u8::from(fault.stuck);
-        let row = (reason, stuck, printable(&name), net, origin.file, origin.line, printable(rtl));
-        serde_json::to_writer(&mut text, &row)?;
+        let [name, net, rtl] = [&name, net, rtl].map(printable);
+        serde_json::to_writer(
+            &mut text,
+            &(reason, number, name, net, origin.file, origin.line, rtl),
+        )?;
     }
-    text.extend(b"]}");
+    text.extend(b"],\"kinds\":");
+    serde_json::to_writer(&mut text, &kinds)?;
+    text.extend(b",\"files\":");
+    serde_json::to_writer(&mut text, ledger.files())?;
+    text.push(b'}');
     Ok(String::from_utf8(text).map_err(io::Error::other)?.replace('<', "\\u003c"))
 }

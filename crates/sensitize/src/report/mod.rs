@@ -2,17 +2,24 @@
 
 mod curve;
 mod groups;
+mod ledger;
 mod missed;
 
 use std::io::{self, Write};
 
 use minijinja::{Environment, Value, context};
 
-use crate::{Graded, printable};
+use crate::{RuleFinding, Summary, printable};
+pub(crate) use ledger::{Entry, Ledger};
 
-pub(crate) fn write(out: &mut dyn Write, graded: &Graded) -> io::Result<()> {
-    let summary = graded.summary();
-    let warnings = graded.view.design.warnings().iter().chain(graded.warnings());
+/// `rules` has the design rules that insertion left broken, and those that it repaired.
+pub(crate) fn write<'a>(
+    out: &mut dyn Write,
+    summary: &Summary,
+    ledger: &dyn Ledger,
+    warnings: impl Iterator<Item = &'a crate::Diagnostic>,
+    [findings, repairs]: [&[RuleFinding]; 2],
+) -> io::Result<()> {
     let page = context! {
         summary,
         model => summary.model.title(),
@@ -20,12 +27,12 @@ pub(crate) fn write(out: &mut dyn Write, graded: &Graded) -> io::Result<()> {
         test_coverage => summary.faults.test_coverage_text(),
         fault_coverage => summary.faults.fault_coverage_text(),
         warnings => warnings.map(ToString::to_string).collect::<Vec<_>>(),
-        findings => graded.findings,
-        repairs => graded.repairs,
-        curve => curve::Curve::new(graded),
-        tables => groups::tables(graded),
-        reasons => missed::reasons(graded),
-        missed => Value::from_safe_string(missed::json(graded)?),
+        findings,
+        repairs,
+        curve => curve::Curve::new(summary, ledger.list()),
+        tables => groups::tables(ledger),
+        reasons => missed::reasons(ledger.list()),
+        missed => Value::from_safe_string(missed::json(ledger)?),
         style => Value::from_safe_string(include_str!("style.css").into()),
         script => Value::from_safe_string(include_str!("search.js").into()),
     };

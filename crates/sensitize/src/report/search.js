@@ -1,5 +1,5 @@
 // @ts-check
-/** @typedef {[reason: number, stuck: number, site: string, net: string, file: number, line: number, rtl: string]} Row */
+/** @typedef {[reason: number, kind: number, site: string, net: string, file: number, line: number, rtl: string]} Row */
 const PAGE = 50;
 /** @param {string} id */
 const part = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id));
@@ -7,8 +7,8 @@ const part = (id) => /** @type {HTMLInputElement} */ (document.getElementById(id
 const { kinds, files, rows } = JSON.parse(part("data").textContent ?? "");
 const reasons = [...part("class").querySelectorAll("option")].slice(1).map((it) => it.dataset);
 /** @param {Row} row */
-const cells = ([reason, stuck, site, net, file, line, rtl]) => [
-  `${kinds[stuck]} ${site}`,
+const cells = ([reason, kind, site, net, file, line, rtl]) => [
+  `${kinds[kind]} ${site}`,
   reasons[reason].class ?? "",
   reasons[reason].words ?? "",
   net,

@@ -1,5 +1,6 @@
-//! The text files of patterns, faults and failures.
+//! The text files of patterns, faults, failures and cell defects.
 
+pub mod cells;
 pub mod faults;
 pub mod patterns;
 pub mod table;

@@ -1,0 +1,3 @@
+//! Faults other than those of one pin: bridges, defects inside cells, and slow paths.
+
+pub mod table;
