@@ -184,6 +184,8 @@ impl<'d> Job<'d> {
                 .collect(),
             unknown_state: self.unknown_state,
             sample,
+            supply_current: None,
+            shortcut: None,
             notes: self.notes,
         };
         let warnings = self.warnings.into_iter().map(crate::Diagnostic).collect();

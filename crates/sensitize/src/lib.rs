@@ -40,6 +40,7 @@ mod shard;
 pub mod slurm;
 mod structure;
 mod summary;
+pub mod transistors;
 mod view;
 mod waveform;
 

@@ -67,6 +67,14 @@ pub enum FaultModel {
     Stuck,
     /// A pin or port that rises or falls a cycle late.
     Transition,
+    /// A path that takes longer than a cycle.
+    Path,
+    /// Two nets that touch.
+    Bridge,
+    /// A transistor defect inside a library cell, as its table describes it.
+    Cell,
+    /// A transistor defect, simulated at switch level: see [`transistors`](crate::transistors).
+    Switch,
 }
 
 impl FaultModel {
@@ -75,13 +83,17 @@ impl FaultModel {
         match self {
             Self::Stuck => "stuck-at",
             Self::Transition => "transition",
+            Self::Path => "path delay",
+            Self::Bridge => "bridging",
+            Self::Cell => "cell-aware",
+            Self::Switch => "switch-level",
         }
     }
 
     pub(crate) fn kind(self) -> FaultKind {
         match self {
-            Self::Stuck => FaultKind::Stuck,
-            Self::Transition => FaultKind::Transition,
+            Self::Stuck | Self::Bridge | Self::Cell | Self::Switch => FaultKind::Stuck,
+            Self::Transition | Self::Path => FaultKind::Transition,
         }
     }
 }

@@ -37,6 +37,12 @@ pub struct Summary {
     /// Present where the figures are for a random sample of the faults.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sample: Option<Sample>,
+    /// Of transistor defects that are not detected, those that a pattern makes draw a steady current.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub supply_current: Option<usize>,
+    /// Present where only the vectors that detect new gate-level faults ran at switch level.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shortcut: Option<crate::transistors::Shortcut>,
     /// What the figures assume, in sentences for people.
     pub notes: Vec<String>,
 }

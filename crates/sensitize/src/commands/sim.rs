@@ -27,6 +27,8 @@ pub struct SimOptions {
     pub inject: Vec<String>,
     /// The kind of those faults.
     pub model: FaultModel,
+    /// For cell defects: files of their tables, or of the cells' transistors.
+    pub cells: Vec<PathBuf>,
     /// How the flip-flops are reached.
     pub scan: ScanAccess,
     /// Inputs, or input buses, that keep one value in every pattern.

@@ -13,6 +13,7 @@ mod resume;
 mod scan;
 mod sim;
 mod slurm;
+mod transistors;
 
 use std::fs;
 use std::path::{Path, PathBuf};

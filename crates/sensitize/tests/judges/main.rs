@@ -12,6 +12,7 @@ mod shifting;
 mod slurm;
 mod suite;
 mod tester;
+mod transistors;
 mod writer;
 
 fn main() -> std::process::ExitCode {
@@ -26,6 +27,7 @@ fn main() -> std::process::ExitCode {
     tester::register(&mut suite);
     writer::register(&mut suite);
     models::register(&mut suite);
+    transistors::register(&mut suite);
     slurm::register(&mut suite);
     suite.run()
 }

@@ -40,13 +40,13 @@ pub struct Global {
 pub struct DesignArgs {
     /// Verilog files, or one .bench, BLIF or AIGER file; any may be gzipped
     #[arg(required = true, value_name = "DESIGN")]
-    files: Vec<PathBuf>,
+    pub files: Vec<PathBuf>,
     /// A Liberty file, Verilog cell models, or a folder of either (repeatable)
     #[arg(long, value_name = "FILE")]
-    lib: Vec<PathBuf>,
+    pub lib: Vec<PathBuf>,
     /// The top module
     #[arg(long, value_name = "NAME")]
-    top: Option<String>,
+    pub top: Option<String>,
     /// Read a module as a black box; a final * is a wildcard (repeatable)
     #[arg(long, value_name = "MODULE")]
     black_box: Vec<String>,
@@ -78,7 +78,7 @@ impl DesignArgs {
 pub struct TestArgs {
     /// The fault model
     #[arg(long, default_value = "stuck", value_parser = one_of(MODELS))]
-    model: FaultModel,
+    pub model: FaultModel,
     /// What makes the transition of an at-speed test
     #[arg(long, default_value = "capture", value_parser = one_of(&[
         ("capture", Launch::Capture),
@@ -125,8 +125,14 @@ impl TestArgs {
     }
 }
 
-pub const MODELS: &[(&str, FaultModel)] =
-    &[("stuck", FaultModel::Stuck), ("transition", FaultModel::Transition)];
+pub const MODELS: &[(&str, FaultModel)] = &[
+    ("stuck", FaultModel::Stuck),
+    ("transition", FaultModel::Transition),
+    ("path", FaultModel::Path),
+    ("bridge", FaultModel::Bridge),
+    ("cell", FaultModel::Cell),
+    ("switch", FaultModel::Switch),
+];
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Scan")]

@@ -59,8 +59,8 @@ pub fn show(
     status
 }
 
-fn describe(page: &mut Page, result: &Graded, folder: Option<&Path>) {
-    let summary = result.summary();
+/// The table of counts, and the notes.
+pub fn figures(page: &mut Page, summary: &Summary) {
     page.line(format!(
         "{}: {}, {}",
         summary.design,
@@ -82,7 +82,14 @@ fn describe(page: &mut Page, result: &Graded, folder: Option<&Path>) {
     if summary.mismatches > 0 {
         page.line(format!("  {:<18}{:>10}", "mismatches", summary.mismatches));
     }
+    if let Some(count) = summary.supply_current {
+        page.line(format!("  {:<18}{count:>10}", "by current only"));
+    }
     page.notes(&summary.notes);
+}
+
+fn describe(page: &mut Page, result: &Graded, folder: Option<&Path>) {
+    figures(page, result.summary());
     page.list("Redundancies, which can mark design errors", 5, result.redundancies(), |it| {
         let parts =
             [Some(it.fault), it.net.map(|net| format!("net {net}")), it.place, it.rtl_place];

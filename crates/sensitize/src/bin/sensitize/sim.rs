@@ -25,6 +25,9 @@ pub struct Args {
     /// The kind of the injected faults
     #[arg(long, default_value = "stuck", value_parser = one_of(MODELS))]
     model: FaultModel,
+    /// For --model cell: the tables that `sensitize cells` wrote, or the cells' SPICE file (repeatable)
+    #[arg(long, value_name = "FILE")]
+    cells: Vec<PathBuf>,
     /// Keep an input or an input bus at one value (repeatable)
     #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
     hold: Vec<(String, bool)>,
@@ -51,6 +54,7 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.inject = args.inject;
     options.model = args.model;
     options.scan = args.no_scan.access(args.scan);
+    options.cells = args.cells;
     options.holds = args.hold;
     options.simd = global.simd;
     let result = keep(sensitize::sim(design, args.patterns, &options)?);

@@ -1,0 +1,1 @@
+//! `cells` and `--model switch`.

@@ -1,0 +1,3 @@
+//! Judges of the switch level.
+
+pub fn register(_: &mut crate::suite::Suite) {}
