@@ -3,6 +3,7 @@
 use std::io::Write;
 
 use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
+use sensitize_sim::defects::Defects;
 use sensitize_sim::model::Placed;
 use sensitize_sim::{Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus};
 
@@ -10,7 +11,7 @@ use crate::{Generated, Job, Options, Progress, survey};
 
 /// What the plans so far have shown of a fault that they have not detected.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
-enum Verdict {
+pub(crate) enum Verdict {
     Unreached,
     Impossible,
     /// It has a test, or may have.
@@ -26,7 +27,7 @@ pub struct Campaign<'a> {
     pub progress: &'a (dyn Fn(Progress) + Sync),
 }
 
-fn is_open(class: &Class) -> bool {
+pub(crate) fn is_open(class: &Class) -> bool {
     matches!(class.status, Status::Undetected | Status::PossiblyDetected)
 }
 
@@ -94,6 +95,11 @@ impl Campaign<'_> {
     }
 
     fn run(&self, list: &mut FaultList, makes_patterns: bool) -> Generated<Vec<Pattern>> {
+        match self.tester.defects {
+            Some(Defects::Paths(paths)) => return self.run_paths(paths, list, makes_patterns),
+            Some(defects) => return self.run_defects(defects, list, makes_patterns),
+            None => {}
+        }
         let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
         let mut left = list.clone();
         let mut verdicts = vec![Verdict::Unreached; list.classes.len()];
@@ -184,7 +190,7 @@ impl Campaign<'_> {
         generated
     }
 
-    fn chains(&self, procedure: &Procedure) -> Vec<Vec<(usize, bool)>> {
+    pub(crate) fn chains(&self, procedure: &Procedure) -> Vec<Vec<(usize, bool)>> {
         let access = self.tester.access;
         let input = |cell: usize| (procedure.unrolled.load[cell], access.cells[cell].inverted);
         let chains = access.chains.iter().map(|chain| chain.cells.clone());

@@ -30,8 +30,14 @@ impl Callbacks for Budget {
 
 /// Looks for a pattern that makes all `goals` true.
 pub fn satisfy(graph: &Graph, costs: &Scoap, goals: &[Lit], conflicts: usize) -> Outcome {
+    test_with(graph, costs, None, goals, conflicts)
+}
+
+/// Looks for a pattern that detects `fault`, if there is one, and makes all `goals` true.
+pub fn test_with(graph: &Graph, costs: &Scoap, fault: Option<Fault>, goals: &[Lit], conflicts: usize) -> Outcome {
     let mut problem = Problem::new(graph, None);
-    problem.goals = goals.to_vec();
+    fault.inspect(|&fault| problem.aim(fault));
+    problem.goals.extend(goals);
     problem.solve(costs, conflicts)
 }
 

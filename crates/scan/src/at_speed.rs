@@ -92,9 +92,15 @@ fn is_shut(parts: &Parts<'_>, cell: CellId, pin: usize, levels: &[Option<bool>])
     })
 }
 
-/// Takes back "untestable" from the faults that lead to a cell on the trailing edge of its clock, since
-/// the model lets only the leading edge see a slow site.
-pub fn reopen_trailing_paths(tester: &Tester<'_>, list: &mut FaultList) {
+impl Tester<'_> {
+    /// By site, whether it leads to a cell on the trailing edge of its clock. The model lets only the
+    /// leading edge see a slow site, so it proves nothing of those.
+    pub fn trailing_sites(&self) -> Vec<bool> {
+        if self.access.is_assumed() { vec![false; self.parts.sites.count()] } else { trailing_sites(self) }
+    }
+}
+
+fn trailing_sites(tester: &Tester<'_>) -> Vec<bool> {
     let Parts { netlist, wiring, sites, .. } = tester.parts;
     let timeline = tester.access.shift_timeline();
     let mut view = ShiftView::new(tester.parts, &timeline);
@@ -127,6 +133,12 @@ pub fn reopen_trailing_paths(tester: &Tester<'_>, list: &mut FaultList) {
             }
         }
     }
+    leads_there
+}
+
+/// Takes back "untestable" from the faults on [`Tester::trailing_sites`].
+pub fn reopen_trailing_paths(tester: &Tester<'_>, list: &mut FaultList) {
+    let leads_there = tester.trailing_sites();
     for (_, class) in list.faults.iter().filter(|it| leads_there[it.0.site as usize]) {
         let status = &mut list.classes[*class as usize].status;
         if matches!(status, Status::Untestable(_)) {

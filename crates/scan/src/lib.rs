@@ -5,6 +5,7 @@
 mod access;
 mod at_speed;
 mod chain_test;
+mod defects;
 mod discover;
 mod no_scan;
 mod partial;
@@ -25,6 +26,7 @@ pub mod testbench;
 
 pub use access::{Access, Chain, Clock, ScanCell};
 pub use at_speed::slow_sites;
+pub use defects::{Shown, distinct};
 pub use discover::discover;
 pub use no_scan::Pins;
 pub use pattern::{Cycle, Pattern};

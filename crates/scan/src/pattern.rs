@@ -20,8 +20,31 @@ pub struct Pattern {
     pub unload: Vec<Logic>,
 }
 
+impl Pattern {
+    /// All that the tester applies, which tells two patterns apart.
+    pub fn stimulus(&self) -> (&[Logic], &[Logic], &[Cycle]) {
+        (&self.load, &self.reload, &self.cycles)
+    }
+
+    /// Patterns of one cycle as a sequence of vectors: each is applied after the one before it, and
+    /// the first after itself. None if any has more cycles.
+    pub fn paired(patterns: &[Self]) -> Option<Vec<Self>> {
+        let pair = |(first, second): (&Self, &Self)| {
+            let ([launch], [capture]) = (&first.cycles[..], &second.cycles[..]) else { return None };
+            Some(Self {
+                load: first.load.clone(),
+                reload: second.load.clone(),
+                cycles: vec![launch.clone(), capture.clone()],
+                outputs: second.outputs.clone(),
+                unload: second.unload.clone(),
+            })
+        };
+        patterns.iter().take(1).chain(patterns).zip(patterns).map(pair).collect()
+    }
+}
+
 /// The tester sets the inputs with the clocks off, then pulses some clocks together.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub struct Cycle {
     /// By port. A clock has its off value, an output X, and a two-way pin that is let go Z.
     pub inputs: Vec<Logic>,

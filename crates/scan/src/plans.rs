@@ -3,7 +3,8 @@
 use std::rc::Rc;
 
 use sensitize_netlist::{Net, Role};
-use sensitize_sim::model::{Beat, Driver, Order, Parts, Reload, Setting, Through, Timeline};
+use sensitize_sim::defects::Defects;
+use sensitize_sim::model::{Beat, Driver, Order, Parts, PortInput, Reload, Setting, Through, Timeline};
 use sensitize_sim::{FaultKind, Graph};
 use sensitize_text::{Diagnostic, Result};
 
@@ -31,7 +32,7 @@ pub struct AtSpeed {
 /// A timeline, and what some of its free ports keep: a beat, a port and a value.
 #[derive(Clone, Debug)]
 pub struct Plan {
-    timeline: Timeline,
+    pub timeline: Timeline,
     holds: Vec<(usize, usize, bool)>,
     /// It is only for faults that the earlier plans cannot test.
     pub is_fallback: bool,
@@ -58,21 +59,34 @@ impl Plan {
     pub fn build(&self, tester: &Tester<'_>) -> (Rc<Procedure>, Graph) {
         let procedure = tester.procedure(self.timeline.clone());
         let mut graph = procedure.unrolled.graph.clone();
+        self.hold_in(&mut graph, &procedure.unrolled.ports);
+        (procedure, graph)
+    }
+
+    /// Holds the plan's ports in a procedure of its timeline.
+    pub fn hold(&self, procedure: &mut Procedure) {
+        self.hold_in(&mut procedure.unrolled.graph, &procedure.unrolled.ports);
+    }
+
+    fn hold_in(&self, graph: &mut Graph, ports: &[Vec<Option<PortInput>>]) {
         for &(beat, port, value) in &self.holds {
-            if let Some(input) = procedure.unrolled.ports[beat][port] {
+            if let Some(input) = ports[beat][port] {
                 graph.held[input.value] = Some(value);
                 input.enable.inspect(|&enable| graph.held[enable] = Some(true));
             }
         }
-        (procedure, graph)
     }
 }
 
 impl Tester<'_> {
     /// `frames` is the most captures in a pattern, where flip-flops are on no chain.
     pub fn plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
-        let mut plans = self.short_plans(at_speed)?;
+        let mut plans = self.short_plans(at_speed, self.kind)?;
+        if let Some(Defects::Cells(_)) = self.defects {
+            plans.extend(self.short_plans(at_speed, FaultKind::Transition)?);
+        }
         if self.unscanned().is_empty()
+            || self.defects.is_some()
             || self.kind != FaultKind::Stuck && at_speed.launch != Launch::Capture
         {
             return Ok(plans);
@@ -120,7 +134,8 @@ impl Tester<'_> {
         }
     }
 
-    fn short_plans(&self, at_speed: AtSpeed) -> Result<Vec<Plan>> {
+    /// Of one cycle for stuck-at faults, and of two for transitions.
+    fn short_plans(&self, at_speed: AtSpeed, kind: FaultKind) -> Result<Vec<Plan>> {
         let access = self.access;
         let resets = access.resets.iter().filter_map(|&port| Some((port, access.in_shift[port]?)));
         let levels = |beat: usize, shifts: bool| {
@@ -131,7 +146,7 @@ impl Tester<'_> {
         };
         let groups = self.clock_groups();
         let mut plans = Vec::new();
-        if self.kind == FaultKind::Stuck {
+        if kind == FaultKind::Stuck {
             let holds: Vec<_> = levels(0, false).collect();
             for is_fallback in [false, true].into_iter().take(1 + usize::from(!holds.is_empty())) {
                 for group in &groups {

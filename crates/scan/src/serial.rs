@@ -50,10 +50,11 @@ fn flipped(value: Logic, flip: bool) -> Logic {
 }
 
 impl Tester<'_> {
-    /// As [`Self::respond`], but injected stuck-at faults act on loading and unloading too.
+    /// As [`Self::respond`], but injected faults that are no delays act on loading and unloading too.
     pub fn respond_serially(&self, patterns: &[Pattern]) -> Vec<Pattern> {
         let access = self.access;
-        if access.is_assumed() || self.kind != FaultKind::Stuck || self.parts.injected.is_empty() {
+        let is_sound = self.parts.injected.is_empty() && self.parts.built_in.is_none();
+        if access.is_assumed() || self.kind != FaultKind::Stuck || is_sound {
             return self.respond(patterns);
         }
         let timeline = access.shift_timeline();

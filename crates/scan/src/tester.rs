@@ -8,6 +8,7 @@ use std::rc::Rc;
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::Logic;
+use sensitize_sim::defects::Defects;
 use sensitize_sim::model::{
     Beat, Parts, Placed, PortUse, Reload, Setting, ShiftView, Timeline, Unrolled,
 };
@@ -16,12 +17,16 @@ use sensitize_sim::{
 };
 
 use crate::chain_test::{self, Stoppers};
+use crate::defects::{Shown, Trial};
 use crate::{Access, Cycle, Pattern, Plan};
 
 pub struct Tester<'a> {
     pub parts: &'a Parts<'a>,
     pub access: &'a Access,
     pub kind: FaultKind,
+    /// What fault lists number, if not sites.
+    pub defects: Option<&'a Defects>,
+    pub shown: RefCell<Shown>,
     simd: Simd,
     built: RefCell<FxHashMap<Timeline, Rc<Procedure>>>,
 }
@@ -114,7 +119,7 @@ impl Procedure {
 
 impl<'a> Tester<'a> {
     pub fn new(parts: &'a Parts<'a>, access: &'a Access, kind: FaultKind, simd: Simd) -> Self {
-        Self { parts, access, kind, simd, built: RefCell::default() }
+        Self { parts, access, kind, defects: None, shown: RefCell::default(), simd, built: RefCell::default() }
     }
 
     /// It expects what the design does, which is X in a cell that the pins may upset between load
@@ -203,8 +208,8 @@ impl<'a> Tester<'a> {
         self.simd
     }
 
-    /// Credits what the patterns detect where they expect a value. `responses` is from [`Self::respond`].
-    pub fn grade(&self, list: &mut FaultList, patterns: &[Pattern], responses: &[Pattern]) {
+    /// The groups that can detect something, each masked if it leaves a known result uncompared.
+    pub(crate) fn graded_groups(&self, patterns: &[Pattern], responses: &[Pattern]) -> Vec<(Timeline, Vec<usize>)> {
         let hides = |at: &usize| {
             let (given, known) = (&patterns[*at], &responses[*at]);
             let mut pairs = given
@@ -212,24 +217,37 @@ impl<'a> Tester<'a> {
                 .iter()
                 .zip(&known.outputs)
                 .chain(given.unload.iter().zip(&known.unload));
+            // A graph with defects has other sites than the one that responded, and may know more.
+            let outputs = given.outputs.iter().zip(&self.access.uses).filter(|it| *it.1 != PortUse::Input);
+            let mut results = outputs.map(|it| it.0).chain(&given.unload);
             pairs.any(|(&given, &known)| given == Logic::X && known != Logic::X)
+                || self.defects.is_some() && results.any(|&it| it == Logic::X)
         };
-        for (timeline, members) in self.groups(patterns) {
-            if self.kind == FaultKind::Stuck || timeline.beats.len() > 1 {
-                let procedure =
-                    self.procedure(Timeline { masked: members.iter().any(hides), ..timeline });
-                let rows = procedure.encode(members.iter().map(|&member| &patterns[member]));
-                self.credit(
-                    list,
-                    (&*procedure, &procedure.unrolled.graph),
-                    Stimulus::Stored(&rows),
-                    |row| members[row],
-                    Status::Detected,
-                );
+        let mut groups = self.groups(patterns);
+        groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.beats.len() > 1);
+        groups.iter_mut().for_each(|(timeline, members)| timeline.masked = members.iter().any(hides));
+        groups
+    }
+
+    /// Credits what the patterns detect where they expect a value. `responses` is from [`Self::respond`].
+    pub fn grade(&self, list: &mut FaultList, patterns: &[Pattern], responses: &[Pattern]) {
+        for (timeline, members) in self.graded_groups(patterns, responses) {
+            if self.defects.is_some() {
+                self.credit_defects(list, timeline, Trial::Given(patterns, &members));
+                continue;
             }
+            let procedure = self.procedure(timeline);
+            let rows = procedure.encode(members.iter().map(|&member| &patterns[member]));
+            self.credit(
+                list,
+                (&*procedure, &procedure.unrolled.graph),
+                Stimulus::Stored(&rows),
+                |row| members[row],
+                Status::Detected,
+            );
         }
         match self.kind {
-            _ if self.access.is_assumed() => {}
+            _ if self.access.is_assumed() || self.defects.is_some() => {}
             FaultKind::Stuck => {
                 self.credit_chain_test(list, patterns);
                 self.credit_unloading(list, patterns);
@@ -272,6 +290,11 @@ impl<'a> Tester<'a> {
         let plans: Vec<_> = plans.iter().filter(|plan| !plan.is_fallback).collect();
         for (index, plan) in plans.iter().enumerate() {
             let [first, end] = [index, index + 1].map(|it| it * count / plans.len());
+            if self.defects.is_some() {
+                let trial = Trial::Random { plan, seed, first, count: end - first };
+                self.credit_defects(list, plan.timeline.clone(), trial);
+                continue;
+            }
             let (procedure, graph) = plan.build(self);
             let stimulus = Stimulus::Random { seed, count: end - first };
             self.credit(list, (&procedure, &graph), stimulus, |row| first + row, Status::Detected);
@@ -280,13 +303,16 @@ impl<'a> Tester<'a> {
 
     /// How many undetected faults some procedure so far has left out of its graph.
     pub fn unmodelled(&self, list: &FaultList) -> usize {
+        let undetected = list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
+        if self.defects.is_some() {
+            let shown = self.shown.borrow();
+            return undetected.filter(|it| shown.is_unmodelled.get(it.1 as usize) == Some(&true)).count();
+        }
         let built = self.built.borrow();
         let captures = || built.values().filter(|it| it.timeline != self.unloading());
         let places: Vec<_> = captures().map(|procedure| procedure.place(list)).collect();
         let is_left_out =
             |class: u32| places.iter().any(|it| it[class as usize] == Placed::Unmodelled);
-        let undetected =
-            list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
         undetected.filter(|it| is_left_out(it.1)).count()
     }
 
@@ -297,7 +323,7 @@ impl<'a> Tester<'a> {
 
     /// Marks the stuck-at faults that stop a chain which the patterns flush.
     pub fn credit_chain_test(&self, list: &mut FaultList, patterns: &[Pattern]) {
-        if self.kind != FaultKind::Stuck || self.access.is_assumed() {
+        if self.kind != FaultKind::Stuck || self.access.is_assumed() || self.defects.is_some() {
             return;
         }
         let timeline = self.access.shift_timeline();

@@ -1,9 +1,6 @@
 //! The faults of a design, their equivalence classes, and what is known of each.
 
-use sensitize_netlist::{Name, Netlist};
-
 use crate::graph::Equivalence;
-use crate::model::Sites;
 use crate::{Fault, Line, Model};
 
 /// Why a fault has no test under this protocol.
@@ -157,16 +154,6 @@ impl FaultList {
 
     pub fn class(&self, number: u32) -> &Class {
         &self.classes[number as usize]
-    }
-
-    /// The site under which reports count a fault.
-    pub fn site(&self, fault: PinFault) -> usize {
-        fault.site as usize
-    }
-
-    /// A fault's kind and name, as in a file.
-    pub fn name(&self, netlist: &Netlist, sites: &Sites, fault: PinFault) -> (&'static str, Name) {
-        (self.kind.name(fault.stuck), sites.name(netlist, fault.site as usize))
     }
 
     /// How many faults each class holds.

@@ -90,6 +90,12 @@ impl<'g> Search<'g> {
         self.solve(goals(graph, fault), spared, Some(graph.stem(fault.line.node())), conflicts)
     }
 
+    /// As [`Self::test`], with inputs that also make all of `more` true.
+    pub fn test_with(&mut self, fault: Fault, more: &[Lit], conflicts: usize) -> Outcome {
+        let goals = more.iter().copied().chain(goals(self.graph, fault));
+        self.solve(goals, &[], Some(self.graph.stem(fault.line.node())), conflicts)
+    }
+
     /// Values that every test for a testable fault has, in order. The pattern must be empty.
     pub fn needs(&mut self, fault: Fault) -> Vec<Lit> {
         let mut needs: Vec<_> = goals(self.graph, fault).collect();

@@ -1,4 +1,4 @@
-//! Liberty cell libraries: pins, functions and storage. Timing and power are skipped unread.
+//! Liberty cell libraries: pins, functions and storage. Timing is read apart, and only on demand.
 
 mod cell;
 mod clock_gate;
@@ -10,6 +10,7 @@ mod signals;
 mod statetable;
 mod storage;
 mod syntax;
+pub mod timing;
 
 use std::cell::{Cell, RefCell};
 
@@ -32,7 +33,7 @@ pub struct Parsed<'a> {
 }
 
 pub fn parse(source: &Source) -> Result<Parsed<'_>> {
-    let file = syntax::parse(source)?;
+    let file = syntax::parse(source, syntax::is_logic)?;
     let budget = Cell::new(2_000_000 + source.text().len());
     let context = Context { source, warnings: RefCell::default(), budget };
     let mut cells = Vec::new();

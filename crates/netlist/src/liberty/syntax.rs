@@ -1,4 +1,4 @@
-//! From text to a tree of the groups that describe logic. All else is passed over by a byte scan.
+//! From text to a tree of the groups that are wanted. All else is passed over by a byte scan.
 
 use memchr::{memchr, memchr3, memmem};
 use sensitize_text::{Diagnostic, Result, Source};
@@ -53,8 +53,10 @@ pub fn words(mut text: &str) -> impl Iterator<Item = &str> {
     })
 }
 
-/// No kind can hold itself, which bounds the parser's recursion.
-fn is_kept(parent: &str, child: &str) -> bool {
+/// Whether a group is wanted inside another. No kind may hold itself, which bounds the recursion.
+type Filter = fn(&str, &str) -> bool;
+
+pub fn is_logic(parent: &str, child: &str) -> bool {
     match parent {
         "" => child == "library",
         "library" => matches!(child, "cell" | "type"),
@@ -69,15 +71,16 @@ fn is_kept(parent: &str, child: &str) -> bool {
 }
 
 /// The file as a group with no kind.
-pub fn parse(source: &Source) -> Result<Group<'_>> {
+pub fn parse(source: &Source, is_kept: Filter) -> Result<Group<'_>> {
     let mut file = Group::default();
     let text = source.text();
-    Parser { source, text, bytes: text.as_bytes(), at: 0, slash: 0 }.body(&mut file)?;
+    Parser { source, is_kept, text, bytes: text.as_bytes(), at: 0, slash: 0 }.body(&mut file)?;
     Ok(file)
 }
 
 struct Parser<'a> {
     source: &'a Source,
+    is_kept: Filter,
     text: &'a str,
     bytes: &'a [u8],
     at: usize,
@@ -123,7 +126,7 @@ impl<'a> Parser<'a> {
                     .source
                     .error_at(name, "`include_file` is not supported")
                     .with_help("put the text of that file in its place"));
-            } else if is_kept(parent.kind, name) {
+            } else if (self.is_kept)(parent.kind, name) {
                 return Err(self
                     .source
                     .error_at(name, format!("expected `{{` after `{name} (...)`")));
@@ -132,7 +135,7 @@ impl<'a> Parser<'a> {
             return Ok(());
         }
         self.at += 1;
-        if is_kept(parent.kind, name) {
+        if (self.is_kept)(parent.kind, name) {
             let mut group = Group { kind: name, arguments, ..Group::default() };
             self.body(&mut group)?;
             parent.groups.push(group);

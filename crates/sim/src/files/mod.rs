@@ -1,8 +1,12 @@
 //! The text files of patterns, faults, failures and cell defects.
 
+pub mod bridges;
 pub mod cells;
+pub mod defects;
 pub mod faults;
+pub mod paths;
 pub mod patterns;
+mod spef;
 pub mod table;
 
 use std::io::{self, Write};

@@ -78,12 +78,22 @@ pub struct Built {
     pub graph: Graph,
     /// By site; none for a site that nothing reads.
     pub placements: Vec<Option<Placement>>,
-    lits: Vec<Lit>,
+    pub(crate) lits: Lits,
+}
+
+/// From a builder's literals to the graph's.
+#[derive(Debug)]
+pub(crate) struct Lits(Vec<Lit>);
+
+impl Lits {
+    pub fn get(&self, draft: Lit) -> Lit {
+        self.0[draft.node()] ^ draft.inverted()
+    }
 }
 
 impl Built {
     pub fn lit(&self, draft: Lit) -> Lit {
-        self.lits[draft.node()] ^ draft.inverted()
+        self.lits.get(draft)
     }
 }
 
@@ -136,6 +146,20 @@ impl Builder {
         copies
     }
 
+    /// The number of nodes so far.
+    pub(crate) fn len(&self) -> usize {
+        self.drafts.len()
+    }
+
+    /// What a node computes, with a site as a buffer. None for a source.
+    pub(crate) fn gate(&self, node: usize) -> Option<Gate> {
+        match self.drafts[node] {
+            Draft::Zero | Draft::Input | Draft::Unknown => None,
+            Draft::Gate(gate) => Some(gate),
+            Draft::Site { from, .. } | Draft::End(from) => Some(Gate::new(false, [from, Lit::TRUE])),
+        }
+    }
+
     /// The next input and its index.
     pub fn input(&mut self, held: Option<bool>) -> (Lit, usize) {
         self.held.push(held);
@@ -172,6 +196,14 @@ impl Builder {
             (_, 0) => a ^ b.inverted(),
             _ => self.push(Draft::Gate(Gate::new(true, [a, b]))),
         }
+    }
+
+    pub fn all(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        lits.into_iter().fold(Lit::TRUE, |all, lit| self.and(all, lit))
+    }
+
+    pub fn any(&mut self, lits: impl IntoIterator<Item = Lit>) -> Lit {
+        !self.all(lits.into_iter().map(|lit| !lit))
     }
 
     /// `select ? high : low`.
@@ -342,6 +374,6 @@ impl Builder {
             stems: Vec::new(),
             directly_observed: Vec::new(),
         };
-        Built { graph: graph.connected(), placements, lits }
+        Built { graph: graph.connected(), placements, lits: Lits(lits) }
     }
 }

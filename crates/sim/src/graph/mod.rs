@@ -5,11 +5,14 @@
 
 mod builder;
 mod collapse;
+mod rails;
 
 use std::ops::{BitXor, Not, Range};
 
 pub use builder::{Builder, Built, Placement};
+pub(crate) use builder::Lits;
 pub use collapse::Equivalence;
+pub(crate) use rails::{Ancestry, Rails};
 
 /// A node's value or its complement.
 #[derive(

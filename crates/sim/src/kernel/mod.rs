@@ -54,6 +54,7 @@ trait Kernel: Send {
     fn detect(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>);
     fn blur(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>);
     fn value(&self, lit: Lit, word: usize) -> [u64; 2];
+    fn ones(&self, lits: &[Lit], words: &mut [u64]);
 }
 
 struct Compiled<V: Value, T>(Machine<V>, PhantomData<T>);
@@ -93,6 +94,17 @@ impl<V: Value, T: Target> Kernel for Compiled<V, T> {
     fn value(&self, lit: Lit, word: usize) -> [u64; 2] {
         let value = self.0.value(lit);
         [value.ones().words()[word], value.zeros().words()[word]]
+    }
+
+    fn ones(&self, lits: &[Lit], words: &mut [u64]) {
+        T::run(
+            #[inline(always)]
+            || {
+                for (&lit, words) in lits.iter().zip(words.chunks_exact_mut(V::Mask::LANES / 64)) {
+                    words.copy_from_slice(self.0.value(lit).ones().words());
+                }
+            },
+        );
     }
 }
 
@@ -191,6 +203,11 @@ impl<'g> Simulator<'g> {
     /// Only [`Self::fault_free`] computes every node.
     pub fn value(&self, lit: Lit, word: usize) -> [u64; 2] {
         self.kernel.value(lit, word)
+    }
+
+    /// For each literal in turn, a block's words of the patterns in which it is 1.
+    pub fn ones(&self, lits: &[Lit], words: &mut [u64]) {
+        self.kernel.ones(lits, words);
     }
 }
 

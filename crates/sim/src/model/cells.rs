@@ -12,6 +12,7 @@ use sensitize_netlist::{
 use super::factor::factored;
 use super::sites::Sites;
 use super::wiring::{Driver, PortUse, Wiring};
+use crate::defects::Defects;
 use crate::graph::Builder;
 use crate::{Lit, PinFault};
 
@@ -58,6 +59,8 @@ pub struct Parts<'a> {
     pub wiring: &'a Wiring,
     pub types: Vec<CellType>,
     pub injected: FxHashMap<usize, bool>,
+    /// Defects that are all built into the circuit.
+    pub built_in: Option<&'a Defects>,
 }
 
 impl<'a> Parts<'a> {
@@ -74,6 +77,7 @@ impl<'a> Parts<'a> {
             wiring,
             types: netlist.types.iter().map(factored).collect(),
             injected,
+            built_in: None,
         }
     }
 

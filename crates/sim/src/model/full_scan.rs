@@ -17,10 +17,19 @@ use super::{
     Through, Wiring,
 };
 use crate::Lit;
-use crate::graph::Builder;
+use crate::graph::{Builder, Lits};
 
 impl Model {
     pub fn full_scan(netlist: &Netlist, options: &Options) -> Result<Self> {
+        Ok(Self::full_scan_with(netlist, options, |_| ())?.0)
+    }
+
+    /// `extra` adds to the graph once all the logic is there.
+    pub(crate) fn full_scan_with<T>(
+        netlist: &Netlist,
+        options: &Options,
+        extra: impl FnOnce(&mut Frame<'_>) -> T,
+    ) -> Result<(Self, T, Lits)> {
         let sites = Sites::new(netlist);
         let wiring = Wiring::new(netlist, &sites.ports);
         let controls = Controls::new(netlist, &wiring, &sites.ports);
@@ -93,6 +102,7 @@ impl Model {
             outputs.push(OutputColumn { name, terminal: Terminal::Cell(cell, bit), reading });
         }
         keep_unobserved(&parts, &mut frame);
+        let added = extra(&mut frame);
 
         let built = builder.finish(sites.count());
         outputs
@@ -100,7 +110,7 @@ impl Model {
             .for_each(|output| output.reading.floating = built.lit(output.reading.floating));
         let resets_assumed_off =
             netlist.cell_ids().filter(|cell| !is_reset[cell.index()]).collect();
-        Ok(Self {
+        let model = Self {
             graph: built.graph,
             placements: built.placements,
             sites,
@@ -108,7 +118,8 @@ impl Model {
             outputs,
             loops: order.loops,
             resets_assumed_off,
-        })
+        };
+        Ok((model, added, built.lits))
     }
 }
 

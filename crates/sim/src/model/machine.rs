@@ -8,7 +8,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Net, Storage, Trigger};
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{Controls, Driver, PortInput, PortUse, Reload, Setting, Site, Timeline, control_cone};
+use super::{Controls, Driver, PortInput, PortUse, Reload, Setting, Site, Taps, Timeline, control_cone};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 
@@ -77,6 +77,10 @@ pub struct Machine<'a> {
     pub still: FxHashSet<usize>,
     /// Sites with several copies, each with the first of two extra sites that switch its faults on.
     pub switched: FxHashMap<usize, usize>,
+    /// Where present, these take the place of the sites.
+    pub taps: Option<Taps>,
+    /// By instant and site, what a built-in defect puts there.
+    pub imposed: FxHashMap<(usize, usize), Lit>,
 }
 
 impl<'a> Machine<'a> {
@@ -108,6 +112,8 @@ impl<'a> Machine<'a> {
             folded: FxHashSet::default(),
             still: FxHashSet::default(),
             switched: FxHashMap::default(),
+            taps: None,
+            imposed: FxHashMap::default(),
         };
         machine.lay_out(has_faults);
         machine
@@ -189,6 +195,26 @@ impl<'a> Machine<'a> {
 
     pub fn last(&self) -> usize {
         self.moments.len() - 1
+    }
+
+    pub fn net_at(&mut self, instant: usize, net: Net) -> Lit {
+        self.at(instant, |this| this.net(net))
+    }
+
+    /// By net, whether something has asked for its value at an instant.
+    pub fn asked_for(&self, instant: usize) -> Vec<bool> {
+        let nets = self.moments[instant].nets.iter();
+        let mut is_built: Vec<_> = nets.map(|it| matches!(it, Value::Built(..))).collect();
+        is_built.resize(self.parts.netlist.net_count(), false);
+        is_built
+    }
+
+    /// Has the latest instant that was built be built again, after a change to `imposed`.
+    pub fn forget(&mut self, instant: usize) {
+        let moment = &mut self.moments[instant];
+        moment.nets.clear();
+        moment.buses.clear();
+        moment.states.clear();
     }
 
     /// Reads something at an instant, after building all that it needs.
@@ -422,6 +448,20 @@ impl<'a> Machine<'a> {
             })
     }
 
+    fn tapped(&mut self, site: usize, from: Lit) -> Lit {
+        let Some(nets) = self.taps.as_ref().and_then(|taps| taps.nets(site)) else { return from };
+        if !self.missing.is_empty() {
+            return from;
+        }
+        let (values, _) = self.counting(|this| nets.into_iter().map(|it| this.net(it)).collect());
+        match &mut self.taps {
+            Some(taps) if self.missing.is_empty() => {
+                taps.flip(&mut self.builder, (site, self.now), values, from)
+            }
+            _ => self.builder.unknown(),
+        }
+    }
+
     fn injected(&mut self, site: usize, stuck: bool, from: Lit) -> Lit {
         if self.timeline.kind == FaultKind::Stuck {
             return stuck.into();
@@ -488,6 +528,9 @@ impl<'a> Instant<'a> for Machine<'a> {
         if let Some(&stuck) = self.parts.injected.get(&site) {
             return self.injected(site, stuck, from);
         }
+        if let Some(&imposed) = self.imposed.get(&(self.now, site)) {
+            return imposed;
+        }
         if !self.moments[self.now].has_faults || !self.parts.sites.has_faults(site) {
             return from;
         }
@@ -496,6 +539,9 @@ impl<'a> Instant<'a> for Machine<'a> {
         }
         if self.folded.contains(&site) {
             return from;
+        }
+        if self.taps.is_some() {
+            return self.tapped(site, from);
         }
         // Without its site, logic that cannot switch is shared with the cycle before.
         if self.timeline.kind == FaultKind::Transition {

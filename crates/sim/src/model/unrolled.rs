@@ -5,8 +5,8 @@ use sensitize_netlist::Net;
 
 use super::cells::{Instant, Parts};
 use super::machine::Machine;
-use super::{PortUse, Reading, Timeline};
-use crate::graph::Placement;
+use super::{PortUse, Reading, Taps, Timeline};
+use crate::graph::{Lits, Placement};
 use crate::{Fault, FaultKind, Graph, Lit, PinFault};
 
 /// The graph's inputs for a port in one cycle.
@@ -51,12 +51,24 @@ pub struct Unrolled {
 impl Unrolled {
     /// Without `has_faults` it is only good for fault-free responses.
     pub fn new(parts: &Parts<'_>, timeline: &Timeline, has_faults: bool) -> Self {
+        Self::with(parts, timeline, has_faults, None, |_| ()).0
+    }
+
+    /// `extra` adds to the graph once all that is observed is there.
+    pub(crate) fn with<T>(
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        has_faults: bool,
+        taps: Option<Taps>,
+        extra: impl FnOnce(&mut Machine<'_>) -> T,
+    ) -> (Self, T, Lits) {
         let count = parts.sites.count();
         let is_output = |&port: &usize| parts.wiring.port_uses[port] != PortUse::Input;
         let ports = 0..if timeline.measured { parts.sites.ports.len() } else { 0 };
         let measured: Vec<_> = ports.filter(is_output).collect();
 
         let mut machine = Machine::new(parts, timeline, has_faults);
+        machine.taps = taps;
         let mut readings = observe(&mut machine, timeline, &measured);
         let copies = machine.builder.copies(count);
         let repeated =
@@ -68,6 +80,7 @@ impl Unrolled {
             (machine.switched, machine.folded) = (switched, folded);
             readings = observe(&mut machine, timeline, &measured);
         }
+        let added = extra(&mut machine);
         forbid_fights(&mut machine, parts);
         let mut launched_from = Vec::new();
         if timeline.kind == FaultKind::Transition {
@@ -78,12 +91,12 @@ impl Unrolled {
             }
         }
 
-        let Machine { builder, mut marks, load, folded, still, switched, .. } = machine;
-        let built = builder.finish(count + 2 * switched.len());
+        let Machine { builder, mut marks, load, folded, still, switched, taps, .. } = machine;
+        let built = builder.finish(taps.map_or(count + 2 * switched.len(), |it| it.site_count()));
         readings.iter_mut().for_each(|reading| reading.floating = built.lit(reading.floating));
         launched_from.iter_mut().for_each(|lit| *lit = built.lit(*lit));
         let reload = marks.last_mut().map(|last| std::mem::take(&mut last.reload));
-        Self {
+        let unrolled = Self {
             graph: built.graph,
             load,
             reload: reload.unwrap_or_default(),
@@ -95,7 +108,13 @@ impl Unrolled {
             still,
             switched,
             launched_from,
-        }
+        };
+        (unrolled, added, built.lits)
+    }
+
+    /// The fault that turns on a switch of the taps.
+    pub(crate) fn switch(&self, site: usize) -> Option<Fault> {
+        self.placements[site].map(|it| Fault::stuck_at(it.line, !it.inverted))
     }
 
     pub fn place(&self, PinFault { site, stuck }: PinFault) -> Placed {
@@ -118,6 +137,7 @@ impl Unrolled {
 }
 
 fn observe(machine: &mut Machine<'_>, timeline: &Timeline, ports: &[usize]) -> Vec<Reading> {
+    machine.parts().built_in.inspect(|defects| defects.build_in(machine));
     let measure = machine.marks.last().map_or(0, |marks| marks.start);
     let mut values: Vec<_> =
         ports.iter().map(|&port| machine.at(measure, |machine| machine.port(port))).collect();

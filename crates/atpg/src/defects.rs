@@ -1,0 +1,155 @@
+//! Tests for bridges and cell defects.
+//!
+//! Each plan surveys every form of the defects that are left, and packs the easiest form of each.
+
+use std::io::Write;
+
+use rustc_hash::FxHashMap;
+use sensitize_scan::{Pattern, Plan, Procedure, distinct, pattern_file};
+use sensitize_sim::defects::{Defects, Fit, Forms, Purpose, Wanted};
+use sensitize_sim::{Fault, FaultList, Obstacle, Patterns, Status, Stimulus};
+
+use crate::campaign::{Verdict, is_open};
+use crate::survey::{self, Target};
+use crate::{Campaign, Generated, Job, pack};
+
+/// What a plan leaves of a class.
+struct Step {
+    is_detected: bool,
+    verdict: Verdict,
+}
+
+impl Campaign<'_> {
+    pub(crate) fn run_defects(
+        &self,
+        defects: &Defects,
+        list: &mut FaultList,
+        makes_patterns: bool,
+    ) -> Generated<Vec<Pattern>> {
+        let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
+        let stream = pattern_file::Stream::new(self.tester.access, self.plans);
+        Job::new(self.full_scan, self.options, self.progress).begin(list, |out| stream.write_header(out));
+        let mut is_left: Vec<_> = list.classes.iter().map(is_open).collect();
+        let mut verdicts = vec![Verdict::Unreached; is_left.len()];
+        // The defects that only two cycles expose go first, since their tests catch many of the others.
+        let vectors = |defect| if let Defects::Cells(cells) = defects { cells.vectors(defect) } else { [true, false] };
+        for (cycles, kinds) in [(2, &[[false, true]][..]), (1, &[[true, false], [true; 2]]), (2, &[[true; 2]])] {
+            for plan in self.plans.iter().filter(|plan| plan.timeline.beats.len() == cycles) {
+                let mut wanted = Defects::wanted(list, |class, _| is_left[class as usize]);
+                wanted.retain(|it| kinds.contains(&vectors(it.1)));
+                let before = generated.patterns.len();
+                let output = makes_patterns.then_some((&stream, &mut generated));
+                for (&(class, _), step) in wanted.iter().zip(self.step(plan, &wanted, output)) {
+                    is_left[class as usize] = !step.is_detected;
+                    verdicts[class as usize] = verdicts[class as usize].max(step.verdict);
+                }
+                if cycles > 1 {
+                    self.drop_caught(list, &mut is_left, &generated.patterns[before..]);
+                }
+            }
+        }
+        let is_entangled = self.tester.entangled(list);
+        let unexplained = Defects::wanted(list, |class, _| is_left[class as usize]);
+        let proofs = self.prove_harmless(defects, &unexplained);
+        for (&(class, _), proof) in unexplained.iter().zip(proofs) {
+            let status = &mut list.classes[class as usize].status;
+            *status = match (proof, verdicts[class as usize]) {
+                (Some(status), _) => status,
+                (_, Verdict::Open) => continue,
+                _ if is_entangled[class as usize] => continue,
+                (_, Verdict::Unreached) => Status::Untestable(Obstacle::Unobserved),
+                (_, Verdict::Impossible) => Status::Untestable(Obstacle::Blocked),
+            };
+        }
+        generated
+    }
+
+    fn step(
+        &self,
+        plan: &Plan,
+        wanted: &[Wanted],
+        output: Option<(&pattern_file::Stream, &mut Generated<Vec<Pattern>>)>,
+    ) -> Vec<Step> {
+        let sought = (!wanted.is_empty()).then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
+        let Some((mut procedure, Forms { faults: forms, fits, .. })) = sought.flatten() else { return Vec::new() };
+        plan.hold(&mut procedure);
+        let (procedure, access): (&Procedure, _) = (&procedure, self.tester.access);
+        let (graph, (mut faults, places)) = (&procedure.unrolled.graph, distinct(&forms));
+        let stream = output.as_ref().map(|it| it.0);
+        let render = |out: &mut dyn Write, rows: &Patterns| {
+            let mut patterns = (0..rows.len()).map(|row| procedure.decode(access, rows, row));
+            patterns.try_for_each(|pattern| stream.map_or(Ok(()), |it| it.write(out, &pattern)))
+        };
+        let mut job = Job::new(graph, self.options, self.progress);
+        job.chains = self.chains(procedure);
+        job.render = Some(&render);
+        let (targets, trials) = survey::survey(&job, &mut faults, None);
+        if let Some((_, generated)) = output {
+            let mut targets = easiest(&forms, targets);
+            job.find_needs(&mut targets);
+            let rows = pack::pack(&job, &targets, &trials);
+            sensitize_sim::grade(graph, &mut faults, Stimulus::Stored(&rows), self.options.simd, &|_| {});
+            generated.patterns.extend((0..rows.len()).map(|row| procedure.decode(access, &rows, row)));
+            generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
+        }
+        let mut best = FxHashMap::default();
+        for (form, place) in forms.iter().zip(places) {
+            let (own, known) = (&faults.classes[place], best.entry(form.0).or_insert((false, false)));
+            *known = (known.0 || own.status.is_detected(), known.1 || own.status != Status::Redundant);
+        }
+        let step = |(&(class, _), fit): (&Wanted, Fit)| {
+            let (is_detected, may_have_test) = best.get(&class).copied().unwrap_or_default();
+            let verdict = match fit {
+                Fit::Unreached => Verdict::Unreached,
+                Fit::Exact if !may_have_test => Verdict::Impossible,
+                _ => Verdict::Open,
+            };
+            Step { is_detected, verdict }
+        };
+        wanted.iter().zip(fits).map(step).collect()
+    }
+
+    /// Drops the defects that patterns of two cycles detect by one vector.
+    fn drop_caught(&self, list: &FaultList, is_left: &mut [bool], patterns: &[Pattern]) {
+        let mut left = list.clone();
+        for (class, &is_left) in left.classes.iter_mut().zip(&*is_left) {
+            class.status = if is_left { Status::Undetected } else { Status::Detected };
+        }
+        self.tester.grade_aside(&mut left, patterns);
+        is_left.iter_mut().zip(left.classes).for_each(|(is_left, it)| *is_left = !it.status.is_detected());
+    }
+
+    /// For each defect, whether it is proven to change nothing under any protocol.
+    fn prove_harmless(&self, defects: &Defects, wanted: &[Wanted]) -> Vec<Option<Status>> {
+        let effects = (!wanted.is_empty()).then(|| defects.effects(self.tester.parts.netlist, wanted));
+        let Some(Ok((model, forms))) = effects else { return vec![None; wanted.len()] };
+        let relaxed = model.graph.relaxed();
+        let (faults, places) = distinct(&forms.faults);
+        let faults = faults.classes.iter().filter_map(|class| class.fault).collect();
+        let proofs = survey::have_no_test(&Job::new(&relaxed, self.options, self.progress), faults);
+        let unproven = forms.faults.iter().zip(places).filter(|it| !proofs[it.1]).map(|it| it.0.0);
+        let unproven: rustc_hash::FxHashSet<_> = unproven.collect();
+        let status = |(&(class, _), fit): (&Wanted, Fit)| match fit {
+            Fit::Unreached => Some(Status::Unused),
+            Fit::Exact if !unproven.contains(&class) => Some(Status::Redundant),
+            _ => None,
+        };
+        wanted.iter().zip(forms.fits).map(status).collect()
+    }
+}
+
+/// One testable form of each class, and one that another class needs anyway where there is such.
+/// `targets` come hardest first.
+fn easiest(forms: &[(u32, Fault)], targets: Vec<Target>) -> Vec<Target> {
+    let ranks: FxHashMap<_, _> = targets.iter().enumerate().map(|(rank, it)| (it.fault, rank)).collect();
+    let testable = |forms: &[(u32, Fault)]| Vec::from_iter(forms.iter().filter_map(|it| ranks.get(&it.1).copied()));
+    let mut classes: Vec<_> = forms.chunk_by(|a, b| a.0 == b.0).map(testable).collect();
+    classes.sort_by_key(Vec::len);
+    let mut is_chosen = vec![false; targets.len()];
+    for ranks in classes.iter() {
+        if let Some(&easiest) = ranks.iter().max().filter(|_| ranks.iter().all(|&it| !is_chosen[it])) {
+            is_chosen[easiest] = true;
+        }
+    }
+    targets.into_iter().zip(is_chosen).filter(|it| it.1).map(|it| it.0).collect()
+}

@@ -1,0 +1,255 @@
+//! Tests for path delay faults.
+//!
+//! Each plan first finds the strongest sense in which each fault has a test. It then fills patterns
+//! with as many faults as fit, and drops the patterns that later ones make needless.
+
+use std::cmp::Reverse;
+
+use sensitize_scan::{Pattern, Procedure};
+use sensitize_sim::defects::path::{Grader, Paths, Probes, Sense};
+use sensitize_sim::defects::{Defects, Wanted};
+use sensitize_sim::model::{Beat, Reload, Setting, Timeline, flip_flops};
+use sensitize_sim::{Fault, FaultList, Lit, Obstacle, Patterns, Random, Status, Stimulus};
+use serde::{Deserialize, Serialize};
+
+use crate::campaign::{Verdict, is_open};
+use crate::cube::{Cube, Outcome};
+use crate::pool::{Pool, map_in_turn};
+use crate::search::Search;
+use crate::{Campaign, Effort, Generated, Job, fill, sat};
+
+const SEARCH_CONFLICTS: usize = 100;
+/// So many faults go to a thread at a time, and so many such shares make a step.
+const SHARE: usize = 64;
+const SHARES: usize = 256;
+const MOST_ABREAST: usize = 64;
+
+/// What one plan allows a fault.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Finding {
+    /// The strongest sense that was found and is new, and a test in it.
+    test: Option<(Sense, Cube)>,
+    /// A stronger test may exist.
+    gave_up: bool,
+}
+
+struct Prover<'j> {
+    job: &'j Job<'j>,
+    paths: &'j Paths,
+    probes: &'j Probes,
+    searches: Pool<Search<'j>>,
+}
+
+impl Campaign<'_> {
+    pub(crate) fn run_paths(&self, paths: &Paths, list: &mut FaultList, makes_patterns: bool) -> Generated<Vec<Pattern>> {
+        let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
+        let (tester, count) = (self.tester, list.classes.len());
+        Job::new(self.full_scan, self.options, self.progress).begin(list, |_| Ok(()));
+        let mut senses = tester.shown.borrow().senses.clone();
+        senses.resize(count, None);
+        let most = if makes_patterns { Sense::Robust } else { Sense::NonRobust };
+        let (mut verdicts, mut gave_up) = (vec![Verdict::Unreached; count], vec![false; count]);
+        for plan in self.plans {
+            let wanted = Defects::wanted(list, |number, class| {
+                senses[number as usize].map_or(is_open(class), |sense| sense < most)
+            });
+            let (unrolled, probes) = paths.unroll(tester.parts, &plan.timeline, &wanted);
+            let mut procedure = Procedure { timeline: plan.timeline.clone(), unrolled };
+            plan.hold(&mut procedure);
+            let mut job = Job::new(&procedure.unrolled.graph, self.options, self.progress);
+            job.chains = self.chains(&procedure);
+            let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
+            let faults: Vec<_> = wanted.iter().map(|it| (it.1, senses[it.0 as usize], most)).collect();
+            let mut targets = Vec::new();
+            for (&(class, path), finding) in wanted.iter().zip(prover.survey(&faults, true)) {
+                let class = class as usize;
+                verdicts[class] = verdicts[class].max(match (&finding, probes.flip(paths.route(path))) {
+                    (_, None) => Verdict::Unreached,
+                    (Finding { test: None, gave_up: false }, _) => Verdict::Impossible,
+                    _ => Verdict::Open,
+                });
+                gave_up[class] |= finding.gave_up;
+                if let Some((sense, cube)) = finding.test {
+                    senses[class] = Some(sense);
+                    targets.push(Target { path, sense, cube });
+                }
+            }
+            if makes_patterns {
+                let rows = prover.prune(&targets, prover.pack(&targets));
+                generated.patterns.extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
+                generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
+            }
+        }
+        let left = Defects::wanted(list, |number, class| is_open(class) && senses[number as usize].is_none());
+        let is_entangled = tester.entangled(list);
+        let is_trailing = tester.trailing_sites();
+        for (&(number, path), is_false) in left.iter().zip(self.prove_false(paths, &left)) {
+            let (status, number) = (&mut list.classes[number as usize].status, number as usize);
+            *status = match verdicts[number] {
+                _ if is_false => Status::Redundant,
+                _ if is_entangled[number] || is_trailing[paths.end(path)] => continue,
+                Verdict::Open => continue,
+                Verdict::Unreached => Status::Untestable(Obstacle::Unobserved),
+                Verdict::Impossible => Status::Untestable(Obstacle::Blocked),
+            };
+        }
+        tester.shown.borrow_mut().may_be_stronger = gave_up;
+        generated
+    }
+
+    /// For each fault, whether no two vectors at all test it, wherever they come from.
+    fn prove_false(&self, paths: &Paths, wanted: &[Wanted]) -> Vec<bool> {
+        let parts = self.tester.parts;
+        let ports = parts.sites.ports.len();
+        let beat = |reload| Beat { settings: vec![Setting::Free; ports], pulses: Vec::new(), reload };
+        let timeline = Timeline {
+            scanned: flip_flops(parts.netlist).collect(),
+            is_ideal: true,
+            rest: vec![None; ports],
+            ..self.tester.timeline(vec![beat(Reload::No), beat(Reload::Free)])
+        };
+        let (unrolled, probes) = paths.unroll(parts, &timeline, wanted);
+        let relaxed = unrolled.graph.relaxed();
+        let job = Job::new(&relaxed, self.options, self.progress);
+        let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
+        let faults: Vec<_> = wanted.iter().map(|it| (it.1, None, Sense::NonRobust)).collect();
+        prover.survey(&faults, false).iter().map(|it| it.test.is_none() && !it.gave_up).collect()
+    }
+}
+
+struct Target {
+    path: u32,
+    sense: Sense,
+    cube: Cube,
+}
+
+impl<'j> Prover<'j> {
+    fn with_search<R>(&self, work: impl FnOnce(&mut Search<'j>) -> R) -> R {
+        let job = self.job;
+        self.searches.with(|| Search::new(&job.graph, &job.costs, job.readers()), |search| {
+            search.reset();
+            work(search)
+        })
+    }
+
+    fn goals(&self, path: u32, sense: Sense) -> impl Iterator<Item = Lit> + Clone {
+        self.probes.goals(self.paths.route(path), sense)
+    }
+
+    /// A fault is a path, the sense in which it has a test already, and the strongest to try.
+    fn survey(&self, faults: &[(u32, Option<Sense>, Sense)], must_show: bool) -> Vec<Finding> {
+        self.job.depend_on((&*self.job.graph, self.probes));
+        let mut findings = Vec::new();
+        for step in faults.chunks(SHARE * SHARES) {
+            self.job.report("Proving", findings.len(), faults.len());
+            self.job.depend_on(Vec::from_iter(step.iter().map(|it| (self.paths.route(it.0), it.1, it.2))));
+            let share = |faults: &&[_]| {
+                self.with_search(|search| Vec::from_iter(faults.iter().map(|&it| self.strongest(search, it, must_show))))
+            };
+            findings.extend(self.job.step(|| map_in_turn(&Vec::from_iter(step.chunks(SHARE)), share)).concat());
+        }
+        findings
+    }
+
+    fn strongest(&self, search: &mut Search<'_>, (path, has, most): (u32, Option<Sense>, Sense), must_show: bool) -> Finding {
+        let (mut finding, flip) = (Finding::default(), self.probes.flip(self.paths.route(path)));
+        if must_show && flip.is_none() {
+            return finding;
+        }
+        // Most paths have a robust test or none, so the middle sense comes last.
+        for sense in [Sense::NonRobust, Sense::Robust, Sense::Strong] {
+            let best = finding.test.as_ref().map(|it| it.0).max(has);
+            if Some(sense) > best && sense <= most {
+                match self.solve(search, flip.filter(|_| must_show), &Vec::from_iter(self.goals(path, sense))) {
+                    Outcome::Test(cube) => finding = Finding { test: Some((sense, cube)), gave_up: finding.gave_up && sense == Sense::Strong },
+                    Outcome::Impossible if sense == Sense::NonRobust => break,
+                    Outcome::Impossible => finding.gave_up &= sense != Sense::Strong,
+                    Outcome::GaveUp => finding.gave_up = true,
+                }
+            }
+        }
+        finding
+    }
+
+    fn solve(&self, search: &mut Search<'_>, flip: Option<Fault>, goals: &[Lit]) -> Outcome {
+        let conflicts = match self.job.options.effort {
+            Effort::Fast => 2_000,
+            Effort::Normal => 20_000,
+            Effort::High => 1_000_000,
+        };
+        let outcome = match flip {
+            Some(flip) => search.test_with(flip, goals, SEARCH_CONFLICTS),
+            None => search.satisfy(goals, SEARCH_CONFLICTS),
+        };
+        match outcome {
+            Outcome::GaveUp => sat::test_with(&self.job.graph, &self.job.costs, flip, goals, conflicts),
+            outcome => outcome,
+        }
+    }
+
+    fn grader(&self, targets: &[Target]) -> Grader<'j> {
+        let weaker = |sense: Sense| Sense::ALL.into_iter().rfind(|&it| it < sense);
+        let faults: Vec<_> = targets.iter().map(|it| (it.path, weaker(it.sense), it.sense)).collect();
+        Grader::new((&self.job.graph, self.probes), self.paths, &faults, self.job.simd())
+    }
+
+    fn pack(&self, targets: &[Target]) -> Patterns {
+        let (job, mut grader) = (self.job, self.grader(targets));
+        let mut waiting: Vec<_> = (0..targets.len()).collect();
+        // Neighbours in the list share their ends, and so cannot share a pattern.
+        Random::new(job.options.seed, 0).shuffle(&mut waiting);
+        waiting.sort_by_key(|&it| Reverse(targets[it].cube.len()));
+        let mut patterns = Patterns::new(job.graph.input_count());
+        while !waiting.is_empty() {
+            job.report("Generating", targets.len() - waiting.len(), targets.len());
+            let lanes: Vec<_> = (0..(patterns.len() / 8).clamp(2, MOST_ABREAST).min(waiting.len())).collect();
+            let compose = |&lane: &usize| {
+                let own = waiting[lane..].iter().step_by(lanes.len()).map(|&it| &targets[it]);
+                self.with_search(|search| self.compose(search, own))
+            };
+            let mut rows = Patterns::new(patterns.width());
+            for cube in job.step(|| map_in_turn(&lanes, compose)) {
+                let random = Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
+                rows.append(&Patterns::from_words(patterns.width(), 1, fill::fills(job, &cube, random)));
+            }
+            grader.run(Stimulus::Stored(&rows));
+            patterns.append(&rows);
+            debug_assert!(waiting[..lanes.len()].iter().all(|&it| grader.sense(it) == Some(targets[it].sense)));
+            waiting.drain(..lanes.len());
+            waiting.retain(|&it| grader.sense(it) != Some(targets[it].sense));
+        }
+        patterns
+    }
+
+    /// The inputs of a pattern for the first target, and for as many of the others as fit.
+    fn compose<'t>(&self, search: &mut Search<'_>, mut targets: impl Iterator<Item = &'t Target>) -> Vec<Option<bool>> {
+        let limits = self.job.options.effort.limits();
+        targets.next().inspect(|first| search.settle(&first.cube));
+        let mut waste = (limits.waste * self.job.graph.len() / 4) as isize;
+        for Target { path, sense, .. } in targets {
+            let (goals, before) = (self.goals(*path, *sense), search.work);
+            if goals.clone().all(|goal| search.value(goal) != Some(false))
+                && let Some(flip) = self.probes.flip(self.paths.route(*path))
+                && let Outcome::Test(cube) = search.test_with(flip, &Vec::from_iter(goals), limits.conflicts)
+            {
+                search.settle(&cube);
+                continue;
+            }
+            waste -= (1 + search.work - before) as isize;
+            if waste < 0 {
+                break;
+            }
+        }
+        self.job.graph.input_nodes().map(|node| search.value(Lit::new(node, false))).collect()
+    }
+
+    /// Keeps, for each target, the last pattern that tests it.
+    fn prune(&self, targets: &[Target], patterns: Patterns) -> Patterns {
+        let (mut grader, count) = (self.grader(targets), patterns.len());
+        grader.run(Stimulus::Stored(&patterns.select((0..count).rev())));
+        let mut is_needed = vec![false; count];
+        let lasts = targets.iter().enumerate().filter_map(|(at, it)| grader.first(at, it.sense));
+        lasts.for_each(|back| is_needed[count - 1 - back as usize] = true);
+        patterns.select((0..count).filter(|&row| is_needed[row]))
+    }
+}

@@ -1,0 +1,52 @@
+//! N-detect: further patterns, until each fault is detected by several different ones.
+
+use rustc_hash::FxHashSet;
+use sensitize_scan::Pattern;
+use sensitize_sim::{FaultList, Status};
+
+use crate::{Campaign, Options};
+
+/// Rounds in a row that gain nothing. The faults left most likely have no more tests.
+const PATIENCE: usize = 4;
+
+impl Campaign<'_> {
+    /// Adds patterns for each fault that `patterns` detect fewer than `times` times. `list` is graded
+    /// with them, and `complete` gives a pattern its expected values.
+    pub fn repeat(
+        &self,
+        list: &FaultList,
+        patterns: &mut Vec<Pattern>,
+        times: usize,
+        complete: impl Fn(&[Pattern]) -> [Vec<Pattern>; 2],
+    ) {
+        let tester = self.tester;
+        let mut counts = tester.detections(list, patterns, &tester.respond(patterns), times);
+        let (mut left, mut idle) = (list.clone(), 0);
+        for round in 1.. {
+            let is_short = |count: usize| (1..times).contains(&count);
+            if idle == PATIENCE || !counts.iter().any(|&count| is_short(count)) {
+                break;
+            }
+            let mark = |list: &mut FaultList, short: Status, other: Status| {
+                for (class, &count) in list.classes.iter_mut().zip(&counts) {
+                    class.status = if is_short(count) { short } else { other };
+                }
+            };
+            mark(&mut left, Status::Undetected, Status::Detected);
+            // Another seed gives other fills, and other faults side by side.
+            let seed = self.options.seed.wrapping_add(round << 32);
+            let options = Options { seed, checkpoint: None, ..self.options.clone() };
+            let mut fresh = Campaign { options: &options, ..*self }.generate(&mut left).patterns;
+            let known: FxHashSet<_> = patterns.iter().map(Pattern::stimulus).collect();
+            fresh.retain(|pattern| !known.contains(&pattern.stimulus()));
+            mark(&mut left, Status::Detected, Status::Undetected);
+            let [mut fresh, responses] = complete(&fresh);
+            let gains = tester.detections(&left, &fresh, &responses, times);
+            idle = if gains.iter().any(|&gain| gain > 0) { 0 } else { idle + 1 };
+            if idle == 0 {
+                counts.iter_mut().zip(gains).for_each(|(count, gain)| *count += gain);
+                patterns.append(&mut fresh);
+            }
+        }
+    }
+}

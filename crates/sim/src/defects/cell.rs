@@ -1,0 +1,357 @@
+//! The defects inside a design's cells, as their tables describe them.
+//!
+//! A cell has a copy in the graph for each set of values that it sees. A form flips one copy's
+//! outputs, and asks that every other copy that matters be surely right.
+
+use compact_str::format_compact;
+use rustc_hash::FxHashMap;
+use sensitize_netlist::{CellId, CellType, Direction, Expr, Logic, Name, Net, Netlist, Role};
+
+use super::table::{CellDefect, CellTable, CellTables, Cube};
+use super::{Effect, Fit, Forms, Purpose, Wanted};
+use crate::graph::{Ancestry, Builder};
+use crate::model::{
+    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word,
+};
+use crate::{Fault, Lit, Obstacle, PinFault, Status};
+
+/// A table, matched with a cell type.
+#[derive(Debug)]
+pub(super) struct Bound {
+    pub table: CellTable,
+    /// The type's pin for each of the table's.
+    inputs: Vec<usize>,
+    pub outputs: Vec<usize>,
+    /// By defect, the first that behaves the same.
+    firsts: Vec<u32>,
+    /// Each set of outputs that some defect flips.
+    flips: Vec<u32>,
+}
+
+#[derive(Debug)]
+pub struct CellDefects {
+    /// By cell type.
+    types: Vec<Option<Bound>>,
+    /// A cell, its type, and a defect of that type's table.
+    pub(super) list: Vec<(CellId, u32, u32)>,
+}
+
+/// A cell type that the design uses and that has no table.
+#[derive(Clone, Debug)]
+pub struct Uncovered {
+    pub name: Name,
+    pub cells: usize,
+    /// Set where a table is there but does not fit.
+    pub misfit: Option<String>,
+}
+
+fn value(kind: &CellType, pin: usize, inputs: &[usize], vector: usize) -> Logic {
+    match (&kind.pins[pin].function, inputs.iter().position(|&input| input == pin)) {
+        (_, Some(at)) => (vector >> at & 1 == 1).into(),
+        (Some(function), _) if kind.pins[pin].direction == Direction::Output => {
+            function.evaluate(&|leaf| match *leaf {
+                Expr::Pin(pin) => value(kind, pin, inputs, vector),
+                _ => Logic::X,
+            })
+        }
+        _ => Logic::X,
+    }
+}
+
+impl Bound {
+    fn new(kind: &CellType, table: &CellTable) -> Result<Self, String> {
+        let pins = |names: &[Name], is_output: bool| {
+            let pin = |name: &Name| {
+                let alike = || kind.pins.iter().position(|pin| pin.name.eq_ignore_ascii_case(name));
+                let pin = kind.pin(name).or_else(alike).filter(|&pin| kind.drives(pin) == is_output);
+                let side = if is_output { "output" } else { "input" };
+                pin.ok_or_else(|| format!("the cell has no {side} `{name}`"))
+            };
+            names.iter().map(pin).collect::<Result<Vec<_>, _>>()
+        };
+        let (inputs, outputs) = (pins(&table.inputs, false)?, pins(&table.outputs, true)?);
+        for (pin, own) in kind.pins.iter().enumerate().filter(|it| kind.drives(it.0)) {
+            let at = outputs.iter().position(|&output| output == pin);
+            let at = at.ok_or_else(|| format!("the table has no output `{}`", own.name))?;
+            let differs = |(vector, row): (usize, &u32)| {
+                value(kind, pin, &inputs, vector) != (row >> at & 1 == 1).into()
+            };
+            if own.three_state.is_some() || table.function.iter().enumerate().any(differs) {
+                return Err(format!("the table has another function for `{}`", own.name));
+            }
+        }
+        let mut seen = FxHashMap::default();
+        let firsts = (0..).zip(&table.defects).map(|(number, defect)| {
+            *seen.entry((&defect.exposures, &defect.blurs, &defect.currents)).or_insert(number)
+        });
+        let exposures = table.defects.iter().flat_map(|defect| &defect.exposures);
+        let mut flips: Vec<_> = exposures.map(|it| it.flips).collect();
+        flips.sort_unstable();
+        flips.dedup();
+        Ok(Self { table: table.clone(), inputs, outputs, firsts: firsts.collect(), flips })
+    }
+
+    pub fn nets(&self, netlist: &Netlist, cell: CellId) -> Vec<Net> {
+        self.inputs.iter().map(|&pin| netlist[cell].pins[pin].unwrap_or(Net::UNKNOWN)).collect()
+    }
+}
+
+fn holds(builder: &mut Builder, values: &[Lit], cube: Cube) -> Lit {
+    builder.all(cube.values().map(|(input, value)| values[input].is(value)))
+}
+
+fn any_holds(builder: &mut Builder, values: &[Lit], cubes: impl Iterator<Item = Cube>) -> Lit {
+    let terms: Vec<_> = cubes.map(|cube| holds(builder, values, cube)).collect();
+    builder.any(terms)
+}
+
+/// A cell's inputs as the last two cycles begin, and at each instant between them.
+pub(super) struct History {
+    before: Vec<Lit>,
+    between: Vec<Vec<Lit>>,
+    now: Vec<Lit>,
+}
+
+impl History {
+    pub fn new(machine: &mut Machine<'_>, nets: &[Net]) -> Option<Self> {
+        let [.., first, last] = &machine.marks[..] else { return None };
+        let is_reloaded = !last.reload.is_empty();
+        let (first, last) = (first.start, last.start);
+        let mut at = |instant| Vec::from_iter(nets.iter().map(|&net| machine.net_at(instant, net)));
+        let (before, now) = (at(first), at(last));
+        // A reload stands for the launch, so what the cells would have captured never shows.
+        let instants = (first + 1..last).filter(|_| !is_reloaded);
+        let mut between: Vec<_> = instants.map(at).collect();
+        between.dedup();
+        between.retain(|values| *values != before && *values != now);
+        Some(Self { before, between, now })
+    }
+}
+
+/// What is true when a defect surely flips the outputs that `flips` accepts: by one vector of
+/// `values`, and by two of `history`.
+pub(super) fn exposed(
+    builder: &mut Builder,
+    defect: &CellDefect,
+    flips: impl Fn(u32) -> bool,
+    values: Option<&[Lit]>,
+    history: Option<&History>,
+) -> Lit {
+    let mut terms = Vec::new();
+    for exposure in defect.exposures.iter().filter(|it| flips(it.flips)) {
+        let now = exposure.now;
+        match (exposure.before, values, history) {
+            (None, Some(values), _) => terms.push(holds(builder, values, now)),
+            (Some(before), _, Some(history)) => {
+                let care = before.care & now.care & !(before.ones ^ now.ones);
+                let steady = Cube { care, ones: now.ones & care };
+                let vectors = [(&history.now, now), (&history.before, before)].into_iter();
+                let vectors = vectors.chain(history.between.iter().map(|values| (values, steady)));
+                let parts: Vec<_> = vectors.map(|it| holds(builder, it.0, it.1)).collect();
+                terms.push(builder.all(parts));
+            }
+            _ => {}
+        }
+    }
+    builder.any(terms)
+}
+
+fn is_right(builder: &mut Builder, defect: &CellDefect, values: &[Lit]) -> Lit {
+    let wrong = defect.exposures.iter().filter(|it| it.before.is_none()).map(|it| it.now);
+    !any_holds(builder, values, wrong.chain(defect.blurs.iter().copied()))
+}
+
+/// One cell in one graph.
+struct Instance {
+    cell: CellId,
+    /// Those that lead to something observed.
+    copies: Vec<Copy>,
+    history: Option<History>,
+    fit: Fit,
+}
+
+impl CellDefects {
+    /// Also gives the types that it must leave out, the most used first.
+    pub fn new(netlist: &Netlist, tables: &CellTables) -> (Self, Vec<Uncovered>) {
+        let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
+        for table in &tables.cells {
+            by_name.entry(table.name.to_ascii_lowercase()).or_default().push(table);
+        }
+        let mut counts = vec![0; netlist.types.len()];
+        netlist.cells.iter().for_each(|cell| counts[cell.kind.index()] += 1);
+        let mut uncovered = Vec::new();
+        let bind = |(kind, cells): (&CellType, usize)| {
+            let is_logic = kind.storage.is_empty() && kind.role != Role::BlackBox;
+            let named = by_name.get(&kind.name.to_ascii_lowercase()).filter(|_| is_logic);
+            // Gates of one name differ in their number of inputs.
+            let mut tries = named.into_iter().flatten().map(|table| Bound::new(kind, table));
+            let first = tries.next().filter(|_| cells > 0 && kind.has_faults());
+            let misfit = match first.map(|first| first.or_else(|why| tries.flatten().next().ok_or(why))) {
+                Some(Ok(bound)) => return Some(bound),
+                Some(Err(why)) => Some(why),
+                None => None,
+            };
+            if cells > 0 && kind.has_faults() {
+                uncovered.push(Uncovered { name: kind.name.clone(), cells, misfit });
+            }
+            None
+        };
+        let types: Vec<_> = netlist.types.iter().zip(counts).map(bind).collect();
+        uncovered.sort_by_key(|it| std::cmp::Reverse(it.cells));
+        let mut list = Vec::new();
+        for (id, cell) in netlist.cell_ids().zip(&netlist.cells) {
+            let count = types[cell.kind.index()].as_ref().map_or(0, |it| it.firsts.len());
+            list.extend((0..count as u32).map(|defect| (id, cell.kind.0, defect)));
+        }
+        (Self { types, list }, uncovered)
+    }
+
+    pub(super) fn get(&self, defect: u32) -> (CellId, &Bound, &CellDefect) {
+        let (cell, kind, number) = self.list[defect as usize];
+        let bound = self.types[kind as usize].as_ref().expect("a listed cell has a table");
+        (cell, bound, &bound.table.defects[number as usize])
+    }
+
+    /// The first defect of the same cell that behaves the same, and what its table alone proves.
+    pub(super) fn class(&self, defect: u32) -> (u32, Status) {
+        let ((_, bound, own), number) = (self.get(defect), self.list[defect as usize].2);
+        let status = match (own.exposures.is_empty(), own.blurs.is_empty()) {
+            (false, _) => Status::Undetected,
+            (true, true) => Status::Redundant,
+            (true, false) => Status::Untestable(Obstacle::Blocked),
+        };
+        (defect - (number - bound.firsts[number as usize]), status)
+    }
+
+    /// Whether a defect can be exposed by one vector, and whether by two.
+    pub fn vectors(&self, defect: u32) -> [bool; 2] {
+        let exposures = &self.get(defect).2.exposures;
+        [false, true].map(|is_pair| exposures.iter().any(|it| it.before.is_some() == is_pair))
+    }
+
+    pub(super) fn name(&self, netlist: &Netlist, defect: u32) -> (&'static str, Name) {
+        let (cell, _, defect) = self.get(defect);
+        (defect.kind.name(), as_word(&format_compact!("{}/{}", netlist.cell_path(cell), defect.place)))
+    }
+
+    pub(super) fn sites(&self, sites: &Sites, defect: u32) -> Vec<usize> {
+        let (cell, bound, _) = self.get(defect);
+        bound.outputs.iter().map(|&pin| sites.of_pin(cell, pin)).collect()
+    }
+
+    pub(super) fn unroll(
+        &self,
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        wanted: &[Wanted],
+        purpose: Purpose,
+    ) -> (Unrolled, Forms) {
+        let mut taps = Taps::new(parts.sites.count());
+        for &(_, defect) in wanted {
+            let (cell, bound, _) = self.get(defect);
+            let nets = bound.nets(parts.netlist, cell);
+            taps.add(&self.sites(parts.sites, defect), nets, bound.flips.clone());
+        }
+        let (unrolled, (switches, mut forms), lits) =
+            Unrolled::with(parts, timeline, true, Some(taps), |machine| {
+                self.draft(machine, timeline, wanted, purpose)
+            });
+        for (class, site, condition) in switches {
+            let condition = lits.get(condition);
+            forms.faults.extend(unrolled.switch(site).map(|it| (class, Fault { condition, ..it })));
+        }
+        forms.currents.iter_mut().for_each(|it| it.1 = lits.get(it.1));
+        (unrolled, forms)
+    }
+
+    /// Gives each class's switches with their conditions, and the rest of the forms.
+    fn draft(
+        &self,
+        machine: &mut Machine<'_>,
+        timeline: &Timeline,
+        wanted: &[Wanted],
+        purpose: Purpose,
+    ) -> (Vec<(u32, usize, Lit)>, Forms) {
+        let reached = machine.builder.copies(machine.taps.as_ref().map_or(0, Taps::site_count));
+        let (mut switches, mut forms) = (Vec::new(), Forms::default());
+        let (mut ancestry, mut last) = (Ancestry::default(), None);
+        let (is_single, loaded) = (timeline.beats.len() == 1, machine.marks[0].start);
+        for &(class, number) in wanted {
+            let (cell, bound, defect) = self.get(number);
+            last.take_if(|it: &mut Instance| it.cell != cell);
+            let Instance { copies, history, fit, .. } =
+                last.get_or_insert_with(|| self.instance(machine, timeline, number, &reached));
+            forms.fits.push(*fit);
+            if purpose == Purpose::Grading && !defect.currents.is_empty() {
+                // No defect has yet changed what was loaded.
+                let nets = bound.nets(machine.parts().netlist, cell);
+                let values: Vec<_> = nets.into_iter().map(|it| machine.net_at(loaded, it)).collect();
+                let draws = any_holds(&mut machine.builder, &values, defect.currents.iter().copied());
+                machine.builder.keep_value(draws);
+                forms.currents.push((class, draws));
+            }
+            let builder = &mut machine.builder;
+            for copy in copies.iter() {
+                let history = history.as_ref().filter(|it| it.now == copy.values);
+                let by_one = is_single || history.is_some() && purpose == Purpose::Grading;
+                let values = by_one.then_some(&copy.values[..]);
+                for (site, &flips) in (copy.first_site..).zip(&bound.flips) {
+                    let mut condition = exposed(builder, defect, |it| it == flips, values, history);
+                    if condition == Lit::FALSE || reached[site] == 0 {
+                        continue;
+                    }
+                    let switch = builder.site(site, Lit::FALSE);
+                    for other in copies.iter().filter(|it| it.first_site != copy.first_site) {
+                        let mut is_right = is_right(builder, defect, &other.values);
+                        if other.instant >= copy.instant {
+                            is_right = ancestry.surely(builder, &[switch], is_right);
+                        }
+                        condition = builder.and(condition, is_right);
+                    }
+                    builder.keep_value(condition);
+                    switches.extend((condition != Lit::FALSE).then_some((class, site, condition)));
+                }
+            }
+        }
+        (switches, forms)
+    }
+
+    fn instance(
+        &self,
+        machine: &mut Machine<'_>,
+        timeline: &Timeline,
+        defect: u32,
+        reached: &[u8],
+    ) -> Instance {
+        let (Parts { netlist, sites, .. }, (cell, bound, _)) = (machine.parts(), self.get(defect));
+        let outputs = self.sites(sites, defect);
+        if outputs.iter().any(|site| machine.folded.contains(site)) {
+            return Instance { cell, copies: Vec::new(), history: None, fit: Fit::Unmodelled };
+        }
+        let matters = |copy: &&Copy| {
+            let own = reached.get(copy.first_site..copy.first_site + bound.flips.len());
+            own.is_some_and(|own| own.iter().any(|&count| count > 0))
+        };
+        let all = machine.taps.iter().flat_map(|taps| taps.copies(outputs[0]));
+        let copies: Vec<_> = all.filter(matters).cloned().collect();
+        let fit = match copies.len() {
+            0 => Fit::Unreached,
+            count if count <= timeline.beats.len() => Fit::Exact,
+            _ => Fit::Partial,
+        };
+        let nets = bound.nets(netlist, cell);
+        let history = (fit != Fit::Unreached).then(|| History::new(machine, &nets));
+        Instance { cell, copies, history: history.flatten(), fit }
+    }
+
+    /// None for a cell with several outputs, which may go wrong together.
+    pub(super) fn effects(&self, frame: &mut Frame<'_>, defect: u32) -> Option<Vec<Effect>> {
+        let Parts { netlist, sites, .. } = frame.parts();
+        let &[site] = &self.sites(sites, defect)[..] else { return None };
+        let (cell, bound, defect) = self.get(defect);
+        let values: Vec<_> = bound.nets(netlist, cell).into_iter().map(|it| frame.net(it)).collect();
+        let cubes = defect.exposures.iter().map(|it| it.now).chain(defect.blurs.iter().copied());
+        let condition = any_holds(frame.builder, &values, cubes);
+        Some([false, true].map(|stuck| (PinFault { site: site as u32, stuck }, condition)).into())
+    }
+}

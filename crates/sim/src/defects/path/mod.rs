@@ -1,0 +1,107 @@
+//! Paths that take longer than a cycle.
+//!
+//! A path leads from an input or a flip-flop, through cells, to an output or a flip-flop's data. It
+//! has two faults, for a rise and for a fall at its start.
+
+mod delays;
+mod grader;
+mod longest;
+mod network;
+mod probes;
+
+use sensitize_netlist::{Name, Netlist};
+
+pub use delays::Delays;
+pub use grader::Grader;
+pub use network::{Hop, Network, Passage};
+pub use probes::Probes;
+
+use crate::model::Sites;
+
+/// How surely a pair of vectors shows a slow path. Each sense asks all that the one before does.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+pub enum Sense {
+    /// Under the second vector, each cell's output follows its pin on the path.
+    NonRobust,
+    /// Every net on the path changes.
+    Strong,
+    /// No cell's output can change before its pin on the path does, whatever the other delays.
+    Robust,
+}
+
+impl Sense {
+    pub const ALL: [Self; 3] = [Self::NonRobust, Self::Strong, Self::Robust];
+
+    pub fn name(self) -> &'static str {
+        ["non-robust", "strong non-robust", "robust"][self as usize]
+    }
+}
+
+/// Path delay faults, each a route of hops of a network.
+#[derive(Debug)]
+pub struct Paths {
+    pub network: Network,
+    hops: Vec<u32>,
+    /// Where each route starts in `hops`, and where the last one ends.
+    starts: Vec<usize>,
+}
+
+impl Paths {
+    pub fn new(network: Network) -> Self {
+        Self { network, hops: Vec::new(), starts: vec![0] }
+    }
+
+    /// Every fault of a network, which had better be counted first.
+    pub fn all(network: Network) -> Self {
+        let mut paths = Self::new(network);
+        let mut route = Vec::new();
+        let mut waiting: Vec<_> = paths.network.starts().rev().map(|hop| (0, hop)).collect();
+        while let Some((depth, hop)) = waiting.pop() {
+            route.truncate(depth);
+            route.push(hop);
+            match paths.network.hop(hop).passage {
+                Passage::End => paths.push(&route),
+                _ => waiting.extend(paths.network.after(hop).rev().map(|next| (depth + 1, next))),
+            }
+        }
+        paths
+    }
+
+    pub fn push(&mut self, route: &[u32]) {
+        self.hops.extend(route);
+        self.starts.push(self.hops.len());
+    }
+
+    #[expect(clippy::len_without_is_empty)]
+    pub fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    pub fn route(&self, path: u32) -> &[u32] {
+        &self.hops[self.starts[path as usize]..self.starts[path as usize + 1]]
+    }
+
+    /// The site at which a path ends.
+    pub fn end(&self, path: u32) -> usize {
+        self.network.hop(self.hops[self.starts[path as usize + 1] - 1]).site as usize
+    }
+
+    pub(super) fn select(&mut self, paths: &[u32]) {
+        let routes: Vec<_> = paths.iter().map(|&path| self.route(path).to_vec()).collect();
+        self.hops.clear();
+        self.starts.truncate(1);
+        routes.iter().for_each(|route| self.push(route));
+    }
+
+    /// Its start, the pin by which it enters each cell, and its end.
+    pub(crate) fn spell(&self, netlist: &Netlist, sites: &Sites, route: &[u32]) -> (&'static str, Name) {
+        let mut hops = route.iter().map(|&hop| self.network.hop(hop)).peekable();
+        let falls = hops.peek().is_some_and(|it| it.passage == Passage::Start { falls: true });
+        let mut name = Name::default();
+        for hop in hops {
+            name.extend((!name.is_empty()).then_some(' '));
+            name.push_str(&sites.name(netlist, hop.site as usize));
+        }
+        (if falls { "fall" } else { "rise" }, name)
+    }
+}
