@@ -2,6 +2,7 @@
 
 mod args;
 mod atpg;
+mod cells;
 mod check;
 mod flow;
 mod forward;
@@ -11,6 +12,7 @@ mod insert;
 mod merge;
 mod sim;
 mod slurm;
+mod switch;
 mod terminal;
 
 use std::process::ExitCode;
@@ -43,6 +45,7 @@ enum Command {
     Grade(grade::Args),
     Sim(sim::Args),
     Merge(merge::Args),
+    Cells(cells::Args),
 }
 
 fn main() -> ExitCode {
@@ -64,6 +67,7 @@ fn main() -> ExitCode {
         Command::Grade(args) => grade::run(args, &global, &terminal),
         Command::Merge(args) => merge::run(args, &global, &terminal),
         Command::Sim(args) => sim::run(args, &global, &terminal),
+        Command::Cells(args) => cells::run(args, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()
 }
