@@ -19,6 +19,8 @@ pub(crate) struct Block {
     /// With slots in place of nodes.
     switches: Vec<Switch>,
     islands: Vec<Island>,
+    /// The slots of each anchoring inverter's input and output.
+    anchors: Vec<[usize; 2]>,
 }
 
 /// Nodes that channels join.
@@ -92,7 +94,15 @@ impl Block {
         let mut nodes: Vec<_> = ranks.iter().map(|&rank| own[rank]).collect();
         let sizes = nodes.iter().map(|&node| sizes[node as usize]).collect();
         nodes.append(&mut read);
-        Self { nodes, sizes, switches, islands }
+        let sound = islands.iter().filter(|island| !island.has_short);
+        let anchors = sound.flat_map(|it| &switches[it.switches.clone()]).filter(|it| it.is_anchor);
+        let anchors = anchors.map(|it| [it.gate, it.ends[0].max(it.ends[1])].map(|it| it as usize));
+        let anchors = anchors.collect();
+        let mut block = Self { nodes, sizes, switches, islands, anchors };
+        if !block.anchors.is_empty() && !block.has_loop() {
+            block.anchors.clear();
+        }
+        block
     }
 
     pub fn own(&self) -> Range<usize> {
@@ -132,12 +142,34 @@ impl Block {
     /// Puts X on every node that can change, whatever the delays. With [`Self::narrow`], this is
     /// Eichelberger's test for hazards and races.
     pub fn widen(&self, values: &mut [Lanes], scratch: &mut Scratch) {
-        self.sweep(values, scratch, |old, new| old | new);
+        self.sweep(values, scratch, |_, old, new| old | new);
     }
 
     /// Takes X off every node whose end is sure. The values must be widened, or all X.
     pub fn narrow(&self, values: &mut [Lanes], scratch: &mut Scratch) {
-        self.sweep(values, scratch, |_, new| new);
+        self.sweep(values, scratch, |_, _, new| new);
+        if self.anchors.iter().any(|&[_, output]| values[output].unknown() != 0) {
+            self.try_anchors(values, scratch);
+        }
+    }
+
+    /// An inverter is X if it may be fought through pass transistors that it gates itself. It is the
+    /// stronger, so it is taken to win wherever winning ends the fight.
+    fn try_anchors(&self, values: &mut [Lanes], scratch: &mut Scratch) {
+        let mut trial = values.to_vec();
+        for &[input, output] in &self.anchors {
+            trial[output] = (!values[input]).or_else(values[output].unknown(), values[output]);
+        }
+        let is_anchor = |slot| self.anchors.iter().any(|anchor| anchor[1] == slot);
+        self.sweep(&mut trial, scratch, |slot, old, new| if is_anchor(slot) { old } else { new });
+        let drives = self.drives(&trial, scratch);
+        let holds = self.anchors.iter().fold(!0, |holds, &[_, output]| {
+            holds & !(trial[output].differs(values[output]) & trial[output].differs(drives[output]))
+        });
+        values
+            .iter_mut()
+            .zip(trial)
+            .for_each(|(value, trial)| *value = trial.or_else(holds, *value));
     }
 
     /// Gives each node what reaches it with the gates as they are, and Z if that is only charge.
@@ -165,7 +197,7 @@ impl Block {
         &self,
         values: &mut [Lanes],
         scratch: &mut Scratch,
-        merge: impl Fn(Lanes, Lanes) -> Lanes,
+        merge: impl Fn(usize, Lanes, Lanes) -> Lanes,
     ) {
         self.prepare(scratch);
         scratch.changed.clear();
@@ -183,7 +215,7 @@ impl Block {
                 self.solve(island, values, scratch);
                 for slot in island.slots.clone().filter(|&slot| self.sizes[slot] != Size::None) {
                     let [.., zero, one] = scratch.reach[slot];
-                    let value = merge(values[slot], Lanes([zero, one]));
+                    let value = merge(slot, values[slot], Lanes([zero, one]));
                     if value != values[slot] {
                         (values[slot], scratch.changed[slot], is_settled) = (value, sweep, false);
                     }

@@ -113,8 +113,7 @@ impl Settled {
         let mut values = self.block.unknown();
         for (lane, vector) in vectors.iter().enumerate() {
             for (to, from) in values.iter_mut().zip(&self.words[vector / 64]) {
-                to.0 = [0, 1]
-                    .map(|at| to.0[at] ^ (!from.0[at] >> (vector % 64) & 1) << lane & to.0[at]);
+                *to = from.spread(vector % 64).or_else(1 << lane, *to);
             }
         }
         values

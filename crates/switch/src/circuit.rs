@@ -2,8 +2,7 @@
 
 use crate::groups::Groups;
 use crate::network::{FIXED, GROUND, POWER, UNKNOWN};
-use crate::strength::weakness;
-use crate::{Channel, Defect, Flaw, Network, Node, Terminal};
+use crate::{Channel, Defect, Flaw, Network, Node, Terminal, strength};
 
 /// A signal overrides those below it. Any beats stored charge.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -33,11 +32,14 @@ pub(crate) struct Switch {
     pub most: Strength,
     /// It is weak only by comparison with its neighbours in the sound circuit.
     pub is_outmatched: bool,
+    /// See [`strength::anchors`].
+    pub is_anchor: bool,
 }
 
 impl Switch {
     fn new(gate: Node, closes_on: bool, ends: [Node; 2], strength: Strength) -> Self {
-        Self { gate, closes_on, ends, least: [strength; 2], most: strength, is_outmatched: false }
+        let (least, most) = ([strength; 2], strength);
+        Self { gate, closes_on, ends, least, most, is_outmatched: false, is_anchor: false }
     }
 
     /// An end that is no supply, if it has one.
@@ -108,7 +110,7 @@ impl Circuit {
                 }
             }
         }));
-        weaken(&mut switches, network, &islands);
+        rank(&mut switches, network, &islands);
 
         let stimuli: Vec<_> = (network.nodes.len() as Node..count as Node).collect();
         for (&stimulus, &(_, pin)) in stimuli.iter().zip(&network.inputs) {
@@ -174,22 +176,27 @@ impl Circuit {
     }
 }
 
-fn weaken(switches: &mut [Switch], network: &Network, islands: &[Node]) {
+fn rank(switches: &mut [Switch], network: &Network, islands: &[Node]) {
     let island = |switch: &Switch| switch.inner_end().map(|end| islands[end as usize]);
     let mut order: Vec<_> = switches.iter().map(island).zip(0..).collect();
     order.sort_unstable();
     let mut node_counts = vec![0; islands.len()];
     islands.iter().for_each(|&island| node_counts[island as usize] += 1);
+    let mut is_gate = vec![false; islands.len()];
+    switches.iter().for_each(|switch| is_gate[switch.gate as usize] = true);
     for members in order.chunk_by(|one, other| one.0 == other.0) {
         let Some(island) = members[0].0 else { continue };
         let transistors = members.iter().map(|&(_, at): &(_, usize)| &network.transistors[at]);
-        let is_weak = weakness(transistors, node_counts[island as usize]);
-        for &(_, at) in members {
-            let switch = &mut switches[at];
-            if switch.most == Strength::Strong && is_weak(&network.transistors[at]) {
+        let transistors: Vec<_> = transistors.collect();
+        for member in strength::weak(&transistors, node_counts[island as usize]) {
+            let switch = &mut switches[members[member].1];
+            if switch.most == Strength::Strong {
                 (switch.least, switch.most) = ([Strength::Weak; 2], Strength::Weak);
                 switch.is_outmatched = true;
             }
+        }
+        for member in strength::anchors(&transistors, &is_gate) {
+            switches[members[member].1].is_anchor = true;
         }
     }
 }

@@ -1,6 +1,6 @@
 //! A node's value in 64 simulations at once.
 
-use std::ops::BitOr;
+use std::ops::{BitOr, Not};
 
 use sensitize_netlist::Logic;
 
@@ -35,6 +35,24 @@ impl Lanes {
         self.0[usize::from(value)] & !self.0[usize::from(!value)]
     }
 
+    pub fn unknown(self) -> u64 {
+        self.0[0] & self.0[1]
+    }
+
+    pub fn differs(self, other: Self) -> u64 {
+        (self.0[0] ^ other.0[0]) | (self.0[1] ^ other.0[1])
+    }
+
+    /// Itself in `lanes`, and `other` elsewhere.
+    pub fn or_else(self, lanes: u64, other: Self) -> Self {
+        Self([0, 1].map(|plane| self.0[plane] & lanes | other.0[plane] & !lanes))
+    }
+
+    /// One lane's value in all.
+    pub fn spread(self, lane: usize) -> Self {
+        Self(self.0.map(|plane| (plane >> lane & 1).wrapping_neg()))
+    }
+
     pub fn get(self, lane: usize) -> Logic {
         let [zero, one] = self.0.map(|plane| (plane >> lane & 1) as usize);
         [Logic::Z, Logic::Zero, Logic::One, Logic::X][zero | one << 1]
@@ -46,5 +64,12 @@ impl BitOr for Lanes {
     type Output = Self;
     fn bitor(self, other: Self) -> Self {
         Self([self.0[0] | other.0[0], self.0[1] | other.0[1]])
+    }
+}
+
+impl Not for Lanes {
+    type Output = Self;
+    fn not(self) -> Self {
+        Self([self.0[1], self.0[0]])
     }
 }

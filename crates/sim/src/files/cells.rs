@@ -1,4 +1,4 @@
-//! `cells.txt`: the stored tables of cell defects. `docs/files.md` gives the format.
+//! `cells.txt`: the stored tables of cell defects. `docs/transistors.md` gives the format.
 
 use std::io::{self, Write};
 
@@ -71,7 +71,10 @@ pub fn read(source: &Source) -> Result<CellTables> {
                     CellTable { name: name.into(), inputs, outputs, function, defects },
                 ));
             }
-            ("end", [], Some(_)) => tables.cells.extend(open.take().map(|it| it.1)),
+            ("end", [], Some((name, cell))) => {
+                flaw(cell).map_or(Ok(()), |flaw| Err(source.error_at(name, flaw)))?;
+                tables.cells.extend(open.take().map(|it| it.1));
+            }
             (keyword, rest, Some((_, cell))) => add(source, cell, line, keyword, rest)?,
             _ => {
                 return Err(source
@@ -87,6 +90,17 @@ pub fn read(source: &Source) -> Result<CellTables> {
         }
         None => Ok(tables),
     }
+}
+
+fn flaw(cell: &CellTable) -> Option<String> {
+    let (mut pins, mut defects) = (FxHashSet::default(), FxHashSet::default());
+    if let Some(pin) = cell.inputs.iter().chain(&cell.outputs).find(|&pin| !pins.insert(pin)) {
+        return Some(format!("this cell has two pins `{pin}`"));
+    }
+    if let Some(it) = cell.defects.iter().find(|it| !defects.insert((it.kind, &it.place))) {
+        return Some(format!("this cell lists `{} {}` twice", it.kind, it.place));
+    }
+    cell.outputs.is_empty().then(|| "this cell has no `output`".into())
 }
 
 fn add(
@@ -168,4 +182,50 @@ fn add_effect(cell: &CellTable, defect: &mut CellDefect, text: &str) -> Option<(
         _ => return None,
     }
     Some(())
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const SAMPLE: &str = include_str!("../../../sensitize/tests/cli/samples/cells-1.txt");
+
+    #[test]
+    fn format_1_is_read_and_written_back() {
+        let source = Source::new("cells.txt", SAMPLE);
+        assert!(is_table(&source));
+        let tables = read(&source).unwrap();
+        assert_eq!(tables.skipped, [("TBUF".into(), "tri-state".into())]);
+        let nand = &tables.cells[0];
+        assert_eq!(
+            (&nand.inputs[..], &nand.function[..]),
+            (&["A", "B"].map(Name::new)[..], &[1, 1, 1, 0][..])
+        );
+        let open =
+            nand.defects.iter().find(|it| it.kind == DefectKind::StuckOpen && it.place == "MP0");
+        let (before, now) = (Some(Cube { care: 3, ones: 3 }), Cube { care: 3, ones: 2 });
+        assert_eq!(open.unwrap().exposures, [Exposure { before, now, flips: 1 }]);
+        assert_eq!(open.unwrap().blurs, [now]);
+        let mut written = Vec::new();
+        write(&mut written, &tables).unwrap();
+        assert_eq!(String::from_utf8(written).unwrap(), SAMPLE);
+    }
+
+    #[test]
+    fn damage_is_refused_with_its_cause() {
+        for (old, new, cause) in [
+            ("format 1", "format 2", "has format 2"),
+            ("Y 1110", "Y 110", "expected 4 digits"),
+            ("11>01:F", "11>0:F", "fits the cell's pins"),
+            ("11>01:F", "11>01:FF", "fits the cell's pins"),
+            ("inputs A B", "inputs A A", "two pins `A`"),
+            ("stuck-on MN1", "stuck-on MN0", "`stuck-on MN0` twice"),
+            ("cell NAND2", "cell NONE\nend\ncell NAND2", "no `output`"),
+            ("cell TIE0", "cell NAND2", "has a table already"),
+            ("end\n", "", "cannot come here"),
+        ] {
+            let error = read(&Source::new("cells.txt", SAMPLE.replacen(old, new, 1))).unwrap_err();
+            assert!(error.message().contains(cause) && error.line().is_some(), "{new}: {error}");
+        }
+    }
 }

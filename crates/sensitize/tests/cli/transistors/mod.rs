@@ -1,1 +1,3 @@
 //! `cells` and `--model switch`.
+
+mod cells;
