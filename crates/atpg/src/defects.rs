@@ -28,12 +28,17 @@ impl Campaign<'_> {
     ) -> Generated<Vec<Pattern>> {
         let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
         let stream = pattern_file::Stream::new(self.tester.access, self.plans);
-        Job::new(self.full_scan, self.options, self.progress).begin(list, |out| stream.write_header(out));
+        Job::new(self.full_scan, self.options, self.progress)
+            .begin(list, |out| stream.write_header(out));
         let mut is_left: Vec<_> = list.classes.iter().map(is_open).collect();
         let mut verdicts = vec![Verdict::Unreached; is_left.len()];
         // The defects that only two cycles expose go first, since their tests catch many of the others.
-        let vectors = |defect| if let Defects::Cells(cells) = defects { cells.vectors(defect) } else { [true, false] };
-        for (cycles, kinds) in [(2, &[[false, true]][..]), (1, &[[true, false], [true; 2]]), (2, &[[true; 2]])] {
+        let vectors = |defect| {
+            if let Defects::Cells(cells) = defects { cells.vectors(defect) } else { [true, false] }
+        };
+        for (cycles, kinds) in
+            [(2, &[[false, true]][..]), (1, &[[true, false], [true; 2]]), (2, &[[true; 2]])]
+        {
             for plan in self.plans.iter().filter(|plan| plan.timeline.beats.len() == cycles) {
                 let mut wanted = Defects::wanted(list, |class, _| is_left[class as usize]);
                 wanted.retain(|it| kinds.contains(&vectors(it.1)));
@@ -70,8 +75,11 @@ impl Campaign<'_> {
         wanted: &[Wanted],
         output: Option<(&pattern_file::Stream, &mut Generated<Vec<Pattern>>)>,
     ) -> Vec<Step> {
-        let sought = (!wanted.is_empty()).then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
-        let Some((mut procedure, Forms { faults: forms, fits, .. })) = sought.flatten() else { return Vec::new() };
+        let sought = (!wanted.is_empty())
+            .then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
+        let Some((mut procedure, Forms { faults: forms, fits, .. })) = sought.flatten() else {
+            return Vec::new();
+        };
         plan.hold(&mut procedure);
         let (procedure, access): (&Procedure, _) = (&procedure, self.tester.access);
         let (graph, (mut faults, places)) = (&procedure.unrolled.graph, distinct(&forms));
@@ -88,14 +96,24 @@ impl Campaign<'_> {
             let mut targets = easiest(&forms, targets);
             job.find_needs(&mut targets);
             let rows = pack::pack(&job, &targets, &trials);
-            sensitize_sim::grade(graph, &mut faults, Stimulus::Stored(&rows), self.options.simd, &|_| {});
-            generated.patterns.extend((0..rows.len()).map(|row| procedure.decode(access, &rows, row)));
+            sensitize_sim::grade(
+                graph,
+                &mut faults,
+                Stimulus::Stored(&rows),
+                self.options.simd,
+                &|_| {},
+            );
+            generated
+                .patterns
+                .extend((0..rows.len()).map(|row| procedure.decode(access, &rows, row)));
             generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
         }
         let mut best = FxHashMap::default();
         for (form, place) in forms.iter().zip(places) {
-            let (own, known) = (&faults.classes[place], best.entry(form.0).or_insert((false, false)));
-            *known = (known.0 || own.status.is_detected(), known.1 || own.status != Status::Redundant);
+            let (own, known) =
+                (&faults.classes[place], best.entry(form.0).or_insert((false, false)));
+            *known =
+                (known.0 || own.status.is_detected(), known.1 || own.status != Status::Redundant);
         }
         let step = |(&(class, _), fit): (&Wanted, Fit)| {
             let (is_detected, may_have_test) = best.get(&class).copied().unwrap_or_default();
@@ -116,12 +134,16 @@ impl Campaign<'_> {
             class.status = if is_left { Status::Undetected } else { Status::Detected };
         }
         self.tester.grade_aside(&mut left, patterns);
-        is_left.iter_mut().zip(left.classes).for_each(|(is_left, it)| *is_left = !it.status.is_detected());
+        is_left
+            .iter_mut()
+            .zip(left.classes)
+            .for_each(|(is_left, it)| *is_left = !it.status.is_detected());
     }
 
     /// For each defect, whether it is proven to change nothing under any protocol.
     fn prove_harmless(&self, defects: &Defects, wanted: &[Wanted]) -> Vec<Option<Status>> {
-        let effects = (!wanted.is_empty()).then(|| defects.effects(self.tester.parts.netlist, wanted));
+        let effects =
+            (!wanted.is_empty()).then(|| defects.effects(self.tester.parts.netlist, wanted));
         let Some(Ok((model, forms))) = effects else { return vec![None; wanted.len()] };
         let relaxed = model.graph.relaxed();
         let (faults, places) = distinct(&forms.faults);
@@ -141,13 +163,18 @@ impl Campaign<'_> {
 /// One testable form of each class, and one that another class needs anyway where there is such.
 /// `targets` come hardest first.
 fn easiest(forms: &[(u32, Fault)], targets: Vec<Target>) -> Vec<Target> {
-    let ranks: FxHashMap<_, _> = targets.iter().enumerate().map(|(rank, it)| (it.fault, rank)).collect();
-    let testable = |forms: &[(u32, Fault)]| Vec::from_iter(forms.iter().filter_map(|it| ranks.get(&it.1).copied()));
+    let ranks: FxHashMap<_, _> =
+        targets.iter().enumerate().map(|(rank, it)| (it.fault, rank)).collect();
+    let testable = |forms: &[(u32, Fault)]| {
+        Vec::from_iter(forms.iter().filter_map(|it| ranks.get(&it.1).copied()))
+    };
     let mut classes: Vec<_> = forms.chunk_by(|a, b| a.0 == b.0).map(testable).collect();
     classes.sort_by_key(Vec::len);
     let mut is_chosen = vec![false; targets.len()];
     for ranks in classes.iter() {
-        if let Some(&easiest) = ranks.iter().max().filter(|_| ranks.iter().all(|&it| !is_chosen[it])) {
+        if let Some(&easiest) =
+            ranks.iter().max().filter(|_| ranks.iter().all(|&it| !is_chosen[it]))
+        {
             is_chosen[easiest] = true;
         }
     }

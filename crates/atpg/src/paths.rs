@@ -41,7 +41,12 @@ struct Prover<'j> {
 }
 
 impl Campaign<'_> {
-    pub(crate) fn run_paths(&self, paths: &Paths, list: &mut FaultList, makes_patterns: bool) -> Generated<Vec<Pattern>> {
+    pub(crate) fn run_paths(
+        &self,
+        paths: &Paths,
+        list: &mut FaultList,
+        makes_patterns: bool,
+    ) -> Generated<Vec<Pattern>> {
         let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
         let (tester, count) = (self.tester, list.classes.len());
         Job::new(self.full_scan, self.options, self.progress).begin(list, |_| Ok(()));
@@ -59,15 +64,17 @@ impl Campaign<'_> {
             let mut job = Job::new(&procedure.unrolled.graph, self.options, self.progress);
             job.chains = self.chains(&procedure);
             let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
-            let faults: Vec<_> = wanted.iter().map(|it| (it.1, senses[it.0 as usize], most)).collect();
+            let faults: Vec<_> =
+                wanted.iter().map(|it| (it.1, senses[it.0 as usize], most)).collect();
             let mut targets = Vec::new();
             for (&(class, path), finding) in wanted.iter().zip(prover.survey(&faults, true)) {
                 let class = class as usize;
-                verdicts[class] = verdicts[class].max(match (&finding, probes.flip(paths.route(path))) {
-                    (_, None) => Verdict::Unreached,
-                    (Finding { test: None, gave_up: false }, _) => Verdict::Impossible,
-                    _ => Verdict::Open,
-                });
+                verdicts[class] =
+                    verdicts[class].max(match (&finding, probes.flip(paths.route(path))) {
+                        (_, None) => Verdict::Unreached,
+                        (Finding { test: None, gave_up: false }, _) => Verdict::Impossible,
+                        _ => Verdict::Open,
+                    });
                 gave_up[class] |= finding.gave_up;
                 if let Some((sense, cube)) = finding.test {
                     senses[class] = Some(sense);
@@ -76,11 +83,16 @@ impl Campaign<'_> {
             }
             if makes_patterns {
                 let rows = prover.prune(&targets, prover.pack(&targets));
-                generated.patterns.extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
-                generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
+                generated
+                    .patterns
+                    .extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
+                generated.unmet_constraints =
+                    generated.unmet_constraints.max(job.unmet_constraints);
             }
         }
-        let left = Defects::wanted(list, |number, class| is_open(class) && senses[number as usize].is_none());
+        let left = Defects::wanted(list, |number, class| {
+            is_open(class) && senses[number as usize].is_none()
+        });
         let is_entangled = tester.entangled(list);
         let is_trailing = tester.trailing_sites();
         for (&(number, path), is_false) in left.iter().zip(self.prove_false(paths, &left)) {
@@ -101,7 +113,8 @@ impl Campaign<'_> {
     fn prove_false(&self, paths: &Paths, wanted: &[Wanted]) -> Vec<bool> {
         let parts = self.tester.parts;
         let ports = parts.sites.ports.len();
-        let beat = |reload| Beat { settings: vec![Setting::Free; ports], pulses: Vec::new(), reload };
+        let beat =
+            |reload| Beat { settings: vec![Setting::Free; ports], pulses: Vec::new(), reload };
         let timeline = Timeline {
             scanned: flip_flops(parts.netlist).collect(),
             is_ideal: true,
@@ -126,10 +139,13 @@ struct Target {
 impl<'j> Prover<'j> {
     fn with_search<R>(&self, work: impl FnOnce(&mut Search<'j>) -> R) -> R {
         let job = self.job;
-        self.searches.with(|| Search::new(&job.graph, &job.costs, job.readers()), |search| {
-            search.reset();
-            work(search)
-        })
+        self.searches.with(
+            || Search::new(&job.graph, &job.costs, job.readers()),
+            |search| {
+                search.reset();
+                work(search)
+            },
+        )
     }
 
     fn goals(&self, path: u32, sense: Sense) -> impl Iterator<Item = Lit> + Clone {
@@ -142,16 +158,27 @@ impl<'j> Prover<'j> {
         let mut findings = Vec::new();
         for step in faults.chunks(SHARE * SHARES) {
             self.job.report("Proving", findings.len(), faults.len());
-            self.job.depend_on(Vec::from_iter(step.iter().map(|it| (self.paths.route(it.0), it.1, it.2))));
+            self.job.depend_on(Vec::from_iter(
+                step.iter().map(|it| (self.paths.route(it.0), it.1, it.2)),
+            ));
             let share = |faults: &&[_]| {
-                self.with_search(|search| Vec::from_iter(faults.iter().map(|&it| self.strongest(search, it, must_show))))
+                self.with_search(|search| {
+                    Vec::from_iter(faults.iter().map(|&it| self.strongest(search, it, must_show)))
+                })
             };
-            findings.extend(self.job.step(|| map_in_turn(&Vec::from_iter(step.chunks(SHARE)), share)).concat());
+            findings.extend(
+                self.job.step(|| map_in_turn(&Vec::from_iter(step.chunks(SHARE)), share)).concat(),
+            );
         }
         findings
     }
 
-    fn strongest(&self, search: &mut Search<'_>, (path, has, most): (u32, Option<Sense>, Sense), must_show: bool) -> Finding {
+    fn strongest(
+        &self,
+        search: &mut Search<'_>,
+        (path, has, most): (u32, Option<Sense>, Sense),
+        must_show: bool,
+    ) -> Finding {
         let (mut finding, flip) = (Finding::default(), self.probes.flip(self.paths.route(path)));
         if must_show && flip.is_none() {
             return finding;
@@ -160,8 +187,17 @@ impl<'j> Prover<'j> {
         for sense in [Sense::NonRobust, Sense::Robust, Sense::Strong] {
             let best = finding.test.as_ref().map(|it| it.0).max(has);
             if Some(sense) > best && sense <= most {
-                match self.solve(search, flip.filter(|_| must_show), &Vec::from_iter(self.goals(path, sense))) {
-                    Outcome::Test(cube) => finding = Finding { test: Some((sense, cube)), gave_up: finding.gave_up && sense == Sense::Strong },
+                match self.solve(
+                    search,
+                    flip.filter(|_| must_show),
+                    &Vec::from_iter(self.goals(path, sense)),
+                ) {
+                    Outcome::Test(cube) => {
+                        finding = Finding {
+                            test: Some((sense, cube)),
+                            gave_up: finding.gave_up && sense == Sense::Strong,
+                        }
+                    }
                     Outcome::Impossible if sense == Sense::NonRobust => break,
                     Outcome::Impossible => finding.gave_up &= sense != Sense::Strong,
                     Outcome::GaveUp => finding.gave_up = true,
@@ -182,14 +218,17 @@ impl<'j> Prover<'j> {
             None => search.satisfy(goals, SEARCH_CONFLICTS),
         };
         match outcome {
-            Outcome::GaveUp => sat::test_with(&self.job.graph, &self.job.costs, flip, goals, conflicts),
+            Outcome::GaveUp => {
+                sat::test_with(&self.job.graph, &self.job.costs, flip, goals, conflicts)
+            }
             outcome => outcome,
         }
     }
 
     fn grader(&self, targets: &[Target]) -> Grader<'j> {
         let weaker = |sense: Sense| Sense::ALL.into_iter().rfind(|&it| it < sense);
-        let faults: Vec<_> = targets.iter().map(|it| (it.path, weaker(it.sense), it.sense)).collect();
+        let faults: Vec<_> =
+            targets.iter().map(|it| (it.path, weaker(it.sense), it.sense)).collect();
         Grader::new((&self.job.graph, self.probes), self.paths, &faults, self.job.simd())
     }
 
@@ -202,7 +241,8 @@ impl<'j> Prover<'j> {
         let mut patterns = Patterns::new(job.graph.input_count());
         while !waiting.is_empty() {
             job.report("Generating", targets.len() - waiting.len(), targets.len());
-            let lanes: Vec<_> = (0..(patterns.len() / 8).clamp(2, MOST_ABREAST).min(waiting.len())).collect();
+            let lanes: Vec<_> =
+                (0..(patterns.len() / 8).clamp(2, MOST_ABREAST).min(waiting.len())).collect();
             let compose = |&lane: &usize| {
                 let own = waiting[lane..].iter().step_by(lanes.len()).map(|&it| &targets[it]);
                 self.with_search(|search| self.compose(search, own))
@@ -210,11 +250,19 @@ impl<'j> Prover<'j> {
             let mut rows = Patterns::new(patterns.width());
             for cube in job.step(|| map_in_turn(&lanes, compose)) {
                 let random = Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
-                rows.append(&Patterns::from_words(patterns.width(), 1, fill::fills(job, &cube, random)));
+                rows.append(&Patterns::from_words(
+                    patterns.width(),
+                    1,
+                    fill::fills(job, &cube, random),
+                ));
             }
             grader.run(Stimulus::Stored(&rows));
             patterns.append(&rows);
-            debug_assert!(waiting[..lanes.len()].iter().all(|&it| grader.sense(it) == Some(targets[it].sense)));
+            debug_assert!(
+                waiting[..lanes.len()]
+                    .iter()
+                    .all(|&it| grader.sense(it) == Some(targets[it].sense))
+            );
             waiting.drain(..lanes.len());
             waiting.retain(|&it| grader.sense(it) != Some(targets[it].sense));
         }
@@ -222,7 +270,11 @@ impl<'j> Prover<'j> {
     }
 
     /// The inputs of a pattern for the first target, and for as many of the others as fit.
-    fn compose<'t>(&self, search: &mut Search<'_>, mut targets: impl Iterator<Item = &'t Target>) -> Vec<Option<bool>> {
+    fn compose<'t>(
+        &self,
+        search: &mut Search<'_>,
+        mut targets: impl Iterator<Item = &'t Target>,
+    ) -> Vec<Option<bool>> {
         let limits = self.job.options.effort.limits();
         targets.next().inspect(|first| search.settle(&first.cube));
         let mut waste = (limits.waste * self.job.graph.len() / 4) as isize;
@@ -230,7 +282,8 @@ impl<'j> Prover<'j> {
             let (goals, before) = (self.goals(*path, *sense), search.work);
             if goals.clone().all(|goal| search.value(goal) != Some(false))
                 && let Some(flip) = self.probes.flip(self.paths.route(*path))
-                && let Outcome::Test(cube) = search.test_with(flip, &Vec::from_iter(goals), limits.conflicts)
+                && let Outcome::Test(cube) =
+                    search.test_with(flip, &Vec::from_iter(goals), limits.conflicts)
             {
                 search.settle(&cube);
                 continue;

@@ -11,13 +11,13 @@ const PATIENCE: usize = 4;
 
 impl Campaign<'_> {
     /// Adds patterns for each fault that `patterns` detect fewer than `times` times. `list` is graded
-    /// with them, and `complete` gives a pattern its expected values.
+    /// with them. With `is_blind` no output is measured.
     pub fn repeat(
         &self,
         list: &FaultList,
         patterns: &mut Vec<Pattern>,
         times: usize,
-        complete: impl Fn(&[Pattern]) -> [Vec<Pattern>; 2],
+        is_blind: bool,
     ) {
         let tester = self.tester;
         let mut counts = tester.detections(list, patterns, &tester.respond(patterns), times);
@@ -40,7 +40,8 @@ impl Campaign<'_> {
             let known: FxHashSet<_> = patterns.iter().map(Pattern::stimulus).collect();
             fresh.retain(|pattern| !known.contains(&pattern.stimulus()));
             mark(&mut left, Status::Detected, Status::Undetected);
-            let [mut fresh, responses] = complete(&fresh);
+            let responses = tester.respond(&fresh);
+            let mut fresh: Vec<_> = responses.iter().map(|it| it.expected(is_blind)).collect();
             let gains = tester.detections(&left, &fresh, &responses, times);
             idle = if gains.iter().any(|&gain| gain > 0) { 0 } else { idle + 1 };
             if idle == 0 {

@@ -34,7 +34,13 @@ pub fn satisfy(graph: &Graph, costs: &Scoap, goals: &[Lit], conflicts: usize) ->
 }
 
 /// Looks for a pattern that detects `fault`, if there is one, and makes all `goals` true.
-pub fn test_with(graph: &Graph, costs: &Scoap, fault: Option<Fault>, goals: &[Lit], conflicts: usize) -> Outcome {
+pub fn test_with(
+    graph: &Graph,
+    costs: &Scoap,
+    fault: Option<Fault>,
+    goals: &[Lit],
+    conflicts: usize,
+) -> Outcome {
     let mut problem = Problem::new(graph, None);
     fault.inspect(|&fault| problem.aim(fault));
     problem.goals.extend(goals);

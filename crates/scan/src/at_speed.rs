@@ -96,7 +96,11 @@ impl Tester<'_> {
     /// By site, whether it leads to a cell on the trailing edge of its clock. The model lets only the
     /// leading edge see a slow site, so it proves nothing of those.
     pub fn trailing_sites(&self) -> Vec<bool> {
-        if self.access.is_assumed() { vec![false; self.parts.sites.count()] } else { trailing_sites(self) }
+        if self.access.is_assumed() {
+            vec![false; self.parts.sites.count()]
+        } else {
+            trailing_sites(self)
+        }
     }
 }
 

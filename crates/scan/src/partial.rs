@@ -72,9 +72,11 @@ impl Tester<'_> {
             }
         });
         for &(fault, class) in &list.faults {
-            let own = self.defects.map_or(vec![fault.site as usize], |it| it.sites(sites, fault.site));
+            let own =
+                self.defects.map_or(vec![fault.site as usize], |it| it.sites(sites, fault.site));
             let mut nets = own.into_iter().filter_map(|site| sites.net(netlist, site));
-            is_entangled[class as usize] |= nets.any(|net| net != Net::UNKNOWN && matters[net.index()]);
+            is_entangled[class as usize] |=
+                nets.any(|net| net != Net::UNKNOWN && matters[net.index()]);
         }
         is_entangled
     }

@@ -26,11 +26,22 @@ impl Pattern {
         (&self.load, &self.reload, &self.cycles)
     }
 
+    /// What to expect of a response: all of it, or with `is_blind` only what is unloaded.
+    pub fn expected(&self, is_blind: bool) -> Self {
+        let mut expected = self.clone();
+        if is_blind {
+            expected.outputs.fill(Logic::X);
+        }
+        expected
+    }
+
     /// Patterns of one cycle as a sequence of vectors: each is applied after the one before it, and
     /// the first after itself. None if any has more cycles.
     pub fn paired(patterns: &[Self]) -> Option<Vec<Self>> {
         let pair = |(first, second): (&Self, &Self)| {
-            let ([launch], [capture]) = (&first.cycles[..], &second.cycles[..]) else { return None };
+            let ([launch], [capture]) = (&first.cycles[..], &second.cycles[..]) else {
+                return None;
+            };
             Some(Self {
                 load: first.load.clone(),
                 reload: second.load.clone(),

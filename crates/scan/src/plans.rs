@@ -4,7 +4,9 @@ use std::rc::Rc;
 
 use sensitize_netlist::{Net, Role};
 use sensitize_sim::defects::Defects;
-use sensitize_sim::model::{Beat, Driver, Order, Parts, PortInput, Reload, Setting, Through, Timeline};
+use sensitize_sim::model::{
+    Beat, Driver, Order, Parts, PortInput, Reload, Setting, Through, Timeline,
+};
 use sensitize_sim::{FaultKind, Graph};
 use sensitize_text::{Diagnostic, Result};
 

@@ -119,7 +119,15 @@ impl Procedure {
 
 impl<'a> Tester<'a> {
     pub fn new(parts: &'a Parts<'a>, access: &'a Access, kind: FaultKind, simd: Simd) -> Self {
-        Self { parts, access, kind, defects: None, shown: RefCell::default(), simd, built: RefCell::default() }
+        Self {
+            parts,
+            access,
+            kind,
+            defects: None,
+            shown: RefCell::default(),
+            simd,
+            built: RefCell::default(),
+        }
     }
 
     /// It expects what the design does, which is X in a cell that the pins may upset between load
@@ -209,7 +217,11 @@ impl<'a> Tester<'a> {
     }
 
     /// The groups that can detect something, each masked if it leaves a known result uncompared.
-    pub(crate) fn graded_groups(&self, patterns: &[Pattern], responses: &[Pattern]) -> Vec<(Timeline, Vec<usize>)> {
+    pub(crate) fn graded_groups(
+        &self,
+        patterns: &[Pattern],
+        responses: &[Pattern],
+    ) -> Vec<(Timeline, Vec<usize>)> {
         let hides = |at: &usize| {
             let (given, known) = (&patterns[*at], &responses[*at]);
             let mut pairs = given
@@ -218,14 +230,17 @@ impl<'a> Tester<'a> {
                 .zip(&known.outputs)
                 .chain(given.unload.iter().zip(&known.unload));
             // A graph with defects has other sites than the one that responded, and may know more.
-            let outputs = given.outputs.iter().zip(&self.access.uses).filter(|it| *it.1 != PortUse::Input);
+            let outputs =
+                given.outputs.iter().zip(&self.access.uses).filter(|it| *it.1 != PortUse::Input);
             let mut results = outputs.map(|it| it.0).chain(&given.unload);
             pairs.any(|(&given, &known)| given == Logic::X && known != Logic::X)
                 || self.defects.is_some() && results.any(|&it| it == Logic::X)
         };
         let mut groups = self.groups(patterns);
         groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.beats.len() > 1);
-        groups.iter_mut().for_each(|(timeline, members)| timeline.masked = members.iter().any(hides));
+        groups
+            .iter_mut()
+            .for_each(|(timeline, members)| timeline.masked = members.iter().any(hides));
         groups
     }
 
@@ -303,10 +318,13 @@ impl<'a> Tester<'a> {
 
     /// How many undetected faults some procedure so far has left out of its graph.
     pub fn unmodelled(&self, list: &FaultList) -> usize {
-        let undetected = list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
+        let undetected =
+            list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
         if self.defects.is_some() {
             let shown = self.shown.borrow();
-            return undetected.filter(|it| shown.is_unmodelled.get(it.1 as usize) == Some(&true)).count();
+            return undetected
+                .filter(|it| shown.is_unmodelled.get(it.1 as usize) == Some(&true))
+                .count();
         }
         let built = self.built.borrow();
         let captures = || built.values().filter(|it| it.timeline != self.unloading());

@@ -29,6 +29,8 @@ pub struct LoadOptions {
 pub struct Design {
     pub(crate) netlist: Netlist,
     pub(crate) library: Library,
+    /// Their delays are read only where they are needed.
+    pub(crate) liberty_files: Vec<PathBuf>,
     pub(crate) unknown_modules: Vec<Name>,
     /// None once it has been edited.
     pub(crate) loaded_from: Option<(Vec<PathBuf>, LoadOptions)>,
@@ -62,6 +64,7 @@ impl Design {
         Self {
             netlist,
             library: self.library.clone(),
+            liberty_files: self.liberty_files.clone(),
             unknown_modules: self.unknown_modules.clone(),
             loaded_from: None,
             warnings: self.warnings.clone(),
@@ -155,6 +158,7 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     let libraries = library_files(&options.libraries)?;
     let (library, mut warnings, models) = read_libraries(&libraries, options)?;
     let has_idle_macros = models.is_empty() && !options.defines.is_empty();
+    let liberty_files = libraries.iter().filter(|it| !models.contains(it)).cloned().collect();
     inputs.extend(libraries.into_iter().chain(models));
 
     let (netlist, unknown_modules) = match files.pop_if(|file| file.0 != Format::Verilog) {
@@ -186,6 +190,7 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     Ok(Design {
         netlist,
         library,
+        liberty_files,
         loaded_from,
         unknown_modules,
         warnings,

@@ -6,7 +6,10 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::Name;
-use sensitize_scan::{Pattern, Protocol, pattern_file};
+use sensitize_scan::{Pattern, Protocol, Shown, pattern_file};
+use sensitize_sim::defects::Defects;
+use sensitize_sim::defects::path::Sense;
+use sensitize_sim::files::defects;
 use sensitize_sim::files::faults::{self, FaultNames};
 use sensitize_sim::files::patterns::{self, PatternFile};
 use sensitize_sim::model::{self, Site};
@@ -15,11 +18,12 @@ use sensitize_sim::{FaultKind, FaultList, Patterns, PinFault, Simd, Status, Stim
 use sensitize_text::{Diagnostic, Output, Result, Source, counted};
 
 use crate::chains::{PatternInput, Request};
+use crate::defects::Finder;
 use crate::shard::{self, Checksum, Recipe, Record};
 use crate::view::View;
 use crate::{
-    Counts, Design, FaultModel, RuleFinding, Sample, Summary, TestOptions, printable, report,
-    sample,
+    Counts, Design, FaultModel, NDetect, PathCounts, RuleFinding, Sample, Summary, TestOptions,
+    printable, report, sample,
 };
 
 /// A design's faults, on their way to being classed.
@@ -27,6 +31,11 @@ use crate::{
 pub(crate) struct Job<'d> {
     pub view: View<'d>,
     pub list: FaultList,
+    /// What `list` numbers, if not sites.
+    pub defects: Option<Defects>,
+    pub shown: Shown,
+    /// By class, for N-detect: how many patterns detect it.
+    pub detections: Vec<usize>,
     pub simd: Simd,
     pub notes: Vec<String>,
     pub warnings: Vec<Diagnostic>,
@@ -61,24 +70,45 @@ impl<'d> Job<'d> {
     ) -> Result<Self> {
         let simd = options.simd.resolve()?;
         let (scan, holds, kind) = (&options.scan, &options.holds, options.model.kind());
+        options.defects.check(options.model)?;
+        if options.n_detect > 1 && options.model == FaultModel::Path {
+            return Err(Diagnostic::new(
+                "--n-detect is not for paths, which have senses of test instead",
+            ));
+        }
+        let is_timed = is_timed || !options.model.is_on_pins() || options.n_detect > 1;
         let request = Request { scan, holds, protocol, patterns, kind, is_timed };
         let view = View::new(design, &request)?;
         let (mut notes, mut warnings) = (view.notes(), view.warnings());
         let is_at_speed = options.slow_pins || options.launch != crate::Launch::Capture;
-        if is_at_speed && options.model == FaultModel::Stuck {
+        if is_at_speed && !options.model.has_launch() {
             warnings.push(
-                Diagnostic::new("--launch and --slow-pins do nothing for stuck-at faults")
-                    .with_help("add --model transition"),
+                Diagnostic::new(format!(
+                    "--launch and --slow-pins do nothing for {} faults",
+                    options.model.title()
+                ))
+                .with_help("add --model transition"),
             );
         }
-        let list = chosen_faults(&view, options, &mut notes)?;
+        if options.n_detect > 1 && view.unscanned.is_some() {
+            return Err(Diagnostic::new("--n-detect is not for a test without scan"));
+        }
+        let (defects, list) = match options.model.is_on_pins() {
+            true => (None, chosen_faults(&view, options, &mut notes)?),
+            false => Finder::new(&view, &mut notes, &mut warnings)?
+                .chosen(options)
+                .map(|it| (Some(it.0), it.1))?,
+        };
         let mut inputs: Vec<_> =
             options.faults.iter().chain(&options.exclude_files).cloned().collect();
-        inputs.extend(request.files());
+        inputs.extend(request.files().into_iter().chain(options.defects.files()));
         let options = options.clone();
         Ok(Self {
             view,
             list,
+            defects,
+            shown: Shown::default(),
+            detections: Vec::new(),
             simd,
             notes,
             warnings,
@@ -184,15 +214,24 @@ impl<'d> Job<'d> {
                 .collect(),
             unknown_state: self.unknown_state,
             sample,
-            supply_current: None,
+            paths: (self.options.model == FaultModel::Path)
+                .then(|| PathCounts::new(&self.list, &self.shown.senses)),
+            n_detect: (self.options.n_detect > 1)
+                .then(|| NDetect::new(&self.list, &self.detections, self.options.n_detect)),
+            supply_current: matches!(self.defects, Some(Defects::Cells(_))).then(|| {
+                let draws = |class: u32| self.shown.currents.get(class as usize) == Some(&true);
+                self.list.count(|number, class| draws(number) && !class.status.is_detected())
+            }),
             shortcut: None,
             notes: self.notes,
         };
         let warnings = self.warnings.into_iter().map(crate::Diagnostic).collect();
-        let Self { view, list, simd, inputs, .. } = self;
+        let Self { view, list, defects, shown, simd, inputs, .. } = self;
         Graded {
             view,
             list,
+            defects,
+            senses: shown.senses,
             simd,
             inputs,
             patterns,
@@ -253,6 +292,9 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
 pub struct Graded<'d> {
     pub(crate) view: View<'d>,
     pub(crate) list: FaultList,
+    pub(crate) defects: Option<Defects>,
+    /// By class, for paths.
+    senses: Vec<Option<Sense>>,
     simd: Simd,
     inputs: Vec<PathBuf>,
     patterns: Stored,
@@ -291,9 +333,9 @@ impl Graded<'_> {
         &self.warnings
     }
 
-    /// One fault from each redundant class.
+    /// One fault from each redundant class of stuck-at or transition faults.
     pub fn redundancies(&self) -> impl ExactSizeIterator<Item = Redundancy> {
-        let mut faults = self.redundant_faults();
+        let mut faults = if self.defects.is_some() { Vec::new() } else { self.redundant_faults() };
         // A cell's line says more about the cause than a port's does.
         let ports = self.view.model.sites.ports.len();
         for members in faults.chunk_by_mut(|a, b| a.1 == b.1) {
@@ -411,8 +453,11 @@ impl Graded<'_> {
 
     fn add_results(&self, output: &mut Output, folder: &Path) -> Result<()> {
         let View { design, model, .. } = &self.view;
-        output.write(&folder.join("faults.txt"), |out| {
-            faults::write(out, &design.netlist, model, &self.list)
+        output.write(&folder.join("faults.txt"), |out| match &self.defects {
+            Some(it) => {
+                defects::write(out, (&design.netlist, &model.sites), (it, &self.list), &self.senses)
+            }
+            None => faults::write(out, &design.netlist, model, &self.list),
         })?;
         output.write(&folder.join("redundant.txt"), |out| self.write_redundant(out))?;
         output.write(&folder.join("report.html"), |out| {
@@ -428,6 +473,10 @@ impl Graded<'_> {
     /// A fault list, so that `--exclude` and `--faults` can read it.
     fn write_redundant(&self, out: &mut dyn Write) -> io::Result<()> {
         let View { design, model, .. } = &self.view;
+        if let Some(it) = &self.defects {
+            let list = FaultList { faults: self.redundant_faults(), ..self.list.clone() };
+            return defects::write(out, (&design.netlist, &model.sites), (it, &list), &[]);
+        }
         let empty = FaultList { kind: self.list.kind, faults: Vec::new(), classes: Vec::new() };
         faults::write(out, &design.netlist, model, &empty)?;
         for members in self.redundant_faults().chunk_by(|a, b| a.1 == b.1) {

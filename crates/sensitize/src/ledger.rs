@@ -1,11 +1,32 @@
 //! The names and places of a netlist's faults.
 
-use sensitize_netlist::{CellId, Netlist};
+use sensitize_netlist::{CellId, Name, Netlist};
 use sensitize_sim::model::Site;
 use sensitize_sim::{FaultList, PinFault};
 
 use crate::Graded;
 use crate::report::{Entry, Ledger};
+
+/// The report shows so many of a path's pins at each end. `faults.txt` has them all.
+const PINS_SHOWN: usize = 3;
+
+impl Graded<'_> {
+    /// The site under which the report counts a fault.
+    fn site(&self, fault: PinFault) -> Option<usize> {
+        match &self.defects {
+            Some(defects) => defects.sites(&self.view.model.sites, fault.site).first().copied(),
+            None => Some(fault.site as usize),
+        }
+    }
+}
+
+fn shortened(name: Name) -> Name {
+    let words: Vec<_> = name.split(' ').collect();
+    if words.len() <= 2 * PINS_SHOWN + 1 {
+        return name;
+    }
+    [&words[..PINS_SHOWN], &["..."], &words[words.len() - PINS_SHOWN..]].concat().join(" ").into()
+}
 
 impl Ledger for Graded<'_> {
     fn list(&self) -> &FaultList {
@@ -18,13 +39,18 @@ impl Ledger for Graded<'_> {
 
     fn entry(&self, fault: PinFault) -> Entry<'_> {
         let (design, sites) = (self.view.design, &self.view.model.sites);
-        let (netlist, site) = (&design.netlist, self.list.site(fault));
-        let (kind, name) = self.list.name(netlist, sites, fault);
+        let (netlist, site) = (&design.netlist, self.site(fault));
+        let (kind, name) = match &self.defects {
+            Some(defects) => defects.name(netlist, sites, fault.site),
+            None => (self.list.kind.name(fault.stuck), sites.name(netlist, fault.site as usize)),
+        };
         Entry {
             kind,
-            name,
-            net: sites.net(netlist, site).map_or("", |net| design.net_name(net)),
-            origin: sites.origin(netlist, site),
+            name: shortened(name),
+            net: site
+                .and_then(|site| sites.net(netlist, site))
+                .map_or("", |net| design.net_name(net)),
+            origin: site.map(|site| sites.origin(netlist, site)).unwrap_or_default(),
             rtl: self
                 .owner(fault)
                 .and_then(|cell| netlist.rtl_place(CellId(cell)))
@@ -33,7 +59,7 @@ impl Ledger for Graded<'_> {
     }
 
     fn owner(&self, fault: PinFault) -> Option<u32> {
-        match self.view.model.sites.get(self.list.site(fault)) {
+        match self.view.model.sites.get(self.site(fault)?) {
             Site::Pin(cell, _) | Site::Bit(cell) => Some(cell.0),
             Site::Port(_) => None,
         }

@@ -25,6 +25,7 @@
 
 mod chains;
 mod commands;
+mod defects;
 mod design;
 mod diagnostic;
 mod graded;
@@ -53,6 +54,7 @@ pub use commands::insert::{
 };
 pub use commands::merge::{MergeOptions, Shards, merge};
 pub use commands::sim::{Mismatch, SimFiles, SimOptions, SimSummary, Simulation, sim};
+pub use defects::{BridgeKind, DefectOptions};
 pub use design::{Design, LoadOptions};
 pub use diagnostic::{Diagnostic, Result, printable};
 pub use graded::{Graded, Redundancy};
@@ -62,4 +64,4 @@ pub use options::{
 pub use sample::Sample;
 pub use shard::Shard;
 pub use structure::{Finding, Loop, RuleFinding};
-pub use summary::{Counts, Scan, Summary};
+pub use summary::{Counts, NDetect, PathCounts, Scan, Summary};

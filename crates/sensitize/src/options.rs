@@ -8,6 +8,8 @@ use sensitize_sim::FaultKind;
 use sensitize_text::{Diagnostic, Result};
 use serde::{Deserialize, Serialize};
 
+use crate::DefectOptions;
+
 /// The vector instructions to simulate with. All give the same results.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
@@ -88,6 +90,16 @@ impl FaultModel {
             Self::Cell => "cell-aware",
             Self::Switch => "switch-level",
         }
+    }
+
+    /// Whether its faults are those of pins and ports.
+    pub(crate) fn is_on_pins(self) -> bool {
+        matches!(self, Self::Stuck | Self::Transition)
+    }
+
+    /// Whether its tests can have two cycles.
+    pub(crate) fn has_launch(self) -> bool {
+        !matches!(self, Self::Stuck | Self::Bridge)
     }
 
     pub(crate) fn kind(self) -> FaultKind {
@@ -200,11 +212,15 @@ impl fmt::Debug for Progress {
 pub struct TestOptions {
     /// The kind of fault.
     pub model: FaultModel,
+    /// Which bridges, cell defects or paths.
+    pub defects: DefectOptions,
+    /// How many different patterns should detect each fault. The default is 1.
+    pub n_detect: usize,
     /// How the flip-flops are reached.
     pub scan: ScanAccess,
-    /// For transition faults.
+    /// For tests of two cycles.
     pub launch: Launch,
-    /// For transition faults: inputs keep their values at speed, and outputs are not measured.
+    /// For tests of two cycles: inputs keep their values at speed, and outputs are not measured.
     pub slow_pins: bool,
     /// Inputs, or input buses, that keep one value in every pattern.
     pub holds: Vec<(String, bool)>,
@@ -226,6 +242,8 @@ impl Default for TestOptions {
     fn default() -> Self {
         Self {
             model: FaultModel::default(),
+            defects: DefectOptions::default(),
+            n_detect: 1,
             scan: ScanAccess::default(),
             launch: Launch::default(),
             slow_pins: false,

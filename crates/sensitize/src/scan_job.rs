@@ -3,13 +3,14 @@
 use sensitize_atpg::Campaign;
 use sensitize_netlist::Logic;
 use sensitize_scan::{Access, AtSpeed, Pattern, Plan, Tester, pattern_file};
+use sensitize_sim::defects::Defects;
 use sensitize_sim::{FaultKind, FaultList, Obstacle, Status};
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
-use crate::Launch;
 use crate::chains::PatternInput;
 use crate::commands::merge::Proofs;
 use crate::graded::{Job, Stored};
+use crate::{FaultModel, Launch};
 
 /// What a step needs of its [`Job`], borrowed apart from the tester.
 struct Session<'a> {
@@ -19,11 +20,14 @@ struct Session<'a> {
     warnings: &'a mut Vec<Diagnostic>,
     /// Each pattern and result that the design contradicts.
     wrong: Vec<(usize, usize)>,
+    is_sequence: bool,
+    /// By class, for N-detect.
+    detections: Vec<usize>,
 }
 
 impl Session<'_> {
-    /// Reads and grades a file.
-    fn read(&mut self, input: &PatternInput) -> Result<Vec<Pattern>> {
+    /// Reads and grades a file. In a sequence, each pattern of one cycle follows the one before.
+    fn read(&mut self, input: &PatternInput, is_sequence: bool) -> Result<Vec<Pattern>> {
         let access = self.tester.access;
         let file = input.read(access, self.warnings)?;
         let responses = self.tester.respond(&file.patterns);
@@ -31,7 +35,24 @@ impl Session<'_> {
         let [expected, actual] =
             [&patterns, &responses].map(|it| pattern_file::result_table(access, it));
         self.wrong = expected.contradictions(&actual);
-        self.tester.grade(self.list, &patterns, &responses);
+        let pairs = is_sequence
+            .then(|| Pattern::paired(&patterns).zip(Pattern::paired(&responses)))
+            .flatten();
+        self.is_sequence = pairs.is_some();
+        match pairs {
+            Some((pairs, responses)) => self.tester.grade(self.list, &pairs, &responses),
+            None => self.tester.grade(self.list, &patterns, &responses),
+        }
+        let is_single = |pattern: &Pattern| pattern.cycles.len() == 1;
+        if matches!(self.tester.defects, Some(Defects::Paths(_)))
+            && !self.is_sequence
+            && patterns.iter().all(is_single)
+        {
+            let problem = Diagnostic::new("no pattern here has two cycles, so none tests a path").with_help(
+                "`grade --full-scan --launch enhanced` takes each pattern and the next as a pair",
+            );
+            self.warnings.push(problem.in_file(input.source.name()));
+        }
         Ok(patterns)
     }
 
@@ -39,12 +60,16 @@ impl Session<'_> {
     fn complete(&mut self, patterns: &mut [Pattern], kept: usize, is_blind: bool) {
         let responses = self.tester.respond(patterns);
         for (pattern, response) in patterns.iter_mut().zip(&responses).skip(kept) {
-            pattern.clone_from(response);
-            if is_blind {
-                pattern.outputs.fill(Logic::X);
-            }
+            *pattern = response.expected(is_blind);
         }
         self.tester.grade(self.list, patterns, &responses);
+    }
+
+    fn count_detections(&mut self, patterns: &[Pattern], most: usize) {
+        if most > 1 {
+            let responses = self.tester.respond(patterns);
+            self.detections = self.tester.detections(self.list, patterns, &responses, most);
+        }
     }
 }
 
@@ -58,7 +83,8 @@ impl Job<'_> {
         let scanned =
             self.view.scanned.as_ref().ok_or(Diagnostic::new("the design has no protocol"))?;
         let parts = scanned.parts(&self.view, &[]);
-        let tester = Tester::new(&parts, &scanned.access, self.list.kind, self.simd);
+        let mut tester = Tester::new(&parts, &scanned.access, self.list.kind, self.simd);
+        tester.defects = self.defects.as_ref();
         let launch = match self.options.launch {
             Launch::Capture => sensitize_scan::Launch::Capture,
             Launch::Shift => sensitize_scan::Launch::Shift,
@@ -84,18 +110,31 @@ impl Job<'_> {
             progress: &progress,
         });
         let (list, warnings) = (&mut self.list, &mut self.warnings);
-        let mut session =
-            Session { tester: &tester, plans: &plans, list, warnings, wrong: Vec::new() };
+        let mut session = Session {
+            tester: &tester,
+            plans: &plans,
+            list,
+            warnings,
+            wrong: Vec::new(),
+            is_sequence: false,
+            detections: Vec::new(),
+        };
         let result = work(&mut session, campaign)?;
 
-        let wrong = session.wrong;
+        let Session { wrong, is_sequence, detections, .. } = session;
+        self.detections = detections;
         let first = wrong.first().map(|&(row, column)| {
             (row, pattern_file::result_names(&scanned.access).swap_remove(column))
         });
         let unmodelled = tester.unmodelled(&self.list);
         if unmodelled > 0 {
+            let buses = if self.options.model == FaultModel::Bridge {
+                ", buses and undriven nets"
+            } else {
+                ""
+            };
             self.notes.push(format!(
-                "Not simulated, and so undetected: {} on clock, latch-enable and test-mode lines.",
+                "Not simulated, and so undetected: {} on clock, latch-enable and test-mode lines{buses}.",
                 counted(unmodelled, "fault")
             ));
         }
@@ -104,13 +143,16 @@ impl Job<'_> {
             is_entangled[class as usize] && self.list.class(class).status == Status::Undetected
         };
         let left = self.list.faults.iter().filter(is_left).count();
-        if left > 0 && self.frames > 1 {
+        if left > 0 && self.frames > 1 && self.defects.is_none() {
             self.notes.push(format!(
                 "Undetected, in logic shared with flip-flops on no chain: {}. More captures may test them (see --frames).",
                 counted(left, "fault")
             ));
         }
-        if self.list.kind == FaultKind::Transition {
+        if is_sequence {
+            self.notes
+                .push("Each pattern and the one before it are taken as a pair of vectors.".into());
+        } else if self.options.model.has_launch() {
             let note = launch_note(&self.options, &scanned.access);
             self.notes.push(match input {
                 Some(_) => format!(
@@ -119,7 +161,16 @@ impl Job<'_> {
                 None => note,
             });
         }
+        self.shown = tester.shown.take();
         drop(tester);
+        let unsettled = self.list.count(|number, class| {
+            class.status.is_detected()
+                && self.shown.may_be_stronger.get(number as usize) == Some(&true)
+        });
+        if unsettled > 0 {
+            let faults = counted(unsettled, "tested fault");
+            self.notes.push(format!("Given up on a stronger test, which may exist: {faults}."));
+        }
         input.inspect(|input| self.contradicted(input, wrong.len(), first, None));
         Ok(result)
     }
@@ -130,23 +181,31 @@ impl Job<'_> {
         kept: Option<&PatternInput>,
         settings: &sensitize_atpg::Options,
     ) -> Result<(Stored, usize)> {
-        let is_blind = self.is_blind();
+        let (is_blind, times) = (self.is_blind(), self.options.n_detect);
         let (patterns, old, unmet, toggles) =
             self.in_session(kept, Some(settings), |session, campaign| {
                 let tester = session.tester;
                 let mut patterns =
-                    kept.map(|input| session.read(input)).transpose()?.unwrap_or_default();
+                    kept.map(|input| session.read(input, false)).transpose()?.unwrap_or_default();
                 let old = patterns.len();
                 if !tester.flushes_all(&patterns) {
                     patterns.extend(tester.chain_test());
                 }
                 tester.credit_chain_test(session.list, &patterns);
                 let mut unmet = 0;
-                if let Some(generated) = campaign.map(|campaign| campaign.generate(session.list)) {
+                if let Some(generated) =
+                    campaign.as_ref().map(|campaign| campaign.generate(session.list))
+                {
                     unmet = generated.unmet_constraints;
                     patterns.extend(generated.patterns);
                 }
                 session.complete(&mut patterns, old, is_blind);
+                if let Some(campaign) = campaign.filter(|_| times > 1) {
+                    let count = patterns.len();
+                    campaign.repeat(session.list, &mut patterns, times, is_blind);
+                    session.complete(&mut patterns, count, is_blind);
+                    session.count_detections(&patterns, times);
+                }
                 let toggles = toggle_rate(tester.access, &patterns);
                 Ok((patterns, old, unmet, toggles))
             })?;
@@ -161,7 +220,7 @@ impl Job<'_> {
         Ok((Stored::Scan(patterns), unmet))
     }
 
-    /// Whether outputs go unmeasured.
+    /// Whether outputs go unmeasured at speed.
     fn is_blind(&self) -> bool {
         self.options.slow_pins && self.list.kind == FaultKind::Transition
     }
@@ -199,9 +258,19 @@ impl Job<'_> {
         count: usize,
         proofs: Option<&sensitize_atpg::Options>,
     ) -> Result<Stored> {
-        let seed = self.options.seed;
+        let crate::TestOptions { seed, model, launch, n_detect, .. } = self.options;
+        if n_detect > 1 && input.is_none() {
+            return Err(Diagnostic::new(
+                "--n-detect counts the patterns of a file, not random ones",
+            ));
+        }
         self.in_session(input, proofs, |session, campaign| {
-            let patterns = input.map(|input| session.read(input)).transpose()?;
+            let access = session.tester.access;
+            let is_sequence = model == FaultModel::Path
+                && access.is_assumed()
+                && (access.cells.is_empty() || launch == Launch::Enhanced);
+            let patterns = input.map(|input| session.read(input, is_sequence)).transpose()?;
+            patterns.as_ref().inspect(|patterns| session.count_detections(patterns, n_detect));
             let Session { tester, plans, list, .. } = session;
             let simulate = |list: &mut FaultList| match &patterns {
                 Some(patterns) => tester.grade(list, patterns, &tester.respond(patterns)),

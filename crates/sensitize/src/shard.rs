@@ -94,6 +94,12 @@ impl Recipe {
                 "a shard must start from a netlist's files, and tops nothing up",
             ));
         };
+        if !options.test.model.is_on_pins() || options.test.n_detect > 1 {
+            return Err(Diagnostic::new(
+                "--shard and --slurm are for stuck-at and transition faults, without --n-detect",
+            )
+            .with_help("split the work with --faults"));
+        }
         let full = |path: &PathBuf| path.canonicalize().unwrap_or_else(|_| path.clone());
         let all = |paths: &[PathBuf]| paths.iter().map(full).collect::<Vec<_>>();
         let mut inputs = all(&[design.files().as_slice(), others].concat());

@@ -1,6 +1,7 @@
 //! The figures of a test set.
 
-use sensitize_sim::Status;
+use sensitize_sim::defects::path::Sense;
+use sensitize_sim::{FaultList, Status};
 use serde::{Deserialize, Serialize};
 
 use crate::{FaultModel, Sample};
@@ -19,7 +20,7 @@ pub struct Summary {
     pub patterns: usize,
     /// Expected values in a pattern file that the fault-free circuit contradicts.
     pub mismatches: usize,
-    /// Both faults on every cell pin and port.
+    /// Every fault of the model: for stuck-at and transition, both on every cell pin and port.
     pub faults: Counts,
     /// Classes of structurally equivalent faults.
     pub collapsed: Counts,
@@ -37,6 +38,12 @@ pub struct Summary {
     /// Present where the figures are for a random sample of the faults.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sample: Option<Sample>,
+    /// For path delay faults, how many are tested in each sense.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub paths: Option<PathCounts>,
+    /// Present where each fault was to be detected several times.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub n_detect: Option<NDetect>,
     /// Of transistor defects that are not detected, those that a pattern makes draw a steady current.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub supply_current: Option<usize>,
@@ -45,6 +52,28 @@ pub struct Summary {
     pub shortcut: Option<crate::transistors::Shortcut>,
     /// What the figures assume, in sentences for people.
     pub notes: Vec<String>,
+}
+
+/// Path delay faults. Each sense asks all that the one before does, so each count includes the next.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct PathCounts {
+    /// All that count.
+    pub total: usize,
+    /// The second vector leaves every side input non-controlling.
+    pub non_robust: usize,
+    /// Every net on the path changes, too.
+    pub strong_non_robust: usize,
+    /// The test holds whatever the delays elsewhere.
+    pub robust: usize,
+}
+
+/// How often the faults that simulation detects are detected.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct NDetect {
+    /// The faults that at least one pattern detects, at least two different ones, and so on.
+    pub at_least: Vec<usize>,
 }
 
 /// How a test reaches the flip-flops.
@@ -76,6 +105,22 @@ pub struct Counts {
     pub untestable: usize,
     /// Neither detected nor explained.
     pub undetected: usize,
+}
+
+impl PathCounts {
+    pub(crate) fn new(list: &FaultList, senses: &[Option<Sense>]) -> Self {
+        let [non_robust, strong_non_robust, robust] = Sense::ALL.map(|sense| {
+            list.count(|number, _| senses.get(number as usize).is_some_and(|&it| it >= Some(sense)))
+        });
+        Self { total: list.faults.len(), non_robust, strong_non_robust, robust }
+    }
+}
+
+impl NDetect {
+    pub(crate) fn new(list: &FaultList, detections: &[usize], most: usize) -> Self {
+        let count = |least| list.count(|number, _| detections.get(number as usize) >= Some(&least));
+        Self { at_least: (1..=most).map(count).collect() }
+    }
 }
 
 impl Counts {

@@ -156,6 +156,11 @@ impl FaultList {
         &self.classes[number as usize]
     }
 
+    /// How many faults are in the classes that pass `wanted`, which gets the number of each too.
+    pub fn count(&self, wanted: impl Fn(u32, &Class) -> bool) -> usize {
+        self.faults.iter().filter(|it| wanted(it.1, self.class(it.1))).count()
+    }
+
     /// How many faults each class holds.
     pub fn sizes(&self) -> Vec<usize> {
         let mut sizes = vec![0; self.classes.len()];

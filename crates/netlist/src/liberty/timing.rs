@@ -84,7 +84,9 @@ pub fn read(source: &Source, is_wanted: impl Fn(&str) -> bool, timing: &mut Timi
             farad: unit(source, library.get("capacitive_load_unit"), 'f', 1e-12)?,
         };
         for cell in library.groups("cell") {
-            if let Some(name) = cell.names().next().filter(|&it| is_wanted(it) && !timing.contains_key(it)) {
+            if let Some(name) =
+                cell.names().next().filter(|&it| is_wanted(it) && !timing.contains_key(it))
+            {
                 timing.insert(name.into(), reader.cell(cell)?);
             }
         }
@@ -96,9 +98,11 @@ pub fn read(source: &Source, is_wanted: impl Fn(&str) -> bool, timing: &mut Timi
 fn unit(source: &Source, text: Option<&str>, base: char, usual: f64) -> Result<f64> {
     let Some(text) = text else { return Ok(usual) };
     let joined = String::from_iter(words(text)).to_ascii_lowercase();
-    let scaled = [('f', 1e-15), ('p', 1e-12), ('n', 1e-9), ('u', 1e-6)].into_iter().find_map(|(prefix, scale)| {
-        Some(joined.strip_suffix(base)?.strip_suffix(prefix)?.parse::<f64>().ok()? * scale)
-    });
+    let scaled = [('f', 1e-15), ('p', 1e-12), ('n', 1e-9), ('u', 1e-6)].into_iter().find_map(
+        |(prefix, scale)| {
+            Some(joined.strip_suffix(base)?.strip_suffix(prefix)?.parse::<f64>().ok()? * scale)
+        },
+    );
     scaled.ok_or_else(|| source.error_at(text, format!("expected a unit like `1p{base}`")))
 }
 
@@ -120,17 +124,22 @@ impl Reader<'_> {
 
     fn cell(&self, cell: &Group<'_>) -> Result<CellTiming> {
         let mut timing = CellTiming::default();
-        for (pin, name) in cell.groups("pin").flat_map(|pin| pin.names().map(move |name| (pin, name))) {
+        for (pin, name) in
+            cell.groups("pin").flat_map(|pin| pin.names().map(move |name| (pin, name)))
+        {
             let load = |key| {
                 let text = pin.get(key).or(pin.get("capacitance")).unwrap_or_default();
                 self.numbers(text, self.farad).map(|it| it.first().copied().unwrap_or(0.0))
             };
-            timing.loads.insert(name.into(), [load("rise_capacitance")?, load("fall_capacitance")?]);
+            timing
+                .loads
+                .insert(name.into(), [load("rise_capacitance")?, load("fall_capacitance")?]);
             for group in pin.groups("timing") {
                 let tables = |[rise, fall]: [&str; 2]| -> Result<_> {
                     Ok([self.table(group, rise)?, self.table(group, fall)?])
                 };
-                let is_clock = matches!(group.get("timing_type"), Some("rising_edge" | "falling_edge"));
+                let is_clock =
+                    matches!(group.get("timing_type"), Some("rising_edge" | "falling_edge"));
                 let inverts = match group.get("timing_sense").filter(|_| !is_clock) {
                     Some("positive_unate") => Some(false),
                     Some("negative_unate") => Some(true),
@@ -138,7 +147,14 @@ impl Reader<'_> {
                 };
                 for from in words(group.get("related_pin").unwrap_or_default()) {
                     let (delays, slopes) = (tables(DELAYS)?, tables(SLOPES)?);
-                    timing.arcs.push(Arc { from: from.into(), to: name.into(), inverts, is_clock, delays, slopes });
+                    timing.arcs.push(Arc {
+                        from: from.into(),
+                        to: name.into(),
+                        inverts,
+                        is_clock,
+                        delays,
+                        slopes,
+                    });
                 }
             }
         }
@@ -159,7 +175,8 @@ impl Reader<'_> {
         let values = self.numbers(group.get("values").unwrap_or_default(), self.second)?;
         let count = axes[0].1.len() * axes[1].1.len();
         if values.len() != count || count == 0 {
-            let message = format!("this table has {} values, and its indices need {count}", values.len());
+            let message =
+                format!("this table has {} values, and its indices need {count}", values.len());
             return Err(self.source.error_at(group.kind, message));
         }
         Ok(Some(Table { axes, values }))

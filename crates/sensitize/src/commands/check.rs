@@ -4,11 +4,12 @@ use std::collections::BTreeMap;
 
 use sensitize_netlist::{CellType, Direction, Net, Netlist, Pin, Role};
 use sensitize_scan::rules;
-use sensitize_sim::model::{ControlKind, Controls, Driver, Order, Through, Wiring};
+use sensitize_sim::model::{ControlKind, Controls, Driver, Order, Parts, Through, Wiring};
 use sensitize_sim::{Model, Scoap};
 use serde::Serialize;
 
 use crate::chains::{Request, Scanned};
+use crate::defects::count_paths;
 use crate::structure::{Structure, names_with, total, type_counts};
 use crate::view::View;
 use crate::{Design, Finding, Loop, RuleFinding, ScanAccess, ScanChain};
@@ -53,6 +54,9 @@ pub struct Check {
     pub area: Option<f64>,
     /// The most cells on a path between ports, flip-flops and latches.
     pub logic_depth: usize,
+    /// The paths from inputs and flip-flops to outputs and flip-flops. From 2^127 on it is
+    /// [`u128::MAX`].
+    pub paths: u128,
     /// The most used first.
     pub cell_types: Vec<CellCount>,
     /// The modules with no function, including unknown ones.
@@ -187,7 +191,10 @@ pub fn check(design: &Design, options: &CheckOptions) -> crate::Result<Check> {
             hardest.collect()
         });
     let shared = structure.shared();
-    let (chains, chain_breaks) = scan_chains(netlist, &view.model);
+    let scanned = find_chains(netlist, &view.model);
+    let access = scanned.as_ref().ok().and_then(|it| Some(&it.as_ref()?.access));
+    let paths = count_paths(&Parts::new(netlist, &view.model.sites, wiring, &[]), access);
+    let (chains, chain_breaks) = scan_chains(scanned);
     Ok(Check {
         design: design.name().to_owned(),
         cells: real().map(|(_, count)| count).sum(),
@@ -202,6 +209,7 @@ pub fn check(design: &Design, options: &CheckOptions) -> crate::Result<Check> {
             .filter_map(|&(kind, count)| Some(kind.area? * count as f64))
             .reduce(|a, b| a + b),
         logic_depth: logic_depth(netlist, wiring, &order),
+        paths,
         cell_types: by_name(real().copied()),
         black_boxes: names_with(&counts, Role::BlackBox),
         unknown_modules: design.unknown_modules.iter().map(ToString::to_string).collect(),
@@ -220,7 +228,9 @@ pub fn check(design: &Design, options: &CheckOptions) -> crate::Result<Check> {
     })
 }
 
-fn scan_chains(netlist: &Netlist, model: &Model) -> (Vec<ScanChain>, Vec<ChainBreak>) {
+type Found = sensitize_text::Result<Option<Scanned>>;
+
+fn find_chains(netlist: &Netlist, model: &Model) -> Found {
     let scan = &ScanAccess::Auto;
     let request = Request {
         scan,
@@ -230,7 +240,11 @@ fn scan_chains(netlist: &Netlist, model: &Model) -> (Vec<ScanChain>, Vec<ChainBr
         kind: sensitize_sim::FaultKind::Stuck,
         is_timed: false,
     };
-    let (chains, problems) = match Scanned::find(netlist, model, &request) {
+    Scanned::find(netlist, model, &request)
+}
+
+fn scan_chains(scanned: Found) -> (Vec<ScanChain>, Vec<ChainBreak>) {
+    let (chains, problems) = match scanned {
         Ok(Some(scanned)) => (scanned.access.protocol().chains, scanned.warnings),
         Ok(None) => (Vec::new(), Vec::new()),
         Err(problem) => (Vec::new(), vec![problem]),

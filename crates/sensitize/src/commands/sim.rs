@@ -5,6 +5,7 @@ use std::path::PathBuf;
 
 use sensitize_netlist::Name;
 use sensitize_scan::{Pattern, Tester, pattern_file};
+use sensitize_sim::defects::Defects;
 use sensitize_sim::files::faults::FaultNames;
 use sensitize_sim::files::patterns;
 use sensitize_sim::sequential::files::{Recording, table};
@@ -14,10 +15,11 @@ use sensitize_text::{Diagnostic, Result};
 use serde::Serialize;
 
 use crate::chains::{PatternInput, Request, Scanned};
+use crate::defects::Finder;
 use crate::no_scan::{Unscanned, expects_nothing, measured};
 use crate::view::View;
 use crate::waveform::{self, Waveform};
-use crate::{Design, FaultModel, ScanAccess, Simd};
+use crate::{DefectOptions, Design, FaultModel, ScanAccess, Simd};
 
 /// How to simulate.
 #[derive(Clone, Debug, Default)]
@@ -130,22 +132,42 @@ pub fn sim<'d>(
     run(design, patterns.into(), options).map_err(crate::Diagnostic)
 }
 
+/// Faults of pins, or other defects.
+type Injected<'a> = (&'a [PinFault], Option<&'a Defects>);
+
 fn run<'d>(design: &'d Design, path: PathBuf, options: &SimOptions) -> Result<Simulation<'d>> {
     let simd = options.simd.resolve()?;
     let input = PatternInput::open(&path)?;
     let kind = options.model.kind();
     let (scan, holds) = (&options.scan, &options.holds);
-    let request =
-        Request { scan, holds, protocol: None, patterns: Some(&input), kind, is_timed: false };
+    DefectOptions { cells: options.cells.clone(), ..DefectOptions::default() }
+        .check(options.model)?;
+    let has_defects = !options.model.is_on_pins() && !options.inject.is_empty();
+    let request = Request {
+        scan,
+        holds,
+        protocol: None,
+        patterns: Some(&input),
+        kind,
+        is_timed: has_defects,
+    };
     let mut view = View::new(design, &request)?;
     let (mut notes, mut warnings) = (view.notes(), view.warnings());
-    let injected = injected_faults(&view, &options.inject, kind, &mut warnings)?;
-    let simulate = |view: &mut View<'d>, injected: &[PinFault], warnings: &mut Vec<_>| match (
-        &view.unscanned,
-        &view.scanned,
-    ) {
+    let (injected, defects) = match has_defects {
+        true => {
+            let mut finder = Finder::new(&view, &mut notes, &mut warnings)?;
+            (Vec::new(), Some(finder.injected(options.model, &options.inject, &options.cells)?))
+        }
+        false => (injected_faults(&view, &options.inject, kind, &mut warnings)?, None),
+    };
+    let simulate = |view: &mut View<'d>,
+                    (injected, defects): Injected<'_>,
+                    warnings: &mut Vec<_>| match (&view.unscanned, &view.scanned)
+    {
         (Some(unscanned), _) => run_cycles(view, unscanned, &input, injected, simd, warnings),
-        (_, Some(scanned)) => run_scan(view, scanned, &input, injected, (kind, simd), warnings),
+        (_, Some(scanned)) => {
+            run_scan(view, scanned, &input, (injected, defects), (kind, simd), warnings)
+        }
         _ => {
             if !injected.is_empty() {
                 let options = model::Options {
@@ -161,14 +183,17 @@ fn run<'d>(design: &'d Design, path: PathBuf, options: &SimOptions) -> Result<Si
             Ok(Run { applied: Applied::Flat(file.inputs), names, expected: file.expected, actual })
         }
     };
-    let mut run = simulate(&mut view, &[], &mut warnings)?;
+    let mut run = simulate(&mut view, (&[], None), &mut warnings)?;
     if let Applied::Cycles(cycles) = &run.applied {
         notes.extend(cycles.recording.notes.iter().cloned());
     }
     let expects_nothing = expects_nothing(&run.expected);
-    if !injected.is_empty() {
+    if !injected.is_empty() || has_defects {
         let mut more = Vec::new();
-        let sound = std::mem::replace(&mut run, simulate(&mut view, &injected, &mut more)?);
+        let sound = std::mem::replace(
+            &mut run,
+            simulate(&mut view, (&injected, defects.as_ref()), &mut more)?,
+        );
         more.retain(|new| warnings.iter().all(|old| old.message() != new.message()));
         warnings.append(&mut more);
         if expects_nothing {
@@ -187,7 +212,8 @@ fn run<'d>(design: &'d Design, path: PathBuf, options: &SimOptions) -> Result<Si
         notes,
     };
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
-    Ok(Simulation { view, inputs: request.files(), run, failures, summary, warnings })
+    let inputs = [request.files(), options.cells.clone()].concat();
+    Ok(Simulation { view, inputs, run, failures, summary, warnings })
 }
 
 fn run_cycles(
@@ -223,13 +249,27 @@ fn run_scan(
     view: &View<'_>,
     scanned: &Scanned,
     input: &PatternInput,
-    injected: &[PinFault],
+    (injected, defects): Injected<'_>,
     (kind, simd): (FaultKind, sensitize_sim::Simd),
     warnings: &mut Vec<Diagnostic>,
 ) -> Result<Run> {
-    let (parts, access) = (scanned.parts(view, injected), &scanned.access);
-    let given = input.read(access, warnings)?.patterns;
-    let answered = Tester::new(&parts, access, kind, simd).respond_serially(&given);
+    let (mut parts, access) = (scanned.parts(view, injected), &scanned.access);
+    parts.built_in = defects;
+    let (tester, given) =
+        (Tester::new(&parts, access, kind, simd), input.read(access, warnings)?.patterns);
+    // As in grading, a slow path shows between one vector and the next.
+    let is_sequence = matches!(defects, Some(Defects::Paths(_))) && access.is_assumed();
+    let answered = match is_sequence.then(|| Pattern::paired(&given)).flatten() {
+        Some(pairs) => {
+            let answer = |(pair, given): (Pattern, &Pattern)| Pattern {
+                outputs: pair.outputs,
+                unload: pair.unload,
+                ..given.clone()
+            };
+            tester.respond(&pairs).into_iter().zip(&given).map(answer).collect()
+        }
+        None => tester.respond_serially(&given),
+    };
     let [expected, actual] = [&given, &answered].map(|it| pattern_file::result_table(access, it));
     Ok(Run {
         applied: Applied::Scan(answered),

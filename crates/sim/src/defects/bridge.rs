@@ -49,7 +49,8 @@ impl Bridge {
 
     /// The bridges of some kinds between two nets, with either one dominant.
     pub fn between([a, b]: [Net; 2], kinds: &[BridgeKind]) -> impl Iterator<Item = Self> {
-        let reversed = kinds.contains(&BridgeKind::Dominant).then(|| Self::new(BridgeKind::Dominant, [b, a]));
+        let reversed =
+            kinds.contains(&BridgeKind::Dominant).then(|| Self::new(BridgeKind::Dominant, [b, a]));
         kinds.iter().map(move |&kind| Self::new(kind, [a, b])).chain(reversed)
     }
 
@@ -135,12 +136,16 @@ impl Bridges {
     }
 
     pub(super) fn sites(&self, defect: u32) -> Vec<usize> {
-        self.list[defect as usize].victims().iter().filter_map(|it| self.drivers[it.index()]).collect()
+        self.list[defect as usize]
+            .victims()
+            .iter()
+            .filter_map(|it| self.drivers[it.index()])
+            .collect()
     }
 
     /// Whether each net that a bridge changes has one driver, which is always on.
-    pub fn has_plain_victims(&self, defect: u32) -> bool {
-        self.sites(defect).len() == self.list[defect as usize].victims().len()
+    pub fn has_plain_victims(&self, bridge: Bridge) -> bool {
+        bridge.victims().iter().all(|net| self.drivers[net.index()].is_some())
     }
 
     fn stuck(&self, victim: Net, stuck: bool) -> Option<PinFault> {
@@ -165,7 +170,8 @@ impl Bridges {
             let draft = |&(_, defect): &Wanted| {
                 let bridge = self.list[defect as usize];
                 let victims = bridge.victims();
-                if !self.has_plain_victims(defect) || victims.iter().any(|it| is_clock[it.index()]) {
+                if !self.has_plain_victims(bridge) || victims.iter().any(|it| is_clock[it.index()])
+                {
                     return Draft { fit: Fit::Unmodelled, effects: Vec::new() };
                 }
                 let acting = asked.iter().filter(|it| victims.iter().any(|net| it.1[net.index()]));
@@ -211,7 +217,8 @@ impl Bridges {
         let mut effects = Vec::new();
         for (victim, aggressor, value) in bridge.ways() {
             let builder = &mut machine.builder;
-            let sure = of(aggressor).iter().map(|it| ancestry.surely(builder, of(victim), it.is(value)));
+            let sure =
+                of(aggressor).iter().map(|it| ancestry.surely(builder, of(victim), it.is(value)));
             let sure: Vec<_> = sure.collect();
             let condition = builder.all(sure);
             builder.keep_value(condition);
@@ -231,7 +238,8 @@ impl Bridges {
         let effect = |(victim, aggressor, value): (Net, Net, bool)| {
             let fault = self.stuck(victim, value)?;
             let (victim, condition) = (frame.net(victim), frame.net(aggressor).is(value));
-            (ancestry.surely(frame.builder, &[victim], condition) == condition).then_some((fault, condition))
+            (ancestry.surely(frame.builder, &[victim], condition) == condition)
+                .then_some((fault, condition))
         };
         self.list[defect as usize].ways().into_iter().map(effect).collect()
     }

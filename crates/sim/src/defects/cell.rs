@@ -63,7 +63,8 @@ impl Bound {
         let pins = |names: &[Name], is_output: bool| {
             let pin = |name: &Name| {
                 let alike = || kind.pins.iter().position(|pin| pin.name.eq_ignore_ascii_case(name));
-                let pin = kind.pin(name).or_else(alike).filter(|&pin| kind.drives(pin) == is_output);
+                let pin =
+                    kind.pin(name).or_else(alike).filter(|&pin| kind.drives(pin) == is_output);
                 let side = if is_output { "output" } else { "input" };
                 pin.ok_or_else(|| format!("the cell has no {side} `{name}`"))
             };
@@ -186,11 +187,12 @@ impl CellDefects {
             // Gates of one name differ in their number of inputs.
             let mut tries = named.into_iter().flatten().map(|table| Bound::new(kind, table));
             let first = tries.next().filter(|_| cells > 0 && kind.has_faults());
-            let misfit = match first.map(|first| first.or_else(|why| tries.flatten().next().ok_or(why))) {
-                Some(Ok(bound)) => return Some(bound),
-                Some(Err(why)) => Some(why),
-                None => None,
-            };
+            let misfit =
+                match first.map(|first| first.or_else(|why| tries.flatten().next().ok_or(why))) {
+                    Some(Ok(bound)) => return Some(bound),
+                    Some(Err(why)) => Some(why),
+                    None => None,
+                };
             if cells > 0 && kind.has_faults() {
                 uncovered.push(Uncovered { name: kind.name.clone(), cells, misfit });
             }
@@ -231,7 +233,10 @@ impl CellDefects {
 
     pub(super) fn name(&self, netlist: &Netlist, defect: u32) -> (&'static str, Name) {
         let (cell, _, defect) = self.get(defect);
-        (defect.kind.name(), as_word(&format_compact!("{}/{}", netlist.cell_path(cell), defect.place)))
+        (
+            defect.kind.name(),
+            as_word(&format_compact!("{}/{}", netlist.cell_path(cell), defect.place)),
+        )
     }
 
     pub(super) fn sites(&self, sites: &Sites, defect: u32) -> Vec<usize> {
@@ -285,8 +290,10 @@ impl CellDefects {
             if purpose == Purpose::Grading && !defect.currents.is_empty() {
                 // No defect has yet changed what was loaded.
                 let nets = bound.nets(machine.parts().netlist, cell);
-                let values: Vec<_> = nets.into_iter().map(|it| machine.net_at(loaded, it)).collect();
-                let draws = any_holds(&mut machine.builder, &values, defect.currents.iter().copied());
+                let values: Vec<_> =
+                    nets.into_iter().map(|it| machine.net_at(loaded, it)).collect();
+                let draws =
+                    any_holds(&mut machine.builder, &values, defect.currents.iter().copied());
                 machine.builder.keep_value(draws);
                 forms.currents.push((class, draws));
             }
@@ -349,7 +356,8 @@ impl CellDefects {
         let Parts { netlist, sites, .. } = frame.parts();
         let &[site] = &self.sites(sites, defect)[..] else { return None };
         let (cell, bound, defect) = self.get(defect);
-        let values: Vec<_> = bound.nets(netlist, cell).into_iter().map(|it| frame.net(it)).collect();
+        let values: Vec<_> =
+            bound.nets(netlist, cell).into_iter().map(|it| frame.net(it)).collect();
         let cubes = defect.exposures.iter().map(|it| it.now).chain(defect.blurs.iter().copied());
         let condition = any_holds(frame.builder, &values, cubes);
         Some([false, true].map(|stuck| (PinFault { site: site as u32, stuck }, condition)).into())

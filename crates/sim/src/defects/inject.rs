@@ -89,11 +89,13 @@ impl Spots<'_, '_> {
         for number in 0..cells.list.len() as u32 {
             let (cell, bound, defect) = cells.get(number);
             let (nets, machine) = (bound.nets(parts.netlist, cell), &mut *self.machine);
-            let values: Vec<_> = nets.iter().map(|&net| machine.net_at(self.instant, net)).collect();
+            let values: Vec<_> =
+                nets.iter().map(|&net| machine.net_at(self.instant, net)).collect();
             let history = is_launch.then(|| History::new(machine, &nets)).flatten();
             for (output, &pin) in bound.outputs.iter().enumerate() {
                 let at = self.place(parts.sites.of_pin(cell, pin));
-                let (builder, is_own) = (&mut self.machine.builder, |it: u32| it >> output & 1 == 1);
+                let (builder, is_own) =
+                    (&mut self.machine.builder, |it: u32| it >> output & 1 == 1);
                 let is_wrong = exposed(builder, defect, is_own, Some(&values), history.as_ref());
                 flips[at] = builder.or(flips[at], is_wrong);
             }
@@ -111,7 +113,8 @@ impl Spots<'_, '_> {
     fn delay(&mut self, paths: &Paths) {
         let mut flips = vec![Lit::FALSE; self.sites.len()];
         for path in 0..paths.len() as u32 {
-            let (at, is_tested) = (self.place(paths.end(path)), paths.sensitised(self.machine, path));
+            let (at, is_tested) =
+                (self.place(paths.end(path)), paths.sensitised(self.machine, path));
             flips[at] = self.machine.builder.or(flips[at], is_tested);
         }
         self.flip(flips);

@@ -92,7 +92,8 @@ impl Defects {
     /// One defect from each class of `list` that passes `is_wanted`.
     pub fn wanted(list: &FaultList, is_wanted: impl Fn(u32, &Class) -> bool) -> Vec<Wanted> {
         let mut is_seen = vec![false; list.classes.len()];
-        let firsts = list.faults.iter().filter(|it| !std::mem::replace(&mut is_seen[it.1 as usize], true));
+        let firsts =
+            list.faults.iter().filter(|it| !std::mem::replace(&mut is_seen[it.1 as usize], true));
         firsts.filter(|it| is_wanted(it.1, list.class(it.1))).map(|it| (it.1, it.0.site)).collect()
     }
 
@@ -144,17 +145,18 @@ impl Defects {
     /// The full-scan view, with faults of which a defect must cause one to change anything there.
     /// Those defects fit exactly for which that is known.
     pub fn effects(&self, netlist: &Netlist, wanted: &[Wanted]) -> Result<(Model, Forms)> {
-        let (model, effects, lits) = Model::full_scan_with(netlist, &Default::default(), |frame| {
-            let mut ancestry = Default::default();
-            let effects = wanted.iter().map(|&(_, defect)| match self {
-                Self::Bridges(it) => it.effects(frame, &mut ancestry, defect),
-                Self::Cells(it) => it.effects(frame, defect),
-                Self::Paths(_) => None,
-            });
-            let effects: Vec<_> = effects.collect();
-            effects.iter().flatten().flatten().for_each(|it| frame.builder.keep_value(it.1));
-            effects
-        })?;
+        let (model, effects, lits) =
+            Model::full_scan_with(netlist, &Default::default(), |frame| {
+                let mut ancestry = Default::default();
+                let effects = wanted.iter().map(|&(_, defect)| match self {
+                    Self::Bridges(it) => it.effects(frame, &mut ancestry, defect),
+                    Self::Cells(it) => it.effects(frame, defect),
+                    Self::Paths(_) => None,
+                });
+                let effects: Vec<_> = effects.collect();
+                effects.iter().flatten().flatten().for_each(|it| frame.builder.keep_value(it.1));
+                effects
+            })?;
         let mut forms = Forms::default();
         for (&(class, _), effects) in wanted.iter().zip(effects) {
             let before = forms.faults.len();

@@ -15,20 +15,34 @@ pub struct NetNames(FxHashMap<Name, Net>);
 impl NetNames {
     pub fn new(parts: &Parts<'_>) -> Self {
         let Parts { netlist, sites, .. } = parts;
-        let pins = (0..sites.count()).filter_map(|it| Some((sites.name(netlist, it), sites.net(netlist, it)?)));
+        let pins = (0..sites.count())
+            .filter_map(|it| Some((sites.name(netlist, it), sites.net(netlist, it)?)));
         let wires = netlist.wires.iter().flat_map(|wire| {
-            wire.nets.iter().enumerate().map(|(at, &net)| (netlist.path(wire.scope, &wire.bit_name(at)), net))
+            wire.nets
+                .iter()
+                .enumerate()
+                .map(|(at, &net)| (netlist.path(wire.scope, &wire.bit_name(at)), net))
         });
         let own = netlist.net_names().into_iter().zip((0..).map(Net)).filter(|it| !it.0.is_empty());
-        Self(pins.chain(wires).chain(own).map(|(name, net)| (unescaped(&as_word(&name)), net)).collect())
+        Self(
+            pins.chain(wires)
+                .chain(own)
+                .map(|(name, net)| (unescaped(&as_word(&name)), net))
+                .collect(),
+        )
     }
 
     pub(super) fn get(&self, name: &str) -> Option<Net> {
         self.0.get(&unescaped(name)).copied()
     }
 
-    pub(super) fn lacks(&self, name: &str, problem: impl FnOnce(String) -> Diagnostic) -> Diagnostic {
-        problem(format!("the design has no net `{name}`")).suggesting(name, self.0.keys().map(Name::as_str))
+    pub(super) fn lacks(
+        &self,
+        name: &str,
+        problem: impl FnOnce(String) -> Diagnostic,
+    ) -> Diagnostic {
+        problem(format!("the design has no net `{name}`"))
+            .suggesting(name, self.0.keys().map(Name::as_str))
     }
 
     /// A pair with no kind has each of `kinds`.
@@ -83,7 +97,8 @@ impl NetNames {
             let problem = Diagnostic::new("`--min-coupling` is for a SPEF file, and this is none");
             return Err(problem.in_file(source.name()));
         }
-        let (mut bridges, blame) = (Vec::new(), |part: &str, message| source.error_at(part, message));
+        let (mut bridges, blame) =
+            (Vec::new(), |part: &str, message| source.error_at(part, message));
         for line in lines(source)? {
             match self.parse(line, kinds, &blame)? {
                 Ok(named) => bridges.extend(named),

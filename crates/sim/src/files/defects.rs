@@ -10,12 +10,12 @@ use super::bridges::NetNames;
 use super::faults::matches;
 use super::paths::PathNames;
 use super::{check_header, write_header};
+use crate::FaultList;
 use crate::defects::Defects;
 use crate::defects::bridge::BridgeKind;
 use crate::defects::path::Sense;
 use crate::defects::table::DefectKind;
 use crate::model::{Parts, Sites};
-use crate::FaultList;
 
 const CLASSES: [&str; 8] = ["DS", "DI", "PT", "UU", "UR", "AU", "ND", "--"];
 
@@ -61,7 +61,8 @@ impl<'t> Entry<'t> {
         let mut words: Vec<_> = text.split_whitespace().collect();
         if let [word] = words[..] {
             let prefix = word.split_once(':').and_then(|(kind, rest)| Some((named(kind)?, rest)));
-            let suffix = || word.rsplit_once(':').and_then(|(rest, kind)| Some((named(kind)?, rest)));
+            let suffix =
+                || word.rsplit_once(':').and_then(|(rest, kind)| Some((named(kind)?, rest)));
             if let Some((kind, rest)) = prefix.or_else(suffix) {
                 let words = if least > 1 { rest.split(',').collect() } else { vec![rest] };
                 return Self { kind: Some(kind), words };
@@ -69,7 +70,8 @@ impl<'t> Entry<'t> {
         }
         let kind = words.first().filter(|_| words.len() > least).and_then(|word| named(word));
         if kind.is_some() {
-            let is_class = |word: &str| CLASSES.iter().any(|class| class.eq_ignore_ascii_case(word));
+            let is_class =
+                |word: &str| CLASSES.iter().any(|class| class.eq_ignore_ascii_case(word));
             words.drain(..1 + usize::from(words.len() > least + 1 && is_class(words[1])));
         }
         Self { kind, words }
@@ -104,7 +106,8 @@ impl Missing {
         if !self.is_ignored {
             let problem = problem();
             let hint = problem.help().unwrap_or("is the file for this netlist?").to_owned();
-            return Err(problem.with_help(format!("{hint} `--ignore-missing` leaves out what the design lacks")));
+            return Err(problem
+                .with_help(format!("{hint} `--ignore-missing` leaves out what the design lacks")));
         }
         self.count += 1;
         self.first.get_or_insert_with(problem);
@@ -195,7 +198,8 @@ impl<'a> DefectNames<'a> {
                             |near| format!("did you mean `{near}`?"),
                         ),
                     };
-                    return Err(blame(text, format!("the design has no cell defect `{text}`")).with_help(help));
+                    return Err(blame(text, format!("the design has no cell defect `{text}`"))
+                        .with_help(help));
                 }
                 vec![(kind, name.into())]
             }

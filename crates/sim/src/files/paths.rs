@@ -44,12 +44,14 @@ impl<'a> PathNames<'a> {
 
     fn sites<'t>(&'t self, pins: &[&'t str], blame: Blame<'t>) -> Found<'t, Vec<u32>> {
         let site = |&pin: &&'t str| self.sites.get(&unescaped(pin)).copied().ok_or(pin);
-        pins.iter().map(site).collect::<std::result::Result<_, _>>().map_err(|pin| -> Box<dyn FnOnce() -> _> {
-            Box::new(move || {
-                let problem = blame(pin, format!("the design has no pin or port `{pin}`"));
-                problem.suggesting(pin, self.sites.keys().map(Name::as_str))
-            })
-        })
+        pins.iter().map(site).collect::<std::result::Result<_, _>>().map_err(
+            |pin| -> Box<dyn FnOnce() -> _> {
+                Box::new(move || {
+                    let problem = blame(pin, format!("the design has no pin or port `{pin}`"));
+                    problem.suggesting(pin, self.sites.keys().map(Name::as_str))
+                })
+            },
+        )
     }
 
     fn output_site(&self, hop: Hop) -> Option<u32> {
@@ -84,28 +86,51 @@ impl<'a> PathNames<'a> {
         if routes.is_empty() || !waiting.is_empty() { Err(furthest) } else { Ok(routes) }
     }
 
-    fn follow<'t>(&self, pins: &[&'t str], sites: &[u32], falls: bool, blame: Blame<'t>) -> Found<'t, Vec<Route>> {
+    fn follow<'t>(
+        &self,
+        pins: &[&'t str],
+        sites: &[u32],
+        falls: bool,
+        blame: Blame<'t>,
+    ) -> Found<'t, Vec<Route>> {
         let start = self.starts.get(&sites[0]).ok_or(0);
-        start.and_then(|hop| self.routes(hop + u32::from(falls), sites)).map_err(|at| -> Box<dyn FnOnce() -> _> {
-            let pin = pins[at.min(pins.len() - 1)];
-            let (message, help) = match at {
-                0 => (format!("no path starts at `{pin}`"), "paths start at inputs and at the outputs of flip-flops."),
-                _ if at == pins.len() => (format!("no path ends at `{pin}`"), "paths end at outputs and at the data pins of flip-flops."),
-                _ => (format!("no path goes from `{}` straight to `{pin}`", pins[at - 1]), "name the input or the output of each cell on the way."),
-            };
-            Box::new(move || blame(pin, message).with_help(help))
-        })
+        start.and_then(|hop| self.routes(hop + u32::from(falls), sites)).map_err(
+            |at| -> Box<dyn FnOnce() -> _> {
+                let pin = pins[at.min(pins.len() - 1)];
+                let (message, help) = match at {
+                    0 => (
+                        format!("no path starts at `{pin}`"),
+                        "paths start at inputs and at the outputs of flip-flops.",
+                    ),
+                    _ if at == pins.len() => (
+                        format!("no path ends at `{pin}`"),
+                        "paths end at outputs and at the data pins of flip-flops.",
+                    ),
+                    _ => (
+                        format!("no path goes from `{}` straight to `{pin}`", pins[at - 1]),
+                        "name the input or the output of each cell on the way.",
+                    ),
+                };
+                Box::new(move || blame(pin, message).with_help(help))
+            },
+        )
     }
 
     /// A path with no kind has both its faults.
-    pub(super) fn parse<'t>(&'t self, text: &'t str, blame: Blame<'t>) -> Result<Found<'t, Vec<Route>>> {
+    pub(super) fn parse<'t>(
+        &'t self,
+        text: &'t str,
+        blame: Blame<'t>,
+    ) -> Result<Found<'t, Vec<Route>>> {
         let Entry { kind, words } = Entry::new(text, &Self::KINDS, 2);
         if words.len() < 2 {
             return Err(blame(text, format!("`{text}` is not a path"))
                 .with_help("write its pins in order, like `rise a U1/A U2/B y`"));
         }
         Ok(self.sites(&words, blame).and_then(|sites| {
-            let edges = [false, true].into_iter().filter(|&falls| kind.is_none_or(|it| it == usize::from(falls)));
+            let edges = [false, true]
+                .into_iter()
+                .filter(|&falls| kind.is_none_or(|it| it == usize::from(falls)));
             let routes = edges.map(|falls| self.follow(&words, &sites, falls, blame));
             Ok(routes.collect::<Found<'t, Vec<_>>>()?.concat())
         }))
@@ -117,7 +142,8 @@ impl<'a> PathNames<'a> {
     }
 
     pub fn read(&self, source: &Source, missing: &mut Missing) -> Result<Listed> {
-        let (mut listed, blame) = (Listed::default(), |part: &str, message| source.error_at(part, message));
+        let (mut listed, blame) =
+            (Listed::default(), |part: &str, message| source.error_at(part, message));
         let is_report = source.text().lines().any(|line| starts_with(line, "Startpoint:"));
         let found: Vec<_> = match is_report {
             true => reported(source)?.iter().map(|it| self.of_report(it, &blame)).collect(),
@@ -136,13 +162,20 @@ impl<'a> PathNames<'a> {
     }
 
     /// Gives no route for a path to a reset, a clock gate, a latch or a macro, or from one.
-    fn of_report<'t>(&'t self, points: &[(&'t str, bool)], blame: Blame<'t>) -> Found<'t, Vec<Route>> {
+    fn of_report<'t>(
+        &'t self,
+        points: &[(&'t str, bool)],
+        blame: Blame<'t>,
+    ) -> Found<'t, Vec<Route>> {
         let pins: Vec<_> = points.iter().map(|it| it.0).collect();
         let sites = self.sites(&pins, blame)?;
         let Parts { netlist, sites: all, .. } = self.parts;
         let last = sites[sites.len() - 1];
-        let mut readers = self.network.reading(all.net(netlist, last as usize).unwrap_or(Net::UNKNOWN));
-        let is_end = readers.any(|hop| (self.network.hop(hop).site, self.network.hop(hop).passage) == (last, Passage::End));
+        let mut readers =
+            self.network.reading(all.net(netlist, last as usize).unwrap_or(Net::UNKNOWN));
+        let is_end = readers.any(|hop| {
+            (self.network.hop(hop).site, self.network.hop(hop).passage) == (last, Passage::End)
+        });
         // The clock's way to the first flip-flop may come before it.
         match sites.iter().rposition(|site| self.starts.contains_key(site)).filter(|_| is_end) {
             Some(first) => self.follow(&pins[first..], &sites[first..], points[first].1, blame),
@@ -159,7 +192,8 @@ fn starts_with(line: &str, words: &str) -> bool {
 fn reported(source: &Source) -> Result<Vec<Vec<(&str, bool)>>> {
     let (mut paths, mut open) = (Vec::new(), None::<(&str, Vec<_>)>);
     let unfinished = |start: &str| {
-        let problem = source.error_at(start.trim(), "this path has no pins that end in `data arrival time`");
+        let problem =
+            source.error_at(start.trim(), "this path has no pins that end in `data arrival time`");
         problem.with_help("write the report with `report_checks -format full`")
     };
     for line in source.text().lines() {
@@ -168,7 +202,9 @@ fn reported(source: &Source) -> Result<Vec<Vec<(&str, bool)>>> {
             open.replace((line, Vec::new())).map_or(Ok(()), |(start, _)| Err(unfinished(start)))?;
         } else if let Some((start, points)) = open.take_if(|_| line.contains("data arrival time")) {
             paths.push(Some(points).filter(|it| it.len() > 1).ok_or_else(|| unfinished(start))?);
-        } else if let (Some((_, points)), Some(at)) = (&mut open, words.iter().position(|it| ["^", "v"].contains(it))) {
+        } else if let (Some((_, points)), Some(at)) =
+            (&mut open, words.iter().position(|it| ["^", "v"].contains(it)))
+        {
             // The lines of clock edges and external delays have no cell or direction after a name.
             let is_pin = words.get(at + 2).is_some_and(|it| it.starts_with('(') && *it != "(net)");
             points.extend(is_pin.then(|| (words[at + 1], words[at] == "v")));

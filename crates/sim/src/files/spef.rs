@@ -18,11 +18,14 @@ fn statements(text: &str) -> impl Iterator<Item = Vec<&str>> {
                 (line, in_comment) = (rest, false);
             }
             // Inside a word, `/*` is a divider and a mapped name.
-            let starts_word = |at: usize| line[..at].chars().next_back().is_none_or(char::is_whitespace);
+            let starts_word =
+                |at: usize| line[..at].chars().next_back().is_none_or(char::is_whitespace);
             let is_mark = |at: usize| line[at + 1..].starts_with(['/', '*']) && starts_word(at);
             let comment = line.match_indices('/').map(|it| it.0).find(|&at| is_mark(at));
             words.extend(line[..comment.unwrap_or(line.len())].split_whitespace());
-            let Some(rest) = comment.and_then(|at| line[at..].strip_prefix("/*")) else { return words };
+            let Some(rest) = comment.and_then(|at| line[at..].strip_prefix("/*")) else {
+                return words;
+            };
             (line, in_comment) = (rest, true);
         }
     });
@@ -59,7 +62,12 @@ struct Reader<'s> {
 }
 
 /// The pairs of nets with at least `least` femtofarads between them, the most coupled first.
-pub fn couplings(source: &Source, names: &NetNames, least: f64, missing: &mut Missing) -> Result<Vec<[Net; 2]>> {
+pub fn couplings(
+    source: &Source,
+    names: &NetNames,
+    least: f64,
+    missing: &mut Missing,
+) -> Result<Vec<[Net; 2]>> {
     let mut reader = Reader {
         source,
         divider: '/',
@@ -79,7 +87,9 @@ pub fn couplings(source: &Source, names: &NetNames, least: f64, missing: &mut Mi
     if reader.couplings.is_empty() {
         return Err(Diagnostic::new("the file holds no coupling capacitance")
             .in_file(source.name())
-            .with_help("extract it with coupling kept, or leave out `--bridges` to bridge neighbours"));
+            .with_help(
+                "extract it with coupling kept, or leave out `--bridges` to bridge neighbours",
+            ));
     }
     let mut found = FxHashMap::default();
     // Most files list a capacitor under both its nets, and some under one alone.
@@ -98,11 +108,15 @@ pub fn couplings(source: &Source, names: &NetNames, least: f64, missing: &mut Mi
             Ok(net)
         };
         let [a, b] = nodes.map(|node| reader.net_of(node, names));
-        if let (Some(a), Some(b), owner) = (net(a)?, net(b)?, net(owner)?) && a != b {
-            sums.entry([a.min(b), a.max(b)]).or_default()[usize::from(owner == Some(a.max(b)))] += value;
+        if let (Some(a), Some(b), owner) = (net(a)?, net(b)?, net(owner)?)
+            && a != b
+        {
+            sums.entry([a.min(b), a.max(b)]).or_default()[usize::from(owner == Some(a.max(b)))] +=
+                value;
         }
     }
-    let mut pairs: Vec<_> = sums.into_iter().map(|(nets, sums)| (nets, sums[0].max(sums[1]))).collect();
+    let mut pairs: Vec<_> =
+        sums.into_iter().map(|(nets, sums)| (nets, sums[0].max(sums[1]))).collect();
     // The margin is for sums and units that floats do not hold exactly.
     pairs.retain(|it| it.1 > 0.0 && it.1 >= least * (1.0 - 1e-9));
     pairs.sort_by(|a, b| b.1.total_cmp(&a.1).then(a.0.cmp(&b.0)));
@@ -111,7 +125,8 @@ pub fn couplings(source: &Source, names: &NetNames, least: f64, missing: &mut Mi
 
 impl<'s> Reader<'s> {
     fn statement(&mut self, words: &[&'s str]) -> Result<()> {
-        let is_keyword = words[0].strip_prefix('*').is_some_and(|it| it.starts_with(char::is_alphabetic));
+        let is_keyword =
+            words[0].strip_prefix('*').is_some_and(|it| it.starts_with(char::is_alphabetic));
         let keyword = if is_keyword { words[0].to_ascii_uppercase() } else { String::new() };
         let first = |word: &str| word.chars().next().unwrap_or_default();
         match (keyword.as_str(), &words[1..], self.section) {
@@ -122,8 +137,11 @@ impl<'s> Reader<'s> {
                 self.brackets = [marks.next(), marks.next()];
             }
             ("*C_UNIT", &[count, unit], _) => {
-                let scale = [("pf", 1000.0), ("ff", 1.0)].into_iter().find(|it| it.0.eq_ignore_ascii_case(unit));
-                let scale = scale.ok_or_else(|| self.source.error_at(unit, "expected `PF` or `FF`"))?;
+                let scale = [("pf", 1000.0), ("ff", 1.0)]
+                    .into_iter()
+                    .find(|it| it.0.eq_ignore_ascii_case(unit));
+                let scale =
+                    scale.ok_or_else(|| self.source.error_at(unit, "expected `PF` or `FF`"))?;
                 self.unit = self.number(count)? * scale.1;
             }
             ("*D_NET" | "*D_PNET" | "*R_NET" | "*R_PNET", &[name, ..], _) => {
@@ -136,17 +154,28 @@ impl<'s> Reader<'s> {
             ("*NAME_MAP", ..) => self.section = Section::Names,
             ("*CONN", ..) => self.section = Section::Connections,
             ("*CAP", ..) => self.section = Section::Capacitances,
-            ("*I" | "*P", &[pin, ..], Section::Connections) => self.pins.extend(self.net.map(|net| (pin, net))),
+            ("*I" | "*P", &[pin, ..], Section::Connections) => {
+                self.pins.extend(self.net.map(|net| (pin, net)))
+            }
             (_, _, Section::Connections) if !matches!(keyword.as_str(), "*RES" | "*INDUC") => {}
             ("", &[name], Section::Names) => drop(self.mapped.insert(words[0], name)),
-            ("", _, Section::Names) => return Err(self.source.error_at(words[0], "expected `*NUMBER NAME`")),
+            ("", _, Section::Names) => {
+                return Err(self.source.error_at(words[0], "expected `*NUMBER NAME`"));
+            }
             ("", rest, Section::Capacitances) => {
                 // Sensitivities may follow the value.
                 let end = rest.iter().position(|it| it.eq_ignore_ascii_case("*SC"));
                 match (&rest[..end.unwrap_or(rest.len())], self.net) {
                     (&[_, value], Some(_)) => drop(self.number(value)?),
-                    (&[a, b, value], Some(net)) => self.couplings.push((net, [a, b], self.number(value)? * self.unit)),
-                    _ => return Err(self.source.error_at(words[0], "expected a net's capacitor: `NUMBER NODE [NODE] VALUE`")),
+                    (&[a, b, value], Some(net)) => {
+                        self.couplings.push((net, [a, b], self.number(value)? * self.unit))
+                    }
+                    _ => {
+                        return Err(self.source.error_at(
+                            words[0],
+                            "expected a net's capacitor: `NUMBER NODE [NODE] VALUE`",
+                        ));
+                    }
                 }
             }
             ("", ..) => {}
@@ -157,7 +186,8 @@ impl<'s> Reader<'s> {
 
     /// Of `least:typical:most`, the typical.
     fn number(&self, word: &str) -> Result<f64> {
-        let number = word.split(':').nth(1).unwrap_or(word).parse().ok().filter(|it: &f64| it.is_finite());
+        let number =
+            word.split(':').nth(1).unwrap_or(word).parse().ok().filter(|it: &f64| it.is_finite());
         number.ok_or_else(|| self.source.error_at(word, "expected a number"))
     }
 
@@ -166,7 +196,9 @@ impl<'s> Reader<'s> {
         let is_pin = || self.spelt(node).is_ok_and(|name| names.get(&name).is_some());
         match (self.pins.get(node), node.rsplit_once(self.delimiter)) {
             (Some(net), _) => net,
-            (_, Some((net, place))) if place.bytes().all(|it| it.is_ascii_digit()) && !is_pin() => net,
+            (_, Some((net, place))) if place.bytes().all(|it| it.is_ascii_digit()) && !is_pin() => {
+                net
+            }
             _ => node,
         }
     }
@@ -177,7 +209,11 @@ impl<'s> Reader<'s> {
         for part in written.split_inclusive([self.divider, self.delimiter]) {
             let index = part.trim_end_matches([self.divider, self.delimiter]);
             let unmapped = || self.source.error_at(index, format!("`*NAME_MAP` has no `{index}`"));
-            full += if index.starts_with('*') { self.mapped.get(index).ok_or_else(unmapped)? } else { index };
+            full += if index.starts_with('*') {
+                self.mapped.get(index).ok_or_else(unmapped)?
+            } else {
+                index
+            };
             full += &part[index.len()..];
         }
         let (mut name, mut chars, mut is_open) = (String::new(), full.chars(), false);

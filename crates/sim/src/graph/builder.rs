@@ -156,7 +156,9 @@ impl Builder {
         match self.drafts[node] {
             Draft::Zero | Draft::Input | Draft::Unknown => None,
             Draft::Gate(gate) => Some(gate),
-            Draft::Site { from, .. } | Draft::End(from) => Some(Gate::new(false, [from, Lit::TRUE])),
+            Draft::Site { from, .. } | Draft::End(from) => {
+                Some(Gate::new(false, [from, Lit::TRUE]))
+            }
         }
     }
 

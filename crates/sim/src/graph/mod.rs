@@ -9,8 +9,8 @@ mod rails;
 
 use std::ops::{BitXor, Not, Range};
 
-pub use builder::{Builder, Built, Placement};
 pub(crate) use builder::Lits;
+pub use builder::{Builder, Built, Placement};
 pub use collapse::Equivalence;
 pub(crate) use rails::{Ancestry, Rails};
 

@@ -69,8 +69,10 @@ impl Ancestry {
                 it.node() < node && first < depth && behind & !sources == 0
             })
         };
-        let mut found: FxHashMap<_, _> = doubted.iter().map(|it| (it.node(), Rails::UNSURE)).collect();
-        let is_open = |found: &FxHashMap<_, _>, node| !found.contains_key(&node) && may_depend(node);
+        let mut found: FxHashMap<_, _> =
+            doubted.iter().map(|it| (it.node(), Rails::UNSURE)).collect();
+        let is_open =
+            |found: &FxHashMap<_, _>, node| !found.contains_key(&node) && may_depend(node);
         let rails = |found: &FxHashMap<usize, Rails>, lit: Lit| {
             found.get(&lit.node()).map_or(lit.into(), |&rails| rails ^ lit.inverted())
         };

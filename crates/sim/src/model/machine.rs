@@ -8,7 +8,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Net, Storage, Trigger};
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{Controls, Driver, PortInput, PortUse, Reload, Setting, Site, Taps, Timeline, control_cone};
+use super::{
+    Controls, Driver, PortInput, PortUse, Reload, Setting, Site, Taps, Timeline, control_cone,
+};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 

@@ -1,10 +1,12 @@
 //! The arguments that several commands share.
 
+use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sensitize::{
-    Design, FaultModel, Launch, LoadOptions, NoScan, ScanAccess, Simd, Strobe, TestOptions,
+    BridgeKind, DefectOptions, Design, FaultModel, Launch, LoadOptions, NoScan, ScanAccess, Simd,
+    Strobe, TestOptions,
 };
 
 use crate::terminal::Terminal;
@@ -101,12 +103,67 @@ pub struct TestArgs {
     /// Exit with 1 if test coverage is lower
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     pub min_coverage: Option<f64>,
+    /// Detect each fault with this many different patterns
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    n_detect: u16,
+    #[command(flatten)]
+    defects: DefectArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Bridges, cells and paths")]
+struct DefectArgs {
+    /// The nets to bridge: a list of pairs, or a SPEF file [default: nets that meet at a cell]
+    #[arg(long, value_name = "FILE")]
+    bridges: Option<PathBuf>,
+    /// Bridge each pair in only this way (repeatable)
+    #[arg(long, value_name = "KIND", value_parser = one_of(&[
+        ("wand", BridgeKind::And),
+        ("wor", BridgeKind::Or),
+        ("dom", BridgeKind::Dominant),
+    ]))]
+    bridge_kind: Vec<BridgeKind>,
+    /// Take from a SPEF file only the pairs with this many femtofarads between them
+    #[arg(long, value_name = "FF", value_parser = capacitance)]
+    min_coupling: Option<f64>,
+    /// The tables that `sensitize cells` wrote, or the cells' SPICE file (repeatable)
+    #[arg(long, value_name = "FILE")]
+    cells: Vec<PathBuf>,
+    /// The paths to test: a list, or a report of OpenSTA [default: all]
+    #[arg(long, value_name = "FILE")]
+    paths: Option<PathBuf>,
+    /// Test only the K path delay faults with the longest delays
+    #[arg(long, value_name = "K")]
+    longest: Option<NonZeroUsize>,
+    /// Measure paths in cells, not by the library's delays
+    #[arg(long)]
+    unit_delay: bool,
+    /// Leave out the pairs and paths of a file that the design lacks
+    #[arg(long)]
+    ignore_missing: bool,
+}
+
+impl DefectArgs {
+    fn options(&self) -> DefectOptions {
+        let mut options = DefectOptions::default();
+        options.bridges.clone_from(&self.bridges);
+        options.bridge_kinds.clone_from(&self.bridge_kind);
+        options.min_coupling = self.min_coupling;
+        options.cells.clone_from(&self.cells);
+        options.paths.clone_from(&self.paths);
+        options.longest = self.longest;
+        options.unit_delay = self.unit_delay;
+        options.ignore_missing = self.ignore_missing;
+        options
+    }
 }
 
 impl TestArgs {
     pub fn options(&self, global: &Global, terminal: &Terminal) -> TestOptions {
         let mut options = TestOptions::default();
         options.model = self.model;
+        options.defects = self.defects.options();
+        options.n_detect = self.n_detect.into();
         options.launch = self.launch;
         options.slow_pins = self.slow_pins;
         options.holds.clone_from(&self.hold);
@@ -225,6 +282,11 @@ fn define(text: &str) -> Result<(String, String), &'static str> {
         ("", _) => Err("expected NAME or NAME=VALUE"),
         (name, value) => Ok((name.into(), value.into())),
     }
+}
+
+fn capacitance(text: &str) -> Result<f64, &'static str> {
+    let number = text.parse().ok().filter(|it: &f64| it.is_finite() && *it >= 0.0);
+    number.ok_or("expected a number of femtofarads, like 0.5")
 }
 
 pub fn percent(text: &str) -> Result<f64, &'static str> {

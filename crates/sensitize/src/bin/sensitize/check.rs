@@ -44,6 +44,11 @@ fn describe(page: &mut Page, check: &Check) {
     for (label, count, _) in sizes.into_iter().filter(|&(_, count, always)| always || count > 0) {
         page.line(format!("  {label:<16}{count:>10}"));
     }
+    let paths = match check.paths {
+        u128::MAX => "over 1e38".into(),
+        paths => paths.to_string(),
+    };
+    page.line(format!("  {:<16}{paths:>10}", "paths"));
     if let Some(area) = check.area {
         page.line(format!("  {:<16}{area:>10.1}", "area"));
     }

@@ -82,6 +82,15 @@ pub fn figures(page: &mut Page, summary: &Summary) {
     if summary.mismatches > 0 {
         page.line(format!("  {:<18}{:>10}", "mismatches", summary.mismatches));
     }
+    if let Some(paths) = summary.paths {
+        page.paragraph(format!("  {:<18}{:>10}", "non-robust", paths.non_robust));
+        page.line(format!("  {:<18}{:>10}", "strong non-robust", paths.strong_non_robust));
+        page.line(format!("  {:<18}{:>10}", "robust", paths.robust));
+    }
+    if let Some(counts) = summary.n_detect.as_ref().map(|it| &it.at_least) {
+        let label = format!("detected {} times", counts.len());
+        page.line(format!("  {label:<18}{:>10}", counts.last().unwrap_or(&0)));
+    }
     if let Some(count) = summary.supply_current {
         page.line(format!("  {:<18}{count:>10}", "by current only"));
     }

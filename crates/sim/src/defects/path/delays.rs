@@ -30,13 +30,19 @@ impl Delays {
     }
 
     /// In femtoseconds. Fails with the name of a cell type on some path that has no delay there.
-    pub fn from_library(parts: &Parts<'_>, network: &Network, timing: &Timing) -> Result<Self, Name> {
+    pub fn from_library(
+        parts: &Parts<'_>,
+        network: &Network,
+        timing: &Timing,
+    ) -> Result<Self, Name> {
         let analysis = Analysis::new(parts, network, timing);
         let mut delays = Self::unit(network);
         for (hop, delays) in (0..).zip(&mut delays.0) {
             let hop = network.hop(hop);
             let (cell, pin, output) = match (hop.passage, parts.sites.get(hop.site as usize)) {
-                (Passage::Through { cell, pin, output }, _) => (cell, Some(pin as usize), output as usize),
+                (Passage::Through { cell, pin, output }, _) => {
+                    (cell, Some(pin as usize), output as usize)
+                }
                 (Passage::Start { .. }, Site::Pin(cell, output)) => (cell, None, output),
                 _ => continue,
             };
@@ -84,7 +90,9 @@ impl<'a> Analysis<'a> {
         let mut analysis = Self { parts, types, slopes: vec![[0.0; 2]; loads.len()], loads };
         for &net in &network.order {
             let (cell, output, pins) = match source(parts, net) {
-                Source::Logic(cell, output) => (cell, output, (0..netlist[cell].pins.len()).map(Some).collect()),
+                Source::Logic(cell, output) => {
+                    (cell, output, (0..netlist[cell].pins.len()).map(Some).collect())
+                }
                 Source::Start(site) => match parts.sites.get(site) {
                     Site::Pin(cell, output) => (cell, output, vec![None]),
                     _ => continue,
@@ -92,8 +100,11 @@ impl<'a> Analysis<'a> {
                 Source::Other => continue,
             };
             let mut slopes = [0.0f64; 2];
-            for (arc, [_, to], slope) in pins.into_iter().flat_map(|pin| analysis.edges(cell, pin, output)) {
-                slopes[to] = slopes[to].max(arc.slope(to, slope, analysis.loads[net.index()][to]).unwrap_or(0.0));
+            for (arc, [_, to], slope) in
+                pins.into_iter().flat_map(|pin| analysis.edges(cell, pin, output))
+            {
+                slopes[to] = slopes[to]
+                    .max(arc.slope(to, slope, analysis.loads[net.index()][to]).unwrap_or(0.0));
             }
             analysis.slopes[net.index()] = slopes;
         }
@@ -102,7 +113,12 @@ impl<'a> Analysis<'a> {
 
     /// Each arc to an output from a pin, or from the clock, with the edges that enter and leave it and
     /// the slope of the first.
-    fn edges(&self, cell: CellId, pin: Option<usize>, output: usize) -> Vec<(&'a Arc, [usize; 2], f64)> {
+    fn edges(
+        &self,
+        cell: CellId,
+        pin: Option<usize>,
+        output: usize,
+    ) -> Vec<(&'a Arc, [usize; 2], f64)> {
         let (cell, kind) = (&self.parts.netlist[cell], self.parts.type_of(cell));
         let arcs = self.types[cell.kind.index()].into_iter().flat_map(|timing| &timing.arcs);
         let is_own = |arc: &&Arc| {
@@ -110,8 +126,11 @@ impl<'a> Analysis<'a> {
                 && pin.map_or(arc.is_clock, |pin| arc.from == kind.pins[pin].name)
         };
         let net = pin.and_then(|pin| cell.pins[pin]).unwrap_or(Net::UNKNOWN);
-        let all = arcs.filter(is_own).flat_map(|arc| [[0, 0], [0, 1], [1, 0], [1, 1]].map(|it| (arc, it)));
-        let possible = all.filter(|(arc, [from, to])| arc.inverts.is_none_or(|it| it == (from != to)));
+        let all = arcs
+            .filter(is_own)
+            .flat_map(|arc| [[0, 0], [0, 1], [1, 0], [1, 1]].map(|it| (arc, it)));
+        let possible =
+            all.filter(|(arc, [from, to])| arc.inverts.is_none_or(|it| it == (from != to)));
         possible.map(|(arc, edges)| (arc, edges, self.slopes[net.index()][edges[0]])).collect()
     }
 }

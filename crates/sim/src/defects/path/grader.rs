@@ -69,11 +69,13 @@ impl<'g> Grader<'g> {
         order.retain(|&fault| probes.flip(route(fault)).is_some());
         order.sort_by_key(|&fault| route(fault));
         let (mut nodes, mut open) = (Vec::<Node>::new(), Vec::<usize>::new());
-        let (mut slots, mut lits, mut ends) = (vec![u32::MAX; probes.passes.len()], Vec::new(), Vec::new());
+        let (mut slots, mut lits, mut ends) =
+            (vec![u32::MAX; probes.passes.len()], Vec::new(), Vec::new());
         let (mut last, mut depth): (&[u32], _) = (&[], 0);
         for fault in order {
             let route = route(fault);
-            let shared = last.iter().zip(&route[..route.len() - 1]).take_while(|it| it.0 == it.1).count();
+            let shared =
+                last.iter().zip(&route[..route.len() - 1]).take_while(|it| it.0 == it.1).count();
             let count = nodes.len() as u32;
             open.drain(shared..).for_each(|node| nodes[node].next = count);
             for (at, &hop) in route.iter().enumerate().skip(shared) {
@@ -137,11 +139,16 @@ impl<'g> Grader<'g> {
         let mut done = 0;
         while done < blocks && self.review() {
             let threads = self.workers.len();
-            let (next, end) = (AtomicUsize::new(done), blocks.min(done + done.clamp(threads, MOST_BLOCKS * threads)));
+            let (next, end) = (
+                AtomicUsize::new(done),
+                blocks.min(done + done.clamp(threads, MOST_BLOCKS * threads)),
+            );
             let (nodes, lits, depth) = (&self.nodes, &self.lits, self.depth);
             let work = |worker: &mut Worker<'_>| {
                 let mut hits = Vec::new();
-                for block in std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&it| it < end) {
+                for block in
+                    std::iter::repeat_with(|| next.fetch_add(1, Relaxed)).take_while(|&it| it < end)
+                {
                     worker.load(lits, stimulus, block, simd.words());
                     let first = (64 * block * simd.words()) as u64;
                     walk(simd, (nodes, depth), &worker.passing, first, &mut hits);
@@ -194,7 +201,9 @@ fn walk(simd: Simd, tree: (&[Node], usize), passing: &[u64], first: u64, hits: &
         #[inline(always)]
         || match simd {
             Simd::Scalar => walk_in::<Lanes<{ Simd::Scalar.words() }>>(tree, passing, first, hits),
-            Simd::Portable => walk_in::<Lanes<{ Simd::Portable.words() }>>(tree, passing, first, hits),
+            Simd::Portable => {
+                walk_in::<Lanes<{ Simd::Portable.words() }>>(tree, passing, first, hits)
+            }
             Simd::Avx2 => walk_in::<Lanes<{ Simd::Avx2.words() }>>(tree, passing, first, hits),
             Simd::Avx512 => walk_in::<Lanes<{ Simd::Avx512.words() }>>(tree, passing, first, hits),
         },
@@ -202,7 +211,12 @@ fn walk(simd: Simd, tree: (&[Node], usize), passing: &[u64], first: u64, hits: &
 }
 
 #[inline(always)]
-fn walk_in<M: Mask>((nodes, depth): (&[Node], usize), passing: &[u64], first: u64, hits: &mut Vec<Hit>) {
+fn walk_in<M: Mask>(
+    (nodes, depth): (&[Node], usize),
+    passing: &[u64],
+    first: u64,
+    hits: &mut Vec<Hit>,
+) {
     let words = M::LANES / 64;
     let mut lanes = vec![[M::ALL; 3]; depth + 1];
     let mut at = 0;

@@ -14,13 +14,13 @@ impl Paths {
         let mut onward: Vec<Times> = vec![[None; 2]; network.order.len()];
         let total = |onward: &[Times], hop: u32, arrivals: Times| {
             let (arrivals, own) = (delays.after(hop, arrivals), network.hop(hop));
-            let rest = if own.passage == Passage::End { [Some(0); 2] } else { onward[own.net.index()] };
+            let rest =
+                if own.passage == Passage::End { [Some(0); 2] } else { onward[own.net.index()] };
             (0..2).filter_map(|edge| Some(arrivals[edge]? + rest[edge]?)).max()
         };
         for &net in network.order.iter().rev() {
-            onward[net.index()] = [[Some(0), None], [None, Some(0)]].map(|edge| {
-                network.reading(net).filter_map(|hop| total(&onward, hop, edge)).max()
-            });
+            onward[net.index()] = [[Some(0), None], [None, Some(0)]]
+                .map(|edge| network.reading(net).filter_map(|hop| total(&onward, hop, edge)).max());
         }
         // A hop, the beginning before it, and the arrivals before it. Of equals the latest goes first,
         // so that ties do not spread the search.

@@ -19,7 +19,9 @@ pub use probes::Probes;
 use crate::model::Sites;
 
 /// How surely a pair of vectors shows a slow path. Each sense asks all that the one before does.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, serde::Serialize, serde::Deserialize,
+)]
 pub enum Sense {
     /// Under the second vector, each cell's output follows its pin on the path.
     NonRobust,
@@ -94,7 +96,12 @@ impl Paths {
     }
 
     /// Its start, the pin by which it enters each cell, and its end.
-    pub(crate) fn spell(&self, netlist: &Netlist, sites: &Sites, route: &[u32]) -> (&'static str, Name) {
+    pub(crate) fn spell(
+        &self,
+        netlist: &Netlist,
+        sites: &Sites,
+        route: &[u32],
+    ) -> (&'static str, Name) {
         let mut hops = route.iter().map(|&hop| self.network.hop(hop)).peekable();
         let falls = hops.peek().is_some_and(|it| it.passage == Passage::Start { falls: true });
         let mut name = Name::default();

@@ -8,9 +8,15 @@ use crate::model::{Driver, Order, Parts, PortUse, Through};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Passage {
-    Start { falls: bool },
+    Start {
+        falls: bool,
+    },
     /// From one pin of a cell to one of its outputs.
-    Through { cell: CellId, pin: u32, output: u32 },
+    Through {
+        cell: CellId,
+        pin: u32,
+        output: u32,
+    },
     End,
 }
 
@@ -40,7 +46,8 @@ pub(super) fn source(parts: &Parts<'_>, net: Net) -> Source {
     };
     let kind = parts.type_of(cell);
     let Some(function) = kind.pins[pin].function.as_ref() else { return Source::Other };
-    let is_stored = kind.storage.iter().all(|bit| !bit.is_latch()) && inputs(kind, function).is_empty();
+    let is_stored =
+        kind.storage.iter().all(|bit| !bit.is_latch()) && inputs(kind, function).is_empty();
     match kind.storage.len() {
         _ if kind.pins[pin].three_state.is_some() || kind.role == Role::Connection => Source::Other,
         0 => Source::Logic(cell, pin),
@@ -87,13 +94,17 @@ impl Network {
             let before = hops.len();
             match source(parts, net) {
                 Source::Start(site) => {
-                    let start = |falls| Hop { site: site as u32, passage: Passage::Start { falls }, net };
-                    hops.extend([false, true].map(start).into_iter().filter(is_fast).map(|it| (None, it)));
+                    let start =
+                        |falls| Hop { site: site as u32, passage: Passage::Start { falls }, net };
+                    hops.extend(
+                        [false, true].map(start).into_iter().filter(is_fast).map(|it| (None, it)),
+                    );
                 }
                 Source::Logic(cell, output) => {
                     let kind = parts.type_of(cell);
                     for pin in kind.pins[output].function.iter().flat_map(|it| inputs(kind, it)) {
-                        let passage = Passage::Through { cell, pin: pin as u32, output: output as u32 };
+                        let passage =
+                            Passage::Through { cell, pin: pin as u32, output: output as u32 };
                         let hop = Hop { site: sites.of_pin(cell, pin) as u32, passage, net };
                         let from = netlist[cell].pins[pin].filter(|it| is_fed[it.index()]);
                         hops.extend((from.is_some() && is_fast(&hop)).then_some((from, hop)));
@@ -106,7 +117,9 @@ impl Network {
         let ends = ends(parts).into_iter().filter_map(|site| {
             Some(Hop { site: site as u32, passage: Passage::End, net: sites.net(netlist, site)? })
         });
-        hops.extend(ends.filter(|it| is_fast(it) && is_fed[it.net.index()]).map(|it| (Some(it.net), it)));
+        hops.extend(
+            ends.filter(|it| is_fast(it) && is_fed[it.net.index()]).map(|it| (Some(it.net), it)),
+        );
 
         let (mut onward, mut faults) = (vec![0u128; netlist.net_count()], 0);
         let count = |onward: &[u128], hop: &Hop| match hop.passage {

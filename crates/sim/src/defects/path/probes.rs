@@ -33,14 +33,20 @@ impl Probes {
     }
 }
 
-fn evaluate(builder: &mut Builder, kind: &CellType, expr: &Expr, pin: &impl Fn(usize) -> Rails) -> Rails {
-    let mut fold = |operands: &[Expr], inverted, start: Lit, gate: fn(Rails, Rails, &mut Builder) -> Rails| {
-        let step = |so_far, operand| {
-            let operand = evaluate(builder, kind, operand, pin) ^ inverted;
-            gate(so_far, operand, builder)
+fn evaluate(
+    builder: &mut Builder,
+    kind: &CellType,
+    expr: &Expr,
+    pin: &impl Fn(usize) -> Rails,
+) -> Rails {
+    let mut fold =
+        |operands: &[Expr], inverted, start: Lit, gate: fn(Rails, Rails, &mut Builder) -> Rails| {
+            let step = |so_far, operand| {
+                let operand = evaluate(builder, kind, operand, pin) ^ inverted;
+                gate(so_far, operand, builder)
+            };
+            operands.iter().fold(start.into(), step) ^ inverted
         };
-        operands.iter().fold(start.into(), step) ^ inverted
-    };
     match expr {
         Expr::And(operands) => fold(operands, false, Lit::TRUE, Rails::and),
         Expr::Or(operands) => fold(operands, true, Lit::TRUE, Rails::and),
@@ -83,7 +89,8 @@ impl<'m, 'a> Pair<'m, 'a> {
 
     fn output(&mut self, cell: CellId, output: usize, pins: &[(usize, Rails)]) -> Rails {
         let kind = self.machine.parts().type_of(cell);
-        let pin = |pin| pins.binary_search_by_key(&pin, |it| it.0).map_or(Rails::UNSURE, |at| pins[at].1);
+        let pin =
+            |pin| pins.binary_search_by_key(&pin, |it| it.0).map_or(Rails::UNSURE, |at| pins[at].1);
         evaluate(&mut self.machine.builder, kind, &Expr::Pin(output), &pin)
     }
 
@@ -93,28 +100,36 @@ impl<'m, 'a> Pair<'m, 'a> {
         let mut is_needed = vec![false; parts.netlist.net_count()];
         hops.for_each(|hop| is_needed[hop.net.index()] = true);
         for &net in order.iter().rev() {
-            if let (true, Source::Logic(cell, output)) = (is_needed[net.index()], source(parts, net)) {
+            if let (true, Source::Logic(cell, output)) =
+                (is_needed[net.index()], source(parts, net))
+            {
                 self.reads(cell, output).iter().for_each(|it| is_needed[it.1.index()] = true);
             }
         }
         self.steady = vec![Rails::UNSURE; is_needed.len()];
         for &net in order.iter().filter(|net| is_needed[net.index()]) {
-            self.steady[net.index()] = match (parts.wiring.tied(parts.netlist, net), source(parts, net)) {
-                (Some(value), _) => Lit::from(value).into(),
-                (_, Source::Start(_)) => {
-                    let ([first, second], builder) = (self.values(net), &mut self.machine.builder);
-                    match first == second {
-                        true => first.into(),
-                        false => Rails { one: builder.and(first, second), zero: builder.and(!first, !second) },
+            self.steady[net.index()] =
+                match (parts.wiring.tied(parts.netlist, net), source(parts, net)) {
+                    (Some(value), _) => Lit::from(value).into(),
+                    (_, Source::Start(_)) => {
+                        let ([first, second], builder) =
+                            (self.values(net), &mut self.machine.builder);
+                        match first == second {
+                            true => first.into(),
+                            false => Rails {
+                                one: builder.and(first, second),
+                                zero: builder.and(!first, !second),
+                            },
+                        }
                     }
-                }
-                (_, Source::Logic(cell, output)) => {
-                    let pins = self.reads(cell, output).into_iter();
-                    let pins: Vec<_> = pins.map(|(pin, net)| (pin, self.steady[net.index()])).collect();
-                    self.output(cell, output, &pins)
-                }
-                (_, Source::Other) => Rails::UNSURE,
-            };
+                    (_, Source::Logic(cell, output)) => {
+                        let pins = self.reads(cell, output).into_iter();
+                        let pins: Vec<_> =
+                            pins.map(|(pin, net)| (pin, self.steady[net.index()])).collect();
+                        self.output(cell, output, &pins)
+                    }
+                    (_, Source::Other) => Rails::UNSURE,
+                };
         }
     }
 
@@ -122,14 +137,26 @@ impl<'m, 'a> Pair<'m, 'a> {
         match hop.passage {
             Passage::Start { falls } => {
                 let [first, second] = self.values(hop.net);
-                if first == second { Lit::FALSE } else { self.machine.builder.and(first.is(falls), second.is(!falls)) }
+                if first == second {
+                    Lit::FALSE
+                } else {
+                    self.machine.builder.and(first.is(falls), second.is(!falls))
+                }
             }
             Passage::Through { cell, pin, output } => {
                 let reads = self.reads(cell, output as usize);
                 let [low, high] = [Lit::FALSE, Lit::TRUE].map(|forced| {
                     let value = |&(at, net): &(usize, Net)| {
                         let is_own = at == pin as usize;
-                        (at, if is_own { forced } else { self.machine.net_at(self.instants[1], net) }.into())
+                        (
+                            at,
+                            if is_own {
+                                forced
+                            } else {
+                                self.machine.net_at(self.instants[1], net)
+                            }
+                            .into(),
+                        )
                     };
                     let pins: Vec<_> = reads.iter().map(value).collect();
                     self.output(cell, output as usize, &pins)
@@ -146,7 +173,10 @@ impl<'m, 'a> Pair<'m, 'a> {
         let mut pins = Vec::new();
         for (at, net) in self.reads(cell, output as usize) {
             let is_own = at == pin as usize;
-            pins.push((at, if is_own { self.values(net)[0].into() } else { self.steady[net.index()] }));
+            pins.push((
+                at,
+                if is_own { self.values(net)[0].into() } else { self.steady[net.index()] },
+            ));
         }
         // While the pin on the path keeps its old value, so must the output.
         let waiting = self.output(cell, output as usize, &pins);
@@ -160,7 +190,12 @@ impl<'m, 'a> Pair<'m, 'a> {
 
 impl Paths {
     /// The graph of a timeline of at least two cycles, with probes on the hops of some paths.
-    pub fn unroll(&self, parts: &Parts<'_>, timeline: &Timeline, wanted: &[Wanted]) -> (Unrolled, Probes) {
+    pub fn unroll(
+        &self,
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        wanted: &[Wanted],
+    ) -> (Unrolled, Probes) {
         let network = &self.network;
         let mut is_used = vec![false; network.len()];
         wanted.iter().flat_map(|it| self.route(it.1)).for_each(|&hop| is_used[hop as usize] = true);
@@ -179,7 +214,9 @@ impl Paths {
                 pair.settle(&network.order, used().map(|hop| network.hop(hop)));
                 let mut passes = vec![[Lit::FALSE; 3]; network.len()];
                 used().for_each(|hop| passes[hop as usize] = pair.senses(network.hop(hop)));
-                used().flat_map(|hop| passes[hop as usize]).for_each(|it| machine.builder.keep_value(it));
+                used()
+                    .flat_map(|hop| passes[hop as usize])
+                    .for_each(|it| machine.builder.keep_value(it));
                 (passes, switches)
             });
         passes.iter_mut().flatten().for_each(|lit| *lit = lits.get(*lit));
