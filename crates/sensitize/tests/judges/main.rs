@@ -1,6 +1,7 @@
 //! Judges that share no logic with the product. They run the real binary and read its files.
 
 mod corpus;
+mod defects;
 mod icarus;
 mod insertion;
 mod iscas;
@@ -18,6 +19,7 @@ mod writer;
 fn main() -> std::process::ExitCode {
     let mut suite = suite::Suite::from_args();
     random::register(&mut suite);
+    defects::register(&mut suite);
     iscas::register(&mut suite);
     corpus::register(&mut suite);
     icarus::register(&mut suite);

@@ -73,6 +73,21 @@ pub struct Files(pub BTreeMap<String, String>);
 /// Classes by site and stuck value, which is 1 for slow-to-fall.
 pub type Classes = BTreeMap<(String, bool), String>;
 
+/// A line of a fault list.
+#[derive(Clone, Debug)]
+pub struct Listed {
+    pub kind: String,
+    pub class: String,
+    pub words: Vec<String>,
+    pub remark: String,
+}
+
+impl Listed {
+    pub fn name(&self) -> String {
+        format!("{} {}", self.kind, self.words.join(" "))
+    }
+}
+
 #[derive(Clone)]
 pub struct Patterns {
     pub inputs: Vec<String>,
@@ -123,10 +138,25 @@ impl Files {
         classes
     }
 
+    /// The faults of any model, in order.
+    pub fn faults(&self) -> Vec<Listed> {
+        let mut class = String::new();
+        let fault = |line: &str| {
+            let (fault, remark) = line.split_once("  # ").unwrap_or((line, ""));
+            let mut words = words(fault);
+            let (kind, code) = (words.remove(0), words.remove(0));
+            if code != "--" {
+                class = code;
+            }
+            Listed { kind, class: class.clone(), words, remark: remark.into() }
+        };
+        self.lines("faults.txt").map(fault).collect()
+    }
+
     /// Recounts the summary's figures from the pattern and fault files.
     pub fn add_up(&self) -> Verdict {
-        let (summary, classes) = (self.summary(), self.classes());
-        let count = |codes: &str| classes.values().filter(|it| codes.contains(*it)).count();
+        let (summary, classes) = (self.summary(), self.faults());
+        let count = |codes: &str| classes.iter().filter(|it| codes.contains(&it.class)).count();
         let [detected, possibly, undetectable] = ["DS", "PT", "UU UR"].map(count);
         for (key, listed) in [
             ("/patterns", self.patterns().rows.len()),

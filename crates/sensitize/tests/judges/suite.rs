@@ -26,6 +26,7 @@ pub enum Need {
     Icarus,
     Yosys,
     Osu035,
+    OpenSta,
     Kyupy,
     Slurm,
     /// Leave to make a private network.
@@ -42,6 +43,7 @@ impl Need {
             Self::Shared => shared("").is_dir(),
             Self::Icarus => runs("iverilog") && runs("vvp"),
             Self::Yosys => runs("yosys"),
+            Self::OpenSta => Command::new("sta").arg("-version").output().is_ok(),
             Self::Osu035 => Path::new(OSU035).is_dir(),
             Self::Kyupy => {
                 let import = Command::new(python()).args(["-c", "import kyupy.stil"]).output();
@@ -63,6 +65,7 @@ impl Need {
             Self::Shared => "../shared",
             Self::Icarus => "iverilog",
             Self::Yosys => "yosys",
+            Self::OpenSta => "opensta",
             Self::Osu035 => "qflow-tech-osu035",
             Self::Kyupy => "kyupy in target/python",
             Self::Slurm => "slurm-wlm, munge and iproute2",

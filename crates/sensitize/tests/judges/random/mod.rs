@@ -1,9 +1,9 @@
 //! Seeded random circuits.
 
-mod circuit;
+pub mod circuit;
 mod classes;
 pub mod dice;
-mod naive;
+pub mod naive;
 
 use std::collections::BTreeSet;
 
@@ -39,15 +39,15 @@ pub fn register(suite: &mut Suite) {
 }
 
 /// A circuit, saved where the binary can read it.
-struct Case {
-    circuit: Circuit,
-    text: String,
-    scratch: Scratch,
-    arguments: Vec<String>,
+pub struct Case {
+    pub circuit: Circuit,
+    pub text: String,
+    pub scratch: Scratch,
+    pub arguments: Vec<String>,
 }
 
 impl Case {
-    fn new(style: Style, seed: u64, inputs: usize, gates: usize) -> Self {
+    pub fn new(style: Style, seed: u64, inputs: usize, gates: usize) -> Self {
         let circuit = Circuit::random(style, &mut Dice::new(seed), inputs, gates);
         let (text, mut arguments) = if style == Style::Bench {
             (circuit.bench(), words("top.bench"))
@@ -63,7 +63,7 @@ impl Case {
         Self { circuit, text, scratch, arguments }
     }
 
-    fn run(&self, command: &str, options: &str) -> Verdict<Files> {
+    pub fn run(&self, command: &str, options: &str) -> Verdict<Files> {
         self.scratch.sensitize(command, &[self.arguments.clone(), words(options)].concat())
     }
 }
@@ -127,7 +127,7 @@ fn files_never_vary(style: Style, width: &str) -> Verdict {
     Ok(())
 }
 
-fn same_files(first: &Files, second: &Files) -> Verdict {
+pub fn same_files(first: &Files, second: &Files) -> Verdict {
     for name in first.0.keys().chain(second.0.keys()) {
         demand!(first.0.get(name) == second.0.get(name), "{name} differs");
     }

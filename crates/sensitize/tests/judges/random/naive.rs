@@ -54,7 +54,7 @@ fn xor(values: &[u8]) -> u8 {
     if values.contains(&b'X') { b'X' } else { letter(ones % 2 == 1) }
 }
 
-fn function(kind: &str, output: usize, pins: &[u8]) -> u8 {
+pub fn function(kind: &str, output: usize, pins: &[u8]) -> u8 {
     match (kind, output, pins) {
         ("and" | "buf" | "BUF", ..) | ("HA", 1, _) => and(pins),
         ("nand" | "not" | "INV" | "NAND2", ..) => not(and(pins)),
@@ -86,6 +86,16 @@ pub fn simulate(
         Some((site, stuck)) if site == pin.site => letter(stuck),
         _ => value,
     };
+    simulate_with(circuit, applied, through, guess)
+}
+
+/// `through` gives what leaves each site for what enters it.
+pub fn simulate_with(
+    circuit: &Circuit,
+    applied: &[u8],
+    through: impl Fn(&Pin, u8) -> u8,
+    guess: Option<usize>,
+) -> Response {
     let read = |nets: &[u8], pin: &Pin| {
         let guessed = || {
             let bit = circuit.uncertain.iter().position(|&net| net == pin.net)?;

@@ -4,7 +4,10 @@
 
 use std::collections::BTreeMap;
 
+use crate::defects::table::Effects;
 use crate::random::dice::Dice;
+
+const SWEEPS: usize = 100;
 
 /// What a cell type reads, in order, and what it drives.
 fn pins_of(kind: &str) -> (&'static [&'static str], &'static str) {
@@ -121,22 +124,43 @@ impl Design {
         self.cells.push(Cell { name: name.into(), kind: kind.into(), inputs, output });
     }
 
+    pub fn cell(&self, name: &str) -> Option<(usize, &str)> {
+        self.cells
+            .iter()
+            .enumerate()
+            .find(|it| it.1.name == name)
+            .map(|it| (it.0, it.1.kind.as_str()))
+    }
+
     pub fn port(&self, name: &str) -> Option<Pin> {
         Some((*self.nets.get(name)?, self.sites[name]))
     }
 }
 
 #[derive(Clone, Copy)]
-pub struct Fault {
-    pub site: usize,
-    /// The stuck value, or the one that the site is slow to leave.
-    pub value: bool,
-    pub is_slow: bool,
+pub enum Fault<'a> {
+    /// `value` is the stuck one, or the one that the site is slow to leave.
+    Pin {
+        site: usize,
+        value: bool,
+        is_slow: bool,
+    },
+    /// Its kind, and its nets.
+    Bridge(&'a str, [usize; 2]),
+    Cell(usize, &'a Effects),
+    /// Whether it starts with a fall, and its sites.
+    Path(bool, &'a [usize]),
 }
 
 pub struct Chip<'a> {
     design: &'a Design,
-    fault: Option<Fault>,
+    fault: Option<Fault<'a>>,
+    /// What the drivers of a bridge's nets give.
+    drives: [u64; 2],
+    /// For each pair of vectors of a cell's defect, the parts that hold its charge.
+    charged: Vec<u64>,
+    /// The parts in which a slow path's end is wrong.
+    late: u64,
     driven: BTreeMap<Pin, u64>,
     nets: Vec<u64>,
     pins: Vec<[u64; 5]>,
@@ -152,7 +176,7 @@ fn word(value: bool) -> u64 {
 }
 
 impl<'a> Chip<'a> {
-    pub fn new(design: &'a Design, fault: Option<Fault>) -> Self {
+    pub fn new(design: &'a Design, fault: Option<Fault<'a>>) -> Self {
         let mut dice = Dice::new(7);
         // The first part starts at all 0 and the second at all 1.
         let stored =
@@ -163,16 +187,35 @@ impl<'a> Chip<'a> {
         }
         let pins = vec![[0; 5]; design.cells.len()];
         let driven = BTreeMap::new();
-        Self { design, fault, driven, nets, pins, stored, arriving: 0, a_period_ago: None }
+        Self {
+            design,
+            fault,
+            drives: [0; 2],
+            charged: Vec::new(),
+            late: 0,
+            driven,
+            nets,
+            pins,
+            stored,
+            arriving: 0,
+            a_period_ago: None,
+        }
     }
 
     fn through(&mut self, site: usize, value: u64) -> u64 {
-        let Some(fault) = self.fault.filter(|fault| fault.site == site) else { return value };
+        let (stuck, is_slow) = match self.fault {
+            Some(Fault::Pin { site: own, value, is_slow }) if own == site => (value, is_slow),
+            Some(Fault::Path(_, &[start, .., end])) => {
+                self.arriving = if site == start { value } else { self.arriving };
+                return if site == end { value ^ self.late } else { value };
+            }
+            _ => return value,
+        };
         self.arriving = value;
-        match (fault.is_slow, self.a_period_ago) {
-            (false, _) => word(fault.value),
+        match (is_slow, self.a_period_ago) {
+            (false, _) => word(stuck),
             (true, None) => value,
-            (true, Some(old)) if fault.value => value | old,
+            (true, Some(old)) if stuck => value | old,
             (true, Some(old)) => value & old,
         }
     }
@@ -200,13 +243,11 @@ impl<'a> Chip<'a> {
 
     /// Gates settle, then all stored bits react at once, until nothing changes.
     pub fn settle(&mut self) {
-        for ((net, site), value) in self.driven.clone() {
-            self.nets[net] = self.through(site, value);
-        }
         let (cells, setup) = (&self.design.cells, self.pins.clone());
         for _ in cells {
             let (old_pins, old_stored) = (self.pins.clone(), self.stored.clone());
-            while self.sweep() {}
+            // A loop that a bridge closes may never settle.
+            let _ = (0..SWEEPS).all(|_| self.sweep());
             for (at, cell) in cells.iter().enumerate() {
                 self.stored[at] =
                     next(&cell.kind, self.pins[at], setup[at], old_pins[at][0], old_stored[at]);
@@ -215,17 +256,64 @@ impl<'a> Chip<'a> {
                 break;
             }
         }
+        if let Some(Fault::Cell(cell, effects)) = self.fault {
+            effects.charge(&self.pins[cell], &mut self.charged);
+        }
+    }
+
+    /// Makes a slow path's end wrong, until the next call, where its start has just changed and each
+    /// cell on it follows.
+    pub fn race(&mut self, is_launched: bool) {
+        let Some(Fault::Path(falls, sites)) = self.fault else { return };
+        let old = self.a_period_ago.filter(|_| is_launched).unwrap_or(self.arriving);
+        self.late = (old ^ self.arriving) & (old ^ word(!falls));
+        for (cell, pins) in self.design.cells.iter().zip(&self.pins) {
+            for pin in (0..cell.inputs.len())
+                .filter(|&it| sites[..sites.len() - 1].contains(&cell.inputs[it].1))
+            {
+                let mut other = *pins;
+                other[pin] = !other[pin];
+                self.late &= output(&cell.kind, *pins, 0) ^ output(&cell.kind, other, 0);
+            }
+        }
+        self.sweep();
+    }
+
+    /// Drives a net, and tells whether that changes it.
+    fn put(&mut self, (net, site): Pin, value: u64) -> bool {
+        let (mut value, drives) = (self.through(site, value), self.drives);
+        if let Some(Fault::Bridge(kind, nets)) = self.fault
+            && let Some(own) = nets.iter().position(|&it| it == net)
+        {
+            self.drives[own] = value;
+            let [a, b] = self.drives;
+            value = if kind == "wand" {
+                a & b
+            } else if kind == "wor" {
+                a | b
+            } else {
+                a
+            };
+        }
+        std::mem::replace(&mut self.nets[net], value) != value || drives != self.drives
     }
 
     fn sweep(&mut self) -> bool {
         let mut has_changed = false;
+        for (pin, value) in self.driven.clone() {
+            has_changed |= self.put(pin, value);
+        }
         for (at, cell) in self.design.cells.iter().enumerate() {
             for (pin, &(net, site)) in cell.inputs.iter().enumerate() {
                 self.pins[at][pin] = self.through(site, self.nets[net]);
             }
-            let (net, site) = cell.output;
-            let value = self.through(site, output(&cell.kind, self.pins[at], self.stored[at]));
-            has_changed |= std::mem::replace(&mut self.nets[net], value) != value;
+            let mut value = output(&cell.kind, self.pins[at], self.stored[at]);
+            if let Some(Fault::Cell(faulty, effects)) = self.fault
+                && faulty == at
+            {
+                value ^= effects.wrong(&self.pins[at], &self.charged);
+            }
+            has_changed |= self.put(cell.output, value);
         }
         has_changed
     }

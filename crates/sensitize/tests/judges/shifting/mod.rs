@@ -4,6 +4,7 @@ mod chip;
 
 use std::collections::BTreeMap;
 
+use crate::defects::table;
 use crate::product::{Files, Patterns, Scratch, argument, words};
 use crate::random::dice::Dice;
 use crate::suite::{Need, Suite, Verdict, checkout, demand, objects, shared};
@@ -19,6 +20,11 @@ pub fn register(suite: &mut Suite) {
         ("launch_on_shift", "--model transition --launch shift"),
         ("enhanced_scan", "--model transition --launch enhanced"),
         ("partial_scan", "--dont-touch r0 --dont-touch r4"),
+        ("bridges", "--model bridge"),
+        ("cell_defects", "--model cell"),
+        ("cell_defects_on_shift", "--model cell --launch shift"),
+        ("paths", "--model path"),
+        ("paths_on_shift", "--model path --launch shift"),
         ("partial_scan_at_speed", "--dont-touch r0 --dont-touch r4 --model transition"),
     ] {
         suite.add(format!("shifting::{name}"), &[], move || {
@@ -33,7 +39,8 @@ pub fn register(suite: &mut Suite) {
         });
     }
     suite.add("shifting::objects_to_wrong_answers", &[], || {
-        for options in ["", "--model transition"] {
+        for options in ["", "--model transition", "--model bridge", "--model cell", "--model path"]
+        {
             let right = flow(0, options)?;
             let edited = |name: &str, text: String| {
                 let mut wrong = right.clone();
@@ -124,6 +131,9 @@ fn flow(seed: u64, options: &str) -> Verdict<Files> {
     scratch.write("top.v", &random_design(seed));
     let mut arguments = words(&format!("top.v --chains {} {options} --lib", 1 + seed % 2));
     arguments.push(argument(checkout("examples/cells.lib")));
+    if options.contains("--model cell") {
+        arguments.extend(["--cells".into(), argument(checkout("examples/cells.spice"))]);
+    }
     scratch.sensitize("flow", &arguments)
 }
 
@@ -244,6 +254,7 @@ impl Tester<'_> {
                 self.chip.a_period_ago = (cycle == last && last > 0).then_some(*arrived);
                 self.pulse(&pulses, phase == 1);
                 let is_measure = phase == 0 && cycle == last;
+                self.chip.race(is_measure);
                 for &(port, &value) in &outputs {
                     let differs = self.chip.differs(port, value);
                     self.failed |= if is_measure { differs } else { 0 };
@@ -284,22 +295,33 @@ fn judge(files: &Files) -> Verdict {
         .map(|row| [named(&inputs, &row.applied), named(&outputs, &row.expected)])
         .collect();
     demand!(apply(&protocol, Chip::new(&design, None), &patterns) == 0, "a good part fails");
-    let (mut class, mut judged, mut escapes) = (String::new(), 0, Vec::new());
-    for line in files.0["faults.txt"].lines().filter(|line| !line.starts_with('#')) {
-        let [kind, code, site] = words(line).try_into().unwrap();
-        if code != "--" {
-            class = code;
+    let (mut judged, mut escapes) = (0, Vec::new());
+    for listed in files.faults() {
+        let (kind, names) = (listed.kind.as_str(), &listed.words);
+        let is_slow = matches!(kind, "str" | "stf");
+        if listed.class != "DS" && (listed.class != "DI" || is_slow) {
+            continue;
         }
-        let is_slow = kind.starts_with("st");
-        if class == "DS" || class == "DI" && !is_slow {
-            let number =
-                design.sites.get(&site).ok_or(format!("`{site}` is not in the netlist"))?;
-            let fault = Fault { site: *number, value: kind == "sa1" || kind == "stf", is_slow };
-            if apply(&protocol, Chip::new(&design, Some(fault)), &patterns) != !0 {
-                escapes.push(format!("{kind} {class} {site}"));
+        let lacks = || format!("`{}` is not in the netlist", listed.name());
+        let sites: Option<Vec<_>> = names.iter().map(|it| design.sites.get(it).copied()).collect();
+        let site = |at: usize| sites.as_ref().map(|sites| sites[at]).ok_or_else(lacks);
+        let net = |at: usize| design.port(&names[at]).map(|it| it.0).ok_or_else(lacks);
+        let fault = match kind {
+            "sa0" | "sa1" | "str" | "stf" => {
+                Fault::Pin { site: site(0)?, value: matches!(kind, "sa1" | "stf"), is_slow }
             }
-            judged += 1;
+            "wand" | "wor" | "dom" => Fault::Bridge(kind, [net(0)?, net(1)?]),
+            "rise" | "fall" => Fault::Path(kind == "fall", sites.as_ref().ok_or_else(lacks)?),
+            _ => {
+                let (cell, place) = names[0].split_once('/').ok_or_else(lacks)?;
+                let (cell, type_name) = design.cell(cell).ok_or_else(lacks)?;
+                Fault::Cell(cell, table::effects(type_name, kind, place))
+            }
+        };
+        if apply(&protocol, Chip::new(&design, Some(fault)), &patterns) != !0 {
+            escapes.push(format!("{} {}", listed.class, listed.name()));
         }
+        judged += 1;
     }
     demand!(escapes.is_empty(), "a faulty part escapes: {}", escapes.join(", "));
     demand!(judged > 0, "no fault is detected");

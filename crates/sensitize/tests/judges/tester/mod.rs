@@ -30,6 +30,9 @@ pub fn register(suite: &mut Suite) {
         ("transition", "--model transition"),
         ("transition_parallel", "--model transition --parallel-bench"),
         ("launch_on_shift", "--model transition --launch shift"),
+        ("bridge", "--model bridge"),
+        ("cell", "--model cell"),
+        ("path", "--model path"),
     ] {
         suite.add(format!("tester::awkward::{label}"), &[Need::Icarus], move || {
             Case::awkward(options)?.judge(&words(options)[1], 20)
@@ -79,6 +82,9 @@ impl Case {
         scratch.write("protocol.toml", include_str!("awkward.toml"));
         let mut design = words("netlist.v --protocol protocol.toml --lib");
         design.push(argument(checkout("examples/cells.lib")));
+        if options.contains("--model cell") {
+            design.extend(["--cells".into(), argument(checkout("examples/cells.spice"))]);
+        }
         let files = scratch.sensitize("atpg", &[design.clone(), words(options)].concat())?;
         let models = include_str!("slow_cells.v").into();
         Ok(Self { scratch, netlist, models, design, files, is_large: false })
