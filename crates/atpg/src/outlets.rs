@@ -60,7 +60,8 @@ impl<'g> Outlets<'g> {
     pub fn may_show(&mut self, search: &Search<'_>, candidate: Candidate) -> bool {
         let allows = |lit| search.value(lit) != Some(false);
         let [a, b, c] = candidate.needs;
-        allows(a) & allows(b) & allows(c) & !self.is_shut[candidate.node as usize]
+        allows(a) & allows(c) & !self.is_shut[candidate.node as usize]
+            && search.condition_value(b) != Some(false)
             && self.leads_out(search, candidate.node as usize)
     }
 

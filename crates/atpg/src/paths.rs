@@ -15,8 +15,9 @@ use serde::{Deserialize, Serialize};
 use crate::campaign::{Verdict, is_open};
 use crate::cube::{Cube, Outcome};
 use crate::pool::{Pool, map_in_turn};
+use crate::sat::Problem;
 use crate::search::Search;
-use crate::{Campaign, Effort, Generated, Job, fill, sat};
+use crate::{Campaign, Effort, Generated, Job, fill};
 
 const SEARCH_CONFLICTS: usize = 100;
 /// So many faults go to a thread at a time, and so many such shares make a step.
@@ -54,10 +55,20 @@ impl Campaign<'_> {
         senses.resize(count, None);
         let most = if makes_patterns { Sense::Robust } else { Sense::NonRobust };
         let (mut verdicts, mut gave_up) = (vec![Verdict::Unreached; count], vec![false; count]);
+        // Paths with the same end share most of their logic.
+        let in_order = |mut wanted: Vec<Wanted>| {
+            wanted.sort_by(|a, b| paths.route(a.1).iter().rev().cmp(paths.route(b.1).iter().rev()));
+            wanted
+        };
+        // Most paths with no test are false, which is quicker to prove without the cycle before.
+        let open = in_order(Defects::wanted(list, |_, class| is_open(class)));
+        for (&(class, _), _) in open.iter().zip(self.prove_false(paths, &open)).filter(|it| it.1) {
+            list.classes[class as usize].status = Status::Redundant;
+        }
         for plan in self.plans {
-            let wanted = Defects::wanted(list, |number, class| {
+            let wanted = in_order(Defects::wanted(list, |number, class| {
                 senses[number as usize].map_or(is_open(class), |sense| sense < most)
-            });
+            }));
             let (unrolled, probes) = paths.unroll(tester.parts, &plan.timeline, &wanted);
             let mut procedure = Procedure { timeline: plan.timeline.clone(), unrolled };
             plan.hold(&mut procedure);
@@ -95,10 +106,9 @@ impl Campaign<'_> {
         });
         let is_entangled = tester.entangled(list);
         let is_trailing = tester.trailing_sites();
-        for (&(number, path), is_false) in left.iter().zip(self.prove_false(paths, &left)) {
+        for (number, path) in left {
             let (status, number) = (&mut list.classes[number as usize].status, number as usize);
             *status = match verdicts[number] {
-                _ if is_false => Status::Redundant,
                 _ if is_entangled[number] || is_trailing[paths.end(path)] => continue,
                 Verdict::Open => continue,
                 Verdict::Unreached => Status::Untestable(Obstacle::Unobserved),
@@ -127,6 +137,40 @@ impl Campaign<'_> {
         let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
         let faults: Vec<_> = wanted.iter().map(|it| (it.1, None, Sense::NonRobust)).collect();
         prover.survey(&faults, false).iter().map(|it| it.test.is_none() && !it.gave_up).collect()
+    }
+}
+
+/// The two ways to solve the faults of one share.
+struct Solvers<'s, 'j> {
+    job: &'j Job<'j>,
+    search: &'s mut Search<'j>,
+    sat: Option<Problem<'j>>,
+    /// How often each has given up.
+    failures: [usize; 2],
+}
+
+impl Solvers<'_, '_> {
+    fn solve(&mut self, flip: Option<Fault>, goals: &[Lit]) -> Outcome {
+        // Where the search keeps failing, it only delays a solver that knows the neighbours.
+        let conflicts = if self.failures[0] > 1 { 2 } else { SEARCH_CONFLICTS };
+        let outcome = match flip {
+            Some(flip) => self.search.test_with(flip, goals, conflicts),
+            None => self.search.satisfy(goals, conflicts),
+        };
+        if outcome != Outcome::GaveUp {
+            return outcome;
+        }
+        self.failures[0] += 1;
+        let conflicts = match self.job.options.effort {
+            Effort::Fast => 2_000,
+            Effort::Normal => 20_000,
+            Effort::High => 1_000_000,
+        };
+        let sat = self.sat.get_or_insert_with(|| Problem::new(&self.job.graph, None));
+        // Neighbours of a hopeless fault are most often hopeless too.
+        let outcome = sat.test(&self.job.costs, flip, goals, conflicts >> self.failures[1].min(6));
+        self.failures[1] += usize::from(outcome == Outcome::GaveUp);
+        outcome
     }
 }
 
@@ -163,7 +207,11 @@ impl<'j> Prover<'j> {
             ));
             let share = |faults: &&[_]| {
                 self.with_search(|search| {
-                    Vec::from_iter(faults.iter().map(|&it| self.strongest(search, it, must_show)))
+                    let mut solvers =
+                        Solvers { job: self.job, search, sat: None, failures: [0; 2] };
+                    Vec::from_iter(
+                        faults.iter().map(|&it| self.strongest(&mut solvers, it, must_show)),
+                    )
                 })
             };
             findings.extend(
@@ -175,7 +223,7 @@ impl<'j> Prover<'j> {
 
     fn strongest(
         &self,
-        search: &mut Search<'_>,
+        solvers: &mut Solvers<'_, '_>,
         (path, has, most): (u32, Option<Sense>, Sense),
         must_show: bool,
     ) -> Finding {
@@ -187,11 +235,9 @@ impl<'j> Prover<'j> {
         for sense in [Sense::NonRobust, Sense::Robust, Sense::Strong] {
             let best = finding.test.as_ref().map(|it| it.0).max(has);
             if Some(sense) > best && sense <= most {
-                match self.solve(
-                    search,
-                    flip.filter(|_| must_show),
-                    &Vec::from_iter(self.goals(path, sense)),
-                ) {
+                match solvers
+                    .solve(flip.filter(|_| must_show), &Vec::from_iter(self.goals(path, sense)))
+                {
                     Outcome::Test(cube) => {
                         finding = Finding {
                             test: Some((sense, cube)),
@@ -205,24 +251,6 @@ impl<'j> Prover<'j> {
             }
         }
         finding
-    }
-
-    fn solve(&self, search: &mut Search<'_>, flip: Option<Fault>, goals: &[Lit]) -> Outcome {
-        let conflicts = match self.job.options.effort {
-            Effort::Fast => 2_000,
-            Effort::Normal => 20_000,
-            Effort::High => 1_000_000,
-        };
-        let outcome = match flip {
-            Some(flip) => search.test_with(flip, goals, SEARCH_CONFLICTS),
-            None => search.satisfy(goals, SEARCH_CONFLICTS),
-        };
-        match outcome {
-            Outcome::GaveUp => {
-                sat::test_with(&self.job.graph, &self.job.costs, flip, goals, conflicts)
-            }
-            outcome => outcome,
-        }
     }
 
     fn grader(&self, targets: &[Target]) -> Grader<'j> {

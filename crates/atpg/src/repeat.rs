@@ -2,12 +2,12 @@
 
 use rustc_hash::FxHashSet;
 use sensitize_scan::Pattern;
-use sensitize_sim::{FaultList, Status};
+use sensitize_sim::{FaultList, Random, Status};
 
 use crate::{Campaign, Options};
 
 /// Rounds in a row that gain nothing. The faults left most likely have no more tests.
-const PATIENCE: usize = 4;
+const PATIENCE: usize = 24;
 
 impl Campaign<'_> {
     /// Adds patterns for each fault that `patterns` detect fewer than `times` times. `list` is graded
@@ -35,6 +35,10 @@ impl Campaign<'_> {
             mark(&mut left, Status::Undetected, Status::Detected);
             // Another seed gives other fills, and other faults side by side.
             let seed = self.options.seed.wrapping_add(round << 32);
+            // Faults that fill a pattern together give the same one each time, so some must sit out.
+            let mut random = Random::new(seed, 0);
+            let sitting_out = left.classes.iter_mut().filter(|_| random.below(1 + idle) > 0);
+            sitting_out.for_each(|class| class.status = Status::Detected);
             let options = Options { seed, checkpoint: None, ..self.options.clone() };
             let mut fresh = Campaign { options: &options, ..*self }.generate(&mut left).patterns;
             let known: FxHashSet<_> = patterns.iter().map(Pattern::stimulus).collect();

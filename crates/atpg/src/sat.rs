@@ -30,21 +30,7 @@ impl Callbacks for Budget {
 
 /// Looks for a pattern that makes all `goals` true.
 pub fn satisfy(graph: &Graph, costs: &Scoap, goals: &[Lit], conflicts: usize) -> Outcome {
-    test_with(graph, costs, None, goals, conflicts)
-}
-
-/// Looks for a pattern that detects `fault`, if there is one, and makes all `goals` true.
-pub fn test_with(
-    graph: &Graph,
-    costs: &Scoap,
-    fault: Option<Fault>,
-    goals: &[Lit],
-    conflicts: usize,
-) -> Outcome {
-    let mut problem = Problem::new(graph, None);
-    fault.inspect(|&fault| problem.aim(fault));
-    problem.goals.extend(goals);
-    problem.solve(costs, conflicts)
+    Problem::new(graph, None).test(costs, None, goals, conflicts)
 }
 
 /// For each fault, looks for a pattern that detects it and meets the constraints, and gives the work
@@ -96,7 +82,7 @@ fn window(graph: &Graph, fault: Fault, size: usize) -> FxHashSet<usize> {
     window
 }
 
-struct Problem<'g> {
+pub struct Problem<'g> {
     graph: &'g Graph,
     solver: batsat::Solver<Budget>,
     truth: Literal,
@@ -117,7 +103,22 @@ struct Problem<'g> {
 }
 
 impl<'g> Problem<'g> {
-    fn new(graph: &'g Graph, window: Option<FxHashSet<usize>>) -> Self {
+    /// Looks for a pattern that detects `fault`, if there is one, and makes all `goals` true. What
+    /// it learns serves later calls, which must all have a fault or all have none.
+    pub fn test(
+        &mut self,
+        costs: &Scoap,
+        fault: Option<Fault>,
+        goals: &[Lit],
+        conflicts: usize,
+    ) -> Outcome {
+        self.goals.clear();
+        fault.inspect(|&fault| self.aim(fault));
+        self.goals.extend(goals);
+        self.solve(costs, conflicts)
+    }
+
+    pub fn new(graph: &'g Graph, window: Option<FxHashSet<usize>>) -> Self {
         let mut solver = batsat::Solver::new(batsat::SolverOpts::default(), Budget(usize::MAX));
         let truth = Literal::new(solver.new_var_default(), true);
         let (good, faulty) = Default::default();

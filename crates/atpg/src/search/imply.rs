@@ -7,7 +7,7 @@ use super::cone::Zone;
 use super::trail::{Conflict, Fact, Reason, Trail};
 
 #[inline(always)]
-fn imply_gate(
+pub(super) fn imply_gate(
     trail: &mut Trail,
     is_xor: bool,
     output: Fact,
@@ -66,6 +66,16 @@ impl Search<'_> {
     }
 
     pub(super) fn imply(&mut self) -> Result<(), Conflict> {
+        loop {
+            self.imply_in_circuit()?;
+            self.imply_conditions()?;
+            if self.trail.implied == self.trail.len() {
+                return Ok(());
+            }
+        }
+    }
+
+    fn imply_in_circuit(&mut self) -> Result<(), Conflict> {
         while let Some(entry) = self.trail.entries.get(self.trail.implied) {
             let fact = entry.fact;
             self.trail.implied += 1;

@@ -7,6 +7,7 @@
 //! It treats an unknown source as a free input, so "impossible" holds for any value of it. A test
 //! that turns out to need one is given up.
 
+mod conditions;
 mod cone;
 mod decide;
 mod imply;
@@ -34,6 +35,8 @@ pub struct Search<'g> {
     trail: Trail,
     /// So many of the settled facts are constants and held inputs, and what follows from them.
     fixed: usize,
+    /// The gates of the conditions in hand.
+    conditions: Vec<usize>,
     cone: Cone,
     clauses: Clauses,
     decisions: Decisions,
@@ -52,6 +55,7 @@ impl<'g> Search<'g> {
             focus: Reach::ALL,
             trail: Trail::new(graph.len()),
             fixed: 0,
+            conditions: Vec::new(),
             cone: Cone::new(graph.len()),
             clauses: Clauses::new(graph.len()),
             decisions: Decisions::new(graph.len()),
@@ -118,6 +122,7 @@ impl<'g> Search<'g> {
     fn forget(&mut self) {
         self.work += self.trail.len();
         self.trail.truncate(1);
+        self.conditions.clear();
         self.cone.clear();
         self.clauses.clear();
         self.focus = Reach::ALL;
@@ -163,7 +168,10 @@ impl<'g> Search<'g> {
     }
 
     fn require(&mut self, lits: impl IntoIterator<Item = Lit>) -> Result<(), Conflict> {
-        lits.into_iter().try_for_each(|lit| self.trail.assign(Fact::good(lit), Reason::GIVEN))?;
+        for lit in lits {
+            self.watch(lit);
+            self.trail.assign(Fact::good(lit), Reason::GIVEN)?;
+        }
         self.imply()
     }
 

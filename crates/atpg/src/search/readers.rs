@@ -59,7 +59,7 @@ impl BitOrAssign for Reach {
     }
 }
 
-/// Every reader of every node. The graph's own lists leave out those that lead to no output.
+/// Every reader of every node, but for conditions. The graph's own lists leave out those that lead to no output.
 #[derive(Debug)]
 pub struct Readers {
     starts: Vec<u32>,
@@ -79,9 +79,9 @@ fn reach(graph: &Graph) -> Vec<Reach> {
         if graph.is_gate(end) { graph.gate(end).inputs()[0].node().min(end) } else { end }
     });
     ends.iter().enumerate().for_each(|(at, &end)| reach[end] = Reach::of(at, ends.len()));
-    for node in (0..graph.len()).rev() {
+    for node in (0..graph.first_condition()).rev() {
         if reach[node] == Reach::default() {
-            reach[node] = Reach::of(node, graph.len());
+            reach[node] = Reach::of(node, graph.first_condition());
         }
         if graph.is_gate(node) {
             let own = reach[node];
@@ -94,8 +94,9 @@ fn reach(graph: &Graph) -> Vec<Reach> {
 impl Readers {
     pub fn new(graph: &Graph) -> Self {
         let mut starts = vec![0u32; graph.len() + 1];
-        graph
-            .gate_nodes()
+        let gates = graph.gate_nodes().start..graph.first_condition();
+        gates
+            .clone()
             .flat_map(|node| graph.gate(node).inputs())
             .for_each(|input| starts[input.node()] += 1);
         for node in 0..graph.len() {
@@ -103,7 +104,7 @@ impl Readers {
         }
         let unset = Reader { output: Fact::TRUE, inputs: [Fact::TRUE; 2] };
         let mut readers = vec![unset; starts[graph.len()] as usize];
-        for node in graph.gate_nodes().rev() {
+        for node in gates.rev() {
             let gate = graph.gate(node);
             let output = Fact::of(node, Fact::GOOD).negated_if(gate.is_xor());
             for input in gate.inputs() {

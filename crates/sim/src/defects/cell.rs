@@ -11,7 +11,7 @@ use super::table::{CellDefect, CellTable, CellTables, Cube};
 use super::{Effect, Fit, Forms, Purpose, Wanted};
 use crate::graph::{Ancestry, Builder};
 use crate::model::{
-    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word,
+    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word, forbid_fights,
 };
 use crate::{Fault, Lit, Obstacle, PinFault, Status};
 
@@ -164,7 +164,8 @@ fn is_right(builder: &mut Builder, defect: &CellDefect, values: &[Lit]) -> Lit {
 
 /// One cell in one graph.
 struct Instance {
-    cell: CellId,
+    /// Its inputs in the first cycle, when no defect has yet changed what was loaded.
+    loaded: Vec<Lit>,
     /// Those that lead to something observed.
     copies: Vec<Copy>,
     history: Option<History>,
@@ -185,7 +186,9 @@ impl CellDefects {
             let is_logic = kind.storage.is_empty() && kind.role != Role::BlackBox;
             let named = by_name.get(&kind.name.to_ascii_lowercase()).filter(|_| is_logic);
             // Gates of one name differ in their number of inputs.
-            let mut tries = named.into_iter().flatten().map(|table| Bound::new(kind, table));
+            let is_library = !matches!(kind.role, Role::Gate(_) | Role::Inline);
+            let named = named.into_iter().flatten().filter(|it| is_library || it.name == kind.name);
+            let mut tries = named.map(|table| Bound::new(kind, table));
             let first = tries.next().filter(|_| cells > 0 && kind.has_faults());
             let misfit =
                 match first.map(|first| first.or_else(|why| tries.flatten().next().ok_or(why))) {
@@ -278,26 +281,25 @@ impl CellDefects {
         purpose: Purpose,
     ) -> (Vec<(u32, usize, Lit)>, Forms) {
         let reached = machine.builder.copies(machine.taps.as_ref().map_or(0, Taps::site_count));
-        let (mut switches, mut forms) = (Vec::new(), Forms::default());
-        let (mut ancestry, mut last) = (Ancestry::default(), None);
-        let (is_single, loaded) = (timeline.beats.len() == 1, machine.marks[0].start);
-        for &(class, number) in wanted {
-            let (cell, bound, defect) = self.get(number);
-            last.take_if(|it: &mut Instance| it.cell != cell);
-            let Instance { copies, history, fit, .. } =
-                last.get_or_insert_with(|| self.instance(machine, timeline, number, &reached));
+        forbid_fights(machine);
+        let by_cell = || wanted.chunk_by(|a, b| self.get(a.1).0 == self.get(b.1).0);
+        let instances = by_cell().map(|own| self.instance(machine, timeline, own[0].1, &reached));
+        let instances: Vec<_> = instances.collect();
+        let builder = &mut machine.builder;
+        builder.begin_conditions();
+        let (mut switches, mut forms, mut ancestry) =
+            (Vec::new(), Forms::default(), Ancestry::default());
+        let is_single = timeline.beats.len() == 1;
+        let all =
+            by_cell().zip(&instances).flat_map(|(own, it)| own.iter().map(move |own| (own, it)));
+        for (&(class, number), Instance { loaded, copies, history, fit }) in all {
+            let (_, bound, defect) = self.get(number);
             forms.fits.push(*fit);
             if purpose == Purpose::Grading && !defect.currents.is_empty() {
-                // No defect has yet changed what was loaded.
-                let nets = bound.nets(machine.parts().netlist, cell);
-                let values: Vec<_> =
-                    nets.into_iter().map(|it| machine.net_at(loaded, it)).collect();
-                let draws =
-                    any_holds(&mut machine.builder, &values, defect.currents.iter().copied());
-                machine.builder.keep_value(draws);
+                let draws = any_holds(builder, loaded, defect.currents.iter().copied());
+                builder.keep_value(draws);
                 forms.currents.push((class, draws));
             }
-            let builder = &mut machine.builder;
             for copy in copies.iter() {
                 let history = history.as_ref().filter(|it| it.now == copy.values);
                 let by_one = is_single || history.is_some() && purpose == Purpose::Grading;
@@ -331,9 +333,10 @@ impl CellDefects {
         reached: &[u8],
     ) -> Instance {
         let (Parts { netlist, sites, .. }, (cell, bound, _)) = (machine.parts(), self.get(defect));
-        let outputs = self.sites(sites, defect);
+        let (outputs, nets) = (self.sites(sites, defect), bound.nets(netlist, cell));
+        let loaded = nets.iter().map(|&net| machine.net_at(machine.marks[0].start, net)).collect();
         if outputs.iter().any(|site| machine.folded.contains(site)) {
-            return Instance { cell, copies: Vec::new(), history: None, fit: Fit::Unmodelled };
+            return Instance { loaded, copies: Vec::new(), history: None, fit: Fit::Unmodelled };
         }
         let matters = |copy: &&Copy| {
             let own = reached.get(copy.first_site..copy.first_site + bound.flips.len());
@@ -346,9 +349,8 @@ impl CellDefects {
             count if count <= timeline.beats.len() => Fit::Exact,
             _ => Fit::Partial,
         };
-        let nets = bound.nets(netlist, cell);
         let history = (fit != Fit::Unreached).then(|| History::new(machine, &nets));
-        Instance { cell, copies, history: history.flatten(), fit }
+        Instance { loaded, copies, history: history.flatten(), fit }
     }
 
     /// None for a cell with several outputs, which may go wrong together.

@@ -71,6 +71,7 @@ pub struct Builder {
     held: Vec<Option<bool>>,
     /// Each gate and site so far, if equal ones are to be shared.
     made: Option<FxHashMap<Draft, Lit>>,
+    first_condition: usize,
 }
 
 #[derive(Debug)]
@@ -109,6 +110,7 @@ impl Default for Builder {
             withheld: Vec::new(),
             held: Vec::new(),
             made: None,
+            first_condition: usize::MAX,
         }
     }
 }
@@ -144,6 +146,11 @@ impl Builder {
             }
         }
         copies
+    }
+
+    /// Says that all the gates to come are for [`Graph::first_condition`].
+    pub(crate) fn begin_conditions(&mut self) {
+        self.first_condition = self.drafts.len();
     }
 
     /// The number of nodes so far.
@@ -302,7 +309,10 @@ impl Builder {
                     Some(Placement { line, inverted, withheld, rank: node as u32 });
             }
         };
+        let mut first_condition = None;
         for (node, &draft) in self.drafts.iter().enumerate() {
+            first_condition =
+                first_condition.or((node == self.first_condition).then_some(gates.len()));
             let gate = match draft {
                 Draft::Zero => continue,
                 Draft::Input => Err(next_input.next()),
@@ -363,6 +373,7 @@ impl Builder {
         let translate =
             |drafts: &[Lit]| drafts.iter().map(|lit| lits[lit.node()] ^ lit.inverted()).collect();
         let graph = Graph {
+            first_condition: first_condition.unwrap_or(gates.len()),
             gates,
             first_gate,
             observed: translate(&self.observed),

@@ -159,6 +159,7 @@ impl Fault {
 pub struct Graph {
     gates: Vec<Gate>,
     first_gate: usize,
+    first_condition: usize,
     /// What a test measures. No gate that leads to one of these reads another.
     observed: Vec<Lit>,
     /// What matters to the chip although a test cannot measure it, such as a macro's inputs.
@@ -265,6 +266,12 @@ impl Graph {
 
     pub fn gate_nodes(&self) -> Range<usize> {
         self.first_gate..self.len()
+    }
+
+    /// The gates from this one on serve only the conditions of faults, each of which needs few.
+    #[inline(always)]
+    pub fn first_condition(&self) -> usize {
+        self.first_condition
     }
 
     /// The value that a node must have, if it is a held input.

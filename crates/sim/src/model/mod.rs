@@ -26,6 +26,7 @@ pub use shift::{Origin as ShiftOrigin, ShiftView};
 pub use sites::{Site, Sites, as_word};
 pub(crate) use taps::{Copy, Taps};
 pub use timeline::{Beat, Reload, Setting, Timeline};
+pub(crate) use unrolled::forbid_fights;
 pub use unrolled::{Placed, PortInput, Unrolled};
 pub use wiring::{Driver, PinUses, PortUse, Wiring};
 

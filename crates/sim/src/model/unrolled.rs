@@ -51,10 +51,11 @@ pub struct Unrolled {
 impl Unrolled {
     /// Without `has_faults` it is only good for fault-free responses.
     pub fn new(parts: &Parts<'_>, timeline: &Timeline, has_faults: bool) -> Self {
-        Self::with(parts, timeline, has_faults, None, |_| ()).0
+        Self::with(parts, timeline, has_faults, None, forbid_fights).0
     }
 
-    /// `extra` adds to the graph once all that is observed is there.
+    /// `extra` adds to the graph once all that is observed is there. It must forbid fights, and
+    /// chooses when.
     pub(crate) fn with<T>(
         parts: &Parts<'_>,
         timeline: &Timeline,
@@ -81,7 +82,6 @@ impl Unrolled {
             readings = observe(&mut machine, timeline, &measured);
         }
         let added = extra(&mut machine);
-        forbid_fights(&mut machine, parts);
         let mut launched_from = Vec::new();
         if timeline.kind == FaultKind::Transition {
             launched_from.resize(count, Lit::FALSE);
@@ -152,7 +152,8 @@ fn observe(machine: &mut Machine<'_>, timeline: &Timeline, ports: &[usize]) -> V
 }
 
 /// No drivers may fight once the inputs are set, or once the clocks have changed the state.
-fn forbid_fights(machine: &mut Machine<'_>, parts: &Parts<'_>) {
+pub(crate) fn forbid_fights(machine: &mut Machine<'_>) {
+    let parts = machine.parts();
     let nets = (0..parts.netlist.net_count() as u32).map(Net);
     let buses: Vec<_> = nets.filter(|&net| parts.wiring.drivers(net).len() > 1).collect();
     let instants: Vec<_> = machine.marks.iter().flat_map(|it| [it.start, it.end]).collect();

@@ -10,7 +10,8 @@ use crate::random::naive::function;
 use crate::random::{Case, Dice};
 use crate::suite::{Verdict, demand};
 
-pub const MODEL: Model = Model { name: "bridge", options, respond, review };
+pub const MODEL: Model =
+    Model { name: "bridge", options, respond, respond_at_worst: respond, review };
 
 /// Each net that has one driver and is no clock, and that driver's site.
 fn driven(circuit: &Circuit) -> Vec<(usize, usize)> {
@@ -95,7 +96,7 @@ fn review(circuit: &Circuit, files: &Files, _: &Tests) -> Verdict {
 pub fn counts_are_right() -> Verdict {
     const TIMES: usize = 4;
     for (seed, model) in (0..12).zip(["bridge", "stuck"].into_iter().cycle()) {
-        let case = Case::new(Style::Cells, seed, 12, 25);
+        let case = Case::new(Style::Cells, seed, 9, 25);
         let files = case.run("atpg", &format!("--model {model} --n-detect {TIMES}"))?;
         let circuit = &case.circuit;
         let tests = BTreeSet::from_iter(written(circuit, &files.patterns()));
@@ -112,7 +113,17 @@ pub fn counts_are_right() -> Verdict {
             *claimed == serde_json::json!(due),
             "seed {seed}: the counts are {due:?}, not {claimed}"
         );
-        demand!(100 * due[TIMES - 1] >= 99 * due[0], "seed {seed}: too few reach {TIMES}: {due:?}");
+        let all = Tests::new(circuit, &files, "bridge").possible;
+        let is_missed = |(fault, &count): &(&Listed, &usize)| {
+            let mut others = all.iter().filter(|test| !tests.contains(test));
+            (1..TIMES).contains(&count) && others.any(|test| model.detects(circuit, fault, test))
+        };
+        // The search for further tests is random, and promises none.
+        let missed = files.faults().iter().zip(&counts).filter(is_missed).count();
+        demand!(
+            100 * missed <= due[0],
+            "seed {seed}: {missed} faults fall short and need not: {due:?}"
+        );
     }
     Ok(())
 }

@@ -8,7 +8,13 @@ use crate::random::circuit::{Circuit, Gate};
 use crate::random::naive::not;
 use crate::suite::{Verdict, checkout, demand};
 
-pub const MODEL: Model = Model { name: "cell", options, respond, review };
+pub const MODEL: Model = Model {
+    name: "cell",
+    options,
+    respond: |circuit, fault, test| respond(circuit, fault, test, |_| b'X'),
+    respond_at_worst: |circuit, fault, test| respond(circuit, fault, test, not),
+    review,
+};
 
 fn options(case: &Case, seed: u64) -> String {
     std::fs::copy(argument(checkout("examples/cells.spice")), case.scratch.path("cells.spice"))
@@ -30,7 +36,7 @@ fn holds(cube: &[u8], gate: &Gate, sites: &[u8], x_fits: bool) -> bool {
         .all(|(&due, value)| due == b'-' || due == value || x_fits && value == b'X')
 }
 
-fn respond(circuit: &Circuit, fault: &Listed, test: &Test) -> Vec<u8> {
+fn respond(circuit: &Circuit, fault: &Listed, test: &Test, blur: fn(u8) -> u8) -> Vec<u8> {
     let (gate, effects) = find(circuit, fault);
     // `earlier` has the sites' values in the first cycle, and once the flip-flops have changed.
     let cycle = |applied: &[u8], earlier: Option<[&[u8]; 2]>| {
@@ -56,7 +62,7 @@ fn respond(circuit: &Circuit, fault: &Listed, test: &Test) -> Vec<u8> {
                 .chain(&effects.blurs);
             match sure {
                 Some((.., flips)) if flips[output] == b'F' => not(value),
-                None if unsure.any(|cube| holds(cube, gate, sites, true)) => b'X',
+                None if unsure.any(|cube| holds(cube, gate, sites, true)) => blur(value),
                 _ => value,
             }
         })

@@ -23,6 +23,8 @@ struct Model {
     options: fn(&Case, u64) -> String,
     /// What is observed after a test of a part with a fault.
     respond: fn(&Circuit, &Listed, &Test) -> Vec<u8>,
+    /// The same, with what is unsure inside a cell taken to be wrong, since X may spread too far.
+    respond_at_worst: fn(&Circuit, &Listed, &Test) -> Vec<u8>,
     /// Judges what only this model reports.
     review: fn(&Circuit, &Files, &Tests) -> Verdict,
 }
@@ -137,7 +139,7 @@ impl Tests {
             })
         };
         let all = |second: usize| {
-            let seconds = vectors(second).map(Some).filter(|_| !options.contains("bridge"));
+            let seconds = vectors(second).map(Some).take_while(|_| !options.contains("bridge"));
             let seconds: Vec<_> =
                 seconds.chain((!options.contains("path")).then_some(None)).collect();
             let pairs = vectors(width).flat_map(|first| {
@@ -203,7 +205,7 @@ impl Model {
             demand!(class != "ND", "{name} is neither detected nor explained");
             demand!(!tests.possible.iter().any(detects), "{name} is {class}, but it has a test");
             let has_effect = |test: &Test| {
-                (self.respond)(circuit, &fault, test) != test.run(circuit)[1].1.observed
+                (self.respond_at_worst)(circuit, &fault, test) != test.run(circuit)[1].1.observed
             };
             if matches!(class, "UR" | "UU") && circuit.uncertain.is_empty() {
                 demand!(

@@ -9,7 +9,8 @@ use crate::random::circuit::{Circuit, Pin, Style};
 use crate::random::naive::{function, not};
 use crate::suite::{Verdict, demand};
 
-pub const MODEL: Model = Model { name: "path", options, respond, review };
+pub const MODEL: Model =
+    Model { name: "path", options, respond, respond_at_worst: respond, review };
 
 const SENSES: [&str; 4] = ["", "non-robust", "strong non-robust", "robust"];
 

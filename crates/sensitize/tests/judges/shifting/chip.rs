@@ -132,6 +132,13 @@ impl Design {
             .map(|it| (it.0, it.1.kind.as_str()))
     }
 
+    /// By its own name, or that of its driving pin.
+    pub fn net(&self, name: &str) -> Option<usize> {
+        let driven =
+            || self.cells.iter().map(|it| it.output).find(|it| self.sites.get(name) == Some(&it.1));
+        self.port(name).or_else(driven).map(|it| it.0)
+    }
+
     pub fn port(&self, name: &str) -> Option<Pin> {
         Some((*self.nets.get(name)?, self.sites[name]))
     }

@@ -305,7 +305,7 @@ fn judge(files: &Files) -> Verdict {
         let lacks = || format!("`{}` is not in the netlist", listed.name());
         let sites: Option<Vec<_>> = names.iter().map(|it| design.sites.get(it).copied()).collect();
         let site = |at: usize| sites.as_ref().map(|sites| sites[at]).ok_or_else(lacks);
-        let net = |at: usize| design.port(&names[at]).map(|it| it.0).ok_or_else(lacks);
+        let net = |at: usize| design.net(&names[at]).ok_or_else(lacks);
         let fault = match kind {
             "sa0" | "sa1" | "str" | "stf" => {
                 Fault::Pin { site: site(0)?, value: matches!(kind, "sa1" | "stf"), is_slow }
