@@ -1,13 +1,13 @@
 //! Test generation through scan chains: each plan in turn, on the faults that are left.
 
-use std::io::Write;
+use std::io::{self, Write};
 
 use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::model::Placed;
 use sensitize_sim::{Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus};
 
-use crate::{Generated, Job, Options, Progress, survey};
+use crate::{Generated, Job, Options, Progress, Render, survey};
 
 /// What the plans so far have shown of a fault that they have not detected.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -127,13 +127,8 @@ impl Campaign<'_> {
                 .filter(|it| !is_wanted(it.0))
                 .for_each(|it| it.1.fault = None);
             let procedure = &*procedure;
-            let render = |out: &mut dyn Write, rows: &Patterns| {
-                (0..rows.len())
-                    .try_for_each(|row| stream.write(out, &procedure.decode(access, rows, row)))
-            };
-            let mut job = Job::new(&graph, self.options, self.progress);
-            job.chains = self.chains(procedure);
-            job.render = Some(&render);
+            let render = self.renderer(&stream, procedure);
+            let job = self.job(procedure, &graph, &render);
             if makes_patterns {
                 let Generated { patterns, unmet_constraints } = job.generate(&mut placed, wider);
                 let (mut graded, stimulus) = (placed.clone(), Stimulus::Stored(&patterns));
@@ -190,7 +185,41 @@ impl Campaign<'_> {
         generated
     }
 
-    pub(crate) fn chains(&self, procedure: &Procedure) -> Vec<Vec<(usize, bool)>> {
+    /// Starts the checkpoint of a run on defects.
+    pub(crate) fn begin(&self, list: &FaultList) -> pattern_file::Stream {
+        let stream = pattern_file::Stream::new(self.tester.access, self.plans);
+        Job::new(self.full_scan, self.options, self.progress)
+            .begin(list, |out| stream.write_header(out));
+        stream
+    }
+
+    pub(crate) fn renderer<'r>(
+        &'r self,
+        stream: &'r pattern_file::Stream,
+        procedure: &'r Procedure,
+    ) -> impl Fn(&mut dyn Write, &Patterns) -> io::Result<()> + Sync + 'r {
+        let access = self.tester.access;
+        move |out, rows| {
+            (0..rows.len())
+                .try_for_each(|row| stream.write(out, &procedure.decode(access, rows, row)))
+        }
+    }
+
+    /// `graph` is the procedure's, with a plan's ports held.
+    pub(crate) fn job<'j>(
+        &'j self,
+        procedure: &Procedure,
+        graph: &'j Graph,
+        render: Render<'j>,
+    ) -> Job<'j> {
+        Job {
+            chains: self.chains(procedure),
+            render: Some(render),
+            ..Job::new(graph, self.options, self.progress)
+        }
+    }
+
+    fn chains(&self, procedure: &Procedure) -> Vec<Vec<(usize, bool)>> {
         let access = self.tester.access;
         let input = |cell: usize| (procedure.unrolled.load[cell], access.cells[cell].inverted);
         let chains = access.chains.iter().map(|chain| chain.cells.clone());

@@ -2,12 +2,10 @@
 //!
 //! Each plan surveys every form of the defects that are left, and packs the easiest form of each.
 
-use std::io::Write;
-
 use rustc_hash::FxHashMap;
 use sensitize_scan::{Pattern, Plan, Procedure, distinct, pattern_file};
 use sensitize_sim::defects::{Defects, Fit, Forms, Purpose, Wanted};
-use sensitize_sim::{Fault, FaultList, Obstacle, Patterns, Status, Stimulus};
+use sensitize_sim::{Fault, FaultList, Obstacle, Status, Stimulus};
 
 use crate::campaign::{Verdict, is_open};
 use crate::survey::{self, Target};
@@ -27,9 +25,7 @@ impl Campaign<'_> {
         makes_patterns: bool,
     ) -> Generated<Vec<Pattern>> {
         let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
-        let stream = pattern_file::Stream::new(self.tester.access, self.plans);
-        Job::new(self.full_scan, self.options, self.progress)
-            .begin(list, |out| stream.write_header(out));
+        let stream = self.begin(list);
         let mut is_left: Vec<_> = list.classes.iter().map(is_open).collect();
         let mut verdicts = vec![Verdict::Unreached; is_left.len()];
         // The defects that only two cycles expose go first, since their tests catch many of the others.
@@ -43,8 +39,10 @@ impl Campaign<'_> {
                 let mut wanted = Defects::wanted(list, |class, _| is_left[class as usize]);
                 wanted.retain(|it| kinds.contains(&vectors(it.1)));
                 let before = generated.patterns.len();
-                let output = makes_patterns.then_some((&stream, &mut generated));
-                for (&(class, _), step) in wanted.iter().zip(self.step(plan, &wanted, output)) {
+                let output = makes_patterns.then_some(&mut generated);
+                for (&(class, _), step) in
+                    wanted.iter().zip(self.step(plan, &wanted, &stream, output))
+                {
                     is_left[class as usize] = !step.is_detected;
                     verdicts[class as usize] = verdicts[class as usize].max(step.verdict);
                 }
@@ -73,7 +71,8 @@ impl Campaign<'_> {
         &self,
         plan: &Plan,
         wanted: &[Wanted],
-        output: Option<(&pattern_file::Stream, &mut Generated<Vec<Pattern>>)>,
+        stream: &pattern_file::Stream,
+        output: Option<&mut Generated<Vec<Pattern>>>,
     ) -> Vec<Step> {
         let sought = (!wanted.is_empty())
             .then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
@@ -83,16 +82,10 @@ impl Campaign<'_> {
         plan.hold(&mut procedure);
         let (procedure, access): (&Procedure, _) = (&procedure, self.tester.access);
         let (graph, (mut faults, places)) = (&procedure.unrolled.graph, distinct(&forms));
-        let stream = output.as_ref().map(|it| it.0);
-        let render = |out: &mut dyn Write, rows: &Patterns| {
-            let mut patterns = (0..rows.len()).map(|row| procedure.decode(access, rows, row));
-            patterns.try_for_each(|pattern| stream.map_or(Ok(()), |it| it.write(out, &pattern)))
-        };
-        let mut job = Job::new(graph, self.options, self.progress);
-        job.chains = self.chains(procedure);
-        job.render = Some(&render);
+        let render = self.renderer(stream, procedure);
+        let job = self.job(procedure, graph, &render);
         let (targets, trials) = survey::survey(&job, &mut faults, None);
-        if let Some((_, generated)) = output {
+        if let Some(generated) = output {
             let mut targets = easiest(&forms, targets);
             job.find_needs(&mut targets);
             let rows = pack::pack(&job, &targets, &trials);

@@ -50,7 +50,7 @@ impl Campaign<'_> {
     ) -> Generated<Vec<Pattern>> {
         let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
         let (tester, count) = (self.tester, list.classes.len());
-        Job::new(self.full_scan, self.options, self.progress).begin(list, |_| Ok(()));
+        let stream = self.begin(list);
         let mut senses = tester.shown.borrow().senses.clone();
         senses.resize(count, None);
         let most = if makes_patterns { Sense::Robust } else { Sense::NonRobust };
@@ -72,8 +72,8 @@ impl Campaign<'_> {
             let (unrolled, probes) = paths.unroll(tester.parts, &plan.timeline, &wanted);
             let mut procedure = Procedure { timeline: plan.timeline.clone(), unrolled };
             plan.hold(&mut procedure);
-            let mut job = Job::new(&procedure.unrolled.graph, self.options, self.progress);
-            job.chains = self.chains(&procedure);
+            let render = self.renderer(&stream, &procedure);
+            let job = self.job(&procedure, &procedure.unrolled.graph, &render);
             let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
             let faults: Vec<_> =
                 wanted.iter().map(|it| (it.1, senses[it.0 as usize], most)).collect();
@@ -285,6 +285,7 @@ impl<'j> Prover<'j> {
                 ));
             }
             grader.run(Stimulus::Stored(&rows));
+            job.stream(&rows);
             patterns.append(&rows);
             debug_assert!(
                 waiting[..lanes.len()]

@@ -43,7 +43,7 @@ fn bad_usage_names_its_cause_in_json_too() {
         ("check tiny.bench --simd neon", "--simd"),
         ("atpg tiny.bench", "--output"),
         ("atpg tiny.bench -o notes", "cannot write"),
-        ("atpg tiny.bench -o out --model bridge", "--model"),
+        ("atpg tiny.bench -o out --model open", "--model"),
         ("atpg tiny.bench -o out --hold a=2", "PIN=0"),
         ("atpg tiny.bench -o out --hold d=1", "no such input"),
         ("atpg tiny.bench -o out --min-coverage NaN", "0 to 100"),

@@ -3,6 +3,7 @@
 mod atpg;
 mod bad_input;
 mod check;
+mod defects;
 mod grade;
 mod inputs;
 mod insert;

@@ -26,7 +26,15 @@ fn assert_finished_like(scratch: &Scratch, folder: &str) {
 
 #[test]
 fn a_run_resumes_from_any_point_to_the_same_files() {
-    for command in ["atpg", "atpg --keep-x", "flow", "flow --model transition"] {
+    for command in [
+        "atpg",
+        "atpg --keep-x",
+        "flow",
+        "flow --model transition",
+        "flow --model bridge",
+        "flow --model path",
+        "flow --model cell --cells cells.spice",
+    ] {
         let (scratch, command) = (Scratch::new(), format!("{command} {DESIGN}"));
         scratch.run(0, &format!("{command} -o whole"));
         interrupt(&scratch, &format!("{command} --threads 1"));
@@ -74,7 +82,7 @@ fn the_patterns_so_far_can_be_graded_and_topped_up() {
     let scratch = Scratch::new();
     scratch.run(0, &format!("insert {DESIGN} -o scan"));
     let scanned = "scan/netlist.v --lib cells.lib --protocol scan/protocol.toml --model transition";
-    for design in [DESIGN, scanned] {
+    for design in [DESIGN, scanned, &scanned.replace("transition", "path")] {
         let whole = scratch.json(0, &format!("atpg {design} -o whole"));
         interrupt(&scratch, &format!("atpg {design}"));
         let kept = format!("{design} --patterns out/unfinished/patterns.txt");

@@ -114,7 +114,7 @@ pub fn counts_are_right() -> Verdict {
             "seed {seed}: the counts are {due:?}, not {claimed}"
         );
         let all = Tests::new(circuit, &files, "bridge").possible;
-        let is_missed = |(fault, &count): &(&Listed, &usize)| {
+        let is_missed = |&(fault, &count): &(&Listed, &usize)| {
             let mut others = all.iter().filter(|test| !tests.contains(test));
             (1..TIMES).contains(&count) && others.any(|test| model.detects(circuit, fault, test))
         };
