@@ -109,6 +109,25 @@ impl Block {
         FIXED as usize..self.sizes.len()
     }
 
+    /// The slots of its own nodes that something reads.
+    pub fn signals(&self) -> impl Iterator<Item = usize> + Clone {
+        self.own().filter(|&slot| self.sizes[slot] != Size::None)
+    }
+
+    /// The slots of the nodes that it only reads.
+    pub fn inputs(&self) -> Range<usize> {
+        self.sizes.len()..self.nodes.len()
+    }
+
+    /// Blocks with equal shapes behave alike, slot for slot.
+    pub fn shape(&self) -> (&[Switch], &[Size]) {
+        (&self.switches, &self.sizes)
+    }
+
+    pub fn reads_itself(&self) -> bool {
+        self.switches.iter().any(|switch| self.own().contains(&(switch.gate as usize)))
+    }
+
     pub fn slot(&self, node: Node) -> Option<usize> {
         self.nodes.iter().position(|&it| it == node)
     }
@@ -179,6 +198,15 @@ impl Block {
         self.islands.iter().for_each(|island| self.solve(island, values, scratch));
         let own = scratch.reach[..self.sizes.len()].iter().map(|it| Lanes([it[2], it[3]]));
         own.chain(values[self.sizes.len()..].iter().copied()).collect()
+    }
+
+    /// The same for one of its own slots.
+    pub fn drive(&self, slot: usize, values: &[Lanes], scratch: &mut Scratch) -> Lanes {
+        self.prepare(scratch);
+        let island = &self.islands[self.islands.partition_point(|island| island.slots.end <= slot)];
+        scratch.charges[island.slots.clone()].fill(Lanes::Z);
+        self.solve(island, values, scratch);
+        Lanes([scratch.reach[slot][2], scratch.reach[slot][3]])
     }
 
     fn prepare(&self, scratch: &mut Scratch) {

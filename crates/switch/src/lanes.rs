@@ -48,6 +48,16 @@ impl Lanes {
         Self([0, 1].map(|plane| self.0[plane] & lanes | other.0[plane] & !lanes))
     }
 
+    /// The lanes that are 0 in one and 1 in the other.
+    pub fn opposes(self, other: Self) -> u64 {
+        self.surely(false) & other.surely(true) | self.surely(true) & other.surely(false)
+    }
+
+    /// Each lane's value moves to the next, and the last of `earlier` into the first.
+    pub fn after(self, earlier: Self) -> Self {
+        Self([0, 1].map(|plane| self.0[plane] << 1 | earlier.0[plane] >> 63))
+    }
+
     /// One lane's value in all.
     pub fn spread(self, lane: usize) -> Self {
         Self(self.0.map(|plane| (plane >> lane & 1).wrapping_neg()))

@@ -6,11 +6,13 @@ mod block;
 pub mod characterise;
 mod circuit;
 mod cover;
+pub mod expand;
 mod groups;
 mod lanes;
 pub mod library;
 mod network;
 pub mod spice;
 mod strength;
+pub mod whole;
 
 pub use network::{Channel, Defect, Flaw, Network, Node, Terminal, Transistor};

@@ -4,6 +4,8 @@ use compact_str::format_compact;
 use sensitize_netlist::{Name, Origin};
 use sensitize_sim::defects::table::DefectKind;
 
+use crate::groups::Groups;
+
 /// An index into [`Network::nodes`].
 pub type Node = u32;
 
@@ -20,7 +22,7 @@ pub enum Channel {
     P,
     /// Always on, and weak: the load of an NMOS gate.
     Depletion,
-    /// A pull-up or pull-down resistor. It is weak too, and has no defects.
+    /// A pull-up or pull-down resistor. It is weak too.
     Resistor,
 }
 
@@ -39,6 +41,8 @@ pub struct Transistor {
     pub nodes: [Node; 3],
     /// Width over length, times the multiplier.
     pub shape: Option<f64>,
+    /// It only stands in for something that is not modelled, and has no defects.
+    pub is_ideal: bool,
     /// In [`Network::owners`].
     pub owner: u32,
     pub origin: Origin,
@@ -110,7 +114,8 @@ impl Transistor {
 
     fn can_have(&self, flaw: Flaw) -> bool {
         match (self.channel, flaw) {
-            (Channel::Resistor, _) | (Channel::Depletion, Flaw::StuckOn) => false,
+            _ if self.is_ideal => false,
+            (Channel::Depletion, Flaw::StuckOn) => false,
             (_, Flaw::Short(one, other)) => self.node(one) != self.node(other),
             _ => true,
         }
@@ -127,6 +132,19 @@ impl Network {
     pub(crate) fn add_node(&mut self, name: impl Into<Name>) -> Node {
         self.nodes.push(name.into());
         self.nodes.len() as Node - 1
+    }
+
+    /// Makes one node of each set, and gives the new number of every old one.
+    pub(crate) fn merge(&mut self, wires: &mut Groups) -> Vec<Node> {
+        let mut numbers: Vec<Node> = Vec::new();
+        for (name, node) in std::mem::take(&mut self.nodes).into_iter().zip(0..) {
+            let leader = numbers.get(wires.leader(node) as usize).copied();
+            numbers.push(leader.unwrap_or_else(|| self.add_node(name)));
+        }
+        let pins = self.inputs.iter_mut().chain(&mut self.outputs).map(|pin| &mut pin.1);
+        let terminals = self.transistors.iter_mut().flat_map(|transistor| &mut transistor.nodes);
+        pins.chain(terminals).for_each(|node| *node = numbers[*node as usize]);
+        numbers
     }
 
     /// Every defect, transistor by transistor.

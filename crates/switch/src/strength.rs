@@ -73,6 +73,7 @@ pub(crate) fn anchors(island: &[&Transistor], is_gate: &[bool]) -> Vec<usize> {
         };
         is_gate[node as usize]
             && others(node).any(|(_, other)| other == POWER)
+            && others(node).any(|(_, other)| other >= FIXED)
             && others(node).all(|(transistor, other)| match other {
                 ..FIXED => is_half(transistor, other),
                 _ => others(other).all(|(_, beyond)| beyond >= FIXED),

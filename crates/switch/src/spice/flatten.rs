@@ -170,12 +170,13 @@ impl Flattener<'_> {
                 }
             };
             let shape = element.shape.zip(multiplier).map(|(shape, times)| shape * times);
-            let origin = element.origin;
+            let (origin, is_ideal) = (element.origin, channel == Channel::Resistor);
             self.network.transistors.push(Transistor {
                 name,
                 channel,
                 nodes,
                 shape,
+                is_ideal,
                 owner,
                 origin,
             });
@@ -210,7 +211,7 @@ impl Flattener<'_> {
         ))
     }
 
-    /// Makes one node of each set that wires join, and gives the new number of every old one.
+    /// A large resistor between two signals is a wire too. Gives the new number of every node.
     fn merge_wires(&mut self) -> Vec<Node> {
         let Self { network, wires, .. } = self;
         network.transistors.retain(|it| {
@@ -221,17 +222,9 @@ impl Flattener<'_> {
             }
             !is_wire
         });
-        let mut numbers: Vec<Node> = Vec::new();
-        for (name, node) in std::mem::take(&mut network.nodes).into_iter().zip(0..) {
-            let leader = numbers.get(wires.leader(node) as usize).copied();
-            numbers.push(leader.unwrap_or_else(|| network.add_node(name)));
-        }
         for (name, found) in network.nodes.iter_mut().zip(&self.supplies) {
             found.first().inspect(|&first| name.clone_from(first));
         }
-        for transistor in &mut network.transistors {
-            transistor.nodes = transistor.nodes.map(|node| numbers[node as usize]);
-        }
-        numbers
+        network.merge(wires)
     }
 }

@@ -7,6 +7,7 @@ use sensitize::{AtpgOptions, Checkpoint, Effort, Fill, Shard};
 
 use crate::args::{DesignArgs, Global, NoScanArgs, ScanArgs, TestArgs, one_of};
 use crate::slurm::SlurmArgs;
+use crate::switch::{self, Level, SwitchArgs};
 use crate::terminal::Terminal;
 use crate::{Outcome, graded, keep};
 
@@ -39,6 +40,8 @@ pub struct Args {
     conflicts: Option<usize>,
     #[command(flatten)]
     cluster: SlurmArgs,
+    #[command(flatten)]
+    switch: SwitchArgs,
 }
 
 /// What `flow` takes too.
@@ -97,17 +100,34 @@ fn shard(text: &str) -> Result<Shard, &'static str> {
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
-    let design = args.design.load(false, terminal)?;
     let mut options = args.generate.options(&args.output, global, terminal);
     options.patterns = args.patterns;
     options.shard = args.shard;
     options.limits.cycles = args.search_cycles;
     options.limits.conflicts = args.conflicts;
     options.test.scan = args.no_scan.access(args.scan);
+    let (test, least) = (&options.test, args.generate.test.min_coverage);
+    let design =
+        match args.switch.load(args.design, (test.model, &test.scan, &test.holds), terminal)? {
+            Level::Gates(design) => design,
+            Level::Switches(circuit) => {
+                let (flags, reason) =
+                    (["slurm", "checkpoint-every"], "cannot apply at switch level");
+                if let Some(status) = switch::refuse_any(&flags, reason, terminal) {
+                    return Ok(status);
+                }
+                return switch::finish(
+                    keep(circuit.atpg(&options)?),
+                    Some(&args.output),
+                    least,
+                    terminal,
+                );
+            }
+            Level::Refused(status) => return Ok(status),
+        };
     if args.cluster.slurm.is_some() {
-        let least = args.generate.test.min_coverage;
         return args.cluster.run(design, &options, args.output, least, global, terminal);
     }
     let result = keep(sensitize::atpg(design, &options)?);
-    graded::finish(result, Some(&args.output), args.generate.test.min_coverage, terminal)
+    graded::finish(result, Some(&args.output), least, terminal)
 }

@@ -3,9 +3,11 @@
 use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
+use sensitize::transistors::Circuit;
 use sensitize::{GradeOptions, PatternSource};
 
 use crate::args::{DesignArgs, Global, NoScanArgs, ScanArgs, TestArgs};
+use crate::switch::{self, Level, SwitchArgs};
 use crate::terminal::Terminal;
 use crate::{Outcome, graded, keep};
 
@@ -36,6 +38,9 @@ pub struct Args {
     /// Grade only this many faults, drawn at random, and estimate the coverage of all
     #[arg(long, value_name = "N")]
     sample: Option<NonZeroUsize>,
+    /// For --model switch: grade only the vectors that detect a new stuck-at fault, and measure the loss
+    #[arg(long)]
+    shortcut: bool,
     #[command(flatten)]
     design: DesignArgs,
     #[command(flatten)]
@@ -44,10 +49,11 @@ pub struct Args {
     scan: ScanArgs,
     #[command(flatten)]
     no_scan: NoScanArgs,
+    #[command(flatten)]
+    switch: SwitchArgs,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
-    let design = args.design.load(false, terminal)?;
     let random = PatternSource::Random(args.random.unwrap_or(0));
     let source = args.patterns.map_or(random, PatternSource::File);
     let mut options = GradeOptions::default();
@@ -55,6 +61,18 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.test.scan = args.no_scan.access(args.scan);
     options.prove = (args.prove || args.no_prove).then_some(args.prove);
     options.sample = args.sample;
-    let result = keep(sensitize::grade(design, &source, &options)?);
-    graded::finish(result, args.output.as_deref(), args.test.min_coverage, terminal)
+    let (test, folder, least) = (&options.test, args.output.as_deref(), args.test.min_coverage);
+    match args.switch.load(args.design, (test.model, &test.scan, &test.holds), terminal)? {
+        Level::Gates(design) => graded::finish(
+            keep(sensitize::grade(design, &source, &options)?),
+            folder,
+            least,
+            terminal,
+        ),
+        Level::Switches(circuit) => {
+            let grade = if args.shortcut { Circuit::shortcut } else { Circuit::grade };
+            switch::finish(keep(grade(circuit, &source, &options)?), folder, least, terminal)
+        }
+        Level::Refused(status) => Ok(status),
+    }
 }

@@ -2,10 +2,11 @@
 
 use std::path::PathBuf;
 
-use sensitize::{FaultModel, SimFiles, SimOptions};
+use sensitize::{FaultModel, Mismatch, SimFiles, SimOptions, SimSummary};
 use sensitize_text::counted;
 
 use crate::args::{DesignArgs, Global, MODELS, NoScanArgs, ScanArgs, hold, one_of};
+use crate::switch::{Level, SwitchArgs};
 use crate::terminal::{Status, Terminal};
 use crate::{Outcome, keep};
 
@@ -46,10 +47,11 @@ pub struct Args {
     scan: ScanArgs,
     #[command(flatten)]
     no_scan: NoScanArgs,
+    #[command(flatten)]
+    switch: SwitchArgs,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
-    let design = args.design.load(false, terminal)?;
     let mut options = SimOptions::default();
     options.inject = args.inject;
     options.model = args.model;
@@ -57,19 +59,36 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.cells = args.cells;
     options.holds = args.hold;
     options.simd = global.simd;
-    let result = keep(sensitize::sim(design, args.patterns, &options)?);
-    terminal.warn(result.warnings());
     let mut files = SimFiles::default();
     files.folder = args.output;
     files.failures = args.failures;
     files.vcd = args.vcd;
-    result.write(&files)?;
+    match args.switch.load(args.design, (options.model, &options.scan, &options.holds), terminal)? {
+        Level::Gates(design) => {
+            let result = keep(sensitize::sim(design, args.patterns, &options)?);
+            terminal.warn(result.warnings());
+            result.write(&files)?;
+            Ok(show(result.summary(), result.mismatches(), terminal))
+        }
+        Level::Switches(circuit) => {
+            let result = keep(circuit.sim(args.patterns, &options)?);
+            terminal.warn(result.warnings());
+            result.write(&files)?;
+            Ok(show(result.summary(), result.mismatches(), terminal))
+        }
+        Level::Refused(status) => Ok(status),
+    }
+}
 
-    let summary = result.summary();
-    Ok(terminal.show(summary, Status::passed_if(summary.mismatches == 0), |page| {
+fn show(
+    summary: &SimSummary,
+    mismatches: impl ExactSizeIterator<Item = Mismatch>,
+    terminal: &Terminal,
+) -> Status {
+    terminal.show(summary, Status::passed_if(summary.mismatches == 0), |page| {
         let patterns = counted(summary.patterns, "pattern");
         page.line(format!("{}: {patterns}, {} failing", summary.design, summary.failing_patterns));
-        page.list("Mismatches", 10, result.mismatches(), |it| {
+        page.list("Mismatches", 10, mismatches, |it| {
             let time = it.time.map(|time| format!(", at {time}")).unwrap_or_default();
             format!(
                 "pattern {}{time}: {} is {}, expected {}",
@@ -77,5 +96,5 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
             )
         });
         page.notes(&summary.notes);
-    }))
+    })
 }

@@ -1,0 +1,180 @@
+//! From a fault's own stages to the outputs, by events.
+
+use std::cmp::Reverse;
+use std::collections::BinaryHeap;
+use std::ops::BitOrAssign;
+use std::sync::OnceLock;
+
+use super::good::Word;
+use super::order::Stages;
+use super::stage::{Bench, Timed};
+use crate::lanes::Lanes;
+
+/// How many nodes deep one node's effect may be worked out from another's.
+const MOST_DEPTH: usize = 100;
+
+/// The lanes in which an output that is compared has the opposite value, and those in which it is X.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Seen {
+    pub flips: u64,
+    pub blurs: u64,
+}
+
+impl BitOrAssign for Seen {
+    fn bitor_assign(&mut self, other: Self) {
+        self.flips |= other.flips;
+        self.blurs |= other.blurs;
+    }
+}
+
+/// The sound circuit under 64 vectors, which all threads share.
+pub(super) struct Scene<'a> {
+    pub good: &'a Word,
+    pub earlier: &'a Word,
+    /// By node, where the tester compares it.
+    pub compared: Vec<u64>,
+    /// By stage that is a gate: what is seen if its output flips, and if it is X.
+    pub effects: Vec<[OnceLock<Seen>; 2]>,
+}
+
+/// The stored signals that differ from the sound circuit's, in the last lane.
+pub(super) type State = Vec<(usize, Lanes)>;
+
+pub(super) struct Follower<'a> {
+    stages: &'a Stages,
+    pub bench: Bench,
+    /// By node: its faulty value, and the turn for which that holds.
+    values: Vec<(Lanes, u64)>,
+    /// By stage, the last turn that queued it.
+    queued: Vec<u64>,
+    turn: u64,
+    queue: BinaryHeap<Reverse<u32>>,
+    changes: Vec<(usize, Lanes)>,
+}
+
+impl<'a> Follower<'a> {
+    pub fn new(stages: &'a Stages) -> Self {
+        let (values, queued) =
+            (vec![(Lanes::Z, 0); stages.owners.len()], vec![0; stages.all.len()]);
+        let (bench, turn, queue, changes) = Default::default();
+        Self { stages, bench, values, queued, turn, queue, changes }
+    }
+
+    /// Runs a fault whose `members` have become `faulty`. Without `wants_blurs`, some may be missed.
+    pub fn run(
+        &mut self,
+        scene: &Scene<'_>,
+        (members, faulty): (&[u32], &Timed),
+        state: &mut State,
+        wants_blurs: bool,
+    ) -> Seen {
+        self.turn += 1;
+        let earlier = std::mem::take(state);
+        members.iter().for_each(|&member| self.queued[member as usize] = self.turn);
+        earlier.iter().for_each(|&(node, _)| self.enqueue(self.stages.owners[node]));
+        self.run_timed(scene, faulty, &earlier, state);
+        let is_memoryless = self.changes.iter().all(|&(node, _)| !self.stages.feeds_state[node]);
+        if is_memoryless && !wants_blurs && self.queue.is_empty() {
+            let good = |node: usize| scene.good.values[node];
+            let flips = self.changes.iter().fold(0, |all, it| all | it.1.opposes(good(it.0)));
+            self.changes.retain_mut(|(node, value)| {
+                *value = value.or_else(flips, good(*node));
+                *value != good(*node)
+            });
+        }
+        self.follow(scene, members.len() == 1, (&earlier, state), (wants_blurs, 0))
+    }
+
+    fn enqueue(&mut self, stage: u32) {
+        if std::mem::replace(&mut self.queued[stage as usize], self.turn) != self.turn {
+            self.queue.push(Reverse(stage));
+        }
+    }
+
+    fn run_timed(&mut self, scene: &Scene<'_>, timed: &Timed, earlier: &State, state: &mut State) {
+        let Self { bench, values, turn, .. } = self;
+        timed.load(bench, |node| {
+            if values[node].1 == *turn { values[node].0 } else { scene.good.values[node] }
+        });
+        timed.run(bench, |node| {
+            earlier.iter().find(|it| it.0 == node).map_or(scene.earlier.values[node], |it| it.1)
+        });
+        for (slot, node) in timed.signals() {
+            let differs = bench.values[slot].differs(scene.good.values[node]);
+            self.changes.extend((differs != 0).then_some((node, bench.values[slot])));
+            state.extend((differs >> 63 != 0).then_some((node, bench.values[slot])));
+        }
+    }
+
+    /// Carries `changes` on. `is_sound_ahead` says that none of their readers is faulty.
+    fn follow(
+        &mut self,
+        scene: &Scene<'_>,
+        mut is_sound_ahead: bool,
+        (earlier, state): (&State, &mut State),
+        (wants_blurs, depth): (bool, usize),
+    ) -> Seen {
+        let (mut seen, stages) = (Seen::default(), self.stages);
+        loop {
+            if let (&[(node, value)], true) =
+                (&self.changes[..], is_sound_ahead && self.queue.is_empty())
+                && stages.all[stages.owners[node] as usize].gate.is_some()
+                && !stages.feeds_state[node]
+                && depth < MOST_DEPTH
+            {
+                self.changes.clear();
+                seen |= self.alone(scene, node, value, (wants_blurs, depth));
+                return seen;
+            }
+            while let Some((node, value)) = self.changes.pop() {
+                let good = scene.good.values[node];
+                seen.flips |= scene.compared[node] & value.opposes(good);
+                seen.blurs |= scene.compared[node] & value.unknown();
+                self.values[node] = (value, self.turn);
+                stages.readers[node].iter().for_each(|&reader| self.enqueue(reader));
+            }
+            let Some(Reverse(next)) = self.queue.pop() else { return seen };
+            let stage = &stages.all[next as usize];
+            is_sound_ahead = true;
+            let Some(gate) = &stage.gate else {
+                self.run_timed(scene, &stage.timed, earlier, state);
+                continue;
+            };
+            let value = gate.evaluate(|node| match self.values[node] {
+                (value, turn) if turn == self.turn => value,
+                _ => scene.good.values[node],
+            });
+            let node = gate.output as usize;
+            self.changes.extend((value != scene.good.values[node]).then_some((node, value)));
+        }
+    }
+
+    /// What is seen if nothing but this gate's output has changed. Faults share the answer.
+    fn alone(
+        &mut self,
+        scene: &Scene<'_>,
+        node: usize,
+        value: Lanes,
+        (wants_blurs, depth): (bool, usize),
+    ) -> Seen {
+        let (good, mut seen) = (scene.good.values[node], Seen::default());
+        let blurs = if wants_blurs { value.unknown() & !good.unknown() } else { 0 };
+        let effects = &scene.effects[self.stages.owners[node] as usize];
+        for (effect, (lanes, forced)) in
+            effects.iter().zip([(value.opposes(good), !good), (blurs, Lanes::X)])
+        {
+            if lanes == 0 {
+                continue;
+            }
+            let effect = effect.get().copied().unwrap_or_else(|| {
+                self.turn += 1;
+                self.changes.push((node, forced));
+                let found =
+                    self.follow(scene, false, (&Vec::new(), &mut Vec::new()), (true, depth + 1));
+                *effect.get_or_init(|| found)
+            });
+            seen |= Seen { flips: effect.flips & lanes, blurs: effect.blurs & lanes };
+        }
+        seen
+    }
+}

@@ -1,0 +1,189 @@
+//! Which faults a sequence of vectors detects. Threads share the faults, a stretch of vectors at a
+//! time, and no fault's outcome depends on another's.
+
+use rayon::prelude::*;
+use sensitize_sim::{Patterns, Status};
+
+use super::follow::{Follower, Scene, Seen, State};
+use super::good::{Vectors, Word};
+use super::survey::{Prospects, Survey};
+use super::{Fault, Machine, region};
+use crate::network::FIXED;
+
+/// The most values of nodes that a stretch keeps, and the most words in one.
+const MOST_VALUES: usize = 1 << 22;
+const MOST_WORDS: usize = 32;
+
+/// The first vector to do each thing. Once a fault is detected, the others are no longer sought.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Outcome {
+    /// An output is 0 where it should be 1, or the reverse.
+    pub detected: Option<u64>,
+    /// An output that should be 0 or 1 is X.
+    pub blurred: Option<u64>,
+    /// Current surely flows at the fault, and none does in the sound circuit.
+    pub current: Option<u64>,
+}
+
+impl Outcome {
+    pub fn status(self) -> Status {
+        match self {
+            Self { detected: Some(_), .. } => Status::Detected,
+            Self { blurred: Some(_), .. } => Status::PossiblyDetected,
+            _ => Status::Undetected,
+        }
+    }
+}
+
+struct Live {
+    number: usize,
+    fault: Fault,
+    outcome: Outcome,
+    /// Worked out once the first stretch has failed to detect it.
+    prospects: Option<Prospects>,
+    state: State,
+}
+
+struct Stretch<'a> {
+    machine: &'a Machine<'a>,
+    first_word: usize,
+    scenes: Vec<Scene<'a>>,
+    has_unknowns: bool,
+    has_quiet: bool,
+    is_last: bool,
+}
+
+/// `masks` has a 1 for each output that a vector does not compare. `progress` hears how many
+/// vectors are done.
+pub fn grade(
+    machine: &Machine<'_>,
+    faults: &[Fault],
+    vectors: Vectors<'_>,
+    masks: Option<&Patterns>,
+    progress: &dyn Fn(usize),
+) -> Vec<Outcome> {
+    let (outcome, prospects) = Default::default();
+    let live = faults.iter().enumerate();
+    let mut live: Vec<_> = live
+        .map(|(number, &fault)| Live { number, fault, outcome, prospects, state: Vec::new() })
+        .collect();
+    let mut outcomes = vec![outcome; faults.len()];
+    let all_words = vectors.len().div_ceil(64);
+    let longest = (MOST_VALUES / machine.circuit.sizes.len()).clamp(1, MOST_WORDS);
+    let (mut words, mut first_word) = (vec![Word::unknown(machine)], 0);
+    while first_word < all_words && !live.is_empty() {
+        progress(64 * first_word);
+        let end = all_words.min(first_word + (4 * first_word).clamp(1, longest));
+        words.drain(..words.len() - 1);
+        for word in first_word..end {
+            let mut next = words[word - first_word].next(machine, &machine.stages, vectors, word);
+            let unused = !(u64::MAX >> (64 * (word + 1)).saturating_sub(vectors.len()));
+            next.quiet &= !unused;
+            for (output, floats) in next.floats.iter_mut().enumerate() {
+                *floats |= unused | masks.map_or(0, |masks| masks.word(word, output)[0]);
+            }
+            words.push(next);
+        }
+        let stretch = Stretch::new(machine, &words, first_word, end == all_words);
+        let share = live.len().div_ceil(16 * rayon::current_num_threads()).max(64);
+        live.par_chunks_mut(share).for_each_init(
+            || Follower::new(&machine.stages),
+            |follower, faults| faults.iter_mut().for_each(|fault| stretch.run(fault, follower)),
+        );
+        live.retain(|fault| {
+            outcomes[fault.number] = fault.outcome;
+            fault.wants(true, true) != [false; 3]
+        });
+        first_word = end;
+    }
+    outcomes
+}
+
+impl Live {
+    /// Whether it is still worth looking for a flip, a blur and a current.
+    fn wants(&self, has_unknowns: bool, has_quiet: bool) -> [bool; 3] {
+        let Prospects { flips, differs, draws } = self.prospects.unwrap_or(Prospects::ALL);
+        let Outcome { detected, blurred, current } = self.outcome;
+        [
+            flips,
+            blurred.is_none() && (differs || has_unknowns),
+            current.is_none() && draws && has_quiet,
+        ]
+        .map(|wants| wants && detected.is_none())
+    }
+}
+
+impl<'a> Stretch<'a> {
+    /// The first of `words` is the one before the stretch.
+    fn new(machine: &'a Machine<'a>, words: &'a [Word], first_word: usize, is_last: bool) -> Self {
+        let scenes = words.windows(2).map(|pair| {
+            let mut compared = vec![0; pair[1].values.len()];
+            for (&output, floats) in machine.circuit.outputs.iter().zip(&pair[1].floats) {
+                compared[output as usize] |= !floats & !pair[1].values[output as usize].unknown();
+            }
+            let effects = machine.stages.all.iter().map(|_| Default::default()).collect();
+            Scene { good: &pair[1], earlier: &pair[0], compared, effects }
+        });
+        let read = || {
+            machine
+                .stages
+                .readers
+                .iter()
+                .enumerate()
+                .skip(FIXED as usize)
+                .filter(|it| !it.1.is_empty())
+        };
+        let has_unknowns =
+            words[1..].iter().any(|word| read().any(|it| word.values[it.0].unknown() != 0));
+        let has_quiet = words[1..].iter().any(|word| word.quiet != 0);
+        Self { machine, first_word, scenes: scenes.collect(), has_unknowns, has_quiet, is_last }
+    }
+
+    fn run(&self, live: &mut Live, follower: &mut Follower<'_>) {
+        let wants = |live: &Live| live.wants(self.has_unknowns, self.has_quiet);
+        if wants(live) == [false; 3] {
+            live.state.clear();
+            return;
+        }
+        let change = live.fault.0;
+        let members = region::members(self.machine, change);
+        let faulty = region::block(self.machine, &members, &[change]);
+        for (scene, word) in self.scenes.iter().zip(self.first_word as u64..) {
+            let first =
+                |lanes: u64| (lanes != 0).then(|| 64 * word + u64::from(lanes.trailing_zeros()));
+            let [wants_flips, wants_blurs, wants_current] = wants(live);
+            let seen = if change.joins_supplies() {
+                Seen { flips: 0, blurs: scene.compared.iter().fold(0, |all, lanes| all | lanes) }
+            } else if wants_flips || wants_blurs {
+                follower.run(scene, (&members, &faulty), &mut live.state, wants_blurs)
+            } else {
+                Seen::default()
+            };
+            let outcome = &mut live.outcome;
+            outcome.detected = outcome.detected.or(first(seen.flips));
+            outcome.blurred = outcome.blurred.or(first(seen.blurs));
+            if wants_current && seen.flips == 0 {
+                let bench = &mut follower.bench;
+                faulty.load(bench, |node| scene.good.values[node]);
+                outcome.current = first(
+                    faulty.block.current(&bench.values, &mut bench.scratch) & scene.good.quiet,
+                );
+            }
+            if wants(live) == [false; 3] {
+                return;
+            }
+        }
+        if live.prospects.is_none() && !self.is_last {
+            let survey = Survey::new(
+                &region::block(self.machine, &members, &[]),
+                &faulty,
+                &mut follower.bench,
+            );
+            live.prospects = Some(match survey {
+                _ if change.joins_supplies() => Prospects { flips: false, ..Prospects::ALL },
+                Some(survey) => survey.prospects,
+                None => Prospects::ALL,
+            });
+        }
+    }
+}
