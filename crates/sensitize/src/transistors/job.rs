@@ -172,11 +172,7 @@ fn chosen(
 }
 
 impl<'c> Job<'c> {
-    fn new(
-        circuit: &'c Circuit<'c>,
-        options: &TestOptions,
-        sample: Option<usize>,
-    ) -> Result<Self> {
+    fn new(circuit: &'c Circuit<'c>, options: &TestOptions, sample: Option<usize>) -> Result<Self> {
         let (simd, mut setting) =
             (options.simd.resolve()?, circuit.setting(&options.scan, &options.holds)?);
         if options.slow_pins || options.launch != Launch::Capture {

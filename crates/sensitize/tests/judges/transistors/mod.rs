@@ -1,9 +1,12 @@
 //! Judges of the switch level.
 
 mod liberty;
+mod naive;
+mod network;
 mod ngspice;
 mod subcircuit;
 mod table;
+mod whole;
 
 use std::path::PathBuf;
 
@@ -15,6 +18,7 @@ use crate::suite::{Need, Suite, Verdict, checkout, shared};
 pub fn register(suite: &mut Suite) {
     liberty::register(suite);
     ngspice::register(suite);
+    whole::register(suite);
 }
 
 /// A library's transistors and its Liberty file.
