@@ -94,7 +94,7 @@ fn grade<'c>(
         ));
     } else {
         job.setting.notes.push(
-            "No proofs were tried, so some undetected defects may have no test (see --prove)."
+            "No proofs were tried, so undetected includes the defects that have no test (see --prove)."
                 .into(),
         );
     }
@@ -237,9 +237,12 @@ impl<'c> Job<'c> {
         for ((class, outcome), &fault) in
             self.list.classes.iter_mut().zip(&self.outcomes).zip(&self.faults)
         {
-            class.status =
-                if self.machine.is_unused(fault) { Status::Unused } else { outcome.status() };
-            class.first_pattern = outcome.detected.or(outcome.blurred);
+            class.status = match outcome.detected {
+                Some(_) => Status::Detected,
+                None if self.machine.is_unused(fault) => Status::Unused,
+                None => Status::Undetected,
+            };
+            class.first_pattern = outcome.detected;
         }
         &self.outcomes
     }
@@ -274,8 +277,8 @@ impl<'c> Job<'c> {
         let Setting { mut notes, warnings, scan, .. } = self.setting;
         notes.push("Each pattern follows the last, and charge is kept between them. Glitches are not simulated.".into());
         notes.push(format!(
-            "Only 0 against 1 is a detection: {} of the defects. A supply-current test would catch {by_current} of the rest.",
-            Counts { possibly_detected: 0, ..faults }.fault_coverage_text(),
+            "Only 0 against 1 is a detection, and X earns nothing: a defect proven to give no more is untestable. \
+            A supply-current test with these vectors would catch {by_current} of those not detected."
         ));
         if self.machine.loops() > 0 {
             notes.push(format!(

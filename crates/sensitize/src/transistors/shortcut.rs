@@ -16,7 +16,7 @@ use super::job::Job;
 const MOST_VALUES: usize = 1 << 32;
 
 /// What the shortcut loses and saves. A vector detects a fault here only if it is the first to.
-/// Coverage is the percentage of all faults that are surely detected.
+/// Coverage is the percentage of all faults that are detected.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Shortcut {
@@ -113,9 +113,10 @@ pub(super) fn run(
     };
     job.setting.notes.push(format!(
         "Shortcut: the figures are for the {} of {} that detect a new stuck-at fault, applied one after another. \
-        They detect {shortcut_coverage:.2}% of the defects, and all the vectors {full_coverage:.2}%.",
+        The relative loss of coverage is {:.2}%.",
         chosen.len(),
         counted(all.len(), "vector"),
+        figures.relative_loss,
     ));
     Ok((chosen, masks, figures))
 }

@@ -2,7 +2,6 @@
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
-use std::ops::BitOrAssign;
 use std::sync::OnceLock;
 
 use super::good::Word;
@@ -13,28 +12,14 @@ use crate::lanes::Lanes;
 /// How many nodes deep one node's effect may be worked out from another's.
 const MOST_DEPTH: usize = 100;
 
-/// The lanes in which an output that is compared has the opposite value, and those in which it is X.
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Seen {
-    pub flips: u64,
-    pub blurs: u64,
-}
-
-impl BitOrAssign for Seen {
-    fn bitor_assign(&mut self, other: Self) {
-        self.flips |= other.flips;
-        self.blurs |= other.blurs;
-    }
-}
-
 /// The sound circuit under 64 vectors, which all threads share.
 pub(super) struct Scene<'a> {
     pub good: &'a Word,
     pub earlier: &'a Word,
     /// By node, where the tester compares it.
     pub compared: Vec<u64>,
-    /// By stage that is a gate: what is seen if its output flips, and if it is X.
-    pub effects: Vec<[OnceLock<Seen>; 2]>,
+    /// By stage that is a gate: the lanes in which a flip of its output is seen.
+    pub effects: Vec<OnceLock<u64>>,
 }
 
 /// The stored signals that differ from the sound circuit's, in the last lane.
@@ -60,21 +45,22 @@ impl<'a> Follower<'a> {
         Self { stages, bench, values, queued, turn, queue, changes }
     }
 
-    /// Runs a fault whose `members` have become `faulty`. Without `wants_blurs`, some may be missed.
+    /// Runs a fault whose `members` have become `faulty`, and gives the lanes in which a compared
+    /// output has the opposite value.
     pub fn run(
         &mut self,
         scene: &Scene<'_>,
-        (members, faulty): (&[u32], &Timed),
+        members: &[u32],
+        faulty: &Timed,
         state: &mut State,
-        wants_blurs: bool,
-    ) -> Seen {
+    ) -> u64 {
         self.turn += 1;
         let earlier = std::mem::take(state);
         members.iter().for_each(|&member| self.queued[member as usize] = self.turn);
         earlier.iter().for_each(|&(node, _)| self.enqueue(self.stages.owners[node]));
         self.run_timed(scene, faulty, &earlier, state);
-        let is_memoryless = self.changes.iter().all(|&(node, _)| !self.stages.feeds_state[node]);
-        if is_memoryless && !wants_blurs && self.queue.is_empty() {
+        // Through plain gates, a lane in which nothing flips can flip no output.
+        if self.queue.is_empty() && self.changes.iter().all(|it| !self.stages.feeds_state[it.0]) {
             let good = |node: usize| scene.good.values[node];
             let flips = self.changes.iter().fold(0, |all, it| all | it.1.opposes(good(it.0)));
             self.changes.retain_mut(|(node, value)| {
@@ -82,7 +68,7 @@ impl<'a> Follower<'a> {
                 *value != good(*node)
             });
         }
-        self.follow(scene, members.len() == 1, (&earlier, state), (wants_blurs, 0))
+        self.follow(scene, members.len() == 1, (&earlier, state), 0)
     }
 
     fn enqueue(&mut self, stage: u32) {
@@ -112,9 +98,9 @@ impl<'a> Follower<'a> {
         scene: &Scene<'_>,
         mut is_sound_ahead: bool,
         (earlier, state): (&State, &mut State),
-        (wants_blurs, depth): (bool, usize),
-    ) -> Seen {
-        let (mut seen, stages) = (Seen::default(), self.stages);
+        depth: usize,
+    ) -> u64 {
+        let (mut seen, stages) = (0, self.stages);
         loop {
             if let (&[(node, value)], true) =
                 (&self.changes[..], is_sound_ahead && self.queue.is_empty())
@@ -123,13 +109,11 @@ impl<'a> Follower<'a> {
                 && depth < MOST_DEPTH
             {
                 self.changes.clear();
-                seen |= self.alone(scene, node, value, (wants_blurs, depth));
-                return seen;
+                let flips = value.opposes(scene.good.values[node]);
+                return seen | if flips == 0 { 0 } else { flips & self.effect(scene, node, depth) };
             }
             while let Some((node, value)) = self.changes.pop() {
-                let good = scene.good.values[node];
-                seen.flips |= scene.compared[node] & value.opposes(good);
-                seen.blurs |= scene.compared[node] & value.unknown();
+                seen |= scene.compared[node] & value.opposes(scene.good.values[node]);
                 self.values[node] = (value, self.turn);
                 stages.readers[node].iter().for_each(|&reader| self.enqueue(reader));
             }
@@ -149,32 +133,14 @@ impl<'a> Follower<'a> {
         }
     }
 
-    /// What is seen if nothing but this gate's output has changed. Faults share the answer.
-    fn alone(
-        &mut self,
-        scene: &Scene<'_>,
-        node: usize,
-        value: Lanes,
-        (wants_blurs, depth): (bool, usize),
-    ) -> Seen {
-        let (good, mut seen) = (scene.good.values[node], Seen::default());
-        let blurs = if wants_blurs { value.unknown() & !good.unknown() } else { 0 };
-        let effects = &scene.effects[self.stages.owners[node] as usize];
-        for (effect, (lanes, forced)) in
-            effects.iter().zip([(value.opposes(good), !good), (blurs, Lanes::X)])
-        {
-            if lanes == 0 {
-                continue;
-            }
-            let effect = effect.get().copied().unwrap_or_else(|| {
-                self.turn += 1;
-                self.changes.push((node, forced));
-                let found =
-                    self.follow(scene, false, (&Vec::new(), &mut Vec::new()), (true, depth + 1));
-                *effect.get_or_init(|| found)
-            });
-            seen |= Seen { flips: effect.flips & lanes, blurs: effect.blurs & lanes };
-        }
-        seen
+    /// Where it is seen if nothing but this gate's output flips. Faults share the answer.
+    fn effect(&mut self, scene: &Scene<'_>, node: usize, depth: usize) -> u64 {
+        let effect = &scene.effects[self.stages.owners[node] as usize];
+        effect.get().copied().unwrap_or_else(|| {
+            self.turn += 1;
+            self.changes.push((node, !scene.good.values[node]));
+            let seen = self.follow(scene, false, (&Vec::new(), &mut Vec::new()), depth + 1);
+            *effect.get_or_init(|| seen)
+        })
     }
 }

@@ -2,37 +2,24 @@
 //! time, and no fault's outcome depends on another's.
 
 use rayon::prelude::*;
-use sensitize_sim::{Patterns, Status};
+use sensitize_sim::Patterns;
 
-use super::follow::{Follower, Scene, Seen, State};
+use super::follow::{Follower, Scene, State};
 use super::good::{Vectors, Word};
-use super::survey::{Prospects, Survey};
+use super::survey::Prospects;
 use super::{Fault, Machine, region};
-use crate::network::FIXED;
 
 /// The most values of nodes that a stretch keeps, and the most words in one.
 const MOST_VALUES: usize = 1 << 22;
 const MOST_WORDS: usize = 32;
 
-/// The first vector to do each thing. Once a fault is detected, the others are no longer sought.
+/// The first vector to do each thing. Once a fault is detected, a current is no longer sought.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Outcome {
     /// An output is 0 where it should be 1, or the reverse.
     pub detected: Option<u64>,
-    /// An output that should be 0 or 1 is X.
-    pub blurred: Option<u64>,
     /// Current surely flows at the fault, and none does in the sound circuit.
     pub current: Option<u64>,
-}
-
-impl Outcome {
-    pub fn status(self) -> Status {
-        match self {
-            Self { detected: Some(_), .. } => Status::Detected,
-            Self { blurred: Some(_), .. } => Status::PossiblyDetected,
-            _ => Status::Undetected,
-        }
-    }
 }
 
 struct Live {
@@ -48,7 +35,6 @@ struct Stretch<'a> {
     machine: &'a Machine<'a>,
     first_word: usize,
     scenes: Vec<Scene<'a>>,
-    has_unknowns: bool,
     has_quiet: bool,
     is_last: bool,
 }
@@ -92,7 +78,7 @@ pub fn grade(
         );
         live.retain(|fault| {
             outcomes[fault.number] = fault.outcome;
-            fault.wants(true, true) != [false; 3]
+            fault.wants(true) != [false; 2]
         });
         first_word = end;
     }
@@ -100,16 +86,12 @@ pub fn grade(
 }
 
 impl Live {
-    /// Whether it is still worth looking for a flip, a blur and a current.
-    fn wants(&self, has_unknowns: bool, has_quiet: bool) -> [bool; 3] {
-        let Prospects { flips, differs, draws } = self.prospects.unwrap_or(Prospects::ALL);
-        let Outcome { detected, blurred, current } = self.outcome;
-        [
-            flips,
-            blurred.is_none() && (differs || has_unknowns),
-            current.is_none() && draws && has_quiet,
-        ]
-        .map(|wants| wants && detected.is_none())
+    /// Whether it is still worth looking for a flip, and for a current.
+    fn wants(&self, has_quiet: bool) -> [bool; 2] {
+        let Prospects { flips, draws } =
+            self.prospects.unwrap_or(Prospects { flips: true, draws: true });
+        let Outcome { detected, current } = self.outcome;
+        [flips, current.is_none() && draws && has_quiet].map(|wants| wants && detected.is_none())
     }
 }
 
@@ -119,71 +101,48 @@ impl<'a> Stretch<'a> {
         let scenes = words.windows(2).map(|pair| {
             let mut compared = vec![0; pair[1].values.len()];
             for (&output, floats) in machine.circuit.outputs.iter().zip(&pair[1].floats) {
-                compared[output as usize] |= !floats & !pair[1].values[output as usize].unknown();
+                compared[output as usize] |= !floats;
             }
             let effects = machine.stages.all.iter().map(|_| Default::default()).collect();
             Scene { good: &pair[1], earlier: &pair[0], compared, effects }
         });
-        let read = || {
-            machine
-                .stages
-                .readers
-                .iter()
-                .enumerate()
-                .skip(FIXED as usize)
-                .filter(|it| !it.1.is_empty())
-        };
-        let has_unknowns =
-            words[1..].iter().any(|word| read().any(|it| word.values[it.0].unknown() != 0));
         let has_quiet = words[1..].iter().any(|word| word.quiet != 0);
-        Self { machine, first_word, scenes: scenes.collect(), has_unknowns, has_quiet, is_last }
+        Self { machine, first_word, scenes: scenes.collect(), has_quiet, is_last }
     }
 
     fn run(&self, live: &mut Live, follower: &mut Follower<'_>) {
-        let wants = |live: &Live| live.wants(self.has_unknowns, self.has_quiet);
-        if wants(live) == [false; 3] {
-            live.state.clear();
+        let (change, machine) = (live.fault.0, self.machine);
+        if live.wants(self.has_quiet) == [false; 2] {
             return;
         }
-        let change = live.fault.0;
-        let members = region::members(self.machine, change);
-        let faulty = region::block(self.machine, &members, &[change]);
+        let members = region::members(machine, change);
+        let faulty = region::block(machine, &members, &[change]);
+        // A long loop is slow to run, and can seldom flip anything.
+        if live.prospects.is_none() && (members.len() > 2 || change.joins_supplies()) {
+            live.prospects =
+                Some(Prospects::of(machine, change, &members, &faulty, &mut follower.bench));
+        }
         for (scene, word) in self.scenes.iter().zip(self.first_word as u64..) {
             let first =
                 |lanes: u64| (lanes != 0).then(|| 64 * word + u64::from(lanes.trailing_zeros()));
-            let [wants_flips, wants_blurs, wants_current] = wants(live);
-            let seen = if change.joins_supplies() {
-                Seen { flips: 0, blurs: scene.compared.iter().fold(0, |all, lanes| all | lanes) }
-            } else if wants_flips || wants_blurs {
-                follower.run(scene, (&members, &faulty), &mut live.state, wants_blurs)
-            } else {
-                Seen::default()
-            };
-            let outcome = &mut live.outcome;
-            outcome.detected = outcome.detected.or(first(seen.flips));
-            outcome.blurred = outcome.blurred.or(first(seen.blurs));
-            if wants_current && seen.flips == 0 {
+            if live.wants(self.has_quiet)[0] {
+                live.outcome.detected =
+                    first(follower.run(scene, &members, &faulty, &mut live.state));
+            }
+            if live.wants(scene.good.quiet != 0)[1] {
                 let bench = &mut follower.bench;
                 faulty.load(bench, |node| scene.good.values[node]);
-                outcome.current = first(
+                live.outcome.current = first(
                     faulty.block.current(&bench.values, &mut bench.scratch) & scene.good.quiet,
                 );
             }
-            if wants(live) == [false; 3] {
+            if live.wants(self.has_quiet) == [false; 2] {
                 return;
             }
         }
         if live.prospects.is_none() && !self.is_last {
-            let survey = Survey::new(
-                &region::block(self.machine, &members, &[]),
-                &faulty,
-                &mut follower.bench,
-            );
-            live.prospects = Some(match survey {
-                _ if change.joins_supplies() => Prospects { flips: false, ..Prospects::ALL },
-                Some(survey) => survey.prospects,
-                None => Prospects::ALL,
-            });
+            live.prospects =
+                Some(Prospects::of(machine, change, &members, &faulty, &mut follower.bench));
         }
     }
 }

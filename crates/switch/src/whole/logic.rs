@@ -1,5 +1,6 @@
 //! A network as a graph of logic gates over two consecutive vectors, for the test generator to search.
 
+use rustc_hash::FxHashMap;
 use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::graph::Builder;
 use sensitize_sim::model::Sites;
@@ -7,7 +8,7 @@ use sensitize_sim::{Class, Fault, FaultKind, FaultList, Lit, Model, Status};
 
 use super::Machine;
 use super::stage::{Bench, Stage};
-use super::survey::Survey;
+use super::survey::{Signal, Survey};
 use crate::Node;
 use crate::cover::cover;
 use crate::network::UNKNOWN;
@@ -25,20 +26,21 @@ pub(super) struct Frames {
     pub builder: Builder,
     /// By node, its value under the vector before, and under the one that is observed.
     values: [Vec<Lit>; 2],
+    aims: Vec<Aim>,
+    numbers: FxHashMap<Aim, usize>,
 }
 
 impl Frames {
     /// The graph's inputs are those of the observed vector, one that only aims without a node use,
-    /// and then with `has_before` those of the vector before. What is stored is unknown.
-    pub fn new(machine: &Machine<'_>, held: &[Option<bool>], has_before: bool) -> Self {
-        let mut frames = Self { builder: Builder::sharing(), values: Default::default() };
+    /// and then those of the vector before. What is stored is unknown.
+    pub fn new(machine: &Machine<'_>, held: &[Option<bool>]) -> Self {
+        let (values, aims, numbers) = Default::default();
+        let mut frames = Self { builder: Builder::sharing(), values, aims, numbers };
         frames.add(machine, held, true);
         let (free, _) = frames.builder.input(None);
         let free = frames.builder.site(UNKNOWN as usize, free);
         frames.builder.observe(free);
-        if has_before {
-            frames.add(machine, held, false);
-        }
+        frames.add(machine, held, false);
         frames
     }
 
@@ -105,8 +107,27 @@ impl Frames {
         )
     }
 
+    /// True when the fault surely drives a signal to a wrong value, or has just done so and leaves it.
+    pub fn gives(&mut self, survey: &Survey, signal: &Signal, value: bool) -> Lit {
+        let is_driven = |vector| signal.values(vector)[1] == Logic::from(value);
+        let now = self.when(survey, true, |it| signal.may_be_wrong(it, value) && is_driven(it));
+        let kept = self.when(survey, true, |it| signal.may_be_wrong(it, value) && !is_driven(it));
+        let before = if kept == Lit::FALSE { kept } else { self.when(survey, false, is_driven) };
+        let stored = self.builder.and(before, kept);
+        self.builder.or(now, stored)
+    }
+
+    /// Adds an aim, unless it has it, and gives the number of its class.
+    pub fn aim(&mut self, aim: Aim) -> usize {
+        *self.numbers.entry(aim).or_insert_with(|| {
+            self.aims.push(aim);
+            self.aims.len() - 1
+        })
+    }
+
     /// The graph, and a class for each aim.
-    pub fn finish(mut self, aims: &[Aim]) -> (Model, FaultList) {
+    pub fn finish(mut self) -> (Model, FaultList) {
+        let aims = self.aims;
         aims.iter().for_each(|aim| self.builder.keep_value(aim.condition));
         let built = self.builder.finish(self.values[1].len());
         let matters = built.graph.mattering();

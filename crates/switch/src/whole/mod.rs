@@ -9,6 +9,7 @@ mod good;
 mod grade;
 mod logic;
 mod order;
+mod prove;
 mod region;
 mod stage;
 mod survey;
@@ -16,10 +17,11 @@ mod survey;
 use rustc_hash::FxHashMap;
 use sensitize_sim::Patterns;
 
-pub use self::generate::{generate, prove};
+pub use self::generate::generate;
 pub use self::good::Vectors;
 pub use self::grade::{Outcome, grade};
 use self::order::Stages;
+pub use self::prove::prove;
 use crate::circuit::{Change, Circuit, Size};
 use crate::{Defect, Network};
 

@@ -1,9 +1,12 @@
 //! What a fault can do to its own stages, under every input that they could have.
 
+use rayon::prelude::*;
 use sensitize_netlist::Logic;
 
 use super::stage::{Bench, Timed};
+use super::{Fault, Machine, region};
 use crate::Node;
+use crate::circuit::Change;
 use crate::lanes::Lanes;
 
 /// The most inputs and stored signals together.
@@ -14,13 +17,33 @@ const MOST_BITS: usize = 12;
 pub(super) struct Prospects {
     /// A signal may take the opposite of its sound value.
     pub flips: bool,
-    /// A signal may differ from its sound value, with all inputs at 0 or 1.
-    pub differs: bool,
     pub draws: bool,
 }
 
 impl Prospects {
-    pub const ALL: Self = Self { flips: true, differs: true, draws: true };
+    /// `faulty` is the block of the fault's `members`.
+    pub fn of(
+        machine: &Machine<'_>,
+        change: Change,
+        members: &[u32],
+        faulty: &Timed,
+        bench: &mut Bench,
+    ) -> Self {
+        // The stages between a short's two ends can flip only if one of the ends does.
+        let is_ruled_out = |bench: &mut Bench| {
+            let ends = region::homes(machine, change);
+            let [sound, faulty] = [&[][..], &[change]].map(|it| region::block(machine, &ends, it));
+            Survey::new(&sound, &faulty, bench).is_some_and(|survey| !survey.prospects.flips)
+        };
+        if change.joins_supplies() || members.len() > 2 && is_ruled_out(bench) {
+            return Self { flips: false, draws: true };
+        }
+        let survey = match *members {
+            [only] => Survey::new(&machine.stages.all[only as usize].timed, faulty, bench),
+            _ => Survey::new(&region::block(machine, members, &[]), faulty, bench),
+        };
+        survey.map_or(Self { flips: true, draws: true }, |survey| survey.prospects)
+    }
 }
 
 /// The sound and the faulty signals, from an unknown state, under each vector of the inputs.
@@ -28,6 +51,8 @@ pub(super) struct Survey {
     pub inputs: Vec<Node>,
     pub signals: Vec<Signal>,
     pub prospects: Prospects,
+    /// It has one signal, which only charge can hold.
+    pub is_simple: bool,
 }
 
 pub(super) struct Signal {
@@ -45,8 +70,20 @@ impl Signal {
             .map(|words| words[vector as usize / 64].get(vector as usize % 64))
     }
 
-    pub fn can_reach(&self, vector: u32, value: bool) -> bool {
-        self.reached[usize::from(value)][vector as usize / 64] >> (vector % 64) & 1 == 1
+    /// Whether some earlier state leaves it at `value`, where the sound one may have the other.
+    pub fn may_be_wrong(&self, vector: u32, value: bool) -> bool {
+        let word = vector as usize / 64;
+        let lanes =
+            self.reached[usize::from(value)][word] & self.sound[word].0[usize::from(!value)];
+        lanes >> (vector % 64) & 1 == 1
+    }
+
+    /// Lanes that are `period` apart have the same vector.
+    fn reach(&mut self, word: usize, value: Lanes, period: usize) {
+        for (reached, level) in self.reached.iter_mut().zip([false, true]) {
+            let turns = (0..64).step_by(period).map(|turn| value.surely(level).rotate_right(turn));
+            reached[word] |= turns.fold(0, |all, lanes| all | lanes);
+        }
     }
 }
 
@@ -105,8 +142,8 @@ impl Survey {
             let [zero, one] = it.sound[word].0;
             it.reached[0][word] & one | it.reached[1][word] & zero != 0
         });
-        let differs = pairs().any(|(it, word)| it.sound[word].opposes(!it.faulty[word]) != !0);
-        Some(Self { inputs, signals, prospects: Prospects { flips, differs, draws } })
+        let is_simple = signals.len() == 1 && !sound.reads_itself && !faulty.reads_itself;
+        Some(Self { inputs, signals, is_simple, prospects: Prospects { flips, draws } })
     }
 
     /// The vectors that pass a test.
@@ -115,12 +152,22 @@ impl Survey {
     }
 }
 
-impl Signal {
-    /// Lanes that are `period` apart have the same vector.
-    fn reach(&mut self, word: usize, value: Lanes, period: usize) {
-        for (reached, level) in self.reached.iter_mut().zip([false, true]) {
-            let turns = (0..64).step_by(period).map(|turn| value.surely(level).rotate_right(turn));
-            reached[word] |= turns.fold(0, |all, lanes| all | lanes);
-        }
-    }
+/// None for a fault that is too wide to survey, or that joins the supplies.
+pub(super) fn surveys(machine: &Machine<'_>, faults: &[Fault]) -> Vec<Option<Survey>> {
+    let survey = |bench: &mut Bench, &Fault(change): &Fault| {
+        let members = region::members(machine, change);
+        let [sound, faulty] = [&[][..], &[change]].map(|it| region::block(machine, &members, it));
+        Survey::new(&sound, &faulty, bench).filter(|_| !change.joins_supplies())
+    };
+    faults.par_iter().map_init(Bench::default, survey).collect()
+}
+
+/// For each fault, whether a signal can ever take the opposite of its sound value.
+pub(super) fn may_flip(machine: &Machine<'_>, faults: &[Fault]) -> Vec<bool> {
+    let flips = |bench: &mut Bench, &Fault(change): &Fault| {
+        let members = region::members(machine, change);
+        let faulty = region::block(machine, &members, &[change]);
+        Prospects::of(machine, change, &members, &faulty, bench).flips
+    };
+    faults.par_iter().map_init(Bench::default, flips).collect()
 }

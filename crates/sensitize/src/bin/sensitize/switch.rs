@@ -163,9 +163,14 @@ fn describe(page: &mut Page, shortcut: &Shortcut) {
         ("stuck-at faults", shortcut.gate_coverage),
         ("defects, by all vectors", shortcut.full_coverage),
         ("defects, by the shortcut", shortcut.shortcut_coverage),
-        ("relative loss", shortcut.relative_loss),
     ];
-    table("Surely detected:", &coverages.map(|(label, it)| (label, format!("{it:.2}%"))));
+    // Coverage is never rounded up.
+    let percent = |it: f64| format!("{:.2}%", (it * 100.0 + 1e-6).floor() / 100.0);
+    let loss = ("relative loss", format!("{:.2}%", shortcut.relative_loss));
+    table(
+        "Fault coverage:",
+        &[&coverages.map(|(label, it)| (label, percent(it)))[..], &[loss]].concat(),
+    );
     let times = [
         ("all vectors at switch level", seconds.full),
         ("all vectors at gate level", seconds.gate),

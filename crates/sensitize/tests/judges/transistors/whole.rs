@@ -98,7 +98,7 @@ impl Case {
                 match (right[at], value) {
                     _ if floats[at] => {}
                     (1, 2) | (2, 1) => return ("DS", false),
-                    (1 | 2, 3) => class = "PT",
+                    (1 | 2, 3) => class = "X",
                     _ => {}
                 }
             }
@@ -128,10 +128,8 @@ impl Case {
             let (defect, has_current) = ((line[0].as_str(), line[2].as_str()), line.len() > 3);
             let (class, draws) = self.class(defect, &vectors, &sound);
             let is_proof = ["UR", "UU", "AU"].contains(&code.as_str());
-            demand!(
-                class == if is_proof { "ND" } else { &code },
-                "{defect:?} is {class}, not {code}"
-            );
+            let fits = (class == "DS") == (code == "DS") && (code != "UU" || class == "ND");
+            demand!(fits, "{defect:?} is {class}, not {code}");
             demand!(draws == has_current, "{defect:?} draws a current: {draws}");
             let has_test = || self.class(defect, &pairs, &sound_pairs).0 == "DS";
             demand!(!is_proof || !has_test(), "{defect:?} is {code}, but has a test");
@@ -216,7 +214,7 @@ fn agrees(style: Style) -> Verdict {
             .map_err(|objection| format!("seed {seed}: {objection}\n{}", case.network.spice()))?;
     }
     demand!(
-        ["DS", "PT", "ND", "UR", "UU"].iter().all(|&it| met.contains(it)),
+        ["DS", "AU", "ND", "UR", "UU"].iter().all(|&it| met.contains(it)),
         "only {met:?} were met"
     );
     Ok(())
@@ -231,7 +229,7 @@ fn objects_to_wrong_answers() -> Verdict {
         wrong.0.insert(file.into(), right.0[file].replacen(old, new, 1));
         wrong
     };
-    objects(case.judge(&with("faults.txt", " PT ", " DS ")), "is PT, not DS")?;
+    objects(case.judge(&with("faults.txt", " AU ", " DS ")), "not DS")?;
     objects(case.judge(&with("faults.txt", "  # current", "")), "draws a current")?;
     objects(case.judge(&with("patterns.txt", "0\n", "X\n")), "should give")?;
     let mut idle = case.run("grade", "--random 0")?;
