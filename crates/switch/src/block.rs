@@ -29,6 +29,8 @@ struct Island {
     slots: Range<usize>,
     switches: Range<usize>,
     has_short: bool,
+    /// More than one of its nodes holds charge.
+    shares_charge: bool,
 }
 
 /// Room to work in.
@@ -82,7 +84,9 @@ impl Block {
             let has_short = switches[inside.clone()].iter().any(|it| it.most == Strength::Short);
             let slots = first_slot..first_slot + members.len();
             (first_slot, first) = (slots.end, inside.end);
-            islands.push(Island { slots, switches: inside, has_short });
+            let holders = members.iter().filter(|&&rank| sizes[own[rank] as usize] != Size::None);
+            let shares_charge = holders.count() > 1;
+            islands.push(Island { slots, switches: inside, has_short, shares_charge });
         }
         for switch in &mut switches {
             switch.ends = switch.ends.map(|rank| slots[rank as usize]);
@@ -122,6 +126,10 @@ impl Block {
     /// Blocks with equal shapes behave alike, slot for slot.
     pub fn shape(&self) -> (&[Switch], &[Size]) {
         (&self.switches, &self.sizes)
+    }
+
+    pub fn island_count(&self) -> usize {
+        self.islands.len()
     }
 
     pub fn reads_itself(&self) -> bool {
@@ -283,15 +291,19 @@ impl Block {
             }
         }
         for size in [Size::Large, Size::Small] {
+            let mut is_any = false;
             for slot in slots.clone().filter(|&slot| self.sizes[slot] == size) {
+                is_any = true;
                 let [zero, one] = charges[slot].0;
                 for (plane, lanes) in reach[slot].iter_mut().zip([!0, 0, zero, one]) {
                     *plane |= lanes & free[slot];
                 }
             }
-            spread(switches, passes, free, reach);
-            if is_all_held(reach, free) {
-                return;
+            if is_any && island.shares_charge {
+                spread(switches, passes, free, reach);
+                if is_all_held(reach, free) {
+                    return;
+                }
             }
         }
     }

@@ -67,8 +67,9 @@ impl Port {
     }
 
     pub fn supply(&self, options: &Options, is_on_gate: bool) -> Option<Node> {
-        let may_be =
-            !is_on_gate && !self.is_library_signal && self.direction != Some(Direction::Output);
+        let may_be = (!is_on_gate || self.is_missing_from_library)
+            && !self.is_library_signal
+            && self.direction != Some(Direction::Output);
         (supply_asked(&self.name, options).or(self.supply))
             .or_else(|| supply_named(&self.name, options))
             .or_else(|| supply_hinted(&self.name).filter(|_| may_be))

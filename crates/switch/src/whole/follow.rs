@@ -82,9 +82,10 @@ impl<'a> Follower<'a> {
         timed.load(bench, |node| {
             if values[node].1 == *turn { values[node].0 } else { scene.good.values[node] }
         });
-        timed.run(bench, |node| {
+        let last = |node| {
             earlier.iter().find(|it| it.0 == node).map_or(scene.earlier.values[node], |it| it.1)
-        });
+        };
+        timed.run_near(bench, last, &scene.good.values);
         for (slot, node) in timed.signals() {
             let differs = bench.values[slot].differs(scene.good.values[node]);
             self.changes.extend((differs != 0).then_some((node, bench.values[slot])));

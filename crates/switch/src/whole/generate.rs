@@ -6,7 +6,8 @@ use sensitize_atpg::{Effort, Options, Progress};
 use sensitize_sim::{Lit, Patterns};
 
 use super::logic::{Aim, Frames};
-use super::survey::{Survey, may_flip, surveys};
+use super::screen::may_flip;
+use super::survey::{Survey, surveys};
 use super::{Fault, Machine, Vectors, grade};
 
 /// How many ways of detecting a fault are tried.

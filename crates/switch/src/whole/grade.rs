@@ -1,17 +1,21 @@
 //! Which faults a sequence of vectors detects. Threads share the faults, a stretch of vectors at a
 //! time, and no fault's outcome depends on another's.
 
+use std::sync::Mutex;
+
 use rayon::prelude::*;
 use sensitize_sim::Patterns;
 
 use super::follow::{Follower, Scene, State};
 use super::good::{Vectors, Word};
+use super::screen::Screen;
 use super::survey::Prospects;
 use super::{Fault, Machine, region};
 
 /// The most values of nodes that a stretch keeps, and the most words in one.
 const MOST_VALUES: usize = 1 << 22;
 const MOST_WORDS: usize = 32;
+const LEAST_SHARE: usize = 16;
 
 /// The first vector to do each thing. Once a fault is detected, a current is no longer sought.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -26,7 +30,6 @@ struct Live {
     number: usize,
     fault: Fault,
     outcome: Outcome,
-    /// Worked out once the first stretch has failed to detect it.
     prospects: Option<Prospects>,
     state: State,
 }
@@ -36,7 +39,6 @@ struct Stretch<'a> {
     first_word: usize,
     scenes: Vec<Scene<'a>>,
     has_quiet: bool,
-    is_last: bool,
 }
 
 /// `masks` has a 1 for each output that a vector does not compare. `progress` hears how many
@@ -57,6 +59,9 @@ pub fn grade(
     let all_words = vectors.len().div_ceil(64);
     let longest = (MOST_VALUES / machine.circuit.sizes.len()).clamp(1, MOST_WORDS);
     let (mut words, mut first_word) = (vec![Word::unknown(machine)], 0);
+    let count = rayon::current_num_threads().min(faults.len().div_ceil(LEAST_SHARE));
+    let worker = |_| (Follower::new(&machine.stages), Screen::default());
+    let mut workers: Vec<_> = (0..count).map(worker).collect();
     while first_word < all_words && !live.is_empty() {
         progress(64 * first_word);
         let end = all_words.min(first_word + (4 * first_word).clamp(1, longest));
@@ -70,12 +75,14 @@ pub fn grade(
             }
             words.push(next);
         }
-        let stretch = Stretch::new(machine, &words, first_word, end == all_words);
-        let share = live.len().div_ceil(16 * rayon::current_num_threads()).max(64);
-        live.par_chunks_mut(share).for_each_init(
-            || Follower::new(&machine.stages),
-            |follower, faults| faults.iter_mut().for_each(|fault| stretch.run(fault, follower)),
-        );
+        let stretch = Stretch::new(machine, &words, first_word);
+        let share = live.len().div_ceil(32 * count).max(LEAST_SHARE);
+        // Neighbours share logic, so threads take runs of them.
+        let shares = Mutex::new(live.chunks_mut(share));
+        let next = || shares.lock().ok()?.next();
+        workers.par_iter_mut().for_each(|worker| {
+            std::iter::from_fn(next).flatten().for_each(|fault| stretch.run(fault, worker));
+        });
         live.retain(|fault| {
             outcomes[fault.number] = fault.outcome;
             fault.wants(true) != [false; 2]
@@ -97,7 +104,7 @@ impl Live {
 
 impl<'a> Stretch<'a> {
     /// The first of `words` is the one before the stretch.
-    fn new(machine: &'a Machine<'a>, words: &'a [Word], first_word: usize, is_last: bool) -> Self {
+    fn new(machine: &'a Machine<'a>, words: &'a [Word], first_word: usize) -> Self {
         let scenes = words.windows(2).map(|pair| {
             let mut compared = vec![0; pair[1].values.len()];
             for (&output, floats) in machine.circuit.outputs.iter().zip(&pair[1].floats) {
@@ -107,20 +114,18 @@ impl<'a> Stretch<'a> {
             Scene { good: &pair[1], earlier: &pair[0], compared, effects }
         });
         let has_quiet = words[1..].iter().any(|word| word.quiet != 0);
-        Self { machine, first_word, scenes: scenes.collect(), has_quiet, is_last }
+        Self { machine, first_word, scenes: scenes.collect(), has_quiet }
     }
 
-    fn run(&self, live: &mut Live, follower: &mut Follower<'_>) {
+    fn run(&self, live: &mut Live, (follower, screen): &mut (Follower<'_>, Screen)) {
         let (change, machine) = (live.fault.0, self.machine);
         if live.wants(self.has_quiet) == [false; 2] {
             return;
         }
         let members = region::members(machine, change);
         let faulty = region::block(machine, &members, &[change]);
-        // A long loop is slow to run, and can seldom flip anything.
-        if live.prospects.is_none() && (members.len() > 2 || change.joins_supplies()) {
-            live.prospects =
-                Some(Prospects::of(machine, change, &members, &faulty, &mut follower.bench));
+        if live.prospects.is_none() {
+            live.prospects = Some(screen.prospects(machine, change, &members, &faulty));
         }
         for (scene, word) in self.scenes.iter().zip(self.first_word as u64..) {
             let first =
@@ -139,10 +144,6 @@ impl<'a> Stretch<'a> {
             if live.wants(self.has_quiet) == [false; 2] {
                 return;
             }
-        }
-        if live.prospects.is_none() && !self.is_last {
-            live.prospects =
-                Some(Prospects::of(machine, change, &members, &faulty, &mut follower.bench));
         }
     }
 }

@@ -11,6 +11,7 @@ mod logic;
 mod order;
 mod prove;
 mod region;
+mod screen;
 mod stage;
 mod survey;
 

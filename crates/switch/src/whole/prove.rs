@@ -6,7 +6,8 @@ use sensitize_netlist::Logic;
 use sensitize_sim::{Obstacle, Status};
 
 use super::logic::{Aim, Frames};
-use super::survey::{Signal, Survey, may_flip, surveys};
+use super::screen::may_flip;
+use super::survey::{Signal, Survey, surveys};
 use super::{Fault, Machine};
 use crate::Node;
 

@@ -53,3 +53,26 @@ pub(super) fn block(machine: &Machine<'_>, members: &[u32], changes: &[Change]) 
     let loose: Vec<_> = stages().flat_map(|stage| &stage.loose).copied().collect();
     Timed::new(Block::new(switches, &loose, &machine.circuit.sizes))
 }
+
+/// Only the islands that the change touches: sound, and faulty.
+pub(super) fn islands(machine: &Machine<'_>, change: Change) -> [Timed; 2] {
+    let circuit = &machine.circuit;
+    let mut nodes = match change {
+        Change::Gate(switch, _) => circuit.switches[switch as usize].ends.to_vec(),
+        Change::Join(nodes) => nodes.to_vec(),
+    };
+    nodes.retain(|&node| node >= FIXED);
+    let is_touched = |&number: &u32| {
+        let island =
+            circuit.switches[number as usize].inner_end().map(|it| circuit.islands[it as usize]);
+        nodes.iter().any(|&node| Some(circuit.islands[node as usize]) == island)
+    };
+    let mut homes = homes(machine, change).to_vec();
+    homes.dedup();
+    let all = homes.iter().flat_map(|&home| &machine.stages.all[home as usize].switches);
+    let numbers: Vec<_> = all.copied().filter(is_touched).collect();
+    [&[][..], &[change]].map(|changes| {
+        let switches = circuit.changed(numbers.iter().copied(), changes);
+        Timed::new(Block::new(switches, &nodes, &circuit.sizes))
+    })
+}

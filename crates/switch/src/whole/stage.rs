@@ -8,6 +8,8 @@ use crate::network::{FIXED, GROUND};
 /// Beyond this many inputs, a stage is not tried as a plain gate.
 const MOST_GATE_INPUTS: usize = 9;
 const MOST_PATHS: usize = 256;
+/// In signals.
+const LARGE_LOOP: usize = 4;
 
 /// A block whose lanes follow one another in time.
 pub(super) struct Timed {
@@ -71,10 +73,25 @@ impl Timed {
             }));
             return;
         }
-        // Each round starts every lane from the last round's result for the lane before, and so
-        // makes at least one more lane exact.
         bench.starts.clear();
         bench.starts.resize(self.signals.len(), Lanes::X);
+        self.converge(bench, earlier);
+    }
+
+    /// The same, which for a large loop is quicker from a `guess` that is nearly right.
+    pub fn run_near(&self, bench: &mut Bench, earlier: impl Fn(usize) -> Lanes, guess: &[Lanes]) {
+        if self.signals.len() < LARGE_LOOP {
+            return self.run(bench, earlier);
+        }
+        self.signals().for_each(|(slot, node)| bench.values[slot] = guess[node]);
+        bench.starts.clear();
+        bench.starts.resize(self.signals.len(), Lanes::Z);
+        self.converge(bench, earlier);
+    }
+
+    /// Each round starts every lane from the last round's result for the lane before, and so makes
+    /// at least one more lane exact.
+    fn converge(&self, bench: &mut Bench, earlier: impl Fn(usize) -> Lanes) {
         loop {
             let mut is_new = false;
             for ((slot, node), start) in self.signals().zip(&mut bench.starts) {

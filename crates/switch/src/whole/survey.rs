@@ -6,7 +6,6 @@ use sensitize_netlist::Logic;
 use super::stage::{Bench, Timed};
 use super::{Fault, Machine, region};
 use crate::Node;
-use crate::circuit::Change;
 use crate::lanes::Lanes;
 
 /// The most inputs and stored signals together.
@@ -18,32 +17,6 @@ pub(super) struct Prospects {
     /// A signal may take the opposite of its sound value.
     pub flips: bool,
     pub draws: bool,
-}
-
-impl Prospects {
-    /// `faulty` is the block of the fault's `members`.
-    pub fn of(
-        machine: &Machine<'_>,
-        change: Change,
-        members: &[u32],
-        faulty: &Timed,
-        bench: &mut Bench,
-    ) -> Self {
-        // The stages between a short's two ends can flip only if one of the ends does.
-        let is_ruled_out = |bench: &mut Bench| {
-            let ends = region::homes(machine, change);
-            let [sound, faulty] = [&[][..], &[change]].map(|it| region::block(machine, &ends, it));
-            Survey::new(&sound, &faulty, bench).is_some_and(|survey| !survey.prospects.flips)
-        };
-        if change.joins_supplies() || members.len() > 2 && is_ruled_out(bench) {
-            return Self { flips: false, draws: true };
-        }
-        let survey = match *members {
-            [only] => Survey::new(&machine.stages.all[only as usize].timed, faulty, bench),
-            _ => Survey::new(&region::block(machine, members, &[]), faulty, bench),
-        };
-        survey.map_or(Self { flips: true, draws: true }, |survey| survey.prospects)
-    }
 }
 
 /// The sound and the faulty signals, from an unknown state, under each vector of the inputs.
@@ -160,14 +133,4 @@ pub(super) fn surveys(machine: &Machine<'_>, faults: &[Fault]) -> Vec<Option<Sur
         Survey::new(&sound, &faulty, bench).filter(|_| !change.joins_supplies())
     };
     faults.par_iter().map_init(Bench::default, survey).collect()
-}
-
-/// For each fault, whether a signal can ever take the opposite of its sound value.
-pub(super) fn may_flip(machine: &Machine<'_>, faults: &[Fault]) -> Vec<bool> {
-    let flips = |bench: &mut Bench, &Fault(change): &Fault| {
-        let members = region::members(machine, change);
-        let faulty = region::block(machine, &members, &[change]);
-        Prospects::of(machine, change, &members, &faulty, bench).flips
-    };
-    faults.par_iter().map_init(Bench::default, flips).collect()
 }
