@@ -6,6 +6,7 @@ use sensitize_netlist::Name;
 use sensitize_sim::model::{self, names_port};
 use sensitize_sim::{FaultKind, Model};
 use sensitize_switch::spice::{self, Deck};
+use sensitize_switch::whole::Machine;
 use sensitize_switch::{Network, expand};
 use sensitize_text::{Diagnostic, Result, Source, counted, listed};
 
@@ -15,6 +16,9 @@ use super::spice::supplies_note;
 use crate::chains::{PatternInput, Request};
 use crate::view::View;
 use crate::{Design, Scan, ScanAccess};
+
+/// In transistors.
+const SLOW_LOOP: usize = 500;
 
 /// What gates are built from.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -114,6 +118,18 @@ fn read(files: &[PathBuf], options: &ReadOptions) -> Result<Circuit<'static>> {
             .with_help("mark them in a line like `*.PININFO A:I Y:O`"));
     }
     let mut warnings = [deck.warnings.clone(), deck.idle_options(&spice)].concat();
+    if let Some(size) =
+        Machine::new(&network).loops().into_iter().max().filter(|&it| it > SLOW_LOOP)
+    {
+        warnings.push(
+            Diagnostic::new(format!(
+                "one feedback loop holds {size} transistors, so grading is slow"
+            ))
+            .with_help(
+                "`grade --sample N` takes fewer defects; a gate netlist is quick, as full scan",
+            ),
+        );
+    }
     if kind.is_none() && !options.libraries.is_empty() {
         let message = format!("--lib does nothing here, since it has no cell `{}`", network.name);
         warnings.push(Diagnostic::new(message));

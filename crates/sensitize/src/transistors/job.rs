@@ -280,10 +280,10 @@ impl<'c> Job<'c> {
             "Only 0 against 1 is a detection, and X earns nothing: a defect proven to give no more is untestable. \
             A supply-current test with these vectors would catch {by_current} of those not detected."
         ));
-        if self.machine.loops() > 0 {
+        if !self.machine.loops().is_empty() {
             notes.push(format!(
                 "Start unknown, and give X in a race: {}.",
-                counted(self.machine.loops(), "feedback loop")
+                counted(self.machine.loops().len(), "feedback loop")
             ));
         }
         if faults.total == faults.undetectable {

@@ -198,3 +198,34 @@ fn with_states(expr: &Expr, states: &[[Expr; 2]]) -> Expr {
         _ => expr.clone(),
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use sensitize_netlist::bench;
+    use sensitize_text::Source;
+
+    use super::*;
+
+    #[test]
+    fn each_gate_type_gets_a_table_or_a_reason() {
+        let inputs = String::from_iter((0..13).map(|input| format!("INPUT(i{input})\n")));
+        let gate = |name: &str, width| {
+            let operands = Vec::from_iter((0..width).map(|input| format!("i{input}"))).join(",");
+            format!("OUTPUT({name}{width})\n{name}{width} = {name}({operands})\n")
+        };
+        let gates = [("NAND", 2), ("AND", 9), ("XOR", 3), ("BUF", 1), ("OR", 13), ("DFF", 1)];
+        let text = inputs + &String::from_iter(gates.map(|(name, width)| gate(name, width)));
+        let tables = tables(&bench::read(&Source::new("a.bench", text)).unwrap());
+        let found = tables.cells.iter().map(|cell| {
+            let transistors = cell.defects.iter().filter(|it| it.kind.name() == "stuck-on").count();
+            (cell.name.as_str(), transistors, cell.function.iter().sum::<u32>())
+        });
+        assert_eq!(
+            Vec::from_iter(found),
+            [("nand", 4, 3), ("and", 24, 1), ("xor", 24, 4), ("buf", 4, 1)]
+        );
+        assert_eq!(tables.cells[0].inputs, ["A1", "A2"]);
+        let reasons = Vec::from_iter(tables.skipped.iter().map(|it| &it.1[..10]));
+        assert_eq!(reasons, ["too many i", "sequential"]);
+    }
+}

@@ -70,9 +70,10 @@ impl<'a> Machine<'a> {
             && homes.iter().all(|&home| !self.stages.all[home as usize].is_observable)
     }
 
-    /// How many stages are loops, such as latches.
-    pub fn loops(&self) -> usize {
-        self.stages.all.iter().filter(|stage| stage.timed.reads_itself).count()
+    /// How many switches each loop has. A latch is one, and so is a whole state machine.
+    pub fn loops(&self) -> Vec<usize> {
+        let loops = self.stages.all.iter().filter(|stage| stage.timed.reads_itself);
+        loops.map(|stage| stage.switches.len()).collect()
     }
 
     /// The outputs under each vector, with all of the faults built in. A sound circuit's output is Z

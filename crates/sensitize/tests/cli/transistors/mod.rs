@@ -1,3 +1,4 @@
 //! `cells` and `--model switch`.
 
 mod cells;
+mod switch;
