@@ -1,9 +1,6 @@
 //! The faults of a design, their equivalence classes, and what is known of each.
 
-use sensitize_netlist::{Name, Netlist};
-
 use crate::graph::Equivalence;
-use crate::model::Sites;
 use crate::{Fault, Line, Model};
 
 /// Why a fault has no test under this protocol.
@@ -159,14 +156,9 @@ impl FaultList {
         &self.classes[number as usize]
     }
 
-    /// The site under which reports count a fault.
-    pub fn site(&self, fault: PinFault) -> usize {
-        fault.site as usize
-    }
-
-    /// A fault's kind and name, as in a file.
-    pub fn name(&self, netlist: &Netlist, sites: &Sites, fault: PinFault) -> (&'static str, Name) {
-        (self.kind.name(fault.stuck), sites.name(netlist, fault.site as usize))
+    /// How many faults are in the classes that pass `wanted`, which gets the number of each too.
+    pub fn count(&self, wanted: impl Fn(u32, &Class) -> bool) -> usize {
+        self.faults.iter().filter(|it| wanted(it.1, self.class(it.1))).count()
     }
 
     /// How many faults each class holds.
