@@ -175,6 +175,10 @@ impl<'c> Job<'c> {
     fn new(circuit: &'c Circuit<'c>, options: &TestOptions, sample: Option<usize>) -> Result<Self> {
         let (simd, mut setting) =
             (options.simd.resolve()?, circuit.setting(&options.scan, &options.holds)?);
+        if options.n_detect > 1 {
+            return Err(Diagnostic::new("--n-detect cannot apply at switch level"));
+        }
+        options.defects.check(FaultModel::Switch)?;
         if options.slow_pins || options.launch != Launch::Capture {
             setting
                 .warnings
@@ -273,7 +277,7 @@ impl<'c> Job<'c> {
         self.list.classes.iter().for_each(|class| collapsed.add(class.status));
         let draws = self.outcomes.iter().map(|it| it.detected.is_none() && it.current.is_some());
         let draws: Vec<_> = draws.collect();
-        let by_current = self.list.faults.iter().filter(|it| draws[it.1 as usize]).count();
+        let by_current = self.list.count(|class, _| draws[class as usize]);
         let Setting { mut notes, warnings, scan, .. } = self.setting;
         notes.push("Each pattern follows the last, and charge is kept between them. Glitches are not simulated.".into());
         notes.push(format!(
@@ -305,6 +309,8 @@ impl<'c> Job<'c> {
             chains: Vec::new(),
             unknown_state: Vec::new(),
             sample,
+            paths: None,
+            n_detect: None,
             supply_current: Some(by_current),
             shortcut,
             notes,

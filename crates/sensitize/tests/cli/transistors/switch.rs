@@ -153,6 +153,8 @@ fn what_cannot_apply_is_refused() {
         (format!("grade {spice} --patterns counter.vcd"), "text format"),
         (format!("grade {gates} --random 1 --power top"), "only for a SPICE"),
         (format!("grade {gates} --random 1 --no-scan"), "--no-scan"),
+        (format!("atpg {gates} --n-detect 2"), "--n-detect cannot"),
+        (format!("atpg {gates} --cells cells.spice"), "--model cell"),
         (format!("atpg {gates} --keep-x"), "--keep-x cannot"),
         (format!("atpg {gates} --shard 0/2"), "--shard cannot"),
         (format!("atpg {gates} --slurm 2"), "--slurm cannot"),
