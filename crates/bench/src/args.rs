@@ -65,4 +65,8 @@ pub enum Job {
     Cycles,
     /// Test generation without scan
     Sequential,
+    /// Test generation and random patterns for every path delay fault
+    Paths,
+    /// Test generation and random patterns for bridges between neighbours
+    Bridges,
 }

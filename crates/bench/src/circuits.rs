@@ -39,6 +39,8 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Corpus => mapped(&data.join("corpus"))?,
             Job::Scale => blocks(&data.join("corpus")),
             Job::Cycles => named(&data.join("corpus/iscas89"), "s5378 s35932 s38417 s38584"),
+            Job::Paths => named(&data.join("corpus/iscas89"), "s713 s1196 s1423 s5378"),
+            Job::Bridges => named(&data.join("corpus/iscas89"), "s5378 s9234 s15850 s38417"),
             Job::Sequential => {
                 named(&data.join("corpus/iscas89"), "s298 s344 s382 s526 s1196 s1423 s1488 s5378")
             }

@@ -10,6 +10,12 @@ pub struct Summary {
     pub patterns: u64,
     pub collapsed: Classes,
     pub test_coverage: f64,
+    pub paths: Option<Paths>,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct Paths {
+    pub robust: u64,
 }
 
 #[derive(Debug, Deserialize, PartialEq)]
@@ -107,7 +113,7 @@ mod tests {
             {"total": 22, "detected": 16, "undetectable": 3, "untestable": 2, "undetected": 1}}"#;
         let collapsed =
             Classes { total: 22, detected: 16, undetectable: 3, untestable: 2, undetected: 1 };
-        let expected = Summary { patterns: 5, collapsed, test_coverage: 99.5 };
+        let expected = Summary { patterns: 5, collapsed, test_coverage: 99.5, paths: None };
         assert_eq!(json::<Summary>(printed).unwrap(), expected);
         assert!(json::<Summary>(r#"{"error": {"message": "no such file"}}"#).is_err());
     }

@@ -29,6 +29,7 @@ mod defects;
 mod design;
 mod diagnostic;
 mod graded;
+mod job;
 mod ledger;
 mod no_scan;
 mod no_scan_job;

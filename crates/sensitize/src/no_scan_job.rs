@@ -8,7 +8,7 @@ use sensitize_sim::{Patterns, Status};
 use sensitize_text::{Diagnostic, Result, counted};
 
 use crate::chains::PatternInput;
-use crate::graded::{Job, Stored};
+use crate::job::{Job, Stored};
 use crate::no_scan::{Unscanned, pattern_of};
 
 /// Random cycles are kept in memory, at two bits a value.

@@ -9,7 +9,7 @@ use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::PatternInput;
 use crate::commands::merge::Proofs;
-use crate::graded::{Job, Stored};
+use crate::job::{Job, Stored};
 use crate::{FaultModel, Launch};
 
 /// What a step needs of its [`Job`], borrowed apart from the tester.

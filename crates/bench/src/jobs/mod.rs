@@ -1,6 +1,7 @@
 //! What each job runs, checks and prints.
 
 mod atpg;
+mod defects;
 mod grade;
 mod no_scan;
 mod scale;
@@ -24,6 +25,8 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Corpus => survey::run("Verilog netlists", circuits, args, tools),
         Job::Cycles => no_scan::grade(circuits, args, tools)?,
         Job::Sequential => no_scan::generate(circuits, args, tools),
+        Job::Paths => defects::run(&["--model", "path", "--launch", "enhanced"], circuits, tools),
+        Job::Bridges => defects::run(&["--model", "bridge"], circuits, tools),
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())

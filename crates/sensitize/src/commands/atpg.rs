@@ -10,7 +10,7 @@ use sensitize_sim::{Class, Status, Stimulus};
 use sensitize_text::{Diagnostic, Output, Result, counted};
 
 use crate::chains::PatternInput;
-use crate::graded::{Job, Stored};
+use crate::job::{Job, Stored};
 use crate::shard::Recipe;
 use crate::{Design, Effort, Fill, Graded, Shard, TestOptions};
 

@@ -7,7 +7,7 @@ use sensitize_sim::{Status, Stimulus};
 use sensitize_text::Result;
 
 use crate::chains::PatternInput;
-use crate::graded::{Job, Stored};
+use crate::job::{Job, Stored};
 use crate::{Design, Graded, TestOptions};
 
 /// The patterns to grade.

@@ -10,7 +10,7 @@ use sensitize_sim::{FaultList, Obstacle, Patterns, PinFault, Status, Stimulus};
 use sensitize_text::{Diagnostic, Result, Source, counted, listed};
 
 use crate::commands::atpg;
-use crate::graded::{Job, Stored};
+use crate::job::{Job, Stored};
 use crate::shard::{Recipe, Record};
 use crate::{Design, Fill, Graded, Progress, Simd};
 

@@ -34,7 +34,7 @@ impl Finder<'_> {
     ) -> Result<(Defects, Vec<Uncovered>)> {
         let netlist = &self.design.netlist;
         let tables = match files {
-            _ if model == FaultModel::Switch => Default::default(),
+            _ if model == FaultModel::Switch => transistors::gate_tables(netlist),
             [] => {
                 return Err(Diagnostic::new("cell-aware tests need the tables of the cells' defects").with_help(
                     "give `--cells` the library's SPICE or CDL file, or what `sensitize cells` made of it",
@@ -48,6 +48,12 @@ impl Finder<'_> {
                 Diagnostic::new(format!("the table of `{name}` is not used: {why}"))
                     .with_help("make the tables again with `sensitize cells --lib`")
             }));
+        }
+        for (name, reason) in &tables.skipped {
+            let is_used = uncovered.iter().any(|it| it.name.eq_ignore_ascii_case(name));
+            if is_used && !["sequential", "tri-state"].contains(&reason.as_str()) {
+                self.warnings.push(Diagnostic::new(format!("`{name}` has no table: {reason}")));
+            }
         }
         let defects = Defects::Cells(defects);
         if defects.len() == 0 {

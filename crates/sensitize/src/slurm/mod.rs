@@ -15,7 +15,7 @@ use std::path::PathBuf;
 
 use sensitize_text::{Diagnostic, Result};
 
-use crate::graded::Job;
+use crate::job::Job;
 use crate::shard::Recipe;
 use crate::{AtpgOptions, Design, Fill, Simd, Summary, TestOptions};
 

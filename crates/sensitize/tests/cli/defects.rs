@@ -52,9 +52,9 @@ fn each_model_tests_through_chains_and_fails_a_part_with_its_fault() {
     let scratch = Scratch::new();
     for (model, fault) in [
         ("bridge", "wand:a,q0"),
-        ("cell --cells cells.spice", "g/MP0:stuck-open"),
+        ("cell --cells cells.spice", "g/MP1:stuck-open"),
         ("path", "fall:r0/Q,g/Y,r1/D"),
-        ("switch", "g/MP0:stuck-open"),
+        ("switch", "g/MP1:stuck-open"),
     ] {
         let design = format!("{SCANNED} --model {model}");
         let made = scratch.json(0, &format!("atpg {design} -o out"));
@@ -188,8 +188,14 @@ fn cells_with_no_table_or_a_wrong_one_are_named() {
     let run = scratch
         .with("wrong.sp", spice)
         .run(0, &format!("atpg {SCANNED} --model cell --cells wrong.sp -o out"));
-    assert_has(&run.err, &["table of `NAND2` is not used", "another function"]);
+    assert_has(&run.err, &["`NAND2` has no table: differs from the library"]);
     assert_has(&run.out, &["4 cells: SDFF (2)", "NAND2 (1)"]);
+
+    let scratch = Scratch::new();
+    let table = scratch.read("cells-1.txt").replace("output Y 1110", "output Y 1000");
+    let with_inverter = format!("{SCANNED} --model cell --cells wrong.txt --cells cells.spice");
+    let run = scratch.with("wrong.txt", table).run(0, &format!("grade {with_inverter} --random 1"));
+    assert_has(&run.err, &["table of `NAND2` is not used", "another function"]);
 }
 
 #[test]

@@ -12,11 +12,12 @@ pub const OSU035: &str = "/usr/share/qflow/tech/osu035";
 
 /// Objects unless the condition holds.
 macro_rules! demand {
-    ($condition:expr, $($objection:tt)+) => {
-        if !$condition {
+    ($condition:expr, $($objection:tt)+) => {{
+        let holds: bool = $condition;
+        if !holds {
             return Err(format!($($objection)+));
         }
-    };
+    }};
 }
 pub(crate) use demand;
 
@@ -27,6 +28,7 @@ pub enum Need {
     Yosys,
     Osu035,
     OpenSta,
+    Ngspice,
     Kyupy,
     Slurm,
     /// Leave to make a private network.
@@ -44,6 +46,7 @@ impl Need {
             Self::Icarus => runs("iverilog") && runs("vvp"),
             Self::Yosys => runs("yosys"),
             Self::OpenSta => Command::new("sta").arg("-version").output().is_ok(),
+            Self::Ngspice => Command::new("ngspice").arg("-v").output().is_ok(),
             Self::Osu035 => Path::new(OSU035).is_dir(),
             Self::Kyupy => {
                 let import = Command::new(python()).args(["-c", "import kyupy.stil"]).output();
@@ -66,6 +69,7 @@ impl Need {
             Self::Icarus => "iverilog",
             Self::Yosys => "yosys",
             Self::OpenSta => "opensta",
+            Self::Ngspice => "ngspice",
             Self::Osu035 => "qflow-tech-osu035",
             Self::Kyupy => "kyupy in target/python",
             Self::Slurm => "slurm-wlm, munge and iproute2",

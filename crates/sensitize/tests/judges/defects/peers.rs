@@ -1,6 +1,6 @@
 //! Paths, against counts that others established and against OpenSTA.
 
-use std::collections::BTreeSet;
+use std::collections::{BTreeMap, BTreeSet};
 
 use serde_json::Value;
 
@@ -23,13 +23,14 @@ pub fn register(suite: &mut Suite) {
         }
         Ok(())
     });
-    suite.add("defects::path::c6288_has_the_published_count", &[Need::Shared], || {
-        let arguments =
-            ["check".into(), "--json".into(), argument(shared("corpus/iscas85/c6288.bench"))];
+    suite.add("defects::path::c6288_is_counted_to_the_last_digit", &[Need::Shared], || {
+        let netlist = shared("corpus/iscas85/c6288.bench");
+        let arguments = ["check".into(), "--json".into(), argument(&netlist)];
         let check = Scratch::new().run(env!("CARGO_BIN_EXE_sensitize"), &arguments)?;
-        // Pomeranz and Reddy, IEEE Transactions on CAD 13 (1994), give 1.98e20 faults.
-        let paths = serde_json::from_str::<Value>(&check).unwrap()["paths"].as_f64().unwrap();
-        demand!((2.0 * paths / 1.98e20 - 1.0).abs() < 0.003, "c6288 has not {paths} paths");
+        // The count is too large for a JSON reader's integers.
+        let given = check.split_once("\"paths\":").unwrap().1.split([',', '\n']).next().unwrap();
+        let due = count_paths(&read(netlist));
+        demand!(given.trim() == due.to_string(), "c6288 has {due} paths, not {given}");
         Ok(())
     });
     for name in ["gcd_nangate45.v", "gcd_sky130hd_routed.v"] {
@@ -114,4 +115,21 @@ fn opensta_agrees(name: &str) -> Verdict {
         "our longest takes {most} ns, and OpenSTA's {theirs}"
     );
     Ok(())
+}
+
+/// Takes a combinational `.bench` file whose gates follow their inputs.
+fn count_paths(bench: &str) -> u128 {
+    let (mut reaching, mut outputs) = (BTreeMap::<&str, u128>::new(), Vec::new());
+    for line in bench.lines().filter(|line| !line.starts_with('#')) {
+        let parts = line.split([' ', '=', '(', ',', ')']).filter(|part| !part.is_empty());
+        match &Vec::from_iter(parts)[..] {
+            ["INPUT", net] => _ = reaching.insert(net, 1),
+            ["OUTPUT", net] => outputs.push(*net),
+            [net, _, inputs @ ..] => {
+                reaching.insert(net, inputs.iter().map(|input| reaching[input]).sum());
+            }
+            _ => {}
+        }
+    }
+    outputs.iter().map(|output| reaching[output]).sum()
 }

@@ -25,11 +25,8 @@ const AWKWARD: [&str; 6] =
     ["MUX2", "fah_1", "xor3_1", "lsbuf_lh_isowell_tap_1", "mux4_1", "LOGIC0"];
 
 pub fn register(suite: &mut Suite) {
-    let is_installed = std::process::Command::new("ngspice").arg("-v").output().is_ok();
-    // No processor has such vectors, so the tests are listed as ignored for want of this name.
-    let lacking: &[Need] = if is_installed { &[] } else { &[Need::Simd("ngspice")] };
     let mut add = |name: &str, needs: &[Need], test: Box<dyn FnOnce() -> Verdict + Send>| {
-        let needs = [needs, lacking].concat();
+        let needs = [needs, &[Need::Ngspice]].concat();
         suite.add(format!("transistors::ngspice::{name}"), &needs, test);
     };
     for library in [EXAMPLE, NANGATE, SG13G2, SKY130] {
