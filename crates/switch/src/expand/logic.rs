@@ -152,7 +152,8 @@ impl Gates<'_> {
     pub fn drive(&mut self, output: Node, expr: &Expr, inverted: bool) {
         let (expr, inverted) = bare(expr, inverted);
         let (direct, other) = (Tree::fitted(expr, !inverted), Tree::fitted(expr, inverted));
-        let is_direct = direct.inverters() <= other.inverters() + 1;
+        let has_inverse = self.made.contains_key(&(expr.clone(), !inverted));
+        let is_direct = !has_inverse && direct.inverters() <= other.inverters() + 1;
         let tree = if is_direct { direct } else { Tree::Leaf(expr.clone(), !inverted) };
         // No library says how it ties a net.
         let was_ideal = self.is_ideal;
