@@ -7,6 +7,7 @@ mod checkpoint;
 mod compose;
 mod constraints;
 mod cube;
+mod cubes;
 mod defects;
 mod fill;
 mod outlets;
@@ -36,6 +37,7 @@ use serde::de::DeserializeOwned;
 
 pub use campaign::Campaign;
 pub use checkpoint::Checkpoint;
+pub use cubes::cubes;
 use search::{Readers, Search};
 use survey::{Evidence, Target, Wider};
 

@@ -145,6 +145,16 @@ impl CellType {
             }
     }
 
+    /// Whether an output inverts the stored bit, if it always shows it.
+    pub fn shows_state(&self, pin: usize) -> Option<bool> {
+        let pin = &self.pins[pin];
+        let function = pin.function.as_ref().filter(|_| pin.three_state.is_none())?;
+        let unknown = vec![Logic::X; self.pins.len()];
+        let [low, high] =
+            [Logic::Zero, Logic::One].map(|state| function.given(&unknown, state).known());
+        low.filter(|&low| high == Some(!low))
+    }
+
     pub fn flip_flops(&self) -> usize {
         self.storage.iter().filter(|bit| !bit.is_latch()).count()
     }

@@ -50,6 +50,15 @@ impl Expr {
         }
     }
 
+    /// Its value, given the cell's pins and its one stored bit.
+    pub fn given(&self, pins: &[Logic], state: Logic) -> Logic {
+        self.evaluate(&|leaf| match *leaf {
+            Self::Pin(pin) => pins[pin],
+            Self::InvertedState(_) => !state,
+            _ => state,
+        })
+    }
+
     /// Visits each use of a pin or stored bit, from left to right.
     pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         match self {

@@ -7,6 +7,7 @@ pub mod bench;
 pub mod blif;
 mod cell_type;
 mod cover;
+pub mod edit;
 mod expr;
 pub mod liberty;
 mod library;

@@ -256,6 +256,12 @@ impl Netlist {
         &self[self[cell].kind]
     }
 
+    /// In the library's units, if it gives any, and without physical cells.
+    pub fn area(&self) -> Option<f64> {
+        let kinds = self.cell_ids().map(|cell| self.type_of(cell));
+        kinds.filter(|kind| kind.has_faults()).filter_map(|kind| kind.area).reduce(|a, b| a + b)
+    }
+
     /// The signal ports of the top module, bit by bit, in the order of declaration.
     pub fn ports(&self) -> Vec<Port> {
         let mut ports = Vec::new();

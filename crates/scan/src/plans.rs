@@ -5,7 +5,7 @@ use std::rc::Rc;
 use sensitize_netlist::{Net, Role};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::model::{
-    Beat, Driver, Order, Parts, PortInput, Reload, Setting, Through, Timeline,
+    Beat, Driver, Order, Parts, Reload, Setting, Through, Timeline, Unrolled,
 };
 use sensitize_sim::{FaultKind, Graph};
 use sensitize_text::{Diagnostic, Result};
@@ -36,6 +36,8 @@ pub struct AtSpeed {
 pub struct Plan {
     pub timeline: Timeline,
     holds: Vec<(usize, usize, bool)>,
+    /// The results that are never compared, by their places among those observed.
+    unread: Vec<usize>,
     /// It is only for faults that the earlier plans cannot test.
     pub is_fallback: bool,
     /// It has further captures, for flip-flops on no chain.
@@ -43,6 +45,11 @@ pub struct Plan {
 }
 
 impl Plan {
+    pub fn new(timeline: Timeline, holds: Vec<(usize, usize, bool)>, unread: Vec<usize>) -> Self {
+        let timeline = Timeline { masked: timeline.masked || !unread.is_empty(), ..timeline };
+        Self { timeline, holds, unread, is_fallback: false, is_deep: false }
+    }
+
     pub(crate) fn beats(&self) -> &[Beat] {
         &self.timeline.beats
     }
@@ -61,22 +68,25 @@ impl Plan {
     pub fn build(&self, tester: &Tester<'_>) -> (Rc<Procedure>, Graph) {
         let procedure = tester.procedure(self.timeline.clone());
         let mut graph = procedure.unrolled.graph.clone();
-        self.hold_in(&mut graph, &procedure.unrolled.ports);
+        self.held(&procedure.unrolled).for_each(|(input, it)| graph.held[input] = Some(it));
         (procedure, graph)
     }
 
     /// Holds the plan's ports in a procedure of its timeline.
     pub fn hold(&self, procedure: &mut Procedure) {
-        self.hold_in(&mut procedure.unrolled.graph, &procedure.unrolled.ports);
+        for (input, value) in Vec::from_iter(self.held(&procedure.unrolled)) {
+            procedure.unrolled.graph.held[input] = Some(value);
+        }
     }
 
-    fn hold_in(&self, graph: &mut Graph, ports: &[Vec<Option<PortInput>>]) {
-        for &(beat, port, value) in &self.holds {
-            if let Some(input) = ports[beat][port] {
-                graph.held[input.value] = Some(value);
-                input.enable.inspect(|&enable| graph.held[enable] = Some(true));
-            }
-        }
+    /// Inputs of the graph, and their values.
+    fn held(&self, unrolled: &Unrolled) -> impl Iterator<Item = (usize, bool)> {
+        let port = |&(beat, port, value): &(usize, usize, bool)| {
+            let input = unrolled.ports[beat][port]?;
+            Some([(input.value, value)].into_iter().chain(input.enable.map(|it| (it, true))))
+        };
+        let masks = self.unread.iter().filter_map(|&result| unrolled.readings[result].mask);
+        self.holds.iter().filter_map(port).flatten().chain(masks.map(|mask| (mask, false)))
     }
 }
 
@@ -128,12 +138,8 @@ impl Tester<'_> {
             last.holds.iter().map(|&(beat, port, value)| (beats.len() + beat, port, value)),
         );
         beats.extend_from_slice(last.beats());
-        Plan {
-            timeline: Timeline { beats, ..last.timeline.clone() },
-            holds,
-            is_fallback: true,
-            is_deep: true,
-        }
+        let timeline = Timeline { beats, ..last.timeline.clone() };
+        Plan { is_fallback: true, is_deep: true, ..Plan::new(timeline, holds, Vec::new()) }
     }
 
     /// Of one cycle for stuck-at faults, and of two for transitions.
@@ -154,13 +160,16 @@ impl Tester<'_> {
                 for group in &groups {
                     let timeline = self.timeline(vec![self.beat(group.clone())]);
                     let holds = if is_fallback { Vec::new() } else { holds.clone() };
-                    plans.push(Plan { timeline, holds, is_fallback, is_deep: false });
+                    plans.push(Plan { is_fallback, ..Plan::new(timeline, holds, Vec::new()) });
                 }
             }
             // A clock pulse may hide that a reset does nothing.
             if !access.clocks.is_empty() && resets.clone().any(|it| access.held[it.0].is_none()) {
                 let timeline = self.timeline(vec![self.beat(Vec::new())]);
-                plans.push(Plan { timeline, holds: Vec::new(), is_fallback: true, is_deep: false });
+                plans.push(Plan {
+                    is_fallback: true,
+                    ..Plan::new(timeline, Vec::new(), Vec::new())
+                });
             }
             return Ok(plans);
         }
@@ -198,7 +207,7 @@ impl Tester<'_> {
                 let beats = vec![self.beat(launching), last];
                 let timeline = Timeline { measured: !slow_pins, ..self.timeline(beats) };
                 let holds = levels(0, shifts).chain(levels(1, false)).collect();
-                plans.push(Plan { timeline, holds, is_fallback, is_deep: false });
+                plans.push(Plan { is_fallback, ..Plan::new(timeline, holds, Vec::new()) });
             }
         }
         Ok(plans)

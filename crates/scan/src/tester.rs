@@ -365,7 +365,7 @@ impl<'a> Tester<'a> {
     }
 
     /// Simulates the first shift of each unload, which shows a scan enable stuck at capture.
-    fn credit_unloading(&self, list: &mut FaultList, patterns: &[Pattern]) {
+    pub fn credit_unloading(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let procedure = self.procedure(self.unloading());
         let cycle = self.access.cycle(&self.access.rest(), Logic::X, Vec::new());
         let shifts: Vec<_> = (patterns.iter())

@@ -84,7 +84,7 @@ impl Request<'_> {
 }
 
 /// A design as a tester reaches it.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Scanned {
     wiring: Wiring,
     pub access: Access,

@@ -221,6 +221,13 @@ fn read_single(
     }
 }
 
+/// A library without a design, its warnings, and every file that was read.
+pub(crate) fn load_library(paths: &[PathBuf]) -> Result<(Library, Vec<Diagnostic>, Vec<PathBuf>)> {
+    let files = library_files(paths)?;
+    let (library, warnings, models) = read_libraries(&files, &LoadOptions::default())?;
+    Ok((library, warnings, [files, models].concat()))
+}
+
 /// Puts each folder's Liberty files, or else its Verilog files, in its place, in the order of their names.
 fn library_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
     let mut files = Vec::new();

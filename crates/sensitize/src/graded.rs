@@ -25,7 +25,7 @@ use crate::job::Stored;
 pub struct Graded<'d> {
     pub(crate) view: View<'d>,
     pub(crate) list: FaultList,
-    pub(crate) defects: Option<Defects>,
+    pub(crate) defects: Option<Arc<Defects>>,
     /// By class, for paths.
     pub(crate) senses: Vec<Option<Sense>>,
     pub(crate) simd: Simd,
@@ -184,23 +184,27 @@ impl Graded<'_> {
         Ok(())
     }
 
-    fn add_results(&self, output: &mut Output, folder: &Path) -> Result<()> {
+    /// Writes some of its faults, with their classes.
+    pub(crate) fn write_faults(&self, out: &mut dyn Write, list: &FaultList) -> io::Result<()> {
         let View { design, model, .. } = &self.view;
-        output.write(&folder.join("faults.txt"), |out| match &self.defects {
+        match &self.defects {
             Some(it) => {
-                defects::write(out, (&design.netlist, &model.sites), (it, &self.list), &self.senses)
+                defects::write(out, (&design.netlist, &model.sites), (it, list), &self.senses)
             }
-            None => faults::write(out, &design.netlist, model, &self.list),
-        })?;
+            None => faults::write(out, &design.netlist, model, list),
+        }
+    }
+
+    pub(crate) fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {
+        let warnings = self.view.design.warnings().iter().chain(&self.warnings);
+        report::write(out, &self.summary, self, warnings, [&self.findings, &self.repairs])
+    }
+
+    fn add_results(&self, output: &mut Output, folder: &Path) -> Result<()> {
+        output.write(&folder.join("faults.txt"), |out| self.write_faults(out, &self.list))?;
         output.write(&folder.join("redundant.txt"), |out| self.write_redundant(out))?;
-        output.write(&folder.join("report.html"), |out| {
-            let warnings = design.warnings().iter().chain(&self.warnings);
-            report::write(out, &self.summary, self, warnings, [&self.findings, &self.repairs])
-        })?;
-        output.write(&folder.join("summary.json"), |out| {
-            serde_json::to_writer_pretty(&mut *out, &self.summary)?;
-            writeln!(out)
-        })
+        output.write(&folder.join("report.html"), |out| self.write_report(out))?;
+        output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))
     }
 
     /// A fault list, so that `--exclude` and `--faults` can read it.
@@ -253,4 +257,9 @@ impl Graded<'_> {
             },
         }
     }
+}
+
+pub(crate) fn write_json(out: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
+    serde_json::to_writer_pretty(&mut *out, value)?;
+    writeln!(out)
 }

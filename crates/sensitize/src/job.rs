@@ -1,6 +1,7 @@
 //! The steps that `atpg` and `grade` share.
 
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::Name;
@@ -10,7 +11,7 @@ use sensitize_sim::files::faults::FaultNames;
 use sensitize_sim::files::patterns::{self, PatternFile};
 use sensitize_sim::model::{self};
 use sensitize_sim::sequential::Sequence;
-use sensitize_sim::{FaultKind, FaultList, Patterns, PinFault, Simd, Stimulus};
+use sensitize_sim::{FaultKind, FaultList, Obstacle, Patterns, PinFault, Simd, Status, Stimulus};
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::{PatternInput, Request};
@@ -21,12 +22,12 @@ use crate::{
 };
 
 /// A design's faults, on their way to being classed.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Job<'d> {
     pub view: View<'d>,
     pub list: FaultList,
     /// What `list` numbers, if not sites.
-    pub defects: Option<Defects>,
+    pub defects: Option<Arc<Defects>>,
     pub shown: Shown,
     /// By class, for N-detect: how many patterns detect it.
     pub detections: Vec<usize>,
@@ -91,7 +92,7 @@ impl<'d> Job<'d> {
             true => (None, chosen_faults(&view, options, &mut notes)?),
             false => Finder::new(&view, &mut notes, &mut warnings)?
                 .chosen(options)
-                .map(|it| (Some(it.0), it.1))?,
+                .map(|it| (Some(it.0.into()), it.1))?,
         };
         let mut inputs: Vec<_> =
             options.faults.iter().chain(&options.exclude_files).cloned().collect();
@@ -113,6 +114,15 @@ impl<'d> Job<'d> {
             mismatches: 0,
             sample: None,
         })
+    }
+
+    /// What the full-scan view cannot see, chains and cycles may.
+    pub fn reopen_unobserved(list: &mut FaultList) {
+        for class in &mut list.classes {
+            if class.status == Status::Untestable(Obstacle::Unobserved) {
+                class.status = Status::Undetected;
+            }
+        }
     }
 
     pub fn keep_sample(&mut self, size: usize) {
@@ -212,7 +222,7 @@ impl<'d> Job<'d> {
                 .then(|| PathCounts::new(&self.list, &self.shown.senses)),
             n_detect: (self.options.n_detect > 1)
                 .then(|| NDetect::new(&self.list, &self.detections, self.options.n_detect)),
-            supply_current: matches!(self.defects, Some(Defects::Cells(_))).then(|| {
+            supply_current: matches!(self.defects.as_deref(), Some(Defects::Cells(_))).then(|| {
                 let draws = |class: u32| self.shown.currents.get(class as usize) == Some(&true);
                 self.list.count(|number, class| draws(number) && !class.status.is_detected())
             }),

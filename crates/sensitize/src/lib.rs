@@ -1,7 +1,8 @@
 //! Test generation and fault simulation for gate-level netlists.
 //!
 //! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`] or [`sim`]. Each does what the
-//! command of its name does, and prints nothing.
+//! command of its name does, and prints nothing. So do [`self_test::bist`], [`hardware::generate`] and
+//! the functions of [`poly`].
 //!
 //! ```
 //! use sensitize::{AtpgOptions, Design, LoadOptions};
@@ -29,14 +30,17 @@ mod defects;
 mod design;
 mod diagnostic;
 mod graded;
+pub mod hardware;
 mod job;
 mod ledger;
 mod no_scan;
 mod no_scan_job;
 mod options;
+pub mod poly;
 mod report;
 mod sample;
 mod scan_job;
+pub mod self_test;
 mod shard;
 #[doc(hidden)]
 pub mod slurm;

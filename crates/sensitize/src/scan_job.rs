@@ -4,7 +4,7 @@ use sensitize_atpg::Campaign;
 use sensitize_netlist::Logic;
 use sensitize_scan::{Access, AtSpeed, Pattern, Plan, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
-use sensitize_sim::{FaultKind, FaultList, Obstacle, Status};
+use sensitize_sim::{FaultKind, FaultList, Status};
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::PatternInput;
@@ -84,7 +84,7 @@ impl Job<'_> {
             self.view.scanned.as_ref().ok_or(Diagnostic::new("the design has no protocol"))?;
         let parts = scanned.parts(&self.view, &[]);
         let mut tester = Tester::new(&parts, &scanned.access, self.list.kind, self.simd);
-        tester.defects = self.defects.as_ref();
+        tester.defects = self.defects.as_deref();
         let launch = match self.options.launch {
             Launch::Capture => sensitize_scan::Launch::Capture,
             Launch::Shift => sensitize_scan::Launch::Shift,
@@ -92,12 +92,7 @@ impl Job<'_> {
         };
         let plans =
             tester.plans(AtSpeed { launch, slow_pins: self.options.slow_pins }, self.frames)?;
-        // What the full-scan view cannot see, chains and cycles may.
-        for class in &mut self.list.classes {
-            if class.status == Status::Untestable(Obstacle::Unobserved) {
-                class.status = Status::Undetected;
-            }
-        }
+        Self::reopen_unobserved(&mut self.list);
         let progress = |at: sensitize_atpg::Progress| {
             self.options.progress.report(at.stage, at.done, at.total)
         };

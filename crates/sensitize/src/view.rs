@@ -12,7 +12,7 @@ use crate::no_scan::Unscanned;
 use crate::structure::{Structure, names_with, total, type_counts};
 use crate::{Design, Scan};
 
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct View<'d> {
     pub design: &'d Design,
     /// The full-scan view, which names and collapses the faults even where chains are used.

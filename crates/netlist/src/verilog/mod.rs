@@ -23,7 +23,7 @@ use sensitize_text::{Diagnostic, Result, Source};
 
 use self::files::Files;
 pub use self::models::{Models, read_models};
-pub use self::writer::{identifier, instance_path, write};
+pub use self::writer::{identifier, instance_path, number, write};
 use crate::{Library, Name, Netlist, Role};
 
 /// The most bits in a bus or an expression.

@@ -90,6 +90,10 @@ pub fn edges(
     waves.into_iter().map(verdict).collect()
 }
 
+pub fn usual_chains(cells: usize) -> usize {
+    ((cells + CELLS_PER_CHAIN / 2) / CELLS_PER_CHAIN).clamp(1, MOST_CHAINS)
+}
+
 /// The length of each chain. They differ by one at most.
 pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usize>> {
     let given = named.scan_in.len().max(named.scan_out.len());
@@ -112,7 +116,7 @@ pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usi
         {
             1
         }
-        _ => ((cells + CELLS_PER_CHAIN / 2) / CELLS_PER_CHAIN).clamp(1, MOST_CHAINS),
+        _ => usual_chains(cells),
     };
     if count > cells {
         let (chains, cells) = (counted(count, "chain"), counted(cells, "flip-flop"));
@@ -148,7 +152,8 @@ pub fn stitch<'a>(
             let (pin, falls) = clock.and_then(Expr::as_pin)?;
             let open = Signal { net: editor.netlist[from.cell].pins[pin]?, inverted: !falls };
             let (first, data) = (editor.netlist.cells.len(), net);
-            net = editor.latch(data, open, editor.beside(from.cell, "scan_lockup"));
+            let at = editor.beside(from.cell, "scan_lockup");
+            net = editor.latch(data, open, at);
             hops(&editor.netlist, first, data).pop()
         });
         let first = editor.netlist.cells.len();

@@ -3,12 +3,12 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashMap;
+use sensitize_netlist::edit::{area, arrangements};
 use sensitize_netlist::{CellId, CellType, Expr, Logic, Name, Net, Pin, Role, Trigger, TypeId};
 
 use super::editor::{Editor, Signal};
-use super::gates::{area, arrangements};
 use crate::rules::cube;
-use crate::rules::scan_cell::{ScanPins, flip_flop, scan_pins, shows_state, way_in};
+use crate::rules::scan_cell::{ScanPins, flip_flop, scan_pins, way_in};
 
 /// Matching tries every arrangement of the data pins.
 const MOST_DATA_PINS: usize = 4;
@@ -47,8 +47,8 @@ impl<'a> Converter<'a> {
         let found = found.or_insert_with(|| best_match(editor, cell)).clone();
         let scan = unstitched(editor, cell, enable).or_else(|| {
             let found = found?;
-            let kind = editor.adopt(found.kind, cell);
-            let mut pins = editor.supplies(kind, cell);
+            let kind = editor.adopt(found.kind, Some(cell));
+            let mut pins = editor.supplies(kind, Some(cell));
             found.pins.iter().for_each(|&(new, was)| pins[new] = old.pins[was]);
             found.ties.iter().for_each(|&(pin, level)| pins[pin] = Some(editor.tie(level, at)));
             (editor.netlist[cell].kind, editor.netlist[cell].pins) = (kind, pins);
@@ -86,7 +86,7 @@ pub fn way_out(editor: &mut Editor, cell: CellId) -> (usize, Net) {
             && editor.circuit.wiring.drivers(net).len() > 1
     };
     let ranked = (0..kind.pins.len()).filter_map(|pin| {
-        Some((nets[pin].is_some_and(is_shared), nets[pin].is_none(), shows_state(kind, pin)?, pin))
+        Some((nets[pin].is_some_and(is_shared), nets[pin].is_none(), kind.shows_state(pin)?, pin))
     });
     let (.., pin) = ranked.min().expect("a scan cell shows its state");
     (pin, editor.output(cell, pin))
@@ -111,7 +111,7 @@ fn add_scan_pins(editor: &mut Editor, cell: CellId) -> ScanPins {
     kind.pins.extend(["SCAN_IN", "SCAN_EN"].map(Pin::input));
     let data = &mut kind.storage[0].data;
     *data = Expr::mux(Expr::Pin(enable), data.clone(), Expr::Pin(input));
-    editor.netlist[cell].kind = editor.adopt(&kind, cell);
+    editor.netlist[cell].kind = editor.adopt(&kind, Some(cell));
     editor.netlist[cell].pins.extend([None, None]);
     ScanPins { input, enable, level: true }
 }
@@ -161,11 +161,11 @@ fn fit<'a>(plain: &CellType, nets: &[Option<Net>], kind: &'a CellType) -> Option
     }
     let has_both = old.clear.is_some() && old.preset.is_some();
     (!has_both || old.when_both == new.when_both).then_some(())?;
-    (0..kind.pins.len()).find_map(|pin| shows_state(kind, pin))?;
+    (0..kind.pins.len()).find_map(|pin| kind.shows_state(pin))?;
     for was in (0..plain.pins.len()).filter(|&pin| plain.drives(pin) && nets[pin].is_some()) {
-        let shown = shows_state(plain, was)?;
+        let shown = plain.shows_state(was)?;
         let pin = (0..kind.pins.len()).find(|&pin| {
-            shows_state(kind, pin) == Some(shown)
+            kind.shows_state(pin) == Some(shown)
                 && (!has_both || kind.pins[pin].function == plain.pins[was].function)
                 && found.pins.iter().all(|taken| taken.0 != pin)
         })?;
@@ -199,8 +199,8 @@ fn fit_data(plain: &CellType, old: &Expr, new: &Expr, found: &mut Match) -> Opti
                     for (place, (&old, &new)) in old_pins.iter().zip(&chosen).enumerate() {
                         (was[old], now[new]) = (bit(place + 2), bit(place + 2));
                     }
-                    let next = cube::with_state(old, &was, bit(0));
-                    next != Logic::X && next == cube::with_state(new, &now, bit(0))
+                    let next = old.given(&was, bit(0));
+                    next != Logic::X && next == new.given(&now, bit(0))
                 });
                 (same && spare.iter().all(|&pin| tied[pin] != Logic::X)).then_some(())
             };

@@ -4,16 +4,18 @@ mod chains;
 mod def;
 mod editor;
 mod flip_flops;
-mod gates;
+mod isolate;
 mod ports;
 pub(crate) mod prepare;
 mod repair;
 mod scandef;
 mod tour;
 
+use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
+use sensitize_netlist::edit::{self, matches};
 use sensitize_netlist::{CellId, Library, Name, Netlist, Origin, Role, ScopeId};
 use sensitize_text::{Diagnostic, Result, counted, listed};
 
@@ -21,10 +23,12 @@ use crate::rules::circuit::Circuit;
 use crate::rules::scan_cell::can_scan;
 use crate::rules::{Finding, Rule, Survey};
 use crate::{ChainSpec, ClockSpec, Protocol};
+pub use chains::usual_chains;
 use chains::{Domain, Member, Stitched};
 pub use def::Placement;
 use editor::{Editor, Signal};
 use flip_flops::Converter;
+pub use isolate::{Isolated, isolate};
 use ports::{Named, TestPort};
 use repair::Repairer;
 
@@ -45,6 +49,8 @@ pub struct Options {
     /// Opens clock gates, and repairs nothing else.
     pub no_repair: bool,
     pub placement: Option<Placement>,
+    /// A self-test is to follow, so a design with no flip-flop is not left as it is.
+    pub is_self_tested: bool,
 }
 
 /// The cells and nets of the original keep their numbers in `netlist`.
@@ -68,14 +74,63 @@ pub struct Inserted {
     pub notes: Vec<String>,
     pub warnings: Vec<Diagnostic>,
     chains: Vec<Stitched>,
+    is_order_fixed: bool,
+    reluctant: BTreeSet<Name>,
+    unmapped: BTreeSet<Name>,
 }
 
 impl Inserted {
     pub fn write_scandef(&self, out: &mut dyn Write) -> io::Result<()> {
         scandef::write(out, self)
     }
+
+    /// Remembers where an edit found the library wanting.
+    pub fn note_cells(&mut self, editor: &edit::Editor) {
+        self.reluctant.extend(editor.reluctant.iter().cloned());
+        self.unmapped.extend(editor.unmapped.iter().cloned());
+    }
+
+    /// Sums up all that was added, once nothing more will be.
+    pub fn review(&mut self, original: &Netlist, library: &Library, options: &Options) {
+        let netlist = &self.netlist;
+        let added = &netlist[ScopeId::TOP].ports[original[ScopeId::TOP].ports.len()..];
+        self.new_ports = added.iter().map(|&wire| netlist.wires[wire].name.clone()).collect();
+        self.area_added =
+            netlist.area().zip(self.area_before).map(|(after, before)| after - before);
+        let mut warn = |message: String, help: &str| {
+            self.warnings.push(Diagnostic::new(message).with_help(help))
+        };
+        if !added.is_empty() && netlist.cell_ids().any(|it| netlist.type_of(it).role == Role::Pad) {
+            let message = format!(
+                "the design has pads, and the new ports have none: {}",
+                listed(&self.new_ports)
+            );
+            warn(message, "add pads, or share ports that have them with `--scan-in` and the like");
+        }
+        if !self.unmapped.is_empty() {
+            let message = format!("the library has no usable cell for: {}", listed(&self.unmapped));
+            warn(message, "they are written as plain Verilog, which synthesis must map");
+        }
+        for pattern in &options.dont_use {
+            if !library.cells().iter().any(|kind| matches(pattern, &kind.name)) {
+                warn(format!("no library cell matches `{pattern}`"), "`*` and `?` are wildcards");
+            }
+        }
+        if self.repairs.iter().any(|finding| finding.rule == Rule::BlackBox) {
+            let note = "Nothing says which pins write to a black box, so the test may change what it holds.";
+            self.notes.push(note.into());
+        }
+        if !self.reluctant.is_empty() {
+            self.notes.push(format!(
+                "Used though the library marks them dont_use, as it has nothing like them: {}. \
+                 --dont-use forbids a cell.",
+                listed(&self.reluctant)
+            ));
+        }
+    }
 }
 
+/// The result awaits [`Inserted::review`].
 pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Result<Inserted> {
     let netlist = prepare::with_clock(original, options.test_clock.as_deref());
     let circuit = Circuit::new(&netlist);
@@ -96,12 +151,15 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         lock_up_latches: 0,
         observation_cells: 0,
         new_ports: Vec::new(),
-        area_before: area(original),
+        area_before: original.area(),
         area_added: None,
         wire_length: None,
         notes: Vec::new(),
         warnings: Vec::new(),
         chains: Vec::new(),
+        is_order_fixed: false,
+        reluctant: BTreeSet::new(),
+        unmapped: BTreeSet::new(),
     };
     let mut job = Job {
         editor,
@@ -118,15 +176,16 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
     }
     let cells = job.choose()?;
     if cells.is_empty() {
-        job.result
-            .warnings
-            .push(Diagnostic::new("there is no flip-flop to scan, so nothing was added"));
+        let warning = Diagnostic::new("there is no flip-flop to scan, so nothing was added");
+        job.result.warnings.extend((!options.is_self_tested).then_some(warning));
         job.result.unrepaired.append(&mut job.result.repairs);
     } else {
         let (members, enable) = job.repair(cells)?;
         job.stitch(members, enable)?;
     }
-    Ok(job.finish(original, library))
+    let (editor, mut result) = (job.editor.into_plain(), job.result);
+    result.note_cells(&editor);
+    Ok(Inserted { netlist: editor.netlist, ..result })
 }
 
 struct Job<'a> {
@@ -247,7 +306,8 @@ impl Job<'_> {
             (members, rest) = rest.split_at(length);
             let (mut chain, net) = chains::stitch(editor, &mut converter, members, input, enable);
             let (last, first_new) = (members[length - 1].cell, editor.netlist.cells.len());
-            let at = editor::Place { scope: ScopeId::TOP, beside: last, purpose: "scan_out_buf" };
+            let at =
+                editor::Place { scope: ScopeId::TOP, beside: Some(last), purpose: "scan_out_buf" };
             match named.scan_out.get(number) {
                 Some(&TestPort::Shared(port)) => {
                     ports::share_output(editor, port, net, enable, last);
@@ -327,47 +387,6 @@ impl Job<'_> {
             Some(wire.map(|length| length as f64 / placement.units_per_micron));
         Ok(stops.into_iter().map(|stop| stop.0).collect())
     }
-
-    fn finish(self, original: &Netlist, library: &Library) -> Inserted {
-        let Self { editor, mut result, options, .. } = self;
-        let netlist = editor.netlist;
-        let added = &netlist[ScopeId::TOP].ports[original[ScopeId::TOP].ports.len()..];
-        result.new_ports = added.iter().map(|&wire| netlist.wires[wire].name.clone()).collect();
-        result.area_added =
-            area(&netlist).zip(result.area_before).map(|(after, before)| after - before);
-        let mut warn = |message: String, help: &str| {
-            result.warnings.push(Diagnostic::new(message).with_help(help))
-        };
-        if !added.is_empty() && netlist.cell_ids().any(|it| netlist.type_of(it).role == Role::Pad) {
-            let message = format!(
-                "the design has pads, and the new ports have none: {}",
-                listed(&result.new_ports)
-            );
-            warn(message, "add pads, or share ports that have them with `--scan-in` and the like");
-        }
-        if !editor.unmapped.is_empty() {
-            let message =
-                format!("the library has no usable cell for: {}", listed(&editor.unmapped));
-            warn(message, "they are written as plain Verilog, which synthesis must map");
-        }
-        for pattern in &options.dont_use {
-            if !library.cells().iter().any(|kind| matches(pattern, &kind.name)) {
-                warn(format!("no library cell matches `{pattern}`"), "`*` and `?` are wildcards");
-            }
-        }
-        if result.repairs.iter().any(|finding| finding.rule == Rule::BlackBox) {
-            let note = "Nothing says which pins write to a black box, so the test may change what it holds.";
-            result.notes.push(note.into());
-        }
-        if !editor.reluctant.is_empty() {
-            result.notes.push(format!(
-                "Used though the library marks them dont_use, as it has nothing like them: {}. \
-                 --dont-use forbids a cell.",
-                listed(&editor.reluctant)
-            ));
-        }
-        Inserted { netlist, ..result }
-    }
 }
 
 /// By cell, whether a pattern matches it or an instance above it.
@@ -396,29 +415,7 @@ fn spared(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
     Ok(is_spared)
 }
 
-/// `*` stands for any text, and `?` for one character.
-fn matches(pattern: &str, name: &str) -> bool {
-    let name: Vec<_> = name.chars().collect();
-    // Whether the pattern so far matches each start of the name.
-    let mut fits: Vec<_> = (0..=name.len()).map(|length| length == 0).collect();
-    for c in pattern.chars() {
-        if c == '*' {
-            (1..fits.len()).for_each(|at| fits[at] |= fits[at - 1]);
-        } else {
-            fits.rotate_right(1);
-            fits[0] = false;
-            (0..name.len()).for_each(|at| fits[at + 1] &= c == '?' || c == name[at]);
-        }
-    }
-    fits[name.len()]
-}
-
-fn area(netlist: &Netlist) -> Option<f64> {
-    let kinds = netlist.cell_ids().map(|cell| netlist.type_of(cell));
-    kinds.filter(|kind| kind.has_faults()).filter_map(|kind| kind.area).reduce(|a, b| a + b)
-}
-
-fn located(netlist: &Netlist, origin: Origin, message: String) -> Diagnostic {
+pub(crate) fn located(netlist: &Netlist, origin: Origin, message: String) -> Diagnostic {
     match netlist.files.get(origin.file as usize).filter(|_| origin.line > 0) {
         Some(file) => Diagnostic::new(message).in_file(file).on_line(origin.line as usize),
         None => Diagnostic::new(message),

@@ -1,6 +1,6 @@
 //! The test ports: new ones, and the design's own where the user names them.
 
-use sensitize_netlist::{CellId, Direction, Name, Net, Origin, PinUse, Range, Role, ScopeId, Wire};
+use sensitize_netlist::{CellId, Direction, Name, Net, PinUse, Role, ScopeId};
 use sensitize_sim::model::{Driver, PortUse};
 use sensitize_text::{Diagnostic, Result};
 
@@ -189,30 +189,15 @@ fn output_pad(circuit: &Circuit, port: usize) -> Option<Option<PinRef>> {
     }
 }
 
-/// Adds a port of `nets`, from bit 0, and returns the names of those bits.
-fn add_port(editor: &mut Editor, name: Name, direction: Direction, nets: &[Net]) -> Vec<Name> {
-    let wire = Wire {
-        name,
-        scope: ScopeId::TOP,
-        range: (nets.len() > 1).then(|| Range { left: nets.len() as i32 - 1, right: 0 }),
-        nets: nets.iter().rev().copied().collect(),
-        direction: Some(direction),
-        origin: Origin::default(),
-    };
-    let names = (0..nets.len()).rev().map(|position| wire.bit_name(position)).collect();
-    editor.netlist.add_wire(wire);
-    names
-}
-
 pub fn new_inputs(editor: &mut Editor, name: Name, count: usize) -> Vec<Input> {
     let nets: Vec<_> = (0..count).map(|_| editor.netlist.add_net()).collect();
-    let names = add_port(editor, name, Direction::Input, &nets);
+    let names = editor.add_wire((ScopeId::TOP, name), Some(Direction::Input), &nets);
     let input = |(name, net): (Name, Net)| Input { name, signal: net.into(), pad: None };
     names.into_iter().zip(nets).map(input).collect()
 }
 
 pub fn new_outputs(editor: &mut Editor, name: Name, nets: &[Net]) -> Vec<Name> {
-    add_port(editor, name, Direction::Output, nets)
+    editor.add_wire((ScopeId::TOP, name), Some(Direction::Output), nets)
 }
 
 /// The named input, or else a new one called `default`.
@@ -235,20 +220,26 @@ pub fn input(editor: &mut Editor, port: Option<&TestPort>, default: &str) -> Inp
 /// Shows `net` at one of the design's outputs while `enable` is 1.
 pub fn share_output(editor: &mut Editor, port: usize, net: Net, enable: Signal, beside: CellId) {
     let circuit = editor.circuit;
-    let at = Place { scope: ScopeId::TOP, beside, purpose: "scan_out_mux" };
+    let at = Place { scope: ScopeId::TOP, beside: Some(beside), purpose: "scan_out_mux" };
     if let Some((cell, pin)) = output_pad(circuit, port).flatten() {
         let old = editor.netlist[cell].pins[pin].unwrap_or(Net::UNKNOWN);
         let at = Place { scope: editor.netlist[cell].scope, ..at };
         editor.netlist[cell].pins[pin] = Some(editor.mux(enable, old, net.into(), at));
         return;
     }
-    let port = &circuit.ports[port];
-    let shown = editor.mux(enable, port.net, net.into(), at);
+    let shown = editor.mux(enable, circuit.ports[port].net, net.into(), at);
+    reconnect(editor, port, shown);
+}
+
+/// Moves one of the design's ports to another net.
+pub fn reconnect(editor: &mut Editor, port: usize, net: Net) {
+    let port = &editor.circuit.ports[port];
     for wire in editor.netlist[ScopeId::TOP].ports.clone() {
         let wire = &mut editor.netlist.wires[wire];
-        let position = (0..wire.nets.len()).find(|&at| wire.bit_name(at) == port.name);
+        let is_port = |&at: &usize| wire.nets[at] == port.net && wire.bit_name(at) == port.name;
+        let position = (0..wire.nets.len()).find(is_port);
         if let Some(position) = position.filter(|_| wire.direction == Some(port.direction)) {
-            wire.nets[position] = shown;
+            wire.nets[position] = net;
         }
     }
 }

@@ -54,7 +54,7 @@ impl Repairer<'_> {
             let scope = scopes.reduce(|a, b| common_scope(&editor.netlist, a, b));
             let at = Place {
                 scope: scope.unwrap_or(ScopeId::TOP),
-                beside: pins[0].0,
+                beside: Some(pins[0].0),
                 purpose: "test_fix",
             };
             let when = match when {
@@ -118,7 +118,7 @@ impl Repairer<'_> {
         else {
             return;
         };
-        let at = Place { scope: netlist[near].scope, beside: model, purpose: "test_xor" };
+        let at = Place { scope: netlist[near].scope, beside: Some(model), purpose: "test_xor" };
         let mut layer = nets.to_vec();
         while layer.len() > 1 {
             let join = |pair: &[Net]| pair.get(1).map_or(pair[0], |&b| editor.xor(pair[0], b, at));

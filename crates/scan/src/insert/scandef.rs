@@ -25,10 +25,12 @@ pub fn write(out: &mut dyn Write, inserted: &Inserted) -> io::Result<()> {
     writeln!(out, "DESIGN {} ;\n\nSCANCHAINS {} ;", escaped(netlist.name()), segments.len())?;
     for Segment { name, start, stop, partition, links } in segments {
         writeln!(out, "\n- {name}\n+ START {start}")?;
-        let (floating, ordered): (Vec<_>, Vec<_>) = links.iter().partition(|it| it.hops.len() == 1);
-        let floating: Vec<_> = floating.iter().map(|link| link.hops[0]).collect();
+        let (single, ordered): (Vec<_>, Vec<_>) =
+            links.iter().partition(|it| it.hops.len() == 1 || inserted.is_order_fixed);
+        let single: Vec<_> = single.iter().flat_map(|link| link.hops.clone()).collect();
+        let keyword = if inserted.is_order_fixed { "ORDERED" } else { "FLOATING" };
         let ordered = ordered.iter().map(|link| ("ORDERED", &link.hops));
-        for (keyword, hops) in [("FLOATING", &floating)].into_iter().chain(ordered) {
+        for (keyword, hops) in [(keyword, &single)].into_iter().chain(ordered) {
             if !hops.is_empty() {
                 writeln!(out, "+ {keyword}")?;
             }
@@ -64,11 +66,16 @@ fn segments(inserted: &Inserted) -> Vec<Segment<'_>> {
             let stop = border.map(|(first, _)| (first.cell, first.input)).or(chain.stop);
             let domain = &links[0].domain;
             let clock = domain.clock.replace(|c: char| !c.is_ascii_alphanumeric(), "_");
+            let (name, edge) =
+                (format!("chain_{number}_{part}"), if domain.rises { "rising" } else { "falling" });
+            // Cells may move between the chains of one partition.
+            let partition =
+                if inserted.is_order_fixed { name.clone() } else { format!("{clock}_{edge}") };
             segments.push(Segment {
-                name: format!("chain_{number}_{part}"),
+                name,
                 start: std::mem::take(&mut start),
                 stop: end(stop, &ports.scan_out),
-                partition: format!("{clock}_{}", if domain.rises { "rising" } else { "falling" }),
+                partition,
                 links: &links[fixed..],
             });
             start.extend(border.map(|(_, last)| pin((last.cell, last.output))));

@@ -7,7 +7,6 @@ use sensitize_sim::model::{Order, Through};
 use sensitize_text::counted;
 
 use super::circuit::{Circuit, PinRef};
-use super::scan_cell::shows_state;
 use super::{Finding, Override, Rule, Survey, Value, When, cube};
 
 /// More gates in a row than this are taken for a loop.
@@ -180,7 +179,7 @@ fn latch(circuit: &Circuit, enable: PinRef, level: bool, clock: Net) -> Option<L
     let (gate_root, gate_inverted) = circuit.root((cell, gate));
     (gate_root == clock).then_some(Latch {
         data: (cell, data),
-        level: level ^ inverted ^ shows_state(kind, output)? ^ takes_inverse,
+        level: level ^ inverted ^ kind.shows_state(output)? ^ takes_inverse,
         clock: (cell, gate),
         open_at: open_low == gate_inverted,
     })

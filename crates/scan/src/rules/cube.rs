@@ -5,17 +5,8 @@ use sensitize_netlist::{Expr, Logic};
 /// The search tries 3^n assignments.
 const MOST_PINS: usize = 8;
 
-/// The value of `expr` with the cell's one stored bit at `state`.
-pub fn with_state(expr: &Expr, pins: &[Logic], state: Logic) -> Logic {
-    expr.evaluate(&|leaf| match *leaf {
-        Expr::Pin(pin) => pins[pin],
-        Expr::InvertedState(_) => !state,
-        _ => state,
-    })
-}
-
 pub fn value(expr: &Expr, pins: &[Logic]) -> Logic {
-    with_state(expr, pins, Logic::X)
+    expr.given(pins, Logic::X)
 }
 
 /// Whether `expr` inverts `pin`, if it follows that pin whatever the unknown ones are.
@@ -23,7 +14,7 @@ pub fn follows(expr: &Expr, pins: &[Logic], pin: usize, state: Logic) -> Option<
     let mut pins = pins.to_vec();
     let [low, high] = [Logic::Zero, Logic::One].map(|level| {
         pins[pin] = level;
-        with_state(expr, &pins, state).known()
+        expr.given(&pins, state).known()
     });
     low.filter(|&low| high == Some(!low))
 }

@@ -2,7 +2,7 @@
 //!
 //! Every repair is a list of [`Override`]s, so `check` and `insert` cannot disagree.
 
-mod buses;
+pub(crate) mod buses;
 pub(crate) mod circuit;
 mod clock_data;
 mod clocks;
@@ -11,6 +11,7 @@ pub(crate) mod cube;
 mod latches;
 mod resets;
 pub(crate) mod scan_cell;
+pub(crate) mod taint;
 mod unknowns;
 pub(crate) mod values;
 
@@ -20,6 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Net, Netlist};
 
 use circuit::{Circuit, PinRef};
+pub use taint::explain_unknown;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Rule {

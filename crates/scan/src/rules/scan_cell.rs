@@ -47,16 +47,6 @@ pub fn scan_pins(kind: &CellType) -> Option<ScanPins> {
     None
 }
 
-/// Whether an output inverts the stored bit, if it always shows it.
-pub fn shows_state(kind: &CellType, pin: usize) -> Option<bool> {
-    let pin = &kind.pins[pin];
-    let function = pin.function.as_ref().filter(|_| pin.three_state.is_none())?;
-    let unknown = vec![Logic::X; kind.pins.len()];
-    let [low, high] =
-        [Logic::Zero, Logic::One].map(|state| cube::with_state(function, &unknown, state).known());
-    low.filter(|&low| high == Some(!low))
-}
-
 /// A data pin, and the levels on other pins that make the flip-flop take it.
 pub fn way_in(kind: &CellType, constants: &[Logic]) -> Option<(usize, Vec<(usize, bool)>)> {
     let bit = flip_flop(kind)?;
@@ -73,7 +63,7 @@ pub fn can_scan(circuit: &Circuit, cell: CellId) -> bool {
     let kind = circuit.netlist.type_of(cell);
     let Some(bit) = flip_flop(kind) else { return false };
     let is_way_out = |pin: usize| {
-        shows_state(kind, pin).is_some()
+        kind.shows_state(pin).is_some()
             && circuit.netlist[cell].pins[pin].is_none_or(|net| circuit.driver(net).is_some())
     };
     bit.trigger.expr().is_none_or(|clock| clock.as_pin().is_some())

@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use sensitize_netlist::verilog::{identifier, instance_path};
+use sensitize_netlist::verilog::{identifier, instance_path, number};
 use sensitize_netlist::{Direction, Logic, Netlist, Role, ScopeId, Supply};
 use sensitize_sim::model::PortUse;
 
@@ -94,14 +94,6 @@ struct Bench<'a> {
     cells: usize,
 }
 
-/// A Verilog number, from its lowest bit.
-fn number(bits: &[bool]) -> String {
-    let digit = |bits: &[bool]| bits.iter().rev().fold(0, |sum, &bit| 2 * sum + usize::from(bit));
-    let used = bits.iter().rposition(|&bit| bit).map_or(1, |highest| highest + 1);
-    let digits = bits[..used].chunks(4).rev().map(|bits| b"0123456789abcdef"[digit(bits)] as char);
-    format!("{}'h{}", bits.len(), digits.collect::<String>())
-}
-
 /// Text that `$display` prints as it is.
 fn displayed(text: &str) -> String {
     let spell = |byte: u8| match byte {
@@ -153,8 +145,7 @@ impl Bench<'_> {
             ("SHIFT_VALUE", levels.iter().map(|&level| level == Some(true)).collect()),
             ("SHIFT_DRIVEN", levels.iter().map(Option::is_some).collect()),
         ] {
-            let parts: Vec<_> = bits.chunks(WORD).rev().map(number).collect();
-            writeln!(out, "  localparam [PORTS-1:0] {name} = {{{}}};", parts.join(", "))?;
+            writeln!(out, "  localparam [PORTS-1:0] {name} = {};", number(&bits))?;
         }
         Ok(())
     }

@@ -16,8 +16,15 @@ pub struct Flow<'d> {
 
 /// Generates tests through the chains that [`insert`](crate::insert) made.
 pub fn flow<'d>(insertion: &'d Insertion, options: &AtpgOptions) -> crate::Result<Flow<'d>> {
-    let protocol = insertion.protocol();
-    let mut tests = atpg::run(insertion.design(), options, Some(protocol)).map_err(Diagnostic)?;
+    let (protocol, mut options) = (insertion.protocol(), options.clone());
+    let engine = insertion.summary().self_test.as_ref().map(|it| &it.instance);
+    options.test.exclude.extend(engine.map(|instance| format!("{instance}/*")));
+    let mut tests = atpg::run(insertion.design(), &options, Some(protocol)).map_err(Diagnostic)?;
+    tests.summary.notes.extend(engine.map(|instance| {
+        format!(
+            "Left out: the faults of the self-test's engine `{instance}`, which no chain reaches."
+        )
+    }));
     tests.findings.clone_from(&insertion.summary().unrepaired);
     tests.repairs.clone_from(&insertion.summary().repairs);
     Ok(Flow { insertion, tests })
@@ -29,7 +36,8 @@ impl<'d> Flow<'d> {
         &self.tests
     }
 
-    /// Writes the files of [`Insertion::write`] and [`Graded::write`], all or none.
+    /// Writes the files of [`Insertion::write`] and [`Graded::write`], all or none. Those of a
+    /// self-test go into the folder `bist`.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         self.write_files(folder.as_ref()).map_err(Diagnostic)
     }
@@ -40,6 +48,7 @@ impl<'d> Flow<'d> {
         // The protocol that the patterns follow also has the pins that the user holds.
         let has_chains = self.tests.view.chains().is_some();
         self.insertion.add_files(&mut output, folder, !has_chains)?;
+        self.insertion.add_self_test(&mut output, &folder.join("bist"))?;
         self.tests.add_files(&mut output, folder)?;
         self.tests.commit(output)
     }

@@ -8,6 +8,7 @@ use sensitize_scan::insert::{Inserted, Options, Placement};
 use sensitize_text::{Output, Result, Source};
 use serde::Serialize;
 
+use crate::self_test::{self, Files, SelfTest, SelfTestOptions};
 use crate::structure::{total, type_counts};
 use crate::{Design, Diagnostic, RuleFinding};
 
@@ -38,6 +39,8 @@ pub struct InsertOptions {
     pub no_repair: bool,
     /// A DEF file of the placed design, to order the chains by.
     pub def: Option<PathBuf>,
+    /// Adds a self-test round the chains.
+    pub self_test: Option<SelfTestOptions>,
 }
 
 /// What [`insert`] did.
@@ -76,6 +79,9 @@ pub struct InsertSummary {
     pub wire_length_before: Option<f64>,
     /// The same in the order chosen.
     pub wire_length_after: Option<f64>,
+    /// The self-test, if one was added.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub self_test: Option<SelfTest>,
     /// What a reader should know.
     pub notes: Vec<String>,
 }
@@ -110,6 +116,7 @@ pub struct Insertion {
     design: Design,
     protocol: Protocol,
     scandef: Vec<u8>,
+    self_test_files: Files,
     summary: InsertSummary,
     warnings: Vec<Diagnostic>,
     /// What was read besides the design.
@@ -135,12 +142,17 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         dont_touch: options.dont_touch,
         no_repair: options.no_repair,
         placement: options.def.as_ref().map(read).transpose()?,
+        is_self_tested: options.self_test.is_some(),
     };
-    let inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
+    let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
+    let add = |it| self_test::add(design, &mut inserted, &settings, it);
+    let (self_test, self_test_files) = options.self_test.as_ref().map(add).transpose()?.unzip();
+    inserted.review(&design.netlist, &design.library, &settings);
     let mut scandef = Vec::new();
     inserted.write_scandef(&mut scandef).expect("memory takes every write");
     Ok(Insertion {
-        summary: summarise(design, &inserted),
+        summary: summarise(design, &inserted, self_test),
+        self_test_files: self_test_files.unwrap_or_default(),
         design: design.edited(inserted.netlist),
         protocol: inserted.protocol,
         scandef,
@@ -149,7 +161,7 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
     })
 }
 
-fn summarise(design: &Design, inserted: &Inserted) -> InsertSummary {
+fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) -> InsertSummary {
     let protocol = &inserted.protocol;
     let chains = protocol.chains.iter().map(|chain| ScanChain {
         scan_in: chain.scan_in.clone(),
@@ -171,7 +183,7 @@ fn summarise(design: &Design, inserted: &Inserted) -> InsertSummary {
         lock_up_latches: inserted.lock_up_latches,
         chains: chains.collect(),
         scan_enable: protocol.shift.keys().next().cloned(),
-        test_mode: protocol.hold.keys().next().cloned(),
+        test_mode: protocol.hold.iter().find(|held| *held.1).map(|held| held.0.clone()),
         new_ports: inserted.new_ports.iter().map(ToString::to_string).collect(),
         conversions: conversions.collect(),
         repairs,
@@ -180,6 +192,7 @@ fn summarise(design: &Design, inserted: &Inserted) -> InsertSummary {
         area_added: inserted.area_added,
         wire_length_before: inserted.wire_length.map(|lengths| lengths[0]),
         wire_length_after: inserted.wire_length.map(|lengths| lengths[1]),
+        self_test,
         notes: inserted.notes.clone(),
     }
 }
@@ -200,12 +213,21 @@ impl Insertion {
         &self.warnings
     }
 
-    /// Writes `netlist.v`, `chains.scandef` and `protocol.toml`, all or none.
+    /// Writes `netlist.v`, `chains.scandef` and `protocol.toml`, all or none. A self-test adds
+    /// `testbench.v`, `signature.txt`, `faults.txt`, `resistant.txt`, `report.html` and `summary.json`.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         let mut output = self.design.output(&self.inputs);
         self.add_files(&mut output, folder.as_ref(), true)
+            .and_then(|()| self.add_self_test(&mut output, folder.as_ref()))
             .and_then(|()| output.commit())
             .map_err(Diagnostic)
+    }
+
+    pub(crate) fn add_self_test(&self, output: &mut Output, folder: &Path) -> Result<()> {
+        let mut files = self.self_test_files.iter();
+        files.try_for_each(|(name, text)| {
+            output.write(&folder.join(name), |out| out.write_all(text))
+        })
     }
 
     pub(crate) fn protocol(&self) -> &Protocol {

@@ -33,13 +33,19 @@ pub(crate) fn write<'a>(
         tables => groups::tables(ledger),
         reasons => missed::reasons(ledger.list()),
         missed => Value::from_safe_string(missed::json(ledger)?),
-        style => Value::from_safe_string(include_str!("style.css").into()),
         script => Value::from_safe_string(include_str!("search.js").into()),
     };
+    render(out, include_str!("page.html"), page)
+}
+
+/// Fills in a template, which gets the style sheet too.
+pub(crate) fn render(out: &mut dyn Write, template: &str, page: Value) -> io::Result<()> {
+    let style = Value::from_safe_string(include_str!("style.css").into());
     let mut environment = Environment::new();
+    environment.add_global("style", style);
     environment.add_filter("grouped", grouped);
     // The name's extension turns escaping on.
-    let html = environment.render_named_str("page.html", include_str!("page.html"), page);
+    let html = environment.render_named_str("page.html", template, page);
     out.write_all(html.map_err(io::Error::other)?.as_bytes())
 }
 

@@ -79,7 +79,7 @@ fn spares_cells_and_instances() {
     let cheaper = plain.read("cells.lib").replace("area : 25;", "area : 22;");
     let plain = plain.with("cells.lib", cheaper);
     assert_eq!(plain.json(0, &command)["conversions"][0]["to"], "SDFFR");
-    assert_has(&plain.read("out/netlist.v"), &["TIE1 scan_tie_0"]);
+    assert_has(&plain.read("out/netlist.v"), &["TIE1 tie_0"]);
 }
 
 #[test]

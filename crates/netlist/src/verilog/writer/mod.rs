@@ -5,6 +5,7 @@
 //! and `module` spells that out. Scopes whose texts come out equal share a definition.
 
 mod definition;
+mod literal;
 mod module;
 mod names;
 mod routing;
@@ -15,6 +16,7 @@ use std::io::{self, Write};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use self::definition::{Form, lacks_clock};
+pub use self::literal::number;
 use self::names::Names;
 pub(super) use self::names::original_name;
 pub use self::names::{identifier, instance_path};

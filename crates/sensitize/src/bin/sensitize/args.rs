@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use clap::builder::{PossibleValuesParser, TypedValueParser};
+use sensitize::poly::{Feedback, Polynomial};
 use sensitize::{
     BridgeKind, DefectOptions, Design, FaultModel, Launch, LoadOptions, NoScan, ScanAccess, Simd,
     Strobe, TestOptions,
@@ -24,7 +25,7 @@ pub struct Global {
     #[arg(long, global = true, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
     pub threads: Option<u16>,
     /// Decides every random choice
-    #[arg(long, global = true, value_name = "N", default_value_t = 1)]
+    #[arg(long, global = true, value_name = "N", default_value_t = 1, value_parser = seed)]
     pub seed: u64,
     /// The vector instructions to use; all give the same results
     #[arg(long, global = true, env = "SENSITIZE_SIMD", default_value = "auto", value_parser = one_of(&[
@@ -91,6 +92,20 @@ pub struct TestArgs {
     /// At speed, change no input and measure no output
     #[arg(long)]
     slow_pins: bool,
+    #[command(flatten)]
+    choice: ChoiceArgs,
+    /// Exit with 1 if test coverage is lower
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    pub min_coverage: Option<f64>,
+    /// Detect each fault with this many different patterns
+    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1000))]
+    n_detect: u16,
+    #[command(flatten)]
+    defects: DefectArgs,
+}
+
+#[derive(clap::Args)]
+pub struct ChoiceArgs {
     /// Keep an input or an input bus at one value (repeatable)
     #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
     hold: Vec<(String, bool)>,
@@ -100,14 +115,25 @@ pub struct TestArgs {
     /// Leave out a fault list, or faults like 'sa0 U7/A' or 'ram/*' (repeatable)
     #[arg(long, value_name = "FILE|FAULT")]
     exclude: Vec<String>,
-    /// Exit with 1 if test coverage is lower
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
-    pub min_coverage: Option<f64>,
-    /// Detect each fault with this many different patterns
-    #[arg(long, value_name = "N", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..=1000))]
-    n_detect: u16,
-    #[command(flatten)]
-    defects: DefectArgs,
+}
+
+impl ChoiceArgs {
+    pub fn options(&self, global: &Global, terminal: &Terminal) -> TestOptions {
+        let mut options = TestOptions::default();
+        options.holds.clone_from(&self.hold);
+        options.faults.clone_from(&self.faults);
+        for text in &self.exclude {
+            if Path::new(text).metadata().is_ok_and(|metadata| !metadata.is_dir()) {
+                options.exclude_files.push(text.into());
+            } else {
+                options.exclude.push(text.clone());
+            }
+        }
+        options.seed = global.seed;
+        options.simd = global.simd;
+        options.progress = terminal.progress();
+        options
+    }
 }
 
 #[derive(clap::Args)]
@@ -160,24 +186,12 @@ impl DefectArgs {
 
 impl TestArgs {
     pub fn options(&self, global: &Global, terminal: &Terminal) -> TestOptions {
-        let mut options = TestOptions::default();
+        let mut options = self.choice.options(global, terminal);
         options.model = self.model;
         options.defects = self.defects.options();
         options.n_detect = self.n_detect.into();
         options.launch = self.launch;
         options.slow_pins = self.slow_pins;
-        options.holds.clone_from(&self.hold);
-        options.faults.clone_from(&self.faults);
-        for text in &self.exclude {
-            if Path::new(text).metadata().is_ok_and(|metadata| !metadata.is_dir()) {
-                options.exclude_files.push(text.into());
-            } else {
-                options.exclude.push(text.clone());
-            }
-        }
-        options.seed = global.seed;
-        options.simd = global.simd;
-        options.progress = terminal.progress();
         options
     }
 }
@@ -282,6 +296,22 @@ fn define(text: &str) -> Result<(String, String), &'static str> {
         ("", _) => Err("expected NAME or NAME=VALUE"),
         (name, value) => Ok((name.into(), value.into())),
     }
+}
+
+pub const FEEDBACKS: &[(&str, Feedback)] =
+    &[("internal", Feedback::Internal), ("external", Feedback::External)];
+
+pub fn polynomial(text: &str) -> Result<Polynomial, String> {
+    text.parse().map_err(|error: sensitize::Diagnostic| error.to_string())
+}
+
+pub fn number(text: &str) -> Result<u128, &'static str> {
+    sensitize_gf2::parse_number(text)
+        .ok_or("expected a number of up to 128 bits, like 37, 0x25 or 0b100101")
+}
+
+fn seed(text: &str) -> Result<u64, &'static str> {
+    number(text).ok().and_then(|it| it.try_into().ok()).ok_or("expected a number of up to 64 bits")
 }
 
 fn capacitance(text: &str) -> Result<f64, &'static str> {

@@ -32,7 +32,7 @@ fn refuse_slurm(_: &str) -> Result<u16, &'static str> {
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
-    let insertion = keep(sensitize::insert(design, &args.insert.options())?);
+    let insertion = keep(sensitize::insert(design, &args.insert.options(global, terminal))?);
     terminal.warn(insertion.warnings());
     let flow =
         keep(sensitize::flow(insertion, &args.generate.options(&args.output, global, terminal))?);

@@ -6,11 +6,12 @@ use std::path::PathBuf;
 use sensitize::{InsertOptions, Insertion, RuleFinding};
 use sensitize_text::{counted, listed};
 
-use crate::args::DesignArgs;
+use crate::args::{DesignArgs, Global};
+use crate::bist::{self, SelfTestArgs};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, check, keep};
 
-/// Add scan chains, and repair what would stop a scan test
+/// Add scan chains or a self-test, and repair what would stop a scan test
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sensitize insert chip.v --lib cells.lib -o out")]
 pub struct Args {
@@ -59,10 +60,12 @@ pub struct InsertArgs {
     /// Order the chains by the placement in this DEF file
     #[arg(long, value_name = "FILE")]
     def: Option<PathBuf>,
+    #[command(flatten)]
+    self_test: SelfTestArgs,
 }
 
 impl InsertArgs {
-    pub fn options(&self) -> InsertOptions {
+    pub fn options(&self, global: &Global, terminal: &Terminal) -> InsertOptions {
         let mut options = InsertOptions::default();
         options.chains = self.chains.map(NonZeroUsize::get);
         options.max_length = self.max_length.map(NonZeroUsize::get);
@@ -75,19 +78,23 @@ impl InsertArgs {
         options.dont_touch.clone_from(&self.dont_touch);
         options.no_repair = self.no_repair;
         options.def.clone_from(&self.def);
+        options.self_test = self.self_test.options(global, terminal);
         options
     }
 }
 
-pub fn run(args: Args, terminal: &Terminal) -> Outcome {
+pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
-    let insertion = keep(sensitize::insert(design, &args.insert.options())?);
+    let insertion = keep(sensitize::insert(design, &args.insert.options(global, terminal))?);
     terminal.warn(insertion.warnings());
     insertion.write(&args.output)?;
     Ok(terminal.show(insertion.summary(), Status::Done, |page| {
         describe(page, insertion);
         let folder = args.output.display();
         page.paragraph(format!("Wrote netlist.v, chains.scandef and protocol.toml to {folder}"));
+        if insertion.summary().self_test.is_some() {
+            page.line("The self-test has testbench.v, signature.txt and report.html there.");
+        }
     }))
 }
 
@@ -133,4 +140,5 @@ pub fn describe(page: &mut Page, insertion: &Insertion) {
     });
     check::list_findings(page, "Not repaired", &summary.unrepaired, false);
     page.notes(&summary.notes);
+    summary.self_test.as_ref().inspect(|test| bist::describe_inserted(page, test));
 }

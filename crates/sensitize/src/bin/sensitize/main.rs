@@ -2,14 +2,17 @@
 
 mod args;
 mod atpg;
+mod bist;
 mod cells;
 mod check;
 mod flow;
 mod forward;
 mod grade;
 mod graded;
+mod hardware;
 mod insert;
 mod merge;
+mod poly;
 mod sim;
 mod slurm;
 mod switch;
@@ -22,7 +25,7 @@ use clap::{Parser, Subcommand};
 use crate::args::Global;
 use crate::terminal::{Status, Terminal};
 
-/// Scan insertion, test generation and fault simulation for gate-level netlists
+/// Scan insertion, test generation, fault simulation and self-test for gate-level netlists
 #[derive(Parser)]
 #[command(
     version,
@@ -46,6 +49,9 @@ enum Command {
     Sim(sim::Args),
     Merge(merge::Args),
     Cells(cells::Args),
+    Bist(bist::Args),
+    Gen(hardware::Args),
+    Poly(poly::Args),
 }
 
 fn main() -> ExitCode {
@@ -62,12 +68,15 @@ fn main() -> ExitCode {
     let status = match command {
         Command::Flow(args) => flow::run(args, &global, &terminal),
         Command::Check(args) => check::run(args, &terminal),
-        Command::Insert(args) => insert::run(args, &terminal),
+        Command::Insert(args) => insert::run(args, &global, &terminal),
         Command::Atpg(args) => atpg::run(args, &global, &terminal),
         Command::Grade(args) => grade::run(args, &global, &terminal),
         Command::Merge(args) => merge::run(args, &global, &terminal),
         Command::Sim(args) => sim::run(args, &global, &terminal),
         Command::Cells(args) => cells::run(args, &terminal),
+        Command::Bist(args) => bist::run(args, &global, &terminal),
+        Command::Gen(args) => hardware::run(args, global.seed, &terminal),
+        Command::Poly(args) => poly::run(args, global.seed, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()
 }

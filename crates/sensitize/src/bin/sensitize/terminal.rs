@@ -43,6 +43,11 @@ impl Page {
         self.line(text);
     }
 
+    /// A value under its label.
+    pub fn field(&mut self, label: &str, value: impl std::fmt::Display) {
+        self.line(format!("  {label:<20}{value}"));
+    }
+
     pub fn notes(&mut self, notes: &[String]) {
         self.0.extend((!notes.is_empty()).then_some('\n'));
         notes.iter().for_each(|note| self.line(note));

@@ -1,13 +1,10 @@
-//! The cells that insertion may use, found by their functions.
+//! The cells that an edit may use, found by their functions.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_netlist::{
+
+use crate::{
     CellType, Direction, Expr, Gate, Library, Logic, Netlist, Pin, Role, Storage, Trigger,
 };
-
-use super::matches;
-use crate::rules::cube;
-use crate::rules::scan_cell::shows_state;
 
 const MOST_INPUTS: usize = 4;
 /// Dearer than any way of building the same thing from the library's other cells.
@@ -21,6 +18,9 @@ pub fn function(inputs: usize, output: impl Fn(&dyn Fn(usize) -> bool) -> bool) 
     let rows = (0..1usize << inputs).filter(|row| output(&|input| row >> input & 1 == 1));
     (inputs, rows.map(|row| 1u16 << row).sum())
 }
+
+/// Pins, and the levels to tie them to.
+pub type Ties = Vec<(usize, bool)>;
 
 #[derive(Clone)]
 pub struct Choice {
@@ -42,13 +42,12 @@ impl<'a> Gates<'a> {
         let used: FxHashSet<_> =
             kinds.filter(|it| it.role == Role::Logic).map(|it| &it.name).collect();
         let mut cells: Vec<_> = library.cells().iter().collect();
-        // A design that is not mapped to the library stays unmapped.
         cells.retain(|kind| {
             let is_plain = |pin: &Pin| {
                 pin.supply.is_some()
                     || pin.direction != Direction::Inout && pin.three_state.is_none()
             };
-            !used.is_empty()
+            (!used.is_empty() || netlist.cells.is_empty())
                 && kind.role == Role::Logic
                 && kind.pins.iter().all(is_plain)
                 && !dont_use.iter().any(|pattern| matches(pattern, &kind.name))
@@ -57,6 +56,8 @@ impl<'a> Gates<'a> {
         // and probe cells are larger than a plain one, and isolation cells have longer names.
         let supplies = |kind: &CellType| kind.pins.iter().filter(|it| it.supply.is_some()).count();
         let usual = cells.iter().filter(|it| used.contains(&it.name)).map(|it| supplies(it)).min();
+        let having = |count: &usize| cells.iter().filter(|it| supplies(it) == *count).count();
+        let usual = usual.or_else(|| (0..8).max_by_key(having));
         // The very smallest may be a hold buffer, so a cell that synthesis chose has a head start.
         let size = |it: &CellType| area(it) * if used.contains(&it.name) { 0.75 } else { 1.0 };
         cells.sort_by(|a, b| {
@@ -70,7 +71,8 @@ impl<'a> Gates<'a> {
         for kind in cells {
             gates.learn(kind, area(kind) + if kind.dont_use { DONT_USE } else { 0.0 });
         }
-        for gate in [Gate::Not, Gate::Buf, Gate::And, Gate::Nand, Gate::Or, Gate::Nor, Gate::Xor] {
+        use Gate::{And, Buf, Nand, Nor, Not, Or, Xnor, Xor};
+        for gate in [Not, Buf, And, Nand, Or, Nor, Xor, Xnor] {
             gates.learn(&gate.cell_type(gate.fixed_inputs().unwrap_or(2)), PRIMITIVE);
         }
         let mux = Pin::output("Y", Expr::mux(Expr::Pin(3), Expr::Pin(1), Expr::Pin(2)));
@@ -97,7 +99,7 @@ impl<'a> Gates<'a> {
                     function(inputs.len(), |input| {
                         let mut values = vec![Logic::X; kind.pins.len()];
                         (0..inputs.len()).for_each(|at| values[inputs[at]] = input(at).into());
-                        cube::value(expr, &values) == wanted
+                        expr.given(&values, Logic::X) == wanted
                     })
                 };
                 let ones = gives(Logic::One);
@@ -109,35 +111,52 @@ impl<'a> Gates<'a> {
         }
     }
 
-    pub fn get(&self, function: Function) -> Option<&Choice> {
+    pub(super) fn get(&self, function: Function) -> Option<&Choice> {
         self.by_function.get(&function)
     }
 
-    pub fn cost(&self, function: Function) -> f64 {
+    pub(super) fn cost(&self, function: Function) -> f64 {
         self.get(function).map_or(f64::INFINITY, |choice| choice.cost)
     }
 
     /// A latch whose inputs are its data and its enable, whether it is open at 0, and the levels
     /// for its other inputs. One that is open at 0 as `open_low` says saves an inverter.
-    pub fn latch(&self, open_low: bool) -> (Choice, bool, Vec<(usize, bool)>) {
+    pub(super) fn latch(&self, open_low: bool) -> (Choice, bool, Ties) {
+        self.storing(true, open_low)
+    }
+
+    /// The same for a flip-flop and its clock.
+    pub(super) fn flip_flop(&self, falls: bool) -> (Choice, bool, Ties) {
+        self.storing(false, falls)
+    }
+
+    fn storing(&self, is_latch: bool, wants_low: bool) -> (Choice, bool, Ties) {
         let inverter = self.cost(function(1, |input| !input(0)));
         let usable = self.cells.iter().filter_map(|&kind| {
             let [bit] = &kind.storage[..] else { return None };
-            let (enable, is_low) = bit.trigger.expr().filter(|_| bit.is_latch())?.as_pin()?;
-            let output = (0..kind.pins.len()).find(|&pin| shows_state(kind, pin).is_some())?;
+            let trigger = bit.trigger.expr().filter(|_| bit.is_latch() == is_latch);
+            let (trigger, is_low) = trigger?.as_pin()?;
+            let output = (0..kind.pins.len()).find(|&pin| kind.shows_state(pin).is_some())?;
             let resets = bit.clear.iter().chain(&bit.preset);
             let ties = resets.map(Expr::as_pin).collect::<Option<Vec<_>>>()?;
-            let extra = if is_low == open_low { 0.0 } else { inverter };
+            let extra = if is_low == wants_low { 0.0 } else { inverter };
             let cost = area(kind) + extra + if kind.dont_use { DONT_USE } else { 0.0 };
-            let inputs = vec![bit.data.as_pin()?.0, enable];
+            let inputs = vec![bit.data.as_pin()?.0, trigger];
+            // A pin with no function, such as a retention control, cannot be left open.
+            let is_input = |pin: &&Pin| pin.direction == Direction::Input && pin.supply.is_none();
+            (kind.pins.iter().filter(is_input).count() == 2 + ties.len()).then_some(())?;
             Some((Choice { kind: kind.clone(), inputs, output, cost }, is_low, ties))
         });
         usable.min_by(|a, b| a.0.cost.total_cmp(&b.0.cost)).unwrap_or_else(|| {
-            let pins = vec![Pin::output("Q", Expr::State(0)), Pin::input("D"), Pin::input("G")];
-            let open = if open_low { !Expr::Pin(2) } else { Expr::Pin(2) };
-            let storage = vec![Storage::new(Trigger::Level(open), Expr::Pin(1))];
-            let kind = CellType { storage, ..CellType::new("latch", Role::Inline, pins) };
-            (Choice { kind, inputs: vec![1, 2], output: 0, cost: PRIMITIVE }, open_low, Vec::new())
+            let level = if wants_low { !Expr::Pin(2) } else { Expr::Pin(2) };
+            let (name, pin, trigger) = match is_latch {
+                true => ("latch", "G", Trigger::Level(level)),
+                false => ("flip_flop", "CK", Trigger::Edge(level)),
+            };
+            let pins = vec![Pin::output("Q", Expr::State(0)), Pin::input("D"), Pin::input(pin)];
+            let storage = vec![Storage::new(trigger, Expr::Pin(1))];
+            let kind = CellType { storage, ..CellType::new(name, Role::Inline, pins) };
+            (Choice { kind, inputs: vec![1, 2], output: 0, cost: PRIMITIVE }, wants_low, Vec::new())
         })
     }
 }
@@ -145,6 +164,23 @@ impl<'a> Gates<'a> {
 /// A library without areas still has larger and smaller cells.
 pub fn area(kind: &CellType) -> f64 {
     kind.area.unwrap_or(kind.pins.len() as f64)
+}
+
+/// `*` stands for any text, and `?` for one character.
+pub fn matches(pattern: &str, name: &str) -> bool {
+    let name: Vec<_> = name.chars().collect();
+    // Whether the pattern so far matches each start of the name.
+    let mut fits: Vec<_> = (0..=name.len()).map(|length| length == 0).collect();
+    for c in pattern.chars() {
+        if c == '*' {
+            (1..fits.len()).for_each(|at| fits[at] |= fits[at - 1]);
+        } else {
+            fits.rotate_right(1);
+            fits[0] = false;
+            (0..name.len()).for_each(|at| fits[at + 1] &= c == '?' || c == name[at]);
+        }
+    }
+    fits[name.len()]
 }
 
 /// Every ordered choice of `count` items.

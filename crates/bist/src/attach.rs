@@ -1,0 +1,66 @@
+//! Putting the engine into a core.
+
+use rustc_hash::FxHashMap;
+use sensitize_blocks::engine::Engine;
+use sensitize_netlist::edit::{Editor, Signal};
+use sensitize_netlist::{Direction, Library, Name, Net, ScopeId};
+use sensitize_scan::ClockSpec;
+use sensitize_scan::insert::{Inserted, Isolated};
+
+/// The names by which a self-test is run.
+#[derive(Clone, Debug)]
+pub struct Pins {
+    pub clock: ClockSpec,
+    pub start: Name,
+    pub done: Name,
+    pub pass: Name,
+    /// The engine's instance.
+    pub instance: Name,
+}
+
+/// Makes `inserted` the core with its engine. A scan test then holds the start pin at 0.
+pub fn attach(
+    inserted: &mut Inserted,
+    isolated: &Isolated,
+    engine: &Engine<'_>,
+    (library, dont_use): (&Library, &[String]),
+) -> Pins {
+    let (protocol, ports) = (&isolated.protocol, isolated.core.ports());
+    let nets: FxHashMap<_, _> = ports.iter().map(|port| (port.name.as_str(), port.net)).collect();
+    let mut editor = Editor::new(isolated.core.clone(), library, dont_use);
+    for wire in editor.netlist[ScopeId::TOP].ports.split_off(isolated.first_inner) {
+        editor.netlist.wires[wire].direction = None;
+    }
+    let scope = editor.add_scope("bist", format!("{}_bist", isolated.core.name()).into());
+    let scan_outs = protocol.chains.iter().map(|chain| chain.scan_out.as_str());
+    let read = [isolated.start.as_str()]
+        .into_iter()
+        .chain(scan_outs)
+        .chain(isolated.watched.iter().map(Name::as_str));
+    let inputs: Vec<_> =
+        [isolated.clock.1].into_iter().chain(read.map(|name| Signal::from(nets[name]))).collect();
+    let outputs = engine.logic().place(&mut editor, scope, &inputs);
+    let [channels, shift, clocks, done, pass] = &outputs[..] else {
+        unreachable!("an engine has five outputs")
+    };
+
+    let scan_ins = protocol.chains.iter().map(|chain| chain.scan_in.as_str());
+    let given = (scan_ins.chain(isolated.driven.iter().map(Name::as_str)).zip(channels))
+        .chain(protocol.shift.keys().map(String::as_str).zip(shift))
+        .chain(protocol.clocks.iter().map(|clock| clock.pin.as_str()).zip(clocks));
+    let given: FxHashMap<Net, Net> = given.map(|(name, &net)| (nets[name], net)).collect();
+    let netlist = &mut editor.netlist;
+    let pins = netlist.cells.iter_mut().flat_map(|cell| cell.pins.iter_mut().flatten());
+    for net in pins.chain(netlist.wires.iter_mut().flat_map(|wire| &mut wire.nets)) {
+        *net = given.get(net).copied().unwrap_or(*net);
+    }
+    let [done, pass] = [("bist_done", done), ("bist_pass", pass)].map(|(name, nets)| {
+        let name = editor.claim(ScopeId::TOP, name);
+        editor.add_wire((ScopeId::TOP, name), Some(Direction::Output), nets).remove(0)
+    });
+    let instance = editor.netlist[scope].name.clone();
+    inserted.note_cells(&editor);
+    inserted.netlist = editor.netlist;
+    inserted.protocol.hold.insert(isolated.start.to_string(), false);
+    Pins { clock: isolated.clock.0.clone(), start: isolated.start.clone(), done, pass, instance }
+}

@@ -1,0 +1,231 @@
+//! `sensitize bist`, and the options of `insert --bist`.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use sensitize::FaultModel;
+use sensitize::poly::Polynomial;
+use sensitize::self_test::{
+    self, BistOptions, Comparison, Generator, SelfTest, SelfTestOptions, Sizing,
+};
+use sensitize_text::counted;
+
+use crate::args::{ChoiceArgs, DesignArgs, Global, MODELS, one_of, percent, polynomial};
+use crate::hardware::{ExhaustiveArgs, RegisterArgs, RsicArgs};
+use crate::terminal::{Page, Status, Terminal};
+use crate::{Outcome, graded, keep};
+
+const GENERATORS: &[(&str, Generator)] = &[
+    ("lfsr", Generator::Lfsr),
+    ("weighted", Generator::Weighted),
+    ("seeded", Generator::Seeded),
+    ("rsic", Generator::Rsic),
+    ("exhaustive", Generator::Exhaustive),
+];
+
+/// Compare self-test pattern generators on a design: coverage, length, area and aliasing
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sensitize bist chip.v --lib cells.lib -o out")]
+pub struct Args {
+    /// The folder for the report, and for each generator's netlist and faults
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    /// A generator to try (repeatable) [default: all that suit the design]
+    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = one_of(GENERATORS))]
+    generator: Vec<Generator>,
+    /// The length of the test
+    #[arg(long, value_name = "N", default_value_t = BistOptions::default().patterns)]
+    patterns: usize,
+    /// The scan chains to assume; with 0, each clock is a pattern [default: as insert makes]
+    #[arg(long, value_name = "N")]
+    chains: Option<usize>,
+    /// Generate scan patterns for the faults that each generator leaves
+    #[arg(long)]
+    top_up: bool,
+    /// The bits of the signature
+    #[arg(long, value_name = "N", default_value_t = Sizing::default().signature_width)]
+    signature_width: usize,
+    /// Leave out of the signature each result that an X leads to
+    #[arg(long)]
+    mask_unknown: bool,
+    /// Do not measure aliasing
+    #[arg(long)]
+    no_aliasing: bool,
+    #[command(flatten)]
+    design: DesignArgs,
+    /// The fault model
+    #[arg(long, default_value = "stuck", value_parser = one_of(&MODELS[..3]), help_heading = "Faults")]
+    model: FaultModel,
+    #[command(flatten, next_help_heading = "Faults")]
+    choice: ChoiceArgs,
+    /// Grade only the K path delay faults with the longest delays
+    #[arg(long, value_name = "K")]
+    longest: Option<NonZeroUsize>,
+    /// Look for no proofs that faults have no test
+    #[arg(long)]
+    no_prove: bool,
+    /// Exit with 1 if no generator reaches this test coverage
+    #[arg(long, value_name = "PERCENT", value_parser = percent)]
+    min_coverage: Option<f64>,
+    #[command(flatten, next_help_heading = "LFSR, weights and seeds")]
+    register: RegisterArgs,
+    /// The sets of weights: 2, 4, 8 or 16 [default: as many as help, up to 8]
+    #[arg(long, value_name = "N")]
+    weight_sets: Option<usize>,
+    /// The most seeds to store
+    #[arg(long, value_name = "N", default_value_t = Sizing::default().seeds)]
+    seeds: usize,
+    #[command(flatten, next_help_heading = "Single input change")]
+    rsic: RsicArgs,
+    #[command(flatten, next_help_heading = "Locally exhaustive")]
+    exhaustive: ExhaustiveArgs,
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Self-test")]
+pub struct SelfTestArgs {
+    /// Add a self-test, with start, done and pass pins; the options below imply it
+    #[arg(long)]
+    bist: bool,
+    /// Its random patterns [default: 4096]
+    #[arg(long, value_name = "N")]
+    bist_patterns: Option<usize>,
+    /// Its generator [default: lfsr]
+    #[arg(long, value_name = "KIND", value_parser = one_of(&GENERATORS[..3]))]
+    bist_generator: Option<Generator>,
+    /// The polynomial of its LFSR [default: a primitive one that suits the design]
+    #[arg(long, value_name = "POLY", value_parser = polynomial)]
+    bist_poly: Option<Polynomial>,
+    /// The bits of its signature [default: 32]
+    #[arg(long, value_name = "N")]
+    bist_signature_width: Option<usize>,
+    /// Take so many sets of weights: 2, 4, 8 or 16
+    #[arg(long, value_name = "N", conflicts_with_all = ["bist_seeds", "bist_generator"])]
+    bist_weight_sets: Option<usize>,
+    /// Store up to so many seeds
+    #[arg(long, value_name = "N", conflicts_with = "bist_generator")]
+    bist_seeds: Option<usize>,
+}
+
+impl SelfTestArgs {
+    pub fn options(&self, global: &Global, terminal: &Terminal) -> Option<SelfTestOptions> {
+        let generator = (self.bist_generator)
+            .or(self.bist_weight_sets.map(|_| Generator::Weighted))
+            .or(self.bist_seeds.map(|_| Generator::Seeded));
+        let is_sized =
+            self.bist_patterns.or(self.bist_signature_width).is_some() || self.bist_poly.is_some();
+        let mut options =
+            (self.bist || is_sized || generator.is_some()).then(SelfTestOptions::default)?;
+        options.generator = generator.unwrap_or_default();
+        options.patterns = self.bist_patterns.unwrap_or(options.patterns);
+        let sizing = &mut options.sizing;
+        sizing.register.polynomial.clone_from(&self.bist_poly);
+        sizing.signature_width = self.bist_signature_width.unwrap_or(sizing.signature_width);
+        (sizing.weight_sets, sizing.seeds) =
+            (self.bist_weight_sets, self.bist_seeds.unwrap_or(sizing.seeds));
+        (options.seed, options.simd, options.progress) =
+            (global.seed, global.simd, terminal.progress());
+        Some(options)
+    }
+}
+
+pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
+    let design = args.design.load(false, terminal)?;
+    let mut options = BistOptions::default();
+    options.test = args.choice.options(global, terminal);
+    (options.test.model, options.test.defects.longest) = (args.model, args.longest);
+    (options.generators, options.patterns, options.chains) =
+        (args.generator, args.patterns, args.chains);
+    (options.mask_unknown, options.top_up) = (args.mask_unknown, args.top_up);
+    (options.prove, options.measure_aliasing) = (!args.no_prove, !args.no_aliasing);
+    (options.rsic, options.exhaustive) = (args.rsic.options(), args.exhaustive.options());
+    let sizing = &mut options.sizing;
+    (sizing.register, sizing.signature_width) = (args.register.options(), args.signature_width);
+    (sizing.weight_sets, sizing.seeds) = (args.weight_sets, args.seeds);
+    let compared = keep(self_test::bist(design, &options)?);
+    terminal.warn(compared.warnings());
+    args.output.as_ref().map(|folder| compared.write(folder)).transpose()?;
+    let coverage = |it: &self_test::Outcome| {
+        it.top_up.as_ref().map_or(it.tests.test_coverage, |it| it.test_coverage)
+    };
+    let best = compared.summary().generators.iter().map(coverage).fold(0.0, f64::max);
+    let missed = args.min_coverage.filter(|&least| best < least);
+    let status = terminal.show(compared.summary(), Status::passed_if(missed.is_none()), |page| {
+        describe(page, compared);
+        args.output.inspect(|folder| {
+            page.paragraph(format!("Report: {}", folder.join("report.html").display()))
+        });
+    });
+    missed.inspect(|least| {
+        terminal
+            .say(&format!("failed: the best test coverage is {}, short of {least}%", floored(best)))
+    });
+    Ok(status)
+}
+
+fn floored(percent: f64) -> String {
+    format!("{:.2}%", (100.0 * percent).floor() / 100.0)
+}
+
+fn describe(page: &mut Page, compared: &Comparison) {
+    let summary = compared.summary();
+    page.line(format!("{}: self-test, {}", summary.design, summary.model.title()));
+    let cells = |it: &self_test::Outcome| {
+        [
+            ("coverage", Some(it.tests.faults.test_coverage_text())),
+            ("undetected", Some(it.tests.faults.undetected.to_string())),
+            ("robust", it.tests.paths.map(|paths| paths.robust.to_string())),
+            ("patterns", Some(it.tests.patterns.to_string())),
+            ("cycles", Some(it.cycles.to_string())),
+            ("gates", Some(format!("{:.0}", it.gate_equivalents))),
+            ("area", it.area.map(|area| format!("{area:.1}"))),
+            ("aliased", it.aliasing.as_ref().map(|it| it.aliased.to_string())),
+            ("top-up", it.top_up.as_ref().map(|it| it.patterns.to_string())),
+            ("then", it.top_up.as_ref().map(|it| floored(it.test_coverage))),
+        ]
+        .into_iter()
+        .filter_map(|(title, value)| Some((title, value?)))
+    };
+    for (row, outcome) in summary.generators.iter().enumerate() {
+        if row == 0 {
+            page.paragraph(format!(
+                "{:12}{}",
+                "",
+                String::from_iter(cells(outcome).map(|it| format!("{:>11}", it.0)))
+            ));
+        }
+        let values = String::from_iter(cells(outcome).map(|it| format!("{:>11}", it.1)));
+        page.line(format!("  {:10}{values}", outcome.generator.name()));
+    }
+    let skipped = summary
+        .skipped
+        .iter()
+        .map(|it| format!("Not tried: {}, since {}.", it.generator.name(), it.reason));
+    page.notes(&Vec::from_iter(skipped.chain(summary.notes.iter().cloned())));
+    if let Some(first) = summary.generators.first().map(|it| it.generator) {
+        page.list(
+            &format!("Faults that resist {}", first.name()),
+            5,
+            compared.resistant(first),
+            |it| it,
+        );
+    }
+}
+
+pub fn describe_inserted(page: &mut Page, test: &SelfTest) {
+    let outcome = &test.outcome;
+    page.paragraph("Self-test of");
+    graded::figures(page, &outcome.tests);
+    page.paragraph(format!(
+        "Hold {} at 1 for {} of {}. Then {} is 1, and so is {} if the signature is {}.",
+        test.start,
+        counted(outcome.cycles as usize, "cycle"),
+        test.clock,
+        test.done,
+        test.pass,
+        test.signature
+    ));
+    if outcome.tests.faults.undetected > 0 {
+        page.line("resistant.txt lists the faults left; `sensitize bist` compares longer tests and other generators.");
+    }
+}

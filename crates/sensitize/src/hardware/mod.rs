@@ -1,0 +1,157 @@
+//! Test hardware on its own: a netlist, and a test bench that checks it against its model.
+//!
+//! ```
+//! use sensitize::hardware::{self, Block, CrcOptions, HardwareOptions};
+//!
+//! let mut crc = CrcOptions::default();
+//! crc.algorithm = Some("CRC-32".into());
+//! let made = hardware::generate(&Block::Crc(crc), &HardwareOptions::default())?;
+//! assert_eq!(made.summary().flip_flops, 32);
+//! # Ok::<(), sensitize::Diagnostic>(())
+//! ```
+
+mod build;
+mod cones;
+mod options;
+mod parameters;
+
+use std::path::{Path, PathBuf};
+
+use sensitize_blocks::Bench;
+use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
+use sensitize_text::{Diagnostic, Output, Result, listed};
+use serde::Serialize;
+
+pub(crate) use build::{exhaustive, modulus, rsic};
+pub use cones::Cones;
+pub use options::{
+    Block, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
+    RsicOptions,
+};
+pub use parameters::Parameters;
+
+use crate::design::load_library;
+use crate::graded::write_json;
+
+/// What [`generate`] made.
+#[derive(Clone, Debug, Serialize)]
+#[non_exhaustive]
+pub struct HardwareSummary {
+    /// The top module.
+    pub module: String,
+    /// Its ports, like `out[7:0]`.
+    pub ports: Vec<String>,
+    /// Its flip-flops.
+    pub flip_flops: usize,
+    /// Its size before mapping, in two-input NAND gates.
+    pub gate_equivalents: f64,
+    /// In the library's units, where it gives any.
+    pub area: Option<f64>,
+    /// What was chosen, and what follows from that.
+    #[serde(flatten)]
+    pub parameters: Parameters,
+}
+
+/// A netlist and its test bench.
+#[derive(Debug)]
+pub struct Hardware {
+    block: sensitize_blocks::Block,
+    netlist: Netlist,
+    summary: HardwareSummary,
+    warnings: Vec<crate::Diagnostic>,
+    inputs: Vec<PathBuf>,
+}
+
+/// The names that [`CrcOptions::algorithm`] takes, but for their aliases.
+pub fn crc_algorithms() -> Vec<String> {
+    sensitize_blocks::crc::catalogue().into_iter().map(|entry| entry.name).collect()
+}
+
+/// Builds a block.
+pub fn generate(block: &Block, options: &HardwareOptions) -> crate::Result<Hardware> {
+    run(block, options).map_err(crate::Diagnostic)
+}
+
+fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
+    let (library, mut warnings, mut inputs) = load_library(&options.libraries)?;
+    let name = options.name.as_deref().unwrap_or(block.name());
+    if name == "testbench" || library.get(name).is_some() {
+        return Err(Diagnostic::new(format!(
+            "`{name}` is the name of the test bench or of a cell"
+        )));
+    } else if name.is_empty() || !name.bytes().all(|byte| byte.is_ascii_graphic()) {
+        return Err(Diagnostic::new(
+            "a module's name needs printable ASCII characters, and no space",
+        ));
+    }
+    if let Block::Exhaustive(cones, _) = block {
+        inputs.extend_from_slice(&cones.files);
+    }
+    let bench = Bench { cycles: options.cycles, seed: options.seed };
+    let (built, parameters) = build::build(block, bench, &mut warnings)?;
+    let mut hardware = Hardware::new(built, parameters, name, (&library, &options.dont_use));
+    hardware.warnings.splice(..0, warnings.into_iter().map(crate::Diagnostic));
+    Ok(Hardware { inputs, ..hardware })
+}
+
+impl Hardware {
+    pub(crate) fn new(
+        block: sensitize_blocks::Block,
+        parameters: Parameters,
+        name: &str,
+        (library, dont_use): (&Library, &[String]),
+    ) -> Self {
+        let (editor, size) = (block.logic.netlist(name, library, dont_use), block.logic.size());
+        let unmapped = (!editor.unmapped.is_empty()).then(|| {
+            Diagnostic::new(format!(
+                "the library has no usable cell for: {}",
+                listed(&editor.unmapped)
+            ))
+            .with_help("they are written as plain Verilog, which synthesis must map")
+        });
+        let netlist = editor.netlist;
+        let port = |&wire: &usize| match &netlist.wires[wire] {
+            wire if wire.nets.len() > 1 => format!("{}[{}:0]", wire.name, wire.nets.len() - 1),
+            wire => wire.name.to_string(),
+        };
+        let summary = HardwareSummary {
+            module: name.into(),
+            ports: netlist[ScopeId::TOP].ports.iter().map(port).collect(),
+            flip_flops: size.flip_flops,
+            gate_equivalents: size.gate_equivalents(),
+            area: netlist.area().filter(|_| unmapped.is_none()),
+            parameters,
+        };
+        let warnings = unmapped.into_iter().map(crate::Diagnostic).collect();
+        Self { block, netlist, summary, warnings, inputs: Vec::new() }
+    }
+
+    /// What was made.
+    pub fn summary(&self) -> &HardwareSummary {
+        &self.summary
+    }
+
+    /// What needs a look.
+    pub fn warnings(&self) -> &[crate::Diagnostic] {
+        &self.warnings
+    }
+
+    /// Writes `netlist.v`, `testbench.v` and `summary.json`, all or none.
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+        let (folder, mut output) =
+            (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
+        self.add_files(&mut output, folder)
+            .and_then(|()| {
+                output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))
+            })
+            .and_then(|()| output.commit())
+            .map_err(crate::Diagnostic)
+    }
+
+    pub(crate) fn add_files(&self, output: &mut Output, folder: &Path) -> Result<()> {
+        output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.netlist))?;
+        output.write(&folder.join("testbench.v"), |out| {
+            self.block.write_bench(out, self.netlist.name())
+        })
+    }
+}
