@@ -69,4 +69,6 @@ pub enum Job {
     Paths,
     /// Test generation and random patterns for bridges between neighbours
     Bridges,
+    /// Each self-test generator, with its aliasing measured
+    Bist,
 }

@@ -41,6 +41,11 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Cycles => named(&data.join("corpus/iscas89"), "s5378 s35932 s38417 s38584"),
             Job::Paths => named(&data.join("corpus/iscas89"), "s713 s1196 s1423 s5378"),
             Job::Bridges => named(&data.join("corpus/iscas89"), "s5378 s9234 s15850 s38417"),
+            Job::Bist => {
+                let mut circuits = named(&data.join("corpus/iscas85"), "c2670 c7552");
+                circuits.extend(named(&data.join("corpus/iscas89"), "s9234 s38417"));
+                circuits
+            }
             Job::Sequential => {
                 named(&data.join("corpus/iscas89"), "s298 s344 s382 s526 s1196 s1423 s1488 s5378")
             }

@@ -27,6 +27,18 @@ pub struct Classes {
     pub undetected: u64,
 }
 
+/// The JSON of `sensitize bist`, for one generator.
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct Bist {
+    pub generators: [Generator; 1],
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct Generator {
+    pub test_coverage: f64,
+    pub gate_equivalents: f64,
+}
+
 /// The JSON of `sensitize check`.
 #[derive(Deserialize)]
 pub struct Check {

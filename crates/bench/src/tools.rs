@@ -6,6 +6,7 @@ use std::process::Command;
 
 use anyhow::{Context, Result, ensure};
 use sensitize_text::Source;
+use serde::de::DeserializeOwned;
 
 use crate::args::Args;
 use crate::circuits::Circuit;
@@ -64,6 +65,15 @@ impl Tools {
     }
 
     pub fn sensitize(&mut self, circuit: &Circuit, words: &[&str]) -> Option<Timed<Summary>> {
+        self.reporting(circuit, words)
+    }
+
+    /// For a command whose JSON is not a [`Summary`].
+    pub fn reporting<T: DeserializeOwned + PartialEq>(
+        &mut self,
+        circuit: &Circuit,
+        words: &[&str],
+    ) -> Option<Timed<T>> {
         let mut command = vec![self.binary.clone().into()];
         command.extend(words.iter().map(OsString::from));
         command.extend(design(circuit));

@@ -31,6 +31,9 @@ pub fn attach(
     for wire in editor.netlist[ScopeId::TOP].ports.split_off(isolated.first_inner) {
         editor.netlist.wires[wire].direction = None;
     }
+    for &((cell, pin), net) in &isolated.severed {
+        editor.netlist[cell].pins[pin] = Some(net);
+    }
     let scope = editor.add_scope("bist", format!("{}_bist", isolated.core.name()).into());
     let scan_outs = protocol.chains.iter().map(|chain| chain.scan_out.as_str());
     let read = [isolated.start.as_str()]

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_blocks::feeder::Frame;
 use sensitize_blocks::signature::entries;
 use sensitize_scan::insert::Isolated;
@@ -95,11 +95,10 @@ impl Harness {
         });
         let beats: Vec<_> =
             tester.clock_groups().into_iter().map(|group| tester.beat(group)).collect();
-        let first_watched = isolated.watched.first().map_or(0, |name| ports[name]);
+        let read: FxHashSet<_> = watched.iter().collect();
         let outputs = (0..access.ports.len()).filter(|&port| access.uses[port] != PortUse::Input);
-        let is_watched =
-            |port: usize| (first_watched..first_watched + watched.len()).contains(&port);
-        let unread = outputs.enumerate().filter(|it| !is_watched(it.1)).map(|it| it.0).collect();
+        let unread = outputs.enumerate().filter(|it| !read.contains(&End::Port(it.1)));
+        let unread = unread.map(|it| it.0).collect();
         let holds =
             (0..beats.len()).flat_map(|beat| access.enables().map(move |it| (beat, it.0, !it.1)));
         let holds = holds.collect();

@@ -174,11 +174,12 @@ impl Rsic {
     }
 }
 
-/// The shortest trinomial with a long enough period that the shifts do not shorten. It holds three
-/// choices, so that no choice follows from the two before it.
+/// The shortest trinomial with a long enough period that, as the paper asks, no usual number of shifts
+/// would shorten. It holds three choices, so that no choice follows from the two before it.
 fn chosen_modulus(length: u64, bits: usize, shifts: usize) -> Modulus {
     let fits = |&degree: &usize| {
-        mask(degree) > u128::from(length / 2) && gcd(mask(degree), shifts as u128) == 1
+        mask(degree) > u128::from(length / 2)
+            && (2..degree).chain([shifts]).all(|it| gcd(mask(degree), it as u128) == 1)
     };
     let sparsest =
         (3 * bits..=MOST_DEGREE).filter(fits).filter_map(|degree| primitives(degree).next());

@@ -5,6 +5,7 @@ mod defects;
 mod grade;
 mod no_scan;
 mod scale;
+mod self_test;
 mod survey;
 
 use anyhow::Result;
@@ -27,6 +28,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Sequential => no_scan::generate(circuits, args, tools),
         Job::Paths => defects::run(&["--model", "path", "--launch", "enhanced"], circuits, tools),
         Job::Bridges => defects::run(&["--model", "bridge"], circuits, tools),
+        Job::Bist => self_test::run(circuits, tools),
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())

@@ -8,7 +8,7 @@ use std::collections::BTreeMap;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::edit;
 use sensitize_netlist::{CellId, Direction, Library, Name, Net, Netlist, Role, ScopeId};
-use sensitize_sim::model::{Driver, PortUse, flip_flops};
+use sensitize_sim::model::{Driver, Order, PortUse, Through, flip_flops};
 use sensitize_text::{Diagnostic, Result};
 
 use super::editor::{Editor, Place, Signal};
@@ -39,6 +39,8 @@ pub struct Isolated {
     pub watched: Vec<Name>,
     /// The outputs that carry a clock, and so cannot be watched.
     pub unwatched: Vec<Name>,
+    /// The pins that read X in the core, and the nets that they read in the design.
+    pub severed: Vec<((CellId, usize), Net)>,
 }
 
 /// Fixes the order of the chains, on which the signature depends.
@@ -64,7 +66,10 @@ pub fn isolate(inserted: &mut Inserted, library: &Library, options: &Options) ->
     block_unknowns(&mut editor, &mut isolated, inserted, (start, &is_spared), options)?;
     let editor = editor.into_plain();
     inserted.note_cells(&editor);
-    Ok(Isolated { core: editor.netlist, ..isolated })
+    let circuit = Circuit::new(&editor.netlist);
+    let mut editor = Editor::new(&circuit, library, &options.dont_use);
+    sever_loops(&mut editor, &mut isolated, inserted);
+    Ok(Isolated { core: editor.into_plain().netlist, ..isolated })
 }
 
 fn inner_inputs(editor: &mut Editor, name: &str, count: usize) -> Vec<ports::Input> {
@@ -159,6 +164,7 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
         blocked: 0,
         watched: Vec::new(),
         unwatched: Vec::new(),
+        severed: Vec::new(),
     };
     (isolated, start.signal)
 }
@@ -268,15 +274,18 @@ fn taps(circuit: &Circuit, port: Net) -> Vec<Net> {
     taps
 }
 
-/// Gives the engine each pin and each source of X that a scan cell or an output depends on.
-fn block_unknowns(
-    editor: &mut Editor,
-    isolated: &mut Isolated,
+fn scan_cells(inserted: &Inserted) -> impl Iterator<Item = CellId> {
+    let links = inserted.chains.iter().flat_map(|chain| &chain.links);
+    links.filter_map(|link| Some(link.hops.last()?.cell))
+}
+
+/// The core in its test, with the scan enable as `shift` says.
+fn taint<'a>(
+    circuit: &'a Circuit,
+    isolated: &Isolated,
     inserted: &Inserted,
-    (start, is_spared): (Signal, &[bool]),
-    options: &Options,
-) -> Result<()> {
-    let circuit = editor.circuit;
+    shift: Given,
+) -> Taint<'a> {
     let inner = &circuit.netlist[ScopeId::TOP].ports[isolated.first_inner..];
     let inner: FxHashSet<_> =
         inner.iter().flat_map(|&wire| &circuit.netlist.wires[wire].nets).collect();
@@ -288,25 +297,59 @@ fn block_unknowns(
     {
         Some(clock) => Given::Clock(clock.off),
         None if port.name == isolated.start => Given::Level(true),
+        None if isolated.protocol.shift.contains_key(port.name.as_str()) => shift,
         None if inner.contains(&port.net) => Given::Known,
         None => Given::Unknown,
     };
-    let ends =
-        inserted.chains.iter().map(|chain| chain.links.iter().filter_map(|it| it.hops.last()));
-    let cells: Vec<CellId> = ends.clone().flatten().map(|hop| hop.cell).collect();
     let mut is_scanned = vec![false; circuit.netlist.cells.len()];
-    cells.iter().for_each(|cell| is_scanned[cell.index()] = true);
-    let mut taint = Taint::new(circuit, circuit.ports.iter().map(given).collect(), is_scanned);
+    scan_cells(inserted).for_each(|cell| is_scanned[cell.index()] = true);
+    Taint::new(circuit, circuit.ports.iter().map(given).collect(), is_scanned)
+}
+
+/// The simulator cuts a loop wherever it first meets it, even one that the test holds open. So the
+/// core has it cut at the pin that is shut out. An unwatched port keeps that net in view of proofs.
+fn sever_loops(editor: &mut Editor, isolated: &mut Isolated, inserted: &Inserted) {
+    let circuit = editor.circuit;
+    let tangles = Order::new(circuit.netlist, &circuit.wiring, |_| Through::Levels).tangles;
+    let mut taint = taint(circuit, isolated, inserted, Given::Known);
+    for tangle in tangles.iter().map(FxHashSet::from_iter) {
+        for &&net in &tangle {
+            let Ok(live) = taint.inputs(net) else { continue };
+            let is_shut = |pin: &PinRef| {
+                let read = circuit.net(*pin);
+                tangle.contains(&read) && !taint.is_constant(read) && !live.contains(pin)
+            };
+            let shut = circuit.fan_in(net).into_iter().filter(is_shut);
+            isolated.severed.extend(shut.map(|pin| (pin, circuit.net(pin))));
+        }
+    }
+    isolated.severed.sort_unstable();
+    for &((cell, pin), _) in &isolated.severed {
+        editor.netlist[cell].pins[pin] = Some(Net::UNKNOWN);
+    }
+    inner_outputs(editor, "bist_loop", &Vec::from_iter(isolated.severed.iter().map(|it| it.1)));
+}
+
+/// Gives the engine each pin and each source of X that a scan cell or an output depends on.
+fn block_unknowns(
+    editor: &mut Editor,
+    isolated: &mut Isolated,
+    inserted: &Inserted,
+    (start, is_spared): (Signal, &[bool]),
+    options: &Options,
+) -> Result<()> {
+    let circuit = editor.circuit;
+    let mut taint = taint(circuit, isolated, inserted, Given::Level(false));
     let has_spared_driver = |net| circuit.driver(net).is_some_and(|it| is_spared[it.0.index()]);
     let may_cut = |pin: PinRef| {
         can_cut(circuit, pin) && !(is_spared[pin.0.index()] && has_spared_driver(circuit.net(pin)))
     };
-    for pin in Vec::from_iter(cells.iter().flat_map(|&cell| taint.stored_from(cell))) {
+    for pin in Vec::from_iter(scan_cells(inserted).flat_map(|cell| taint.stored_from(cell))) {
         taint.walk(circuit.net(pin), &may_cut);
         taint.read(pin, &may_cut);
     }
-    let chain_ends: Vec<_> =
-        ends.filter_map(|hops| hops.last()).map(|it| circuit.net((it.cell, it.output))).collect();
+    let ends = inserted.chains.iter().filter_map(|chain| chain.links.last()?.hops.last());
+    let chain_ends: Vec<_> = ends.map(|hop| circuit.net((hop.cell, hop.output))).collect();
     let (mut watched, mut seen) = (Vec::new(), FxHashSet::default());
     for (port, _) in
         circuit.ports.iter().zip(&circuit.wiring.port_uses).filter(|it| *it.1 != PortUse::Input)

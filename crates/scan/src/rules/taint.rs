@@ -102,7 +102,7 @@ impl<'a> Taint<'a> {
     }
 
     /// The pins that a net is computed from, or why it is X whatever they are.
-    fn inputs(&mut self, net: Net) -> Result<Vec<PinRef>, Option<&'static str>> {
+    pub fn inputs(&mut self, net: Net) -> Result<Vec<PinRef>, Option<&'static str>> {
         let netlist = self.circuit.netlist;
         let floats = |cell: CellId, pin: usize| match netlist.type_of(cell) {
             kind if kind.role == Role::Connection => {

@@ -9,6 +9,7 @@ mod models;
 mod no_scan;
 mod product;
 mod random;
+mod self_test;
 mod shifting;
 mod slurm;
 mod suite;
@@ -24,6 +25,7 @@ fn main() -> std::process::ExitCode {
     corpus::register(&mut suite);
     icarus::register(&mut suite);
     insertion::register(&mut suite);
+    self_test::register(&mut suite);
     shifting::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);

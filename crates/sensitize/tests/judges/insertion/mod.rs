@@ -1,6 +1,7 @@
 //! Insertion keeps a design's function, by ABC, and its chains shift, by Icarus Verilog.
 
 mod equivalence;
+mod self_test;
 mod shift;
 mod small;
 
@@ -38,6 +39,7 @@ pub fn register(suite: &mut Suite) {
         Ok(())
     });
     small::register(suite);
+    self_test::register(suite);
 }
 
 /// A design before and after `insert`.
@@ -47,6 +49,8 @@ struct Scanned {
     netlist: String,
     protocol: toml::Table,
     summary: Value,
+    /// The bench and the fault list of a self-test.
+    self_test: [String; 2],
 }
 
 impl Scanned {
@@ -60,6 +64,8 @@ impl Scanned {
             original,
             netlist: read(scratch.path("netlist.v")),
             protocol: read(scratch.path("protocol.toml")).parse().unwrap(),
+            self_test: ["testbench.v", "faults.txt"]
+                .map(|it| std::fs::read_to_string(scratch.path(it)).unwrap_or_default()),
             summary: serde_json::from_str(&summary).unwrap(),
         })
     }

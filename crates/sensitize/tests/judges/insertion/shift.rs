@@ -11,11 +11,13 @@ use crate::suite::{Verdict, checkout, demand};
 const STREAM: &str = "1101001110000101111010001100100000111011";
 
 /// The cells of the examples that Yosys cannot model.
-const SUPPLIED: [(&str, &str); 3] = [
+pub const SUPPLIED: [(&str, &str); 3] = [
     ("TBUF", "module TBUF(input A, EN, output Y); bufif1 (Y, A, EN); endmodule\n"),
     (
         "CLKGATE",
-        "module CLKGATE(input CK, E, TE, output GCK);
+        "module CLKGATE(CK, E, TE, GCK);
+           input CK, E, TE;
+           output GCK;
            reg on; always @* if (!CK) on = E | TE; assign GCK = CK & on; endmodule\n",
     ),
     ("RAM", "module RAM(input CK, input [1:0] A, output [1:0] Q); assign Q = 2'bx; endmodule\n"),

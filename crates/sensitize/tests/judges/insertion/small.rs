@@ -12,10 +12,10 @@ const TWO_CLOCKS: &str = "
     DFF r2 (.CK(ck2), .D(q), .Q(r)); DFFN r3 (.CKN(ck2), .D(r), .Q(s));
     DFFR r4 (.CK(ck), .RN(rn), .D(s), .Q(y[0])); INV i (.A(r), .Y(y[1]));";
 
-struct Case {
-    name: &'static str,
-    body: &'static str,
-    options: &'static str,
+pub struct Case {
+    pub name: &'static str,
+    pub body: &'static str,
+    pub options: &'static str,
     /// The rules repaired, in order.
     repairs: &'static str,
     in_shift: &'static str,
@@ -25,7 +25,7 @@ const fn case(name: &'static str, repairs: &'static str, body: &'static str) -> 
     Case { name, body, options: "", repairs, in_shift: "1'b1" }
 }
 
-const CASES: &[Case] = &[
+pub const CASES: &[Case] = &[
     case("two_clocks_and_both_edges", "", TWO_CLOCKS),
     Case { options: "--chains 2", ..case("two_chains", "", TWO_CLOCKS) },
     Case { options: "--dont-use SDFF* --dont-use MUX2 --dont-use LATCHN", ..case("from_gates", "", TWO_CLOCKS) },
@@ -94,7 +94,7 @@ const CASES: &[Case] = &[
 ];
 
 /// Registers with no library, in each form that a netlist can give them.
-const UNMAPPED: [(&str, &str); 2] = [
+pub const UNMAPPED: [(&str, &str); 2] = [
     ("bench", "INPUT(a)\nOUTPUT(y)\np = DFF(n)\ny = DFF(p)\nn = NAND(a, y)\n"),
     (
         "registers",
@@ -147,7 +147,7 @@ pub fn register(suite: &mut Suite) {
     });
 }
 
-fn module(body: &str) -> String {
+pub fn module(body: &str) -> String {
     format!(
         "module top (input ck, ck2, rn, input [3:0] a, output [1:0] y, inout pin);{body}\nendmodule\n"
     )

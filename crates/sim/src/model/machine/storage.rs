@@ -100,7 +100,8 @@ impl Machine<'_> {
             self.open_latches.push(((cell, bit), value));
             let data = self.expr(cell, data);
             self.open_latches.pop();
-            value = self.builder.mux(is_open, value, data);
+            // One that already holds its data does not change, and so races with nothing.
+            value = if value == data { data } else { self.builder.mux(is_open, value, data) };
         }
         // Shifting is taken to be free of faults, so nothing that it leaves may hang on one.
         if self.now <= self.first && value.node() != 0 { self.builder.unknown() } else { value }

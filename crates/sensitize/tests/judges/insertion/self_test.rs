@@ -1,0 +1,194 @@
+//! An inserted self-test keeps the function, arrives at its signature with every pin at X, and
+//! fails for each fault that it claims, which Icarus Verilog injects one by one.
+
+use std::collections::BTreeMap;
+use std::fmt::Write;
+use std::path::PathBuf;
+
+use super::small::{CASES, UNMAPPED, module};
+use super::{Scanned, equivalence, shift};
+use crate::corpus;
+use crate::icarus::models::{Models, pins};
+use crate::product::{Files, Scratch, argument, read};
+use crate::self_test::passes;
+use crate::suite::{Need, Suite, Verdict, checkout, demand, objects};
+
+const TOOLS: [Need; 2] = [Need::Icarus, Need::Yosys];
+
+/// The faults to inject, and what they must do.
+#[derive(Clone, Copy, PartialEq)]
+enum Claims {
+    /// So many of those that are detected or undetectable, evenly spread.
+    Some(usize),
+    /// Every one, and those that are undetected must pass too.
+    Exact,
+}
+
+pub fn register(suite: &mut Suite) {
+    let library = || vec![checkout("examples/cells.lib")];
+    for case in CASES {
+        suite.add(format!("self_test::inserted::{}", case.name), &TOOLS, move || {
+            let options = format!("--bist-patterns 12 {}", case.options);
+            judge(
+                &Scanned::new(module(case.body), &library(), &options)?,
+                &library(),
+                Claims::Some(usize::MAX),
+            )
+        });
+    }
+    for (name, design, options, claims) in [
+        ("uart", "uart", "--bist-patterns 20 --chains 3", Claims::Some(40)),
+        ("weights", "uart", "--bist-patterns 20 --chains 5 --bist-weight-sets 4", Claims::Some(20)),
+        ("seeds", "uart", "--bist-patterns 7 --chains 5 --bist-seeds 6", Claims::Some(20)),
+        ("aliasing", "alu", "--bist-patterns 40 --bist-signature-width 3", Claims::Exact),
+        (
+            "aliasing_past_the_screen",
+            "alu",
+            "--bist-patterns 70 --bist-signature-width 9",
+            Claims::Exact,
+        ),
+    ] {
+        suite.add(format!("self_test::inserted::{name}"), &TOOLS, move || {
+            let scanned =
+                Scanned::new(read(checkout(&format!("examples/{design}.v"))), &library(), options)?;
+            let aliased = &scanned.summary["self_test"]["aliasing"]["aliased"];
+            demand!(name != "aliasing" || *aliased != 0, "no fault aliases");
+            judge(&scanned, &library(), claims)
+        });
+    }
+    suite.add("self_test::inserted::what_is_left_unscanned_is_blocked", &TOOLS, move || {
+        let leaf = "module leaf (input c, d, output q); wire p; DFF r (.CK(c), .D(d), .Q(p)); INV i (.A(p), .Y(q));\nendmodule\n";
+        let body = "leaf u (ck, a[0], p); NAND2 g (.A(p), .B(adrift), .Y(q)); XOR2 x (.A(q), .B(a[1]), .Y(r));
+            DFF r0 (.CK(ck), .D(r), .Q(y[0])); AND2 c (.A(ck), .B(r), .Y(y[1]));";
+        let scanned = Scanned::new(leaf.to_owned() + &module(body), &library(), "--bist-patterns 9 --dont-touch u")?;
+        demand!(scanned.summary["self_test"]["blocked"] == 2, "{}", scanned.summary);
+        judge(&scanned, &library(), Claims::Some(usize::MAX))
+    });
+    for (name, text) in UNMAPPED {
+        suite.add(format!("self_test::inserted::unmapped_{name}"), &TOOLS, move || {
+            let scanned = Scanned::new(text.into(), &[], "--bist-patterns 70")?;
+            passes(&Models::derive(&library(), "")?.simulate(
+                &Scratch::new(),
+                &scanned.netlist,
+                &scanned.self_test[0],
+            )?)
+        });
+    }
+    for (name, options, faults) in [
+        ("gcd_nangate45.v", "--bist-patterns 64", 6),
+        ("aes_sky130hd.v", "--bist-patterns 2 --chains 133", 2),
+    ] {
+        suite.add(
+            format!("self_test::inserted::{name}"),
+            &[Need::Shared, Need::Icarus, Need::Yosys],
+            move || {
+                let files = corpus::library(name).read_dir().unwrap().map(|it| it.unwrap().path());
+                let libraries: Vec<_> = files.filter(|it| argument(it).contains(".lib")).collect();
+                let original = format!("`timescale 1ns/1ps\n{}", read(corpus::netlist(name)));
+                judge(
+                    &Scanned::new(original, &libraries, options)?,
+                    &libraries,
+                    Claims::Some(faults),
+                )
+            },
+        );
+    }
+    suite.add("self_test::inserted::objects_to_wrong_claims", &TOOLS, move || {
+        let right =
+            Scanned::new(read(checkout("examples/alu.v")), &library(), "--bist-patterns 3")?;
+        for (from, to, reason) in [(" ND ", " DS ", "passes"), (" DS ", " ND ", "fails")] {
+            let mut wrong = right.clone();
+            wrong.self_test[1] = right.self_test[1].replace(from, to);
+            objects(inject(&wrong, models(&wrong, &library())?, Claims::Exact), reason)?;
+        }
+        let broken = Scanned { netlist: right.netlist.replacen("NAND2 ", "NOR2 ", 1), ..right };
+        objects(judge(&broken, &library(), Claims::Exact), "FAIL")
+    });
+}
+
+fn models(scanned: &Scanned, libraries: &[PathBuf]) -> Verdict<Models> {
+    let mut models = Models::derive(libraries, &scanned.netlist)?;
+    models.cells.extend(shift::SUPPLIED.map(|(name, text)| (name.into(), text.into())));
+    Ok(models)
+}
+
+fn judge(scanned: &Scanned, libraries: &[PathBuf], claims: Claims) -> Verdict {
+    let models = models(scanned, libraries)?;
+    let printed = models.simulate(&Scratch::new(), &scanned.netlist, &scanned.self_test[0])?;
+    passes(&printed)?;
+    let signature = scanned.summary["self_test"]["signature"].as_str().unwrap();
+    demand!(printed.contains(&signature[2..]), "the signature is not {signature}: {printed}");
+    equivalence::prove(scanned, libraries)?;
+    inject(scanned, models, claims)
+}
+
+/// A model in a shell, each of whose pins is stuck while the top bit of `stuck_PIN` is 1.
+fn with_switches(name: &str, model: &str) -> String {
+    let (inputs, outputs) = (pins(model, "input "), pins(model, "output "));
+    let all = [&inputs[..], &outputs].concat();
+    let mut shell = format!("module {name} ({});\n", all.join(", "));
+    for pin in &all {
+        let (direction, from, to) = match inputs.contains(pin) {
+            true => ("input", pin.to_string(), format!("{pin}_inner")),
+            false => ("output", format!("{pin}_inner"), pin.to_string()),
+        };
+        writeln!(shell, "{direction} {pin}; wire {pin}_inner; reg [1:0] stuck_{pin} = 0;").unwrap();
+        writeln!(shell, "assign {to} = stuck_{pin}[1] ? stuck_{pin}[0] : {from};").unwrap();
+    }
+    let connections: Vec<_> = all.iter().map(|pin| format!(".{pin}({pin}_inner)")).collect();
+    let inner = model.replacen(name, &format!("{name}_inner"), 1);
+    format!("{shell}{name}_inner inner ({});\nendmodule\n{inner}", connections.join(", "))
+}
+
+fn inject(scanned: &Scanned, mut models: Models, claims: Claims) -> Verdict {
+    let classes =
+        Files(BTreeMap::from([("faults.txt".into(), scanned.self_test[1].clone())])).classes();
+    // The fault of a tri-state output is on its data, and a black box has no model.
+    let kind_of = |site: &str| {
+        let instance = format!(" {} (", site.rsplit('/').nth(1)?);
+        let line = scanned.netlist.lines().find(|line| line.contains(&instance))?;
+        line.split_whitespace().next().filter(|kind| !["TBUF", "RAM"].contains(kind))
+    };
+    let judged = if claims == Claims::Exact { "DS DI UU UR ND AU" } else { "DS DI UU UR" };
+    let mut faults: Vec<_> =
+        classes.iter().filter(|it| judged.contains(it.1) && it.0.0.contains('/')).collect();
+    if let Claims::Some(count) = claims {
+        faults = faults.iter().copied().step_by(faults.len().div_ceil(count)).collect();
+    }
+    faults.retain(|fault| kind_of(&fault.0.0).is_some());
+    let (test, mut runs) = (&scanned.summary["self_test"], String::new());
+    for ((site, stuck), _) in &faults {
+        let (kind, (path, pin)) = (kind_of(site).unwrap(), site.rsplit_once('/').unwrap());
+        let model = models.cells.get_mut(kind).unwrap();
+        if !model.contains("_inner") {
+            *model = with_switches(kind, model);
+        }
+        let switch = format!("dut.{}.stuck_{pin}", path.replace('/', "."));
+        writeln!(runs, "{switch} = 2'b1{}; again; {switch} = 0;", u8::from(*stuck)).unwrap();
+    }
+    // Aliasing is measured with the pins at 0.
+    let (head, _) = scanned.self_test[0].split_once("  task run;").unwrap();
+    let bench = format!(
+        "{}task again; begin
+           start = 0; repeat (3) cycle; start = 1; repeat ({}) cycle; $display(\"%b\", pass === 1);
+         end endtask
+         task run; begin again; {runs} end endtask\nendmodule",
+        head.replace("1'bx", "1'b0"),
+        test["cycles"]
+    );
+    let printed = models.simulate(&Scratch::new(), &scanned.netlist, &bench)?;
+    demand!(
+        printed.starts_with('1') && printed.lines().count() == 1 + faults.len(),
+        "the bench says: {printed}"
+    );
+    demand!(faults.iter().any(|fault| fault.1.starts_with('D')), "no detected fault was injected");
+    for (((site, stuck), class), line) in faults.into_iter().zip(printed.lines().skip(1)) {
+        let verb = if line == "1" { "passes" } else { "fails" };
+        demand!(
+            (line == "0") == class.starts_with('D'),
+            "sa{} {class} {site} {verb}",
+            u8::from(*stuck)
+        );
+    }
+    Ok(())
+}
