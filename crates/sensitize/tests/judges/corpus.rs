@@ -44,6 +44,11 @@ pub fn library(name: &str) -> PathBuf {
     named.next().unwrap_or_else(|| panic!("{name} names no library")).path()
 }
 
+pub fn liberty_files(name: &str) -> Vec<PathBuf> {
+    let files = library(name).read_dir().unwrap().map(|entry| entry.unwrap().path());
+    files.filter(|path| argument(path.file_name().unwrap()).contains(".lib")).collect()
+}
+
 /// The arguments that define a netlist's cells.
 pub fn library_arguments(name: &str) -> Vec<String> {
     let mut arguments = Vec::new();

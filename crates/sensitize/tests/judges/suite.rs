@@ -1,7 +1,9 @@
 //! Tests that are reported as ignored, with the reason, where something they need is absent.
 
+use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
 use std::process::{Command, ExitCode};
+use std::sync::Mutex;
 
 use libtest_mimic::{Arguments, Trial};
 
@@ -39,7 +41,16 @@ pub enum Need {
 }
 
 impl Need {
+    /// Each is looked for once, since that can start a program.
     pub fn is_met(self) -> bool {
+        static KNOWN: Mutex<BTreeMap<&str, bool>> = Mutex::new(BTreeMap::new());
+        let known = KNOWN.lock().unwrap().get(self.name()).copied();
+        let is_met = known.unwrap_or_else(|| self.look_for());
+        KNOWN.lock().unwrap().insert(self.name(), is_met);
+        is_met
+    }
+
+    fn look_for(self) -> bool {
         let runs = |tool| Command::new(tool).arg("-V").output().is_ok();
         match self {
             Self::Shared => shared("").is_dir(),

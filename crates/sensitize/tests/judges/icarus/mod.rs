@@ -31,10 +31,7 @@ pub fn register(suite: &mut Suite) {
         let needs = [Need::Shared, Need::Icarus, Need::Yosys];
         suite.add(format!("icarus::{name}"), &needs, move || {
             let netlist = read(corpus::netlist(name));
-            let entries = corpus::library(name).read_dir().unwrap().map(|it| it.unwrap().path());
-            let is_liberty = |path: &Path| argument(path.file_name().unwrap()).contains(".lib");
-            let libraries: Vec<_> = entries.filter(|path| is_liberty(path)).collect();
-            let models = Models::derive(&libraries, &netlist)?;
+            let models = Models::derive(&corpus::liberty_files(name), &netlist)?;
             let patterns = corpus::generate(name)?.patterns();
             agree(&patterns, &responses(models, &netlist, &patterns)?, least_known)
         });

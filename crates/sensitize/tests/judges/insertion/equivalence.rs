@@ -156,7 +156,7 @@ impl Circuit {
     /// The outputs are the original's terminals. A net that no gate drives is an input, which the
     /// two sides share by way of a terminal on it.
     fn blif(&self, original: &Self, off: &[&String]) -> Verdict<String> {
-        const SPARE_INPUTS: usize = 400;
+        const SPARE_INPUTS: usize = 1200;
         let (mut body, mut outputs) = (String::new(), String::new());
         let mut driven = HashSet::new();
         let mut drive = |body: &mut String, sources: &str, net: usize, cover: &str| {

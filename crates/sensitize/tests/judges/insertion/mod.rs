@@ -5,7 +5,7 @@ mod self_test;
 mod shift;
 mod small;
 
-use std::path::{Path, PathBuf};
+use std::path::PathBuf;
 
 use serde_json::Value;
 
@@ -94,7 +94,5 @@ fn from_corpus(name: &str) -> Verdict {
     let count = |key: &str| scanned.summary[key].as_u64().unwrap();
     let expected = count("flip_flops") + count("observation_cells");
     demand!(count("scan_cells") == expected, "not all are scanned: {}", scanned.summary);
-    let is_liberty = |path: &Path| argument(path.file_name().unwrap()).contains(".lib");
-    let files = folder.read_dir().unwrap().map(|entry| entry.unwrap().path());
-    equivalence::prove(&scanned, &files.filter(|path| is_liberty(path)).collect::<Vec<_>>())
+    equivalence::prove(&scanned, &corpus::liberty_files(name))
 }

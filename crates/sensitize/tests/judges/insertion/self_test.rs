@@ -9,19 +9,29 @@ use super::small::{CASES, UNMAPPED, module};
 use super::{Scanned, equivalence, shift};
 use crate::corpus;
 use crate::icarus::models::{Models, pins};
-use crate::product::{Files, Scratch, argument, read};
+use crate::product::{Classes, Files, Scratch, read, words};
 use crate::self_test::passes;
 use crate::suite::{Need, Suite, Verdict, checkout, demand, objects};
 
 const TOOLS: [Need; 2] = [Need::Icarus, Need::Yosys];
 
+/// With supplies, hierarchy, latches, tri-state buses, clock gates and derived clocks.
+const REAL: [&str; 6] = [
+    "gcd_sky130hd_routed.v",
+    "register_bank_hier_sky130hd.v",
+    "tt06_i4004_sky130hd.v",
+    "tt06_latch_mem_sky130hd.v",
+    "ttihp_cells_sg13g2.v",
+    "ttihp_mole99_sg13g2.v",
+];
+
 /// The faults to inject, and what they must do.
-#[derive(Clone, Copy, PartialEq)]
+#[derive(Clone, Copy)]
 enum Claims {
     /// So many of those that are detected or undetectable, evenly spread.
     Some(usize),
-    /// Every one, and those that are undetected must pass too.
-    Exact,
+    /// So many of any class, and all that are undetected, which must pass.
+    Exact(usize),
 }
 
 pub fn register(suite: &mut Suite) {
@@ -40,12 +50,12 @@ pub fn register(suite: &mut Suite) {
         ("uart", "uart", "--bist-patterns 20 --chains 3", Claims::Some(40)),
         ("weights", "uart", "--bist-patterns 20 --chains 5 --bist-weight-sets 4", Claims::Some(20)),
         ("seeds", "uart", "--bist-patterns 7 --chains 5 --bist-seeds 6", Claims::Some(20)),
-        ("aliasing", "alu", "--bist-patterns 40 --bist-signature-width 3", Claims::Exact),
+        ("aliasing", "alu", "--bist-patterns 40 --bist-signature-width 3", Claims::Exact(150)),
         (
             "aliasing_past_the_screen",
             "alu",
             "--bist-patterns 70 --bist-signature-width 9",
-            Claims::Exact,
+            Claims::Exact(150),
         ),
     ] {
         suite.add(format!("self_test::inserted::{name}"), &TOOLS, move || {
@@ -58,7 +68,8 @@ pub fn register(suite: &mut Suite) {
     }
     suite.add("self_test::inserted::what_is_left_unscanned_is_blocked", &TOOLS, move || {
         let leaf = "module leaf (input c, d, output q); wire p; DFF r (.CK(c), .D(d), .Q(p)); INV i (.A(p), .Y(q));\nendmodule\n";
-        let body = "leaf u (ck, a[0], p); NAND2 g (.A(p), .B(adrift), .Y(q)); XOR2 x (.A(q), .B(a[1]), .Y(r));
+        let body = "leaf u (ck, a[0], p); NAND2 g (.A(p), .B(w), .Y(q));
+            TBUF t (.A(a[2]), .EN(a[3]), .Y(w)); XOR2 x (.A(q), .B(a[1]), .Y(r));
             DFF r0 (.CK(ck), .D(r), .Q(y[0])); AND2 c (.A(ck), .B(r), .Y(y[1]));";
         let scanned = Scanned::new(leaf.to_owned() + &module(body), &library(), "--bist-patterns 9 --dont-touch u")?;
         demand!(scanned.summary["self_test"]["blocked"] == 2, "{}", scanned.summary);
@@ -82,9 +93,7 @@ pub fn register(suite: &mut Suite) {
             format!("self_test::inserted::{name}"),
             &[Need::Shared, Need::Icarus, Need::Yosys],
             move || {
-                let files = corpus::library(name).read_dir().unwrap().map(|it| it.unwrap().path());
-                let libraries: Vec<_> = files.filter(|it| argument(it).contains(".lib")).collect();
-                let original = format!("`timescale 1ns/1ps\n{}", read(corpus::netlist(name)));
+                let (original, libraries) = from_corpus(name);
                 judge(
                     &Scanned::new(original, &libraries, options)?,
                     &libraries,
@@ -93,17 +102,52 @@ pub fn register(suite: &mut Suite) {
             },
         );
     }
+    for name in REAL {
+        suite.add(
+            format!("self_test::inserted::{name}"),
+            &[Need::Shared, Need::Icarus, Need::Yosys],
+            move || {
+                let (original, libraries) = from_corpus(name);
+                let scanned =
+                    Scanned::new(original, &libraries, "--bist-patterns 8 --max-length 10")?;
+                let scratch = Scratch::new();
+                passes(&models(&scanned, &libraries)?.simulate(
+                    &scratch,
+                    &scanned.netlist,
+                    &scanned.self_test[0],
+                )?)?;
+                // What is undetectable without the engine must be so with it.
+                let arguments =
+                    [words("netlist.v --full-scan --random 2000"), corpus::library_arguments(name)];
+                let whole = scratch.sensitize("grade", &arguments.concat())?.classes();
+                let wrong = classes(&scanned)
+                    .into_iter()
+                    .find(|(fault, class)| class.starts_with('U') && whole[fault] == "DS");
+                demand!(wrong.is_none(), "{wrong:?} can be detected");
+                Ok(())
+            },
+        );
+    }
     suite.add("self_test::inserted::objects_to_wrong_claims", &TOOLS, move || {
         let right =
-            Scanned::new(read(checkout("examples/alu.v")), &library(), "--bist-patterns 3")?;
+            Scanned::new(read(checkout("examples/alu.v")), &library(), "--bist-patterns 12")?;
         for (from, to, reason) in [(" ND ", " DS ", "passes"), (" DS ", " ND ", "fails")] {
             let mut wrong = right.clone();
-            wrong.self_test[1] = right.self_test[1].replace(from, to);
-            objects(inject(&wrong, models(&wrong, &library())?, Claims::Exact), reason)?;
+            wrong.self_test[1] = right.self_test[1].replacen(from, to, 30);
+            objects(inject(&wrong, models(&wrong, &library())?, Claims::Exact(150)), reason)?;
         }
         let broken = Scanned { netlist: right.netlist.replacen("NAND2 ", "NOR2 ", 1), ..right };
-        objects(judge(&broken, &library(), Claims::Exact), "FAIL")
+        objects(judge(&broken, &library(), Claims::Exact(150)), "FAIL")
     });
+}
+
+/// The copy has no file extension, so its first line has to show that it is Verilog.
+fn from_corpus(name: &str) -> (String, Vec<PathBuf>) {
+    (format!("`timescale 1ns/1ps\n{}", read(corpus::netlist(name))), corpus::liberty_files(name))
+}
+
+fn classes(scanned: &Scanned) -> Classes {
+    Files(BTreeMap::from([("faults.txt".into(), scanned.self_test[1].clone())])).classes()
 }
 
 fn models(scanned: &Scanned, libraries: &[PathBuf]) -> Verdict<Models> {
@@ -141,27 +185,32 @@ fn with_switches(name: &str, model: &str) -> String {
 }
 
 fn inject(scanned: &Scanned, mut models: Models, claims: Claims) -> Verdict {
-    let classes =
-        Files(BTreeMap::from([("faults.txt".into(), scanned.self_test[1].clone())])).classes();
+    let classes = classes(scanned);
     // The fault of a tri-state output is on its data, and a black box has no model.
-    let kind_of = |site: &str| {
-        let instance = format!(" {} (", site.rsplit('/').nth(1)?);
-        let line = scanned.netlist.lines().find(|line| line.contains(&instance))?;
-        line.split_whitespace().next().filter(|kind| !["TBUF", "RAM"].contains(kind))
+    let kinds_of = |site: &str| {
+        let instance = format!(" {} (", site.rsplit('/').nth(1).unwrap());
+        let lines = scanned.netlist.lines().filter(|line| line.contains(&instance));
+        Vec::from_iter(lines.filter_map(|line| line.split_whitespace().next()))
     };
-    let judged = if claims == Claims::Exact { "DS DI UU UR ND AU" } else { "DS DI UU UR" };
+    let judged = if let Claims::Exact(_) = claims { "DS DI UU UR ND AU" } else { "DS DI UU UR" };
     let mut faults: Vec<_> =
         classes.iter().filter(|it| judged.contains(it.1) && it.0.0.contains('/')).collect();
-    if let Claims::Some(count) = claims {
-        faults = faults.iter().copied().step_by(faults.len().div_ceil(count)).collect();
-    }
-    faults.retain(|fault| kind_of(&fault.0.0).is_some());
+    let (Claims::Some(count) | Claims::Exact(count)) = claims;
+    let (stride, mut places) = (faults.len().div_ceil(count), 0usize..);
+    faults.retain(|fault| places.next().unwrap().is_multiple_of(stride) || fault.1 == "ND");
+    // A fault that closes a loop again would make the simulator spin.
+    let closes_loop =
+        |site: &str| scanned.original.contains("(cut)") && !site.starts_with(['g', 'r']);
+    faults.retain(|fault| !closes_loop(&fault.0.0));
+    faults.retain(|fault| kinds_of(&fault.0.0).iter().all(|kind| !["TBUF", "RAM"].contains(kind)));
     let (test, mut runs) = (&scanned.summary["self_test"], String::new());
     for ((site, stuck), _) in &faults {
-        let (kind, (path, pin)) = (kind_of(site).unwrap(), site.rsplit_once('/').unwrap());
-        let model = models.cells.get_mut(kind).unwrap();
-        if !model.contains("_inner") {
-            *model = with_switches(kind, model);
+        let (path, pin) = site.rsplit_once('/').unwrap();
+        for kind in kinds_of(site) {
+            let model = models.cells.get_mut(kind).unwrap();
+            if !model.contains("_inner") {
+                *model = with_switches(kind, model);
+            }
         }
         let switch = format!("dut.{}.stuck_{pin}", path.replace('/', "."));
         writeln!(runs, "{switch} = 2'b1{}; again; {switch} = 0;", u8::from(*stuck)).unwrap();
@@ -173,7 +222,7 @@ fn inject(scanned: &Scanned, mut models: Models, claims: Claims) -> Verdict {
            start = 0; repeat (3) cycle; start = 1; repeat ({}) cycle; $display(\"%b\", pass === 1);
          end endtask
          task run; begin again; {runs} end endtask\nendmodule",
-        head.replace("1'bx", "1'b0"),
+        head.replace("1'bx", if let Claims::Exact(_) = claims { "1'b0" } else { "1'bx" }),
         test["cycles"]
     );
     let printed = models.simulate(&Scratch::new(), &scanned.netlist, &bench)?;

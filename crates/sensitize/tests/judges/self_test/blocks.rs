@@ -6,7 +6,7 @@ use std::path::PathBuf;
 use super::{icarus, json, passes, record};
 use crate::corpus;
 use crate::icarus::models::Models;
-use crate::product::{Scratch, argument, read};
+use crate::product::{Scratch, read};
 use crate::suite::{Need, Suite, Verdict, checkout, demand, objects};
 
 const TOOLS: [Need; 2] = [Need::Icarus, Need::Yosys];
@@ -43,14 +43,7 @@ pub fn register(suite: &mut Suite) {
         suite.add(
             format!("self_test::block::{library}"),
             &[Need::Shared, Need::Icarus, Need::Yosys],
-            move || {
-                let files =
-                    corpus::library(library).read_dir().unwrap().map(|it| it.unwrap().path());
-                mapped(
-                    "bilbo --degree 12",
-                    files.filter(|it| argument(it).contains(".lib")).collect(),
-                )
-            },
+            move || mapped("bilbo --degree 12", corpus::liberty_files(library)),
         );
     }
     suite.add("self_test::weights_over_a_full_period", &TOOLS[..1], weights);
