@@ -357,12 +357,10 @@ fn block_unknowns(
         let is_scan_out = inserted.protocol.chains.iter().any(|chain| chain.scan_out == port.name);
         for net in taps(circuit, port.net) {
             taint.walk(net, &may_cut);
+            let is_known = taint.is_constant(net) || is_scan_out && chain_ends.contains(&net);
             if taint.carries_clock[net.index()] {
                 isolated.unwatched.push(port.name.clone());
-            } else if !taint.is_constant(net)
-                && !(is_scan_out && chain_ends.contains(&net))
-                && seen.insert(net)
-            {
+            } else if !is_known && seen.insert(net) {
                 watched.push(net);
             }
         }
