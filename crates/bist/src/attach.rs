@@ -52,11 +52,7 @@ pub fn attach(
         .chain(protocol.shift.keys().map(String::as_str).zip(shift))
         .chain(protocol.clocks.iter().map(|clock| clock.pin.as_str()).zip(clocks));
     let given: FxHashMap<Net, Net> = given.map(|(name, &net)| (nets[name], net)).collect();
-    let netlist = &mut editor.netlist;
-    let pins = netlist.cells.iter_mut().flat_map(|cell| cell.pins.iter_mut().flatten());
-    for net in pins.chain(netlist.wires.iter_mut().flat_map(|wire| &mut wire.nets)) {
-        *net = given.get(net).copied().unwrap_or(*net);
-    }
+    editor.replace_nets(&given);
     let [done, pass] = [("bist_done", done), ("bist_pass", pass)].map(|(name, nets)| {
         let name = editor.claim(ScopeId::TOP, name);
         editor.add_wire((ScopeId::TOP, name), Some(Direction::Output), nets).remove(0)

@@ -33,7 +33,8 @@ impl Testbench {
         patterns as u64 * self.frame.clocks() as u64 + (START_CYCLES + self.frame.shifts) as u64
     }
 
-    pub fn write(&self, out: &mut dyn Write, netlist: &Netlist) -> io::Result<()> {
+    /// `low` has the other pins that it must hold at 0.
+    pub fn write(&self, out: &mut dyn Write, netlist: &Netlist, low: &[&str]) -> io::Result<()> {
         let Pins { clock, start, done, pass, instance } = &self.pins;
         writeln!(
             out,
@@ -60,6 +61,7 @@ impl Testbench {
                 (Some(Supply::Ground), _) => "1'b0",
                 (_, name) if name == clock.pin => ["pulse", "~pulse"][usize::from(clock.off)],
                 (_, name) if name == start => "start",
+                (_, name) if low.contains(&name.as_str()) => "1'b0",
                 _ if wire.direction == Some(Direction::Inout) => "1'bz",
                 _ => "1'bx",
             };

@@ -45,9 +45,10 @@ impl BitXor<bool> for Bit {
 pub(crate) enum Node {
     Zero,
     Input,
-    /// A flip-flop that takes `data` when `clock` rises.
+    /// A flip-flop that takes `data` when `clock` rises, and is at once 0 while `clear` is 1.
     Stored {
         clock: Bit,
+        clear: Bit,
         data: Bit,
     },
     And([Bit; 2]),
@@ -82,7 +83,7 @@ impl Size {
 
 #[derive(Clone, Debug)]
 pub struct Builder {
-    /// A gate comes after its inputs, and a flip-flop after its clock.
+    /// A gate comes after its inputs, and a flip-flop after its clock and its clear.
     pub(crate) nodes: Vec<Node>,
     depths: Vec<u32>,
     gates: FxHashMap<Node, Bit>,
@@ -154,7 +155,18 @@ impl Builder {
 
     /// Flip-flops, to be given their data by [`Self::feed`].
     pub fn register(&mut self, clock: Bit, width: usize) -> Vec<Bit> {
-        (0..width).map(|_| self.add(Node::Stored { clock, data: Bit::ZERO }, 0)).collect()
+        self.register_with_reset([clock, Bit::ZERO], width, 0)
+    }
+
+    /// The same, with an asynchronous reset to `initial`.
+    pub fn register_with_reset(
+        &mut self,
+        [clock, clear]: [Bit; 2],
+        width: usize,
+        initial: u128,
+    ) -> Vec<Bit> {
+        let bit = |is_set| self.add(Node::Stored { clock, clear, data: Bit::ZERO }, 0) ^ is_set;
+        crate::bits(initial, width).into_iter().map(bit).collect()
     }
 
     pub fn feed(&mut self, register: &[Bit], next: &[Bit]) {
@@ -163,7 +175,7 @@ impl Builder {
             let Node::Stored { data, .. } = &mut self.nodes[bit.node()] else {
                 panic!("only a register takes data");
             };
-            *data = next;
+            *data = next ^ bit.is_inverted();
         }
     }
 
@@ -216,7 +228,7 @@ impl Builder {
             if !std::mem::replace(&mut is_needed[bit.node()], true) {
                 match self.nodes[bit.node()] {
                     Node::Zero | Node::Input => {}
-                    Node::Stored { clock, data } => waiting.extend([clock, data]),
+                    Node::Stored { clock, clear, data } => waiting.extend([clock, clear, data]),
                     Node::And(inputs) | Node::Xor(inputs) => waiting.extend(inputs),
                     Node::Mux(inputs) => waiting.extend(inputs),
                 }

@@ -12,10 +12,12 @@ pub mod exhaustive;
 pub mod feeder;
 pub mod lfsr;
 mod map;
+pub mod pld;
 pub mod rsic;
 mod shifter;
 pub mod signature;
 mod sums;
+pub mod tap;
 pub mod weighted;
 mod words;
 

@@ -7,6 +7,14 @@ use sensitize_netlist::{Direction, Library, Name, Net, Netlist, Role, ScopeId};
 use crate::builder::{Node, Word};
 use crate::{Bit, Builder};
 
+/// Two blocks in one design must not both define `flip_flop`.
+pub(crate) fn own_inline_types(netlist: &mut Netlist) {
+    let top = Name::from(netlist.name());
+    for kind in netlist.types.iter_mut().filter(|kind| kind.role == Role::Inline) {
+        kind.name = format_compact!("{top}_{}", kind.name);
+    }
+}
+
 impl Builder {
     /// A design of its own, in the library's cells if it has any.
     pub fn netlist<'a>(&self, name: &str, library: &'a Library, dont_use: &[String]) -> Editor<'a> {
@@ -27,10 +35,7 @@ impl Builder {
         for (word, nets) in self.outputs.iter().zip(outputs) {
             add_port(&mut editor, word, Direction::Output, &nets);
         }
-        // Two blocks in one design must not both define `flip_flop`.
-        for kind in editor.netlist.types.iter_mut().filter(|kind| kind.role == Role::Inline) {
-            kind.name = format_compact!("{name}_{}", kind.name);
-        }
+        own_inline_types(&mut editor.netlist);
         editor
     }
 
@@ -71,8 +76,9 @@ impl Builder {
                     let high = of(high).inverted_if(inverted);
                     Signal { net: editor.mux(of(select), net, high, gate), inverted }
                 }
-                Node::Stored { clock, data } => {
-                    let (pin, shown) = editor.flip_flop(of(clock), flip_flop);
+                Node::Stored { clock, clear, data } => {
+                    let clear = (clear != Bit::ZERO).then(|| of(clear));
+                    let (pin, shown) = editor.flip_flop(of(clock), clear, flip_flop);
                     open.push((pin, data));
                     shown
                 }

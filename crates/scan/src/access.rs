@@ -6,7 +6,7 @@ use sensitize_sim::model::{
     Beat, Parts, PortUse, Reload, Setting, Timeline, column_name, flip_flops,
 };
 
-use crate::{ChainSpec, ClockSpec, Cycle, Protocol};
+use crate::{ChainSpec, ClockSpec, Cycle, Protocol, TapSpec};
 
 /// How a tester reaches a design. A port goes by its index in `ports`.
 #[derive(Clone, Debug)]
@@ -26,6 +26,7 @@ pub struct Access {
     pub chains: Vec<Chain>,
     /// Chain by chain, each from its scan-in to its scan-out.
     pub cells: Vec<ScanCell>,
+    pub tap: Option<TapSpec>,
 }
 
 impl Access {
@@ -41,6 +42,7 @@ impl Access {
             clocks: Vec::new(),
             chains: Vec::new(),
             cells: Vec::new(),
+            tap: None,
         }
     }
 
@@ -88,6 +90,7 @@ impl Access {
                 .map(|it| ClockSpec { pin: name(it.port), off: it.off })
                 .collect(),
             chains: chains.collect(),
+            tap: self.tap.clone(),
         }
     }
 

@@ -31,6 +31,6 @@ pub use discover::discover;
 pub use no_scan::Pins;
 pub use pattern::{Cycle, Pattern};
 pub use plans::{AtSpeed, Launch, Plan};
-pub use protocol::{ChainSpec, ClockSpec, Levels, Protocol};
+pub use protocol::{ChainSpec, ClockSpec, Levels, Protocol, TapSpec};
 pub use tester::{Procedure, Tester};
 pub use trace::{Traced, trace};

@@ -34,6 +34,7 @@ impl<'a> Pins<'a> {
             off: clock.off,
         });
         let access = Access {
+            tap: None,
             uses: Wiring::new(&netlist, &ports).port_uses,
             in_shift: vec![None; ports.len()],
             held: vec![None; ports.len()],

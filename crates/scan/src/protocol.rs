@@ -27,6 +27,23 @@ pub struct Protocol {
     pub clocks: Vec<ClockSpec>,
     #[serde(rename = "chain")]
     pub chains: Vec<ChainSpec>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tap: Option<TapSpec>,
+}
+
+/// How the chains are reached through a TAP. From TDO, its register has a spare bit and a chain, from
+/// the last chain to the first, and then the boundary cells.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct TapSpec {
+    pub idcode: u32,
+    pub instruction_length: u8,
+    /// The instruction that selects that register.
+    pub instruction: u32,
+    /// The boundary cell of each port. That of a clock says whether it pulses in capture.
+    pub inputs: BTreeMap<String, u32>,
+    pub outputs: BTreeMap<String, u32>,
+    pub enables: BTreeMap<String, u32>,
 }
 
 /// A pin that rests at `off` and is pulsed: in every shift cycle, and in capture as patterns say.

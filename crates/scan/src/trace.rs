@@ -69,7 +69,7 @@ pub(crate) fn bind(parts: &Parts<'_>, protocol: &Protocol) -> Result<Access> {
             None => error.with_help("give the scanned netlist that this protocol was made for"),
         })
     };
-    let mut access = Access::bare(parts);
+    let mut access = Access { tap: protocol.tap.clone(), ..Access::bare(parts) };
     access.held = levels(&protocol.hold)?;
     let (shift, reset) = (levels(&protocol.shift)?, levels(&protocol.reset)?);
     for port in 0..access.ports.len() {

@@ -46,6 +46,13 @@ impl fmt::Display for Diagnostic {
 
 impl std::error::Error for Diagnostic {}
 
+#[doc(hidden)]
+impl From<sensitize_text::Diagnostic> for Diagnostic {
+    fn from(diagnostic: sensitize_text::Diagnostic) -> Self {
+        Self(diagnostic)
+    }
+}
+
 /// One line of text that is safe on a terminal: control characters and changes of writing
 /// direction are spelt out, like `\u{1b}`.
 pub fn printable(text: &str) -> Cow<'_, str> {

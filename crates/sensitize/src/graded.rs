@@ -100,7 +100,7 @@ impl Graded<'_> {
     }
 
     /// A warning for each pattern file or test bench in `folder` that [`Self::write`] does not
-    /// replace, and that could pass for one of its own.
+    /// replace, and that could pass for one of its own. Also one if a TAP cannot apply the patterns.
     pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<crate::Diagnostic> {
         let names: &[&str] = match (&self.patterns, &self.view.scanned) {
             (Stored::Count(_), _) => &["patterns.txt", "patterns.stil", "testbench.v"],
@@ -115,8 +115,13 @@ impl Graded<'_> {
                 );
             crate::Diagnostic(problem.in_file(path.display()))
         };
-        let paths = names.iter().map(|name| folder.as_ref().join(name));
-        paths.filter(|path| path.is_file()).map(warning).collect()
+        let through_tap = self.through_tap();
+        let svf = (!matches!(through_tap, Some(Ok(_)))).then_some(&"patterns.svf");
+        let unwritten = through_tap.and_then(|it| it.err());
+        let unwritten =
+            unwritten.map(|why| Diagnostic::new(format!("there is no patterns.svf: {why}")).into());
+        let paths = names.iter().chain(svf).map(|name| folder.as_ref().join(name));
+        paths.filter(|path| path.is_file()).map(warning).chain(unwritten).collect()
     }
 
     pub(crate) fn inputs(&self) -> &[PathBuf] {
@@ -152,6 +157,9 @@ impl Graded<'_> {
                 )?;
             }
             _ => {}
+        }
+        if let Some(Ok(through)) = self.through_tap() {
+            output.write(&folder.join("patterns.svf"), |out| through.write(out))?;
         }
         if let Some((index, recipe)) = &self.shard {
             output.write(&folder.join(shard::FILE), |out| {

@@ -193,7 +193,8 @@ impl Progress {
         Self(Some(Arc::new(listener)))
     }
 
-    pub(crate) fn report(&self, stage: &str, done: usize, total: usize) {
+    #[doc(hidden)]
+    pub fn report(&self, stage: &str, done: usize, total: usize) {
         if let Some(listener) = &self.0 {
             listener(stage, done, total);
         }

@@ -1,10 +1,11 @@
 //! From a path to clean text: gzip, encodings and line ends.
 
 use std::fs::File;
-use std::io::{self, Read};
+use std::io::{self, BufRead, BufReader, Read};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
 use crate::{Diagnostic, Result};
@@ -14,9 +15,7 @@ pub const MAX_INPUT_BYTES: u64 = 1 << 30;
 
 /// A file's bytes, unpacked if they are gzip, whatever the file is called.
 pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
-    let problem = |what: &str, error: io::Error| {
-        Diagnostic::new(format!("cannot {what} the file: {error}")).in_file(path.display())
-    };
+    let problem = |what, error| cannot(what, path, error);
     let file = File::open(path).map_err(|error| problem("open", error))?;
     let size = file.metadata().map_or(0, |metadata| metadata.len());
     let bytes = read_limited(file, size).map_err(|error| problem("read", error))?;
@@ -24,6 +23,30 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
         return Ok(bytes);
     }
     read_limited(MultiGzDecoder::new(bytes.as_slice()), 0).map_err(|error| problem("unpack", error))
+}
+
+fn cannot(what: &str, path: &Path, error: io::Error) -> Diagnostic {
+    Diagnostic::new(format!("cannot {what} the file: {error}")).in_file(path.display())
+}
+
+/// A text file of any size, unpacked, with no byte order mark and not in UTF-16. Its line ends and
+/// any Latin-1 stay as they are.
+pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
+    fn buffered(reader: impl Read + 'static) -> Box<dyn BufRead> {
+        Box::new(BufReader::with_capacity(1 << 16, reader))
+    }
+    let mut stream = buffered(File::open(path).map_err(|error| cannot("open", path, error))?);
+    if stream.fill_buf().map_err(|error| cannot("read", path, error))?.starts_with(&[0x1f, 0x8b]) {
+        stream = buffered(MultiGzDecoder::new(stream));
+    }
+    let start = stream.fill_buf().map_err(|error| cannot("unpack", path, error))?;
+    let (encoding, mark) =
+        Encoding::for_bom(start).or_else(|| unmarked_utf16(start)).unwrap_or((UTF_8, 0));
+    stream.consume(mark);
+    Ok(match encoding == UTF_8 {
+        true => stream,
+        false => buffered(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream)),
+    })
 }
 
 fn read_limited(reader: impl Read, expected: u64) -> io::Result<Vec<u8>> {

@@ -8,6 +8,6 @@ mod output;
 mod source;
 
 pub use diagnostic::{Diagnostic, Excerpt, Result, closest, counted, listed};
-pub use input::{MAX_INPUT_BYTES, extension, read_bytes};
+pub use input::{MAX_INPUT_BYTES, extension, open_stream, read_bytes};
 pub use output::Output;
 pub use source::Source;

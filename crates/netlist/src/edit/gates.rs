@@ -33,6 +33,7 @@ pub struct Choice {
 pub struct Gates<'a> {
     /// Without those that the user forbids. The plainest first.
     pub cells: Vec<&'a CellType>,
+    tri_states: Vec<&'a CellType>,
     by_function: FxHashMap<Function, Choice>,
 }
 
@@ -43,10 +44,7 @@ impl<'a> Gates<'a> {
             kinds.filter(|it| it.role == Role::Logic).map(|it| &it.name).collect();
         let mut cells: Vec<_> = library.cells().iter().collect();
         cells.retain(|kind| {
-            let is_plain = |pin: &Pin| {
-                pin.supply.is_some()
-                    || pin.direction != Direction::Inout && pin.three_state.is_none()
-            };
+            let is_plain = |pin: &Pin| pin.supply.is_some() || pin.direction != Direction::Inout;
             (!used.is_empty() || netlist.cells.is_empty())
                 && kind.role == Role::Logic
                 && kind.pins.iter().all(is_plain)
@@ -67,7 +65,10 @@ impl<'a> Gates<'a> {
                 .then(size(a).total_cmp(&size(b)))
                 .then(a.name.len().cmp(&b.name.len()))
         });
-        let mut gates = Self { cells: cells.clone(), by_function: FxHashMap::default() };
+        let floats = |kind: &mut &CellType| kind.pins.iter().any(|pin| pin.three_state.is_some());
+        let tri_states = cells.extract_if(.., floats).collect();
+        let mut gates =
+            Self { cells: cells.clone(), tri_states, by_function: FxHashMap::default() };
         for kind in cells {
             gates.learn(kind, area(kind) + if kind.dont_use { DONT_USE } else { 0.0 });
         }
@@ -122,22 +123,49 @@ impl<'a> Gates<'a> {
     /// A latch whose inputs are its data and its enable, whether it is open at 0, and the levels
     /// for its other inputs. One that is open at 0 as `open_low` says saves an inverter.
     pub(super) fn latch(&self, open_low: bool) -> (Choice, bool, Ties) {
-        self.storing(true, open_low)
+        self.storing(true, open_low, false)
     }
 
-    /// The same for a flip-flop and its clock.
-    pub(super) fn flip_flop(&self, falls: bool) -> (Choice, bool, Ties) {
-        self.storing(false, falls)
+    /// The same for a flip-flop and its clock. If it `clears`, the first of the ties is the pin that
+    /// makes it as if it had taken 0.
+    pub(super) fn flip_flop(&self, falls: bool, clears: bool) -> (Choice, bool, Ties) {
+        self.storing(false, falls, clears)
     }
 
-    fn storing(&self, is_latch: bool, wants_low: bool) -> (Choice, bool, Ties) {
+    /// A driver whose inputs are its data and its enable, whether it inverts, and whether it is on at 0.
+    pub(super) fn tri_state(&self) -> (Choice, [bool; 2]) {
+        let usable = |kind: &CellType, cost| {
+            let signals: Vec<_> =
+                (0..kind.pins.len()).filter(|&it| kind.pins[it].supply.is_none()).collect();
+            let output = signals
+                .iter()
+                .copied()
+                .find(|&pin| kind.drives(pin))
+                .filter(|_| signals.len() == 3)?;
+            let (data, inverts) = kind.pins[output].function.as_ref()?.as_pin()?;
+            let (enable, is_on_high) = kind.pins[output].three_state.as_ref()?.as_pin()?;
+            Some((
+                Choice { kind: kind.clone(), inputs: vec![data, enable], output, cost },
+                [inverts, !is_on_high],
+            ))
+        };
+        let mapped = self.tri_states.iter().find_map(|kind| usable(kind, area(kind)));
+        mapped
+            .or_else(|| usable(&Gate::Bufif1.cell_type(2), PRIMITIVE))
+            .expect("the primitive is usable")
+    }
+
+    fn storing(&self, is_latch: bool, wants_low: bool, clears: bool) -> (Choice, bool, Ties) {
         let inverter = self.cost(function(1, |input| !input(0)));
         let usable = self.cells.iter().filter_map(|&kind| {
             let [bit] = &kind.storage[..] else { return None };
             let trigger = bit.trigger.expr().filter(|_| bit.is_latch() == is_latch);
             let (trigger, is_low) = trigger?.as_pin()?;
             let output = (0..kind.pins.len()).find(|&pin| kind.shows_state(pin).is_some())?;
-            let resets = bit.clear.iter().chain(&bit.preset);
+            let mut resets = [&bit.clear, &bit.preset];
+            resets.rotate_left(bit.data.as_pin()?.1.into());
+            (!clears || resets[0].is_some()).then_some(())?;
+            let resets = resets.into_iter().flatten();
             let ties = resets.map(Expr::as_pin).collect::<Option<Vec<_>>>()?;
             let extra = if is_low == wants_low { 0.0 } else { inverter };
             let cost = area(kind) + extra + if kind.dont_use { DONT_USE } else { 0.0 };
@@ -153,10 +181,15 @@ impl<'a> Gates<'a> {
                 true => ("latch", "G", Trigger::Level(level)),
                 false => ("flip_flop", "CK", Trigger::Edge(level)),
             };
-            let pins = vec![Pin::output("Q", Expr::State(0)), Pin::input("D"), Pin::input(pin)];
-            let storage = vec![Storage::new(trigger, Expr::Pin(1))];
+            let mut pins = vec![Pin::output("Q", Expr::State(0)), Pin::input("D"), Pin::input(pin)];
+            pins.extend(clears.then(|| Pin::input("RN")));
+            let storage = vec![Storage {
+                clear: clears.then(|| !Expr::Pin(3)),
+                ..Storage::new(trigger, Expr::Pin(1))
+            }];
+            let ties = Vec::from_iter(clears.then_some((3, true)));
             let kind = CellType { storage, ..CellType::new(name, Role::Inline, pins) };
-            (Choice { kind, inputs: vec![1, 2], output: 0, cost: PRIMITIVE }, wants_low, Vec::new())
+            (Choice { kind, inputs: vec![1, 2], output: 0, cost: PRIMITIVE }, wants_low, ties)
         })
     }
 }

@@ -9,7 +9,7 @@ use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
-    Cell, CellId, CellType, Direction, Library, Name, Net, Netlist, Origin, Pin, Range, Role,
+    Cell, CellId, CellType, Direction, Library, Name, Net, Netlist, Origin, Pin, Port, Range, Role,
     Scope, ScopeId, TypeId, Wire,
 };
 use gates::{Choice, Function, PRIMITIVE, Ties, function};
@@ -311,16 +311,55 @@ impl<'a> Editor<'a> {
         self.add_tied(&choice, &[data, enable], ties, at)
     }
 
-    /// A flip-flop that triggers when `clock` rises. Gives its data pin, which is left open, and a
-    /// signal that shows what that pin took.
-    pub fn flip_flop(&mut self, clock: Signal, at: Place) -> ((CellId, usize), Signal) {
-        let (choice, falls, ties) = self.gates.flip_flop(clock.inverted);
-        let clock = self.net(clock.inverted_if(falls), at);
-        let net = self.add_tied(&choice, &[Net::UNKNOWN, clock], ties, at);
+    /// A flip-flop that triggers when `clock` rises, and is at once 0 while `clear` is 1. Gives its
+    /// data pin, which is left open, and a signal that shows what that pin took.
+    pub fn flip_flop(
+        &mut self,
+        clock: Signal,
+        clear: Option<Signal>,
+        at: Place,
+    ) -> ((CellId, usize), Signal) {
+        let (mut choice, falls, mut ties) = self.gates.flip_flop(clock.inverted, clear.is_some());
+        let mut inputs = vec![Net::UNKNOWN, self.net(clock.inverted_if(falls), at)];
+        if let Some(clear) = clear {
+            let (pin, is_low) = ties.remove(0);
+            choice.inputs.push(pin);
+            inputs.push(self.net(clear.inverted_if(is_low), at));
+        }
+        let net = self.add_tied(&choice, &inputs, ties, at);
         let takes_inverse = choice.kind.storage[0].data.as_pin().is_some_and(|it| it.1);
         let inverted = takes_inverse != (choice.kind.shows_state(choice.output) == Some(true));
         let cell = CellId(self.netlist.cells.len() as u32 - 1);
         ((cell, choice.inputs[0]), Signal { net, inverted })
+    }
+
+    /// A net that shows `data` while `enable` is 1, and else floats.
+    pub fn tri_state(&mut self, data: Net, enable: Net, at: Place) -> Net {
+        let (choice, [inverts, is_on_low]) = self.gates.tri_state();
+        let inputs = [(data, inverts), (enable, is_on_low)]
+            .map(|(net, inverted)| self.net(Signal { net, inverted }, at));
+        self.add(&choice, &inputs, at)
+    }
+
+    /// Puts each net of `replacements` in the place of its key, on every pin and wire.
+    pub fn replace_nets(&mut self, replacements: &FxHashMap<Net, Net>) {
+        let Netlist { cells, wires, .. } = &mut self.netlist;
+        let pins = cells.iter_mut().flat_map(|cell| cell.pins.iter_mut().flatten());
+        for net in pins.chain(wires.iter_mut().flat_map(|wire| &mut wire.nets)) {
+            *net = replacements.get(net).copied().unwrap_or(*net);
+        }
+    }
+
+    /// Moves a port of the top to another net.
+    pub fn reconnect(&mut self, port: &Port, net: Net) {
+        for wire in self.netlist[ScopeId::TOP].ports.clone() {
+            let wire = &mut self.netlist.wires[wire];
+            let is_port = |&at: &usize| wire.nets[at] == port.net && wire.bit_name(at) == port.name;
+            let position = (0..wire.nets.len()).find(is_port);
+            if let Some(position) = position.filter(|_| wire.direction == Some(port.direction)) {
+                wire.nets[position] = net;
+            }
+        }
     }
 
     fn add_tied(&mut self, choice: &Choice, inputs: &[Net], ties: Ties, at: Place) -> Net {

@@ -238,7 +238,7 @@ fn interpose(
     let (source, first) = (editor.netlist.add_net(), editor.netlist.cells.len());
     let scope = match driver {
         Driver::Port(port) => {
-            ports::reconnect(editor, port as usize, source);
+            editor.reconnect(&circuit.ports[port as usize], source);
             ScopeId::TOP
         }
         Driver::Pin(cell, pin) => {

@@ -49,8 +49,8 @@ pub struct Options {
     /// Opens clock gates, and repairs nothing else.
     pub no_repair: bool,
     pub placement: Option<Placement>,
-    /// A self-test is to follow, so a design with no flip-flop is not left as it is.
-    pub is_self_tested: bool,
+    /// A self-test or a TAP is to follow, so a design with no flip-flop is not left as it is.
+    pub adds_more: bool,
 }
 
 /// The cells and nets of the original keep their numbers in `netlist`.
@@ -177,7 +177,7 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
     let cells = job.choose()?;
     if cells.is_empty() {
         let warning = Diagnostic::new("there is no flip-flop to scan, so nothing was added");
-        job.result.warnings.extend((!options.is_self_tested).then_some(warning));
+        job.result.warnings.extend((!options.adds_more).then_some(warning));
         job.result.unrepaired.append(&mut job.result.repairs);
     } else {
         let (members, enable) = job.repair(cells)?;

@@ -228,18 +228,5 @@ pub fn share_output(editor: &mut Editor, port: usize, net: Net, enable: Signal, 
         return;
     }
     let shown = editor.mux(enable, circuit.ports[port].net, net.into(), at);
-    reconnect(editor, port, shown);
-}
-
-/// Moves one of the design's ports to another net.
-pub fn reconnect(editor: &mut Editor, port: usize, net: Net) {
-    let port = &editor.circuit.ports[port];
-    for wire in editor.netlist[ScopeId::TOP].ports.clone() {
-        let wire = &mut editor.netlist.wires[wire];
-        let is_port = |&at: &usize| wire.nets[at] == port.net && wire.bit_name(at) == port.name;
-        let position = (0..wire.nets.len()).find(is_port);
-        if let Some(position) = position.filter(|_| wire.direction == Some(port.direction)) {
-            wire.nets[position] = net;
-        }
-    }
+    editor.reconnect(&circuit.ports[port], shown);
 }

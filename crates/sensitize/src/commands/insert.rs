@@ -10,7 +10,7 @@ use serde::Serialize;
 
 use crate::self_test::{self, Files, SelfTest, SelfTestOptions};
 use crate::structure::{total, type_counts};
-use crate::{Design, Diagnostic, RuleFinding};
+use crate::{Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
 
 /// How to insert scan. A port name that the design has is shared with it; any other makes a new
 /// port. A pattern may hold `*` and `?`.
@@ -41,6 +41,8 @@ pub struct InsertOptions {
     pub def: Option<PathBuf>,
     /// Adds a self-test round the chains.
     pub self_test: Option<SelfTestOptions>,
+    /// Adds a TAP, with a boundary cell on each pin.
+    pub tap: Option<TapOptions>,
 }
 
 /// What [`insert`] did.
@@ -82,6 +84,9 @@ pub struct InsertSummary {
     /// The self-test, if one was added.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub self_test: Option<SelfTest>,
+    /// The TAP, if one was added.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub tap: Option<Tap>,
     /// What a reader should know.
     pub notes: Vec<String>,
 }
@@ -117,6 +122,7 @@ pub struct Insertion {
     protocol: Protocol,
     scandef: Vec<u8>,
     self_test_files: Files,
+    tap_files: Files,
     summary: InsertSummary,
     warnings: Vec<Diagnostic>,
     /// What was read besides the design.
@@ -142,16 +148,28 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         dont_touch: options.dont_touch,
         no_repair: options.no_repair,
         placement: options.def.as_ref().map(read).transpose()?,
-        is_self_tested: options.self_test.is_some(),
+        adds_more: options.self_test.is_some() || options.tap.is_some(),
     };
     let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
     let add = |it| self_test::add(design, &mut inserted, &settings, it);
-    let (self_test, self_test_files) = options.self_test.as_ref().map(add).transpose()?.unzip();
+    let tested = options.self_test.as_ref().map(add).transpose()?;
+    let (library, self_test) =
+        ((&design.library, &settings.dont_use[..]), tested.as_ref().map(|it| &it.0));
+    let add = |it| tap::insert::add(&mut inserted, library, it, self_test);
+    let (tap, tap_files) = options.tap.as_ref().map(add).transpose()?.unzip();
+    let low: Vec<_> = tap.iter().flat_map(|it| [&*it.ports[0], &*it.ports[3]]).collect();
+    let finish = |(summary, mut files, bench): (_, Files, sensitize_bist::Testbench)| {
+        let bench =
+            self_test::in_memory("testbench.v", &|out| bench.write(out, &inserted.netlist, &low));
+        bench.map(|bench| files.push(bench)).map(|()| (summary, files))
+    };
+    let (self_test, self_test_files) = tested.map(finish).transpose()?.unzip();
     inserted.review(&design.netlist, &design.library, &settings);
     let mut scandef = Vec::new();
     inserted.write_scandef(&mut scandef).expect("memory takes every write");
     Ok(Insertion {
-        summary: summarise(design, &inserted, self_test),
+        summary: InsertSummary { tap, ..summarise(design, &inserted, self_test) },
+        tap_files: tap_files.unwrap_or_default(),
         self_test_files: self_test_files.unwrap_or_default(),
         design: design.edited(inserted.netlist),
         protocol: inserted.protocol,
@@ -193,6 +211,7 @@ fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) 
         wire_length_before: inserted.wire_length.map(|lengths| lengths[0]),
         wire_length_after: inserted.wire_length.map(|lengths| lengths[1]),
         self_test,
+        tap: None,
         notes: inserted.notes.clone(),
     }
 }
@@ -215,6 +234,7 @@ impl Insertion {
 
     /// Writes `netlist.v`, `chains.scandef` and `protocol.toml`, all or none. A self-test adds
     /// `testbench.v`, `signature.txt`, `faults.txt`, `resistant.txt`, `report.html` and `summary.json`.
+    /// A TAP adds `device.bsd` and `tap_testbench.v`, and with a self-test `bist.svf`.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         let mut output = self.design.output(&self.inputs);
         self.add_files(&mut output, folder.as_ref(), true)
@@ -242,6 +262,9 @@ impl Insertion {
     ) -> Result<()> {
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.design.netlist))?;
         output.write(&folder.join("chains.scandef"), |out| out.write_all(&self.scandef))?;
+        for (name, text) in &self.tap_files {
+            output.write(&folder.join(name), |out| out.write_all(text))?;
+        }
         if with_protocol {
             output.write(&folder.join("protocol.toml"), |out| self.protocol.write(out))?;
         }

@@ -17,7 +17,8 @@ mod parameters;
 
 use std::path::{Path, PathBuf};
 
-use sensitize_blocks::Bench;
+use sensitize_blocks::{Bench, Size};
+use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
 use sensitize_text::{Diagnostic, Output, Result, listed};
 use serde::Serialize;
@@ -32,6 +33,8 @@ pub use parameters::Parameters;
 
 use crate::design::load_library;
 use crate::graded::write_json;
+use crate::self_test::Files;
+pub use crate::tap::generate::Device;
 
 /// What [`generate`] made.
 #[derive(Clone, Debug, Serialize)]
@@ -55,7 +58,9 @@ pub struct HardwareSummary {
 /// A netlist and its test bench.
 #[derive(Debug)]
 pub struct Hardware {
-    block: sensitize_blocks::Block,
+    /// What writes the bench, unless that is among the files.
+    block: Option<sensitize_blocks::Block>,
+    files: Files,
     netlist: Netlist,
     summary: HardwareSummary,
     warnings: Vec<crate::Diagnostic>,
@@ -72,9 +77,17 @@ pub fn generate(block: &Block, options: &HardwareOptions) -> crate::Result<Hardw
     run(block, options).map_err(crate::Diagnostic)
 }
 
-fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
-    let (library, mut warnings, mut inputs) = load_library(&options.libraries)?;
-    let name = options.name.as_deref().unwrap_or(block.name());
+/// Builds a TAP or a PLD, with its BSDL file.
+pub fn generate_device(device: &Device, options: &HardwareOptions) -> crate::Result<Hardware> {
+    let (library, warnings, inputs) = load_library(&options.libraries)?;
+    let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
+    let (editor, size, files) = device.build(name, &library, options)?;
+    let mut hardware = Hardware::of_netlist(editor, size, Parameters::default());
+    hardware.warnings.splice(..0, warnings.into_iter().map(crate::Diagnostic));
+    Ok(Hardware { inputs, files, ..hardware })
+}
+
+fn checked_name<'a>(name: &'a str, library: &Library) -> Result<&'a str> {
     if name == "testbench" || library.get(name).is_some() {
         return Err(Diagnostic::new(format!(
             "`{name}` is the name of the test bench or of a cell"
@@ -84,6 +97,12 @@ fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
             "a module's name needs printable ASCII characters, and no space",
         ));
     }
+    Ok(name)
+}
+
+fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
+    let (library, mut warnings, mut inputs) = load_library(&options.libraries)?;
+    let name = checked_name(options.name.as_deref().unwrap_or(block.name()), &library)?;
     if let Block::Exhaustive(cones, _) = block {
         inputs.extend_from_slice(&cones.files);
     }
@@ -102,6 +121,10 @@ impl Hardware {
         (library, dont_use): (&Library, &[String]),
     ) -> Self {
         let (editor, size) = (block.logic.netlist(name, library, dont_use), block.logic.size());
+        Self { block: Some(block), ..Self::of_netlist(editor, size, parameters) }
+    }
+
+    fn of_netlist(editor: Editor<'_>, size: Size, parameters: Parameters) -> Self {
         let unmapped = (!editor.unmapped.is_empty()).then(|| {
             Diagnostic::new(format!(
                 "the library has no usable cell for: {}",
@@ -115,7 +138,7 @@ impl Hardware {
             wire => wire.name.to_string(),
         };
         let summary = HardwareSummary {
-            module: name.into(),
+            module: netlist.name().into(),
             ports: netlist[ScopeId::TOP].ports.iter().map(port).collect(),
             flip_flops: size.flip_flops,
             gate_equivalents: size.gate_equivalents(),
@@ -123,7 +146,7 @@ impl Hardware {
             parameters,
         };
         let warnings = unmapped.into_iter().map(crate::Diagnostic).collect();
-        Self { block, netlist, summary, warnings, inputs: Vec::new() }
+        Self { block: None, files: Vec::new(), netlist, summary, warnings, inputs: Vec::new() }
     }
 
     /// What was made.
@@ -136,7 +159,7 @@ impl Hardware {
         &self.warnings
     }
 
-    /// Writes `netlist.v`, `testbench.v` and `summary.json`, all or none.
+    /// Writes `netlist.v`, `testbench.v` and `summary.json`, and for a [`Device`] `device.bsd`, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
@@ -150,8 +173,13 @@ impl Hardware {
 
     pub(crate) fn add_files(&self, output: &mut Output, folder: &Path) -> Result<()> {
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.netlist))?;
-        output.write(&folder.join("testbench.v"), |out| {
-            self.block.write_bench(out, self.netlist.name())
+        for (name, text) in &self.files {
+            output.write(&folder.join(name), |out| out.write_all(text))?;
+        }
+        self.block.iter().try_for_each(|block| {
+            output.write(&folder.join("testbench.v"), |out| {
+                block.write_bench(out, self.netlist.name())
+            })
         })
     }
 }

@@ -21,12 +21,22 @@ use crate::{Design, TestOptions};
 /// Each file's name and text. They describe the core, which does not outlive the insertion.
 pub(crate) type Files = Vec<(&'static str, Vec<u8>)>;
 
+pub(crate) fn in_memory(
+    name: &'static str,
+    write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
+) -> Result<(&'static str, Vec<u8>)> {
+    let mut text = Vec::new();
+    write(&mut text).map_err(|error| Diagnostic::new(format!("cannot make {name}: {error}")))?;
+    Ok((name, text))
+}
+
+/// The bench is left to be written once the netlist is final.
 pub(crate) fn add(
     design: &Design,
     inserted: &mut Inserted,
     settings: &Options,
     options: &SelfTestOptions,
-) -> Result<(SelfTest, Files)> {
+) -> Result<(SelfTest, Files, Testbench)> {
     let SelfTestOptions { generator, patterns, ref sizing, seed, simd, ref progress } = *options;
     let modulus = sizing.signature(patterns)?;
     let recipe =
@@ -102,23 +112,16 @@ pub(crate) fn add(
         blocked: isolated.blocked,
         outcome,
     };
-    let file = |name, write: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
-        let mut text = Vec::new();
-        let written = write(&mut text)
-            .map_err(|error| Diagnostic::new(format!("cannot make {name}: {error}")));
-        written.map(|()| (name, text))
-    };
     let files = vec![
-        file("testbench.v", &|out| bench.write(out, &inserted.netlist))?,
-        file("signature.txt", &|out| {
+        in_memory("signature.txt", &|out| {
             writeln!(out, "{:01$x}", engine.golden, modulus.degree.div_ceil(4))
         })?,
-        file("faults.txt", &|out| graded.write_faults(out, &graded.list))?,
-        file("resistant.txt", &|out| graded.write_faults(out, &resistant(&graded.list)))?,
-        file("report.html", &|out| graded.write_report(out))?,
-        file("summary.json", &|out| write_json(out, &summary))?,
+        in_memory("faults.txt", &|out| graded.write_faults(out, &graded.list))?,
+        in_memory("resistant.txt", &|out| graded.write_faults(out, &resistant(&graded.list)))?,
+        in_memory("report.html", &|out| graded.write_report(out))?,
+        in_memory("summary.json", &|out| write_json(out, &summary))?,
     ];
-    Ok((summary, files))
+    Ok((summary, files, bench))
 }
 
 fn notes(isolated: &Isolated, instance: &str, implied: usize, unmodelled: usize) -> Vec<String> {

@@ -8,6 +8,7 @@ mod grade;
 mod hardware;
 mod inputs;
 mod insert;
+mod jtag;
 mod merge;
 mod no_scan;
 mod output;

@@ -5,6 +5,7 @@ mod defects;
 mod icarus;
 mod insertion;
 mod iscas;
+mod jtag;
 mod models;
 mod no_scan;
 mod product;
@@ -26,6 +27,7 @@ fn main() -> std::process::ExitCode {
     icarus::register(&mut suite);
     insertion::register(&mut suite);
     self_test::register(&mut suite);
+    jtag::register(&mut suite);
     shifting::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);

@@ -31,6 +31,7 @@ pub enum Need {
     Osu035,
     OpenSta,
     Ngspice,
+    OpenOcd,
     Kyupy,
     Slurm,
     /// Leave to make a private network.
@@ -58,6 +59,7 @@ impl Need {
             Self::Yosys => runs("yosys"),
             Self::OpenSta => Command::new("sta").arg("-version").output().is_ok(),
             Self::Ngspice => Command::new("ngspice").arg("-v").output().is_ok(),
+            Self::OpenOcd => Command::new("openocd").arg("-v").output().is_ok(),
             Self::Osu035 => Path::new(OSU035).is_dir(),
             Self::Kyupy => {
                 let import = Command::new(python()).args(["-c", "import kyupy.stil"]).output();
@@ -81,6 +83,7 @@ impl Need {
             Self::Yosys => "yosys",
             Self::OpenSta => "opensta",
             Self::Ngspice => "ngspice",
+            Self::OpenOcd => "openocd",
             Self::Osu035 => "qflow-tech-osu035",
             Self::Kyupy => "kyupy in target/python",
             Self::Slurm => "slurm-wlm, munge and iproute2",

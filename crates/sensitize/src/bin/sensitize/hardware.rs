@@ -13,6 +13,7 @@ use serde_json::json;
 
 use crate::Outcome;
 use crate::args::{FEEDBACKS, number, one_of, polynomial};
+use crate::tap::DeviceKind;
 use crate::terminal::{Page, Status, Terminal};
 
 /// Generate test hardware, with a test bench that checks it
@@ -20,7 +21,7 @@ use crate::terminal::{Page, Status, Terminal};
 #[command(after_help = "Example:\n  sensitize gen crc --algorithm CRC-32 --data-width 8 -o out")]
 pub struct Args {
     #[command(subcommand)]
-    kind: Kind,
+    kind: Either,
     /// The folder for netlist.v and testbench.v
     #[arg(short, long, global = true, value_name = "DIR", help_heading = "Output")]
     output: Option<PathBuf>,
@@ -36,6 +37,14 @@ pub struct Args {
     /// The clock cycles of the test bench
     #[arg(long, global = true, value_name = "N", default_value_t = HardwareOptions::default().cycles, help_heading = "Output")]
     cycles: usize,
+}
+
+#[derive(Subcommand)]
+enum Either {
+    #[command(flatten)]
+    Block(Box<Kind>),
+    #[command(flatten)]
+    Device(DeviceKind),
 }
 
 #[derive(Subcommand)]
@@ -286,22 +295,29 @@ impl Kind {
 }
 
 pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
-    if let Kind::Crc(CrcArgs { list: true, .. }) = args.kind {
+    if matches!(&args.kind, Either::Block(kind) if matches!(**kind, Kind::Crc(CrcArgs { list: true, .. })))
+    {
         let names = hardware::crc_algorithms();
         let list = |page: &mut Page| names.iter().for_each(|name| page.line(name));
         return Ok(terminal.show(&json!({"algorithms": names}), Status::Done, list));
     }
-    let block = args.kind.block(&args.lib, terminal)?;
     let mut options = HardwareOptions::default();
     (options.name, options.libraries, options.dont_use) = (args.name, args.lib, args.dont_use);
     (options.cycles, options.seed) = (args.cycles, seed);
-    let made = hardware::generate(&block, &options)?;
+    let (made, files) = match args.kind {
+        Either::Block(kind) => {
+            (hardware::generate(&kind.block(&options.libraries, terminal)?, &options)?, "netlist.v")
+        }
+        Either::Device(kind) => {
+            (hardware::generate_device(&kind.device(), &options)?, "netlist.v, device.bsd")
+        }
+    };
     terminal.warn(made.warnings());
     args.output.as_ref().map(|folder| made.write(folder)).transpose()?;
     Ok(terminal.show(made.summary(), Status::Done, |page| {
         describe(page, made.summary());
         page.paragraph(match &args.output {
-            Some(folder) => format!("Wrote netlist.v and testbench.v to {}", folder.display()),
+            Some(folder) => format!("Wrote {files} and testbench.v to {}", folder.display()),
             None => "Nothing was written: -o names a folder.".into(),
         });
     }))

@@ -8,10 +8,11 @@ use sensitize_text::{counted, listed};
 
 use crate::args::{DesignArgs, Global};
 use crate::bist::{self, SelfTestArgs};
+use crate::tap::{self, InsertedTapArgs};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, check, keep};
 
-/// Add scan chains or a self-test, and repair what would stop a scan test
+/// Add scan chains, a self-test or a TAP, and repair what would stop a scan test
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sensitize insert chip.v --lib cells.lib -o out")]
 pub struct Args {
@@ -62,6 +63,8 @@ pub struct InsertArgs {
     def: Option<PathBuf>,
     #[command(flatten)]
     self_test: SelfTestArgs,
+    #[command(flatten)]
+    tap: InsertedTapArgs,
 }
 
 impl InsertArgs {
@@ -79,6 +82,7 @@ impl InsertArgs {
         options.no_repair = self.no_repair;
         options.def.clone_from(&self.def);
         options.self_test = self.self_test.options(global, terminal);
+        options.tap = self.tap.options();
         options
     }
 }
@@ -141,4 +145,5 @@ pub fn describe(page: &mut Page, insertion: &Insertion) {
     check::list_findings(page, "Not repaired", &summary.unrepaired, false);
     page.notes(&summary.notes);
     summary.self_test.as_ref().inspect(|test| bist::describe_inserted(page, test));
+    summary.tap.as_ref().inspect(|it| tap::describe(page, it));
 }

@@ -11,11 +11,13 @@ mod grade;
 mod graded;
 mod hardware;
 mod insert;
+mod jtag;
 mod merge;
 mod poly;
 mod sim;
 mod slurm;
 mod switch;
+mod tap;
 mod terminal;
 
 use std::process::ExitCode;
@@ -52,6 +54,7 @@ enum Command {
     Bist(bist::Args),
     Gen(hardware::Args),
     Poly(poly::Args),
+    Jtag(jtag::Args),
 }
 
 fn main() -> ExitCode {
@@ -76,6 +79,7 @@ fn main() -> ExitCode {
         Command::Cells(args) => cells::run(args, &terminal),
         Command::Bist(args) => bist::run(args, &global, &terminal),
         Command::Gen(args) => hardware::run(args, global.seed, &terminal),
+        Command::Jtag(args) => jtag::run(args, &terminal),
         Command::Poly(args) => poly::run(args, global.seed, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()

@@ -155,6 +155,16 @@ impl Terminal {
         Status::BadInput
     }
 
+    /// A line that another program waits for, whatever the options.
+    pub fn announce(&self, text: &str) {
+        let _ = print(&format!("{}\n", printable(text)));
+    }
+
+    /// A line of a result that is still growing. Tells whether anyone is still reading.
+    pub fn live(&self, text: &str) -> bool {
+        self.json || self.quiet || print(&format!("{}\n", printable(text))).is_ok()
+    }
+
     /// A line on standard error.
     pub fn say(&self, text: &str) {
         self.clear_bar();

@@ -8,6 +8,18 @@ module sky130_fd_sc_hd__ebufn(A, TE_B, Z);
   bufif0 (Z, A, TE_B);
 endmodule
 
+module sky130_fd_sc_hd__einvn(A, TE_B, Z);
+  input A, TE_B;
+  output Z;
+  notif0 (Z, A, TE_B);
+endmodule
+
+module TINV(I, EN, ZN);
+  input I, EN;
+  output ZN;
+  notif0 (ZN, I, EN);
+endmodule
+
 module sg13g2_ebufn(A, TE_B, Z);
   input A, TE_B;
   output Z;

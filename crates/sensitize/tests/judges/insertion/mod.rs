@@ -2,8 +2,8 @@
 
 mod equivalence;
 mod self_test;
-mod shift;
-mod small;
+pub mod shift;
+pub mod small;
 
 use std::path::PathBuf;
 
@@ -37,6 +37,11 @@ pub fn register(suite: &mut Suite) {
             objects(equivalence::prove(&wrong, &library), reason)?;
         }
         Ok(())
+    });
+    suite.add("insertion::a_tap_in_reset_keeps_the_function", &[Need::Yosys], || {
+        let library = [checkout("examples/cells.lib")];
+        let design = read(checkout("examples/uart.v"));
+        equivalence::prove(&Scanned::new(design, &library, "--tap --no-highz")?, &library)
     });
     small::register(suite);
     self_test::register(suite);

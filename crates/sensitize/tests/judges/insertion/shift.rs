@@ -25,7 +25,7 @@ pub const SUPPLIED: [(&str, &str); 3] = [
 
 /// Each chain must pass a stream, whichever way the clocks are skewed, with `in_shift` true all the
 /// while. A capture, with the input `a` at 0, must then leave no X in any chain.
-pub fn check(scanned: &Scanned, in_shift: &str) -> Verdict {
+pub(super) fn check(scanned: &Scanned, in_shift: &str) -> Verdict {
     let mut models = Models::derive(&[checkout("examples/cells.lib")], &scanned.netlist)?;
     models.cells.extend(SUPPLIED.map(|(name, text)| (name.into(), text.into())));
     let list = |key: &str| scanned.protocol[key].as_array().unwrap();

@@ -113,7 +113,7 @@ impl Case {
 }
 
 /// Empty modules for the memories and the missing block of the corpus, whose outputs float.
-fn black_boxes(netlist: &str) -> String {
+pub fn black_boxes(netlist: &str) -> String {
     let mut modules = std::collections::BTreeMap::new();
     for statement in netlist.split(';') {
         let kind = statement.split_whitespace().next().unwrap_or_default();

@@ -1,0 +1,162 @@
+//! A test access port with a boundary register, and the way from it to scan chains and a self-test.
+
+pub(crate) mod controller;
+mod wrap;
+
+use sensitize_netlist::Name;
+
+use crate::{Bit, Builder};
+use controller::Controller;
+pub use wrap::{Wrapped, shell, wrap};
+
+pub const INSTRUCTION_LENGTH: usize = 4;
+pub const EXTEST: u32 = 0b0000;
+pub const IDCODE: u32 = 0b0001;
+pub const SAMPLE: u32 = 0b0010;
+pub const INTEST: u32 = 0b0011;
+pub const CLAMP: u32 = 0b0100;
+pub const HIGHZ: u32 = 0b0101;
+/// INTEST with the chains behind the boundary register, and the clocks from TCK.
+pub const SCAN: u32 = 0b0110;
+/// Starts the self-test, on TCK. Its register captures `done`, and above that `pass`.
+pub const RUNBIST: u32 = 0b0111;
+pub const BYPASS: u32 = 0b1111;
+/// The clocks that a self-test gets in reset, after RUNBIST is loaded.
+pub const BIST_RESET_CYCLES: usize = 4;
+
+/// What a boundary cell captures, and what its latch stands in for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Function {
+    Input,
+    Output,
+    /// The enable of the output in the cell before.
+    Control,
+}
+
+/// What an input does in a scan test or a self-test.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Part {
+    /// With its level at rest.
+    Clock(bool),
+    /// With its level while the chains shift.
+    Steady(bool),
+    /// Of this chain.
+    ScanIn(usize),
+    /// Starts the self-test.
+    Start,
+}
+
+/// From TDO.
+#[derive(Clone, Debug)]
+pub struct Cell {
+    pub port: Name,
+    pub function: Function,
+}
+
+/// Ports go by the names of their bits.
+#[derive(Clone, Debug, Default)]
+pub struct Options {
+    pub idcode: u32,
+    /// Gives each output a tri-state driver.
+    pub has_highz: bool,
+    pub parts: Vec<(Name, Part)>,
+    pub scan_outs: Vec<Name>,
+    /// The self-test's done and pass.
+    pub results: Vec<Name>,
+    /// Ports that are no pins.
+    pub inner: Vec<Name>,
+}
+
+/// The inputs after the TAP's own are `seen`: for each cell, what it captures. The outputs before
+/// the TAP's own are `shown`: what takes its place. A chain's or a self-test's results are among those seen.
+fn logic(cells: &[Cell], options: &Options) -> Builder {
+    let mut logic = Builder::default();
+    let tap = Controller::new(&mut logic, INSTRUCTION_LENGTH);
+    let seen = logic.input("seen", cells.len());
+    let output = |name: &Name| {
+        let cell = cells.iter().position(|it| it.port == name && it.function == Function::Output);
+        cell.map_or(Bit::ZERO, |cell| seen[cell])
+    };
+    let has = |code: &u32| match *code {
+        HIGHZ => options.has_highz,
+        SCAN => !options.scan_outs.is_empty(),
+        RUNBIST => !options.results.is_empty(),
+        _ => true,
+    };
+    // With TRST low, even a simulator that never saw it fall knows that the pins are the design's.
+    let mut flag = |codes: &[u32]| match &Vec::from_iter(codes.iter().copied().filter(has))[..] {
+        [] => Bit::ZERO,
+        codes => {
+            let flag = tap.flag(&mut logic, codes, false);
+            logic.and(flag, !tap.trst)
+        }
+    };
+    let selects_boundary = flag(&[EXTEST, SAMPLE, INTEST, SCAN]);
+    let (drives_pins, drives_core) =
+        (flag(&[EXTEST, INTEST, CLAMP, SCAN, RUNBIST]), flag(&[INTEST, SCAN, RUNBIST]));
+    let (floats, scans, runs) = (flag(&[HIGHZ, RUNBIST]), flag(&[SCAN]), flag(&[RUNBIST]));
+    let boundary = logic.register(tap.tck, cells.len());
+    tap.scan(&mut logic, &boundary, selects_boundary, (tap.tdi, &seen));
+    let latches = tap.latches(&mut logic, &boundary, selects_boundary);
+
+    // A pattern is applied from its update until its capture is over. At other times the chains can shift.
+    let applies = tap.falling(&mut logic, false);
+    let was_captured = logic.register(tap.tck, 1);
+    logic.feed(&was_captured, &[tap.captures]);
+    let (stays, begins) = (logic.and(applies, !was_captured[0]), tap.updates);
+    let next = logic.or(stays, begins);
+    let next = logic.and(next, scans);
+    logic.feed(&[applies], &[next]);
+    // Each chain ends in a spare bit, and each starts behind a lock-up, so any two can be joined.
+    let (mut last, mut scan_ins) = (boundary[0], Vec::new());
+    for scan_out in &options.scan_outs {
+        let lock_up = logic.register(!tap.tck, 1);
+        logic.feed(&lock_up, &[last]);
+        scan_ins.extend(lock_up);
+        last = tap.fixed(&mut logic, scans, output(scan_out), 0, 1);
+    }
+    let delays = logic.register(!tap.tck, BIST_RESET_CYCLES);
+    let next: Vec<_> =
+        [&[runs], &delays[1..]].concat().into_iter().map(|bit| logic.and(bit, runs)).collect();
+    logic.feed(&delays, &[&next[1..], &next[..1]].concat());
+    let result = logic.register(tap.tck, 2);
+    let results = [0, 1].map(|bit| options.results.get(bit).map_or(Bit::ZERO, output));
+    tap.scan(&mut logic, &result, runs, (tap.tdi, &results));
+
+    let shown = |((cell, &seen), &latch): ((&Cell, &Bit), &Bit)| {
+        let part = options.parts.iter().find(|it| it.0 == cell.port).map(|it| it.1);
+        let shifts = logic.and(scans, !applies);
+        let given = match (cell.function, part) {
+            (Function::Output, _) => return logic.mux(drives_pins, seen, latch),
+            (Function::Control, _) => {
+                let enable = logic.mux(drives_pins, seen, latch);
+                return logic.and(enable, !floats);
+            }
+            (_, None) => latch,
+            (_, Some(Part::Steady(level))) => logic.mux(shifts, latch, level.into()),
+            (_, Some(Part::ScanIn(chain))) => logic.mux(shifts, latch, scan_ins[chain]),
+            (_, Some(Part::Start)) => {
+                let held = logic.and(latch, !shifts);
+                logic.mux(runs, held, delays[0])
+            }
+            (_, Some(Part::Clock(off))) => {
+                let (is_open, captures) =
+                    (tap.falling(&mut logic, false), logic.all(&[applies, tap.captures, latch]));
+                let due = logic.any(&[runs, tap.shifts, captures]);
+                logic.feed(&[is_open], &[due]);
+                let (pulse, is_made) = (logic.and(tap.tck, is_open), logic.or(scans, runs));
+                logic.mux(is_made, latch, pulse ^ off)
+            }
+        };
+        logic.mux(drives_core, seen, given)
+    };
+    let shown: Vec<_> = cells.iter().zip(&seen).zip(&latches).map(shown).collect();
+    logic.output("shown", &shown);
+    let identifies = tap.flag(&mut logic, &[IDCODE], true);
+    let idcode = tap.fixed(&mut logic, identifies, tap.tdi, options.idcode, 32);
+    tap.finish(
+        &mut logic,
+        &[(selects_boundary, boundary[0]), (scans, last), (runs, result[0]), (identifies, idcode)],
+    );
+    logic
+}

@@ -1,0 +1,48 @@
+//! Simulated devices, a chain of them, and its server.
+
+mod described;
+mod gates;
+mod serve;
+
+pub use described::Described;
+pub use gates::Gates;
+pub use serve::serve;
+
+pub trait Device {
+    /// An edge of TCK.
+    fn clock(&mut self, rises: bool, tms: bool, tdi: bool);
+    fn reset(&mut self, is_asserted: bool);
+    /// None while it floats.
+    fn tdo(&self) -> Option<bool>;
+    /// Drives a pin from outside, and tells whether there is one of that name.
+    fn drive(&mut self, pin: &str, level: bool) -> bool;
+}
+
+/// Devices from TDI to TDO. A line that floats is pulled up.
+pub struct Board {
+    pub devices: Vec<Box<dyn Device>>,
+    tck: bool,
+}
+
+impl Board {
+    pub fn new(devices: Vec<Box<dyn Device>>) -> Self {
+        Self { devices, tck: false }
+    }
+
+    pub fn set(&mut self, tck: bool, tms: bool, mut tdi: bool) {
+        if std::mem::replace(&mut self.tck, tck) != tck {
+            for device in &mut self.devices {
+                let next = device.tdo().unwrap_or(true);
+                device.clock(tck, tms, std::mem::replace(&mut tdi, next));
+            }
+        }
+    }
+
+    pub fn reset(&mut self, is_asserted: bool) {
+        self.devices.iter_mut().for_each(|device| device.reset(is_asserted));
+    }
+
+    pub fn tdo(&self) -> bool {
+        self.devices.last().and_then(|device| device.tdo()).unwrap_or(true)
+    }
+}

@@ -1,0 +1,91 @@
+//! `sensitize jtag`.
+
+mod board;
+mod bsdl;
+mod pins;
+mod play;
+mod program;
+mod serve;
+
+use clap::Subcommand;
+use sensitize_jtag::Op;
+use sensitize_jtag::chain::Found;
+use sensitize_text::{counted, listed};
+use serde_json::json;
+
+use crate::Outcome;
+use crate::terminal::{Status, Terminal};
+use board::CableArgs;
+
+/// Read BSDL, play SVF, and work the pins of a JTAG chain
+#[derive(clap::Args)]
+#[command(
+    after_help = "Example:\n  sensitize jtag scan --cable openocd:127.0.0.1:6666 --bsdl parts"
+)]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    Bsdl(bsdl::Args),
+    /// List the devices of a chain, from TDI to TDO
+    Scan(CableArgs),
+    /// Read pins once, without disturbing them
+    Sample(pins::SampleArgs),
+    /// Show pins as they change
+    Watch(pins::WatchArgs),
+    /// Drive some pins of a device, and turn its other drivers off
+    Set(pins::SetArgs),
+    /// Give every pin back to its device
+    Reset(CableArgs),
+    Play(play::Args),
+    Svf(play::RewriteArgs),
+    Program(program::Args),
+    Serve(serve::Args),
+}
+
+pub fn run(args: Args, terminal: &Terminal) -> Outcome {
+    match args.command {
+        Command::Bsdl(args) => bsdl::run(&args, terminal),
+        Command::Scan(args) => scan(&args, terminal),
+        Command::Sample(args) => pins::sample(&args, terminal),
+        Command::Watch(args) => pins::watch(&args, terminal),
+        Command::Set(args) => pins::set(&args, terminal),
+        Command::Reset(args) => {
+            args.open(terminal)?.0.run(&[Op::Reset])?;
+            Ok(terminal.show(&json!({}), Status::Done, |page| page.line("The chain is reset.")))
+        }
+        Command::Play(args) => play::run(&args, terminal),
+        Command::Svf(args) => play::rewrite(&args, terminal),
+        Command::Program(args) => program::run(&args, terminal),
+        Command::Serve(args) => serve::run(&args, terminal),
+    }
+}
+
+fn scan(args: &CableArgs, terminal: &Terminal) -> Outcome {
+    let (_, chain) = args.find(terminal)?;
+    let idcode = |device: &Found| device.idcode.map(|it| format!("{it:#010x}"));
+    let entry = |device: &Found| {
+        let parts = device.parts.iter();
+        let parts = parts.map(|it| json!({"entity": it.1.entity, "file": it.0.to_string_lossy()}));
+        json!({
+            "idcode": idcode(device),
+            "instruction_length": device.instruction_length,
+            "parts": Vec::from_iter(parts),
+        })
+    };
+    let devices = Vec::from_iter(chain.devices.iter().map(entry));
+    let summary = json!({"devices": devices, "instruction_length": chain.instruction_length});
+    Ok(terminal.show(&summary, Status::Done, |page| {
+        let (count, bits) = (counted(devices.len(), "device"), chain.instruction_length);
+        page.line(format!("{count} from TDI to TDO, with {bits} bits of instruction"));
+        for (place, device) in chain.devices.iter().enumerate() {
+            let length = device.instruction_length.map_or("?".into(), |it| it.to_string());
+            let entities = listed(device.parts.iter().map(|it| &it.1.entity));
+            let idcode = idcode(device).unwrap_or("no IDCODE".into());
+            page.line(format!("{place:>3}  {idcode:<10}  {length:>3} bits  {entities}").trim_end());
+        }
+    }))
+}

@@ -1,0 +1,84 @@
+//! The options of `insert --tap`, `gen tap` and `gen pld`.
+
+use sensitize::hardware::Device;
+use sensitize::{Tap, TapOptions};
+
+use crate::args::number;
+use crate::terminal::Page;
+
+fn idcode(text: &str) -> Result<u32, &'static str> {
+    number(text)?.try_into().map_err(|_| "an IDCODE has 32 bits")
+}
+
+fn options(idcode: Option<u32>, no_highz: bool) -> TapOptions {
+    let mut options = TapOptions::default();
+    (options.idcode, options.no_highz) = (idcode.unwrap_or(options.idcode), no_highz);
+    options
+}
+
+#[derive(clap::Args)]
+#[command(next_help_heading = "Test access port")]
+pub struct InsertedTapArgs {
+    /// Add a JTAG TAP, with a boundary cell on each pin
+    #[arg(long)]
+    tap: bool,
+    /// Its IDCODE [default: 0x1d000001]
+    #[arg(long, value_name = "N", requires = "tap", value_parser = idcode)]
+    idcode: Option<u32>,
+    /// Add no tri-state drivers, and so no HIGHZ
+    #[arg(long, requires = "tap")]
+    no_highz: bool,
+}
+
+impl InsertedTapArgs {
+    pub fn options(&self) -> Option<TapOptions> {
+        self.tap.then(|| options(self.idcode, self.no_highz))
+    }
+}
+
+#[derive(clap::Subcommand)]
+pub enum DeviceKind {
+    /// A JTAG TAP with boundary cells, and its BSDL file
+    Tap {
+        /// Its input pins
+        #[arg(long, value_name = "N", default_value_t = 4)]
+        inputs: usize,
+        /// Its output pins
+        #[arg(long, value_name = "N", default_value_t = 4)]
+        outputs: usize,
+        /// Its two-way pins
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        inouts: usize,
+        /// Its IDCODE [default: 0x1d000001]
+        #[arg(long, value_name = "N", value_parser = idcode)]
+        idcode: Option<u32>,
+        /// Add no tri-state drivers, and so no HIGHZ
+        #[arg(long)]
+        no_highz: bool,
+    },
+    /// A PLD whose pins stay alive while it is programmed
+    Pld {
+        /// Its two-way pins
+        #[arg(long, value_name = "N", default_value_t = 8)]
+        pins: usize,
+    },
+}
+
+impl DeviceKind {
+    pub fn device(&self) -> Device {
+        match *self {
+            Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
+                Device::Tap([inputs, outputs, inouts], options(idcode, no_highz))
+            }
+            Self::Pld { pins } => Device::Pld(pins),
+        }
+    }
+}
+
+pub fn describe(page: &mut Page, tap: &Tap) {
+    page.paragraph(format!("TAP `{}`, described in device.bsd", tap.instance));
+    page.field("ports", tap.ports.join(", "));
+    page.field("IDCODE", &tap.idcode);
+    page.field("instructions", tap.instructions.join(", "));
+    page.field("boundary cells", tap.boundary_length);
+}

@@ -1,0 +1,108 @@
+//! Adding a TAP to a design that has its chains, and perhaps its self-test.
+
+use sensitize_blocks::tap::{self, Function, Part};
+use sensitize_jtag::bsdl;
+use sensitize_jtag::svf::{self, Step};
+use sensitize_jtag::testbench::Bench;
+use sensitize_jtag::{Bits, Op, Register, bits};
+use sensitize_netlist::edit::Editor;
+use sensitize_netlist::{Library, Name};
+use sensitize_scan::insert::Inserted;
+use sensitize_scan::{Protocol, TapSpec};
+use sensitize_text::{Diagnostic, Result, listed};
+
+use super::{Tap, TapOptions, generate};
+use crate::self_test::{Files, SelfTest, in_memory};
+
+/// What each input does in a test.
+fn parts(protocol: &Protocol, self_test: Option<&SelfTest>) -> Vec<(Name, Part)> {
+    let start = self_test.map(|it| (&it.start, Part::Start));
+    let clocks = protocol.clocks.iter().map(|it| (&it.pin, Part::Clock(it.off)));
+    let own_clock = self_test.map(|it| (&it.clock, Part::Clock(false)));
+    let scan_ins =
+        protocol.chains.iter().zip(0..).map(|(it, chain)| (&it.scan_in, Part::ScanIn(chain)));
+    let levels = protocol.shift.iter().chain(&protocol.reset).chain(&protocol.hold);
+    let all = start.into_iter().chain(clocks).chain(own_clock).chain(scan_ins);
+    // The first entry for a port is the one that counts.
+    all.chain(levels.map(|it| (it.0, Part::Steady(*it.1))))
+        .map(|it| (it.0.as_str().into(), it.1))
+        .collect()
+}
+
+pub(crate) fn add(
+    inserted: &mut Inserted,
+    (library, dont_use): (&Library, &[String]),
+    options: &TapOptions,
+    self_test: Option<&SelfTest>,
+) -> Result<(Tap, Files)> {
+    let chains = &inserted.protocol.chains;
+    let options = tap::Options {
+        parts: parts(&inserted.protocol, self_test),
+        scan_outs: chains.iter().map(|it| it.scan_out.as_str().into()).collect(),
+        results: self_test
+            .iter()
+            .flat_map(|it| [&it.done, &it.pass])
+            .map(|it| it.as_str().into())
+            .collect(),
+        ..options.checked()?
+    };
+    let scan_bits = chains.iter().map(|chain| chain.cells.len() + 1).sum();
+    let mut editor = Editor::new(inserted.netlist.clone(), library, dont_use);
+    let wrapped = tap::wrap(&mut editor, &options)?;
+    inserted.note_cells(&editor);
+    inserted.netlist = editor.netlist;
+    if !wrapped.bare.is_empty() {
+        let problem = Diagnostic::new(format!("no boundary cell for: {}", listed(&wrapped.bare)));
+        inserted.warnings.push(
+            problem.with_help("a cell needs its port to have one plain driver, buffer or pad"),
+        );
+    }
+    let cells = |function| {
+        let numbered = wrapped.cells.iter().zip(0..).filter(|it| it.0.function == function);
+        numbered.map(|(cell, number)| (cell.port.to_string(), number)).collect()
+    };
+    // A tester that reaches the pins keeps the TAP in reset.
+    let [tck, _, _, trst, _] = &wrapped.pins;
+    inserted.protocol.hold.extend([tck, trst].map(|pin| (pin.to_string(), false)));
+    inserted.protocol.tap = (scan_bits > 0).then(|| TapSpec {
+        idcode: options.idcode,
+        instruction_length: tap::INSTRUCTION_LENGTH as u8,
+        instruction: tap::SCAN,
+        inputs: cells(Function::Input),
+        outputs: cells(Function::Output),
+        enables: cells(Function::Control),
+    });
+    let (part, names) = bsdl::of_tap(&inserted.netlist, &wrapped, &options, scan_bits);
+    let bench = Bench::of_description(&inserted.netlist, (&part, &names), &wrapped.pins, 1);
+    let mut files = generate::files(&inserted.netlist, &part, ("tap_testbench.v", &bench))?;
+    if let Some(test) = self_test {
+        let steps = || self_test_steps(options.idcode, wrapped.cells.len(), test.outcome.cycles);
+        files.push(in_memory("bist.svf", &|out| {
+            svf::write_steps(out, "Runs the self-test.", steps())
+        })?);
+    }
+    let summary = Tap {
+        instance: wrapped.instance.to_string(),
+        ports: wrapped.pins.iter().map(ToString::to_string).collect(),
+        idcode: format!("{:#010x}", options.idcode),
+        instructions: part.instructions.into_iter().map(|it| it.name).collect(),
+        boundary_length: wrapped.cells.len(),
+        gate_equivalents: wrapped.size.gate_equivalents(),
+    };
+    Ok((summary, files))
+}
+
+/// Checks the IDCODE, turns every driver off that can be, and loads an instruction.
+pub(super) fn opening(idcode: u32, cells: usize, (code, length): (u32, usize)) -> Vec<Step> {
+    let load = |code: u32| Register::Instruction.scan(bits::of(code.into(), length), false);
+    let preload =
+        [load(tap::SAMPLE), Register::Data.scan(Bits::repeat(false, cells), false), load(code)];
+    Step::identify(idcode).into_iter().chain(preload.map(Step::from)).collect()
+}
+
+fn self_test_steps(idcode: u32, cells: usize, cycles: u64) -> Vec<Step> {
+    let mut steps = opening(idcode, cells, (tap::RUNBIST, tap::INSTRUCTION_LENGTH));
+    steps.push(Op::Clocks(cycles + 2 * tap::BIST_RESET_CYCLES as u64).into());
+    steps.extend([Step::checked(Bits::repeat(false, 2), [Some(true); 2]), Op::Reset.into()]);
+    steps
+}

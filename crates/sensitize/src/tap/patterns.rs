@@ -1,0 +1,155 @@
+//! Scan patterns as SVF. Each scan loads one pattern, and unloads the one before.
+
+use std::io::{self, Write};
+
+use sensitize_jtag::svf::{self, Step};
+use sensitize_jtag::{Bits, Op};
+use sensitize_netlist::Logic;
+use sensitize_scan::{Access, Pattern, TapSpec, Tester};
+use sensitize_sim::FaultKind;
+use sensitize_sim::model::PortUse;
+
+use super::insert::opening;
+use crate::Graded;
+use crate::job::Stored;
+
+/// A design's chains, and by port the cells for its input, its output and its enable.
+pub(crate) struct ThroughTap<'a> {
+    access: &'a Access,
+    tap: &'a TapSpec,
+    cells: Vec<[Option<usize>; 3]>,
+    boundary_length: usize,
+    /// Each has one cycle.
+    patterns: Vec<Pattern>,
+}
+
+impl Graded<'_> {
+    /// None without a TAP. Else the cause, if the TAP cannot apply the patterns.
+    pub(crate) fn through_tap(&self) -> Option<Result<ThroughTap<'_>, String>> {
+        let (Stored::Scan(patterns), Some(scanned)) = (&self.patterns, &self.view.scanned) else {
+            return None;
+        };
+        let (access, tap) = (&scanned.access, scanned.access.tap.as_ref()?);
+        let is_timed = self.list.kind != FaultKind::Stuck || self.defects.is_some();
+        if is_timed && patterns.iter().any(|it| it.cycles.len() > 1 || !it.reload.is_empty()) {
+            return Some(Err(
+                "the TAP cannot launch and capture in two cycles that follow each other".into(),
+            ));
+        }
+        let parts = scanned.parts(&self.view, &[]);
+        let tester = Tester::new(&parts, access, FaultKind::Stuck, self.simd);
+        let split =
+            patterns.iter().map(|it| in_single_cycles(&tester, it)).collect::<Option<Vec<_>>>();
+        let split =
+            split.ok_or("a pattern needs flip-flops on no chain to keep their state".into());
+        Some(split.and_then(|split| ThroughTap::new(access, tap, split.concat())))
+    }
+}
+
+/// Between two cycles the chains are unloaded, compared, and loaded with what they should hold.
+/// None if that would lose something that the pattern expects.
+fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Pattern>> {
+    if pattern.cycles.len() == 1 {
+        return Some(vec![pattern.clone()]);
+    }
+    let mut steps: Vec<Pattern> = Vec::new();
+    for cycle in &pattern.cycles {
+        let load = steps.last().map_or(&pattern.load, |last| &last.unload).clone();
+        steps.extend(tester.respond(&[Pattern {
+            load,
+            cycles: vec![cycle.clone()],
+            ..pattern.clone()
+        }]));
+    }
+    let last = steps.last()?;
+    let mut pairs =
+        pattern.outputs.iter().zip(&last.outputs).chain(pattern.unload.iter().zip(&last.unload));
+    pairs.all(|(due, given)| due.known().is_none() || due == given).then_some(steps)
+}
+
+impl<'a> ThroughTap<'a> {
+    fn new(access: &'a Access, tap: &'a TapSpec, patterns: Vec<Pattern>) -> Result<Self, String> {
+        let kinds = [&tap.inputs, &tap.outputs, &tap.enables];
+        let of = |name: &str| kinds.map(|cells| cells.get(name).map(|&it| it as usize));
+        let cells: Vec<_> = access.ports.iter().map(|port| of(&port.name)).collect();
+        let boundary_length = kinds.iter().map(|cells| cells.len()).sum();
+        let mut numbers = Vec::from_iter(cells.iter().flatten().flatten().copied());
+        numbers.sort_unstable();
+        // The TAP's own five pins have no cells.
+        if !numbers.into_iter().eq(0..boundary_length)
+            || !(2..=32).contains(&tap.instruction_length)
+        {
+            Err("the protocol's `[tap]` does not fit the design's ports".into())
+        } else if cells.iter().filter(|it| **it == [None; 3]).count() > 5 {
+            Err("a port has no boundary cell".into())
+        } else {
+            Ok(Self { access, tap, cells, boundary_length, patterns })
+        }
+    }
+
+    /// From TDO: a spare bit and a chain from its end, last chain first, and then the boundary.
+    fn register(&self, cells: &[Logic], are_leaving: bool, boundary: Vec<Logic>) -> Vec<Logic> {
+        let mut bits = Vec::new();
+        // A bit passes through each chain before its own on the way in, and each after it on the way out.
+        let chains = &self.access.chains;
+        for (place, chain) in chains.iter().enumerate().rev() {
+            let passed = if are_leaving { &chains[place..] } else { &chains[..place] };
+            let flips = passed.iter().filter(|it| it.inverts).count() % 2 == 1;
+            let bit =
+                |cell: usize| cells[cell] ^ (self.access.cells[cell].inverted != flips).into();
+            bits.extend([Logic::X].into_iter().chain(chain.cells.clone().rev().map(bit)));
+        }
+        let flips = are_leaving && chains.iter().filter(|it| it.inverts).count() % 2 == 1;
+        bits.extend(boundary.into_iter().map(|bit| bit ^ flips.into()));
+        bits
+    }
+
+    /// What to load, and what the next scan must give. A pulse of anything but a clock lasts as long as
+    /// the pattern, so such a pattern comes twice: without its pulses for the outputs, and with them.
+    fn scans(&self, pattern: &Pattern) -> Vec<[Vec<Logic>; 2]> {
+        let (access, cycle) = (self.access, &pattern.cycles[0]);
+        let is_clock = |port: &usize| access.clocks.iter().any(|clock| clock.port == *port);
+        let scan = |pulses: bool, measures: bool| {
+            let (mut given, mut seen) =
+                (vec![Logic::X; self.boundary_length], vec![Logic::X; self.boundary_length]);
+            for (port, [input, output, enable]) in self.cells.iter().enumerate() {
+                let (level, shown) = (cycle.inputs[port], pattern.outputs[port]);
+                let is_pulsed = pulses && cycle.pulses.contains(&port);
+                // The core hears its own drive of a two-way pin.
+                let heard = if level.known().is_some() { level ^ is_pulsed.into() } else { shown };
+                input.inspect(|&it| {
+                    given[it] = if is_clock(&port) { is_pulsed.into() } else { heard }
+                });
+                let is_let_go = access.uses[port] == PortUse::Output || level == Logic::Z;
+                if measures && is_let_go && shown.known().is_some() {
+                    output.inspect(|&it| seen[it] = shown);
+                    enable.inspect(|&it| seen[it] = Logic::One);
+                }
+            }
+            let unknown = vec![Logic::X; pattern.unload.len()];
+            let unload = if pulses { &pattern.unload } else { &unknown };
+            [self.register(&pattern.load, false, given), self.register(unload, true, seen)]
+        };
+        match cycle.pulses.iter().all(is_clock) {
+            true => vec![scan(true, true)],
+            false => vec![scan(false, true), scan(true, false)],
+        }
+    }
+
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let length = self.boundary_length + self.access.cells.len() + self.access.chains.len();
+        let (mut expected, idle) = (vec![Logic::X; length], [vec![Logic::X; length], Vec::new()]);
+        let scans =
+            self.patterns.iter().flat_map(|it| self.scans(it)).chain([idle]).map(|[load, next]| {
+                let tdi: Bits = load.iter().map(|&bit| bit == Logic::One).collect();
+                Step::checked(
+                    tdi,
+                    std::mem::replace(&mut expected, next).into_iter().map(Logic::known),
+                )
+            });
+        let instruction = (self.tap.instruction, self.tap.instruction_length.into());
+        let opening = opening(self.tap.idcode, self.boundary_length, instruction);
+        let steps = opening.into_iter().chain(scans).chain([Op::Reset.into()]);
+        svf::write_steps(out, "Applies the scan patterns through the TAP.", steps)
+    }
+}

@@ -1,0 +1,195 @@
+use std::io::{Read, Write};
+use std::net::TcpListener;
+
+use serde_json::json;
+
+use crate::inputs::assert_forms_agree;
+use crate::{Scratch, assert_has};
+
+const ONE: &str = "--cable virtual --bsdl part.bsd";
+const THREE: &str = "--cable virtual --bsdl part.bsd other.bsd part.bsd";
+
+fn with_other() -> Scratch {
+    let scratch = Scratch::new();
+    let other = scratch.read("part.bsd").replace("PART", "OTHER").replace("0100\" &", "0101\" &");
+    scratch.with("other.bsd", other)
+}
+
+/// A cable on which `tdo` gives each bit from TDI, and which hears all but never answers without it.
+fn fake_cable(tdo: Option<fn(bool) -> bool>) -> String {
+    let listener = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = listener.local_addr().unwrap();
+    std::thread::spawn(move || {
+        let (mut client, mut tdi, mut letters) = (listener.accept().unwrap().0, false, [0; 4096]);
+        while let Ok(count @ 1..) = client.read(&mut letters) {
+            let answer = |&letter: &u8| {
+                tdi = if letter.is_ascii_digit() { letter & 1 == 1 } else { tdi };
+                tdo.filter(|_| letter == b'R').map(|tdo| b'0' + u8::from(tdo(tdi)))
+            };
+            let _ = client.write_all(&Vec::from_iter(letters[..count].iter().filter_map(answer)));
+        }
+    });
+    address.to_string()
+}
+
+#[test]
+fn a_part_is_described_and_its_cautions_come_first() {
+    let scratch = with_other();
+    let part = scratch.json(0, "jtag bsdl part.bsd");
+    assert_eq!(
+        [&part["entity"], &part["instruction_length"], &part["boundary_length"]],
+        [&json!("PART"), &json!(3), &json!(6)]
+    );
+    let run = scratch.run(0, &format!("jtag scan {THREE}"));
+    assert_has(&run.err, &["only while HOLD=0", "Keep the motor unplugged"]);
+    assert_has(&run.out, &["3 devices", "9 bits", "1  0x01235005    3 bits  OTHER"]);
+}
+
+#[test]
+fn pins_are_read_and_set_by_name_or_number() {
+    let scratch = with_other();
+    let pins = |command: &str| {
+        scratch.json(0, &format!("jtag {command} {THREE} --device other"))["pins"].clone()
+    };
+    assert_eq!(pins("sample key d[1] --drive KEY=0 --drive D(1)=1"), json!({"KEY": 0, "D(1)": 1}));
+    assert_eq!(pins("sample 9 --package qfn --drive KEY=1"), json!({"KEY": 1}));
+    assert_eq!(pins("set 8=0 9=1"), json!({"D(0)": 0, "D(1)": 1}));
+    for (command, cause) in [
+        ("set D(0)=1 --device 0", "shares its enable with D(1)"),
+        ("set KEY=1 --device 0", "no boundary cell can drive"),
+        ("sample KEYS --device 0", "no pin `KEYS`"),
+        ("sample --package BGA --device 0", "no package `BGA`"),
+        ("sample", "which device"),
+    ] {
+        assert_has(&scratch.run(2, &format!("jtag {command} {THREE}")).err, &[cause]);
+    }
+}
+
+#[test]
+fn watching_records_a_waveform_and_spares_an_old_one() {
+    let (scratch, command) =
+        (Scratch::new(), format!("jtag watch KEY {ONE} --drive KEY=0 --count 2 --vcd k.vcd"));
+    assert_eq!(scratch.run(0, &command).out.matches("KEY=0").count(), 1);
+    let first = scratch.read("k.vcd");
+    assert_has(&first, &["$var wire 1 ! KEY", "\n0!"]);
+    scratch.run(2, &command);
+    assert_eq!(scratch.read("k.vcd"), first);
+}
+
+#[test]
+fn a_mismatch_names_its_line_device_and_bits() {
+    let scratch = with_other();
+    for place in [0, 2] {
+        scratch.run(0, &format!("jtag play part.svf {THREE} --device {place}"));
+    }
+    let found =
+        &scratch.json(1, &format!("jtag play part.svf {THREE} --device 1"))["mismatches"][0];
+    assert_eq!(
+        [&found["line"], &found["device"], &found["bits"]],
+        [&json!(4), &json!("device 1 (OTHER)"), &json!([12])]
+    );
+    let padded = "HIR 3 TDI (7); TIR 3 TDI (7); HDR 1 TDI (0); TDR 1 TDI (0);".to_owned()
+        + &scratch.read("part.svf");
+    let scratch = scratch.with("padded.svf", padded);
+    assert_has(
+        &scratch.run(1, &format!("jtag play padded.svf {THREE}")).out,
+        &["line 4", "OTHER", "bit 12"],
+    );
+    assert_has(
+        &scratch.run(2, &format!("jtag play padded.svf {THREE} --device 1")).err,
+        &["own header"],
+    );
+    assert_has(
+        &scratch.run(0, &format!("jtag play part.svf {ONE} --hold-pins")).err,
+        &["does not say"],
+    );
+}
+
+#[test]
+fn a_bad_file_is_refused_with_its_line_before_the_cable_is_opened() {
+    let (mut scratch, listener) = (Scratch::new(), TcpListener::bind("127.0.0.1:0").unwrap());
+    let cable = format!("--cable remote-bitbang:{}", listener.local_addr().unwrap());
+    for (file, from, to, line) in [
+        ("part.svf", "RUNTEST 10", "RUNTIST 10", 6),
+        ("part.svf", "10 TCK", "10 SCK", 6),
+        ("part.svf", "TDI (1)", "TDI (9)", 3),
+        ("part.svf", "STATE RESET", "STATE DRSHIFT", 2),
+        ("part.bsd", "EXTEST (000)", "EXTEST (0000)", 18),
+        ("part.bsd", "KEY, input", "KAY, input", 23),
+        ("part.bsd", "X, 4, 1, Z", "X, 9, 1, Z", 25),
+    ] {
+        let clean = scratch.read(file);
+        scratch = scratch.with(file, clean.replace(from, to));
+        let error =
+            &scratch.json(2, &format!("jtag play part.svf {cable} --bsdl part.bsd"))["error"];
+        assert_eq!([&error["file"], &error["line"]], [&json!(file), &json!(line)], "{to}: {error}");
+        scratch = scratch.with(file, clean);
+    }
+    listener.set_nonblocking(true).unwrap();
+    assert!(listener.accept().is_err());
+}
+
+#[test]
+fn holding_preloads_what_the_pins_show() {
+    let scratch = Scratch::new();
+    scratch.run(0, "gen tap --inputs 0 --outputs 0 --inouts 2 -o tap");
+    // From TDO each pin has a cell for its level, its data and its enable.
+    let scratch = scratch.with("extest.svf", "SIR 4 TDI (0); SDR 6 TDI (0) TDO (08) MASK (09);");
+    let command = "jtag play extest.svf --cable virtual --design tap/netlist.v --bsdl tap/device.bsd \
+        --drive core_io_en[0]=1 --drive core_io_en[1]=1 --drive core_io_out[0]=1";
+    scratch.run(0, &format!("{command} --hold-pins"));
+    scratch.run(1, command);
+}
+
+#[test]
+fn a_wrong_idcode_stops_us() {
+    let scratch = Scratch::new();
+    scratch.run(0, "gen tap -o tap");
+    let command = "jtag set LED=1 --cable virtual --design tap/netlist.v --bsdl part.bsd";
+    assert_has(&scratch.run(2, command).err, &["PART has the IDCODE", "0x1d000001"]);
+    assert_has(
+        &scratch.run(2, &format!("jtag program logic.txt {ONE}")).err,
+        &["IDCODE of our PLD"],
+    );
+    scratch.run(2, "gen tap --idcode 0x10");
+}
+
+#[test]
+fn a_dead_chain_is_explained_and_a_silent_cable_times_out() {
+    let scratch = Scratch::new();
+    let scan = |kind: &str, tdo| {
+        scratch.run(2, &format!("jtag scan --timeout 1 --cable {kind}:{}", fake_cable(tdo))).err
+    };
+    assert_has(&scan("remote-bitbang", Some(|_| false)), &["always 0", "no power"]);
+    assert_has(&scan("remote-bitbang", Some(|_| true)), &["always 1", "not connected"]);
+    assert_has(&scan("remote-bitbang", Some(|tdi| tdi)), &["shorted"]);
+    for kind in ["remote-bitbang", "openocd"] {
+        assert_has(&scan(kind, None), &["127.0.0.1", "1 s"]);
+    }
+}
+
+#[test]
+fn patterns_and_a_program_pass_on_our_own_simulator() {
+    let scratch = Scratch::new();
+    scratch.run(0, "flow uart.v --lib cells.lib --tap -o out");
+    scratch.run(
+        0,
+        "jtag play out/patterns.svf --cable virtual --design out/netlist.v --lib cells.lib",
+    );
+    let command =
+        "atpg out/netlist.v --lib cells.lib --protocol out/protocol.toml --model transition -o out";
+    assert_has(&scratch.run(0, command).err, &["there is no patterns.svf", "not from this run"]);
+    scratch.run(0, "gen pld --pins 4 -o pld");
+    let command =
+        "jtag program logic.txt --waveform wave.txt --cable virtual --design pld/netlist.v";
+    assert_eq!(scratch.json(0, command)["verified"], true);
+}
+
+#[test]
+fn every_saved_form_gives_the_clean_result() {
+    assert_forms_agree("part.bsd", "jtag bsdl part.bsd");
+    assert_forms_agree("part.svf", &format!("jtag play part.svf {ONE}"));
+    for file in ["logic.txt", "wave.txt"] {
+        assert_forms_agree(file, "jtag program logic.txt --waveform wave.txt --svf p.svf --pins 4");
+    }
+}

@@ -1,0 +1,18 @@
+//! JTAG, against OpenOCD and against netlists that Icarus Verilog runs at the end of a cable.
+
+mod files;
+mod openocd;
+mod pld;
+mod probe;
+mod tap;
+
+use crate::suite::Suite;
+
+const SENSITIZE: &str = env!("CARGO_BIN_EXE_sensitize");
+
+pub fn register(suite: &mut Suite) {
+    files::register(suite);
+    openocd::register(suite);
+    tap::register(suite);
+    pld::register(suite);
+}
