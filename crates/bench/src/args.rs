@@ -71,4 +71,6 @@ pub enum Job {
     Bridges,
     /// Each self-test generator, with its aliasing measured
     Bist,
+    /// Checking large SVF files, beside OpenOCD
+    Svf,
 }

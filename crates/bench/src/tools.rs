@@ -134,6 +134,12 @@ impl Tools {
         self.record(circuit, &program.display().to_string(), timed)
     }
 
+    /// Times a command whose output does not matter.
+    pub fn command(&mut self, circuit: &Circuit, words: &[&str]) -> Option<Timed<()>> {
+        let timed = self.repeat(&Vec::from_iter(words.iter().map(OsString::from)), |_| Ok(()));
+        self.record(circuit, words[0], timed)
+    }
+
     fn repeat<T: PartialEq>(
         &self,
         command: &[OsString],

@@ -7,6 +7,7 @@ mod no_scan;
 mod scale;
 mod self_test;
 mod survey;
+mod svf;
 
 use anyhow::Result;
 
@@ -29,6 +30,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Paths => defects::run(&["--model", "path", "--launch", "enhanced"], circuits, tools),
         Job::Bridges => defects::run(&["--model", "bridge"], circuits, tools),
         Job::Bist => self_test::run(circuits, tools),
+        Job::Svf => svf::run(circuits, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())
