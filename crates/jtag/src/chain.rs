@@ -292,6 +292,8 @@ impl Chain {
             Diagnostic::new("the lengths of the other devices' instructions cannot be told")
                 .with_help("give their BSDL files")
         })?;
-        Ok(Padding([lengths.into(), [nearer_tdo.len(), nearer_tdi.len()]]))
+        let sides = [nearer_tdo, nearer_tdi];
+        let in_reset = sides.map(|side| side.iter().map(|it| it.idcode.map_or(1, |_| 32)).sum());
+        Ok(Padding([lengths.into(), sides.map(<[_]>::len), in_reset]))
     }
 }

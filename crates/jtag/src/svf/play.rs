@@ -8,7 +8,7 @@ use super::meaning::Meaning;
 use super::{Command, Expected, Part, Reader, Step};
 use crate::bits::{self, joined};
 use crate::cable::Cable;
-use crate::{Bits, Op, Register};
+use crate::{Bits, Op, Register, State};
 
 /// What goes to the cable at a time, unless something must be compared first.
 const BATCH_BITS: usize = 1 << 18;
@@ -62,12 +62,16 @@ pub fn check(path: &Path, mut visit: impl FnMut(&Command)) -> Result<Checked> {
     }
 }
 
-/// The other devices of a chain, which are bypassed: their instruction bits and their number,
-/// towards TDO and towards TDI.
+/// The bits that the other devices of a chain add, towards TDO and towards TDI: to an instruction, to
+/// data while they are bypassed, and to data after a reset, which selects their IDCODEs.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Padding(pub [[usize; 2]; 2]);
+pub struct Padding(pub [[usize; 2]; 3]);
 
 impl Padding {
+    fn after_reset(self) -> Self {
+        Self([self.0[0], self.0[2], self.0[2]])
+    }
+
     pub fn around(self, Step { mut op, expected }: Step) -> Step {
         let Op::Scan(scan) = &mut op else { return Step { op, expected } };
         let [before, after] = self.0[scan.register as usize];
@@ -135,6 +139,8 @@ pub struct Played {
 pub struct Player<'a> {
     cable: &'a mut dyn Cable,
     padding: Padding,
+    /// No instruction has been shifted since a reset.
+    is_reset: bool,
     keeps_going: bool,
     ops: Vec<Op>,
     checks: Vec<Mismatch>,
@@ -147,6 +153,7 @@ impl<'a> Player<'a> {
         Self {
             cable,
             padding,
+            is_reset: true,
             keeps_going,
             ops: Vec::new(),
             checks: Vec::new(),
@@ -158,10 +165,17 @@ impl<'a> Player<'a> {
     /// `own` is which bits of a scan are not of a header or trailer. Tells whether to carry on.
     fn add(&mut self, step: Step, line: usize, own: Option<[usize; 2]>) -> Result<bool> {
         let length = if let Op::Scan(scan) = &step.op { scan.tdi.len() } else { 0 };
-        let Step { op, expected } = self.padding.around(step);
+        self.is_reset = match &step.op {
+            Op::Path(path) => self.is_reset || path.contains(&State::Reset),
+            Op::Scan(scan) => self.is_reset && scan.register == Register::Data,
+            _ => self.is_reset,
+        };
+        let padding = if self.is_reset { self.padding.after_reset() } else { self.padding };
+        self.is_reset |= step.op.state_after(State::Idle) == State::Reset;
+        let Step { op, expected } = padding.around(step);
         if let (Op::Scan(scan), Some(expected)) = (&op, expected) {
             let ([before, count], register) = (own.unwrap_or([0, length]), scan.register);
-            let own = [before + self.padding.0[register as usize][0], count];
+            let own = [before + padding.0[register as usize][0], count];
             self.checks.push(Mismatch {
                 line,
                 register,

@@ -130,6 +130,19 @@ fn a_bad_file_is_refused_with_its_line_before_the_cable_is_opened() {
 }
 
 #[test]
+fn after_a_reset_the_other_devices_have_their_idcodes_selected() {
+    let read = "SDR 32 TDI (0) TDO (01235005);";
+    let file = format!(
+        "{read} SIR 3 TDI (1); {read} STATE RESET; ENDDR RESET; {read} SIR 3 TDI (1); {read} {read}"
+    );
+    let scratch = with_other().with("id.svf", file);
+    scratch.run(0, &format!("jtag play id.svf {THREE} --device 1"));
+    scratch.run(0, "gen pld --pins 4 -o pld");
+    let chain = "--cable virtual --design pld/netlist.v --design pld/netlist.v";
+    scratch.run(0, &format!("jtag program logic.txt --waveform wave.txt {chain} --device 0"));
+}
+
+#[test]
 fn holding_preloads_what_the_pins_show() {
     let scratch = Scratch::new();
     scratch.run(0, "gen tap --inputs 0 --outputs 0 --inouts 2 -o tap");

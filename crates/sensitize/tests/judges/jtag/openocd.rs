@@ -135,12 +135,13 @@ fn is_a_cable() -> Verdict {
     let scratch = Scratch::new();
     let (_server, port) = served(&scratch)?;
     scratch.write("logic.txt", "io2 = io0 | !io1\n");
+    scratch.write("wave.txt", "20 io2=1\n");
     let part = argument(shared("corpus/bsdl").join(PARTS[0].0));
     let commands = [
         format!("scan --bsdl {}", argument(shared("corpus/bsdl"))),
         format!("sample PA1 PA2 --bsdl {part}"),
         format!("set PA3=0 PA4=1 --bsdl {part}"),
-        "program logic.txt".into(),
+        "program logic.txt --waveform wave.txt".into(),
     ];
     let results = |cable: String| {
         let run = |it: &String| {

@@ -84,7 +84,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         true => args.cable.find(terminal).map(|(cable, chain)| (cable, Some(chain)))?,
         false => (args.cable.open(terminal)?.0, None),
     };
-    let mut padding = Padding::default();
+    let (mut padding, mut chosen) = (Padding::default(), None);
     if let Some(chain) = chain.as_ref().filter(|_| args.device.is_some() || args.hold_pins) {
         let place = chain.choose(args.device.as_deref(), |it| !it.parts.is_empty())?;
         let own = chain.padding(place)?;
@@ -93,15 +93,18 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             terminal.say(&format!("note: {} {}", part.entity, while_programmed(part)));
             Pins { cable: &mut *cable, part, padding: own, pin_map: None }.preload_present()?;
         }
-        args.device.is_some().then(|| padding = own);
+        if args.device.is_some() {
+            (padding, chosen) = (own, Some(chain.name(place)));
+        }
     }
     let progress = terminal.progress();
     let played = Player::new(&mut *cable, padding, args.keep_going)
         .play(&args.file, |done| progress.report("playing", done, checked.commands))?;
-    let is_whole = args.device.is_none() && checked.padded_on.is_none();
-    let device = |mismatch: &Mismatch| match &chain {
-        Some(chain) if !is_whole || chain.devices.len() == 1 => device_at(chain, mismatch),
-        None if !is_whole => "the device between the header and the trailer".into(),
+    let is_whole = checked.padded_on.is_none();
+    let device = |mismatch: &Mismatch| match (&chosen, &chain) {
+        (Some(name), _) => name.clone(),
+        (_, Some(chain)) if !is_whole || chain.devices.len() == 1 => device_at(chain, mismatch),
+        _ if !is_whole => "the device between the header and the trailer".into(),
         _ => "the chain".into(),
     };
     Ok(show(args, (&checked, Some(&played)), &device, terminal))
