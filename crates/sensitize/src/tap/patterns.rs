@@ -4,7 +4,7 @@ use std::io::{self, Write};
 
 use sensitize_jtag::svf::{self, Step};
 use sensitize_jtag::{Bits, Op};
-use sensitize_netlist::Logic;
+use sensitize_netlist::{Direction, Logic, Netlist};
 use sensitize_scan::{Access, Pattern, TapSpec, Tester};
 use sensitize_sim::FaultKind;
 use sensitize_sim::model::PortUse;
@@ -21,6 +21,8 @@ pub(crate) struct ThroughTap<'a> {
     boundary_length: usize,
     /// Each has one cycle.
     patterns: Vec<Pattern>,
+    /// The clocks whose pulse cannot race with the capture of an output.
+    quiet_clocks: Vec<usize>,
 }
 
 impl Graded<'_> {
@@ -42,8 +44,43 @@ impl Graded<'_> {
             patterns.iter().map(|it| in_single_cycles(&tester, it)).collect::<Option<Vec<_>>>();
         let split =
             split.ok_or("a pattern needs flip-flops on no chain to keep their state".into());
-        Some(split.and_then(|split| ThroughTap::new(access, tap, split.concat())))
+        Some(split.and_then(|split| {
+            ThroughTap::new(&self.view.design.netlist, access, tap, split.concat())
+        }))
     }
+}
+
+/// The ports of the clocks that reach no output but through a flip-flop.
+fn quiet_clocks(netlist: &Netlist, access: &Access) -> Vec<usize> {
+    let mut onward = vec![Vec::new(); netlist.net_count()];
+    for cell in netlist.cell_ids().filter(|&it| netlist.type_of(it).flip_flops() == 0) {
+        netlist[cell]
+            .pins
+            .iter()
+            .enumerate()
+            .filter(|it| netlist.type_of(cell).pins[it.0].direction != Direction::Output)
+            .filter_map(|it| *it.1)
+            .for_each(|net| onward[net.index()].push(cell));
+    }
+    let is_quiet = |&port: &usize| {
+        let (mut reached, mut waiting) = (vec![false; onward.len()], vec![access.ports[port].net]);
+        while let Some(net) = waiting.pop() {
+            if !std::mem::replace(&mut reached[net.index()], true) {
+                for &cell in &onward[net.index()] {
+                    let pins = netlist[cell].pins.iter().enumerate();
+                    waiting.extend(
+                        pins.filter(|it| netlist.type_of(cell).drives(it.0)).filter_map(|it| *it.1),
+                    );
+                }
+            }
+        }
+        access
+            .ports
+            .iter()
+            .zip(&access.uses)
+            .all(|(port, &used)| used == PortUse::Input || !reached[port.net.index()])
+    };
+    access.clocks.iter().map(|clock| clock.port).filter(is_quiet).collect()
 }
 
 /// Between two cycles the chains are unloaded, compared, and loaded with what they should hold.
@@ -68,7 +105,12 @@ fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Patter
 }
 
 impl<'a> ThroughTap<'a> {
-    fn new(access: &'a Access, tap: &'a TapSpec, patterns: Vec<Pattern>) -> Result<Self, String> {
+    fn new(
+        netlist: &Netlist,
+        access: &'a Access,
+        tap: &'a TapSpec,
+        patterns: Vec<Pattern>,
+    ) -> Result<Self, String> {
         let kinds = [&tap.inputs, &tap.outputs, &tap.enables];
         let of = |name: &str| kinds.map(|cells| cells.get(name).map(|&it| it as usize));
         let cells: Vec<_> = access.ports.iter().map(|port| of(&port.name)).collect();
@@ -83,7 +125,8 @@ impl<'a> ThroughTap<'a> {
         } else if cells.iter().filter(|it| **it == [None; 3]).count() > 5 {
             Err("a port has no boundary cell".into())
         } else {
-            Ok(Self { access, tap, cells, boundary_length, patterns })
+            let quiet_clocks = quiet_clocks(netlist, access);
+            Ok(Self { access, tap, cells, boundary_length, patterns, quiet_clocks })
         }
     }
 
@@ -104,8 +147,8 @@ impl<'a> ThroughTap<'a> {
         bits
     }
 
-    /// What to load, and what the next scan must give. A pulse of anything but a clock lasts as long as
-    /// the pattern, so such a pattern comes twice: without its pulses for the outputs, and with them.
+    /// What to load, and what the next scan must give. Where a pulse could show at an output, the pattern
+    /// comes twice: without its pulses for the outputs, and with them.
     fn scans(&self, pattern: &Pattern) -> Vec<[Vec<Logic>; 2]> {
         let (access, cycle) = (self.access, &pattern.cycles[0]);
         let is_clock = |port: &usize| access.clocks.iter().any(|clock| clock.port == *port);
@@ -130,7 +173,7 @@ impl<'a> ThroughTap<'a> {
             let unload = if pulses { &pattern.unload } else { &unknown };
             [self.register(&pattern.load, false, given), self.register(unload, true, seen)]
         };
-        match cycle.pulses.iter().all(is_clock) {
+        match cycle.pulses.iter().all(|port| self.quiet_clocks.contains(port)) {
             true => vec![scan(true, true)],
             false => vec![scan(false, true), scan(true, false)],
         }

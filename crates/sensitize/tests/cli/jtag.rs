@@ -199,6 +199,17 @@ fn patterns_and_a_program_pass_on_our_own_simulator() {
 }
 
 #[test]
+fn a_clock_that_shows_at_an_output_is_not_captured_as_it_pulses() {
+    let design = "module top (input ck, a, output y, q); AND2 g (.A(ck), .B(a), .Y(y)); DFF r (.CK(ck), .D(a), .Q(q)); endmodule";
+    let scratch = Scratch::new().with("top.v", design);
+    scratch.run(0, "flow top.v --lib cells.lib --tap -o out");
+    scratch.run(
+        0,
+        "jtag play out/patterns.svf --cable virtual --design out/netlist.v --lib cells.lib",
+    );
+}
+
+#[test]
 fn every_saved_form_gives_the_clean_result() {
     assert_forms_agree("part.bsd", "jtag bsdl part.bsd");
     assert_forms_agree("part.svf", &format!("jtag play part.svf {ONE}"));
