@@ -30,7 +30,7 @@ pub fn run(files: &[Circuit], tools: &mut Tools) -> Result<()> {
         let ours = tools.reporting::<serde_json::Value>(&large, &["jtag", "play", "--dry-run"]);
         let peer = tools.command(&large, &["openocd", "-c", &script]);
         let cells = vec![
-            ("MB/s", Cell::Count(seconds(&ours).map(|it| (text.len() as f64 / it / 1e6) as u64))),
+            ("MB", Cell::Count(Some((text.len() as f64 / 1e6).round() as u64))),
             ("Seconds", Cell::Seconds(seconds(&ours))),
             ("Peak MiB", Cell::Memory(ours.as_ref().map(|it| it.cost.peak_bytes))),
             ("OpenOCD, s", Cell::Seconds(seconds(&peer))),
