@@ -37,6 +37,7 @@ mod no_scan;
 mod no_scan_job;
 mod options;
 pub mod poly;
+mod rendered;
 mod report;
 mod sample;
 mod scan_job;

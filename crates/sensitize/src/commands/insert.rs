@@ -8,7 +8,8 @@ use sensitize_scan::insert::{Inserted, Options, Placement};
 use sensitize_text::{Output, Result, Source};
 use serde::Serialize;
 
-use crate::self_test::{self, Files, SelfTest, SelfTestOptions};
+use crate::rendered::{self, Files, in_memory};
+use crate::self_test::{self, SelfTest, SelfTestOptions};
 use crate::structure::{total, type_counts};
 use crate::{Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
 
@@ -120,9 +121,9 @@ pub struct Conversion {
 pub struct Insertion {
     design: Design,
     protocol: Protocol,
-    scandef: Vec<u8>,
     self_test_files: Files,
-    tap_files: Files,
+    /// `chains.scandef`, and those of a TAP.
+    files: Files,
     summary: InsertSummary,
     warnings: Vec<Diagnostic>,
     /// What was read besides the design.
@@ -159,21 +160,19 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
     let (tap, tap_files) = options.tap.as_ref().map(add).transpose()?.unzip();
     let low: Vec<_> = tap.iter().flat_map(|it| [&*it.ports[0], &*it.ports[3]]).collect();
     let finish = |(summary, mut files, bench): (_, Files, sensitize_bist::Testbench)| {
-        let bench =
-            self_test::in_memory("testbench.v", &|out| bench.write(out, &inserted.netlist, &low));
+        let bench = in_memory("testbench.v", &|out| bench.write(out, &inserted.netlist, &low));
         bench.map(|bench| files.push(bench)).map(|()| (summary, files))
     };
     let (self_test, self_test_files) = tested.map(finish).transpose()?.unzip();
     inserted.review(&design.netlist, &design.library, &settings);
-    let mut scandef = Vec::new();
-    inserted.write_scandef(&mut scandef).expect("memory takes every write");
+    let mut files = vec![in_memory("chains.scandef", &|out| inserted.write_scandef(out))?];
+    files.extend(tap_files.unwrap_or_default());
     Ok(Insertion {
         summary: InsertSummary { tap, ..summarise(design, &inserted, self_test) },
-        tap_files: tap_files.unwrap_or_default(),
+        files,
         self_test_files: self_test_files.unwrap_or_default(),
         design: design.edited(inserted.netlist),
         protocol: inserted.protocol,
-        scandef,
         warnings: inserted.warnings.into_iter().map(Diagnostic).collect(),
         inputs: options.def.into_iter().collect(),
     })
@@ -244,10 +243,7 @@ impl Insertion {
     }
 
     pub(crate) fn add_self_test(&self, output: &mut Output, folder: &Path) -> Result<()> {
-        let mut files = self.self_test_files.iter();
-        files.try_for_each(|(name, text)| {
-            output.write(&folder.join(name), |out| out.write_all(text))
-        })
+        rendered::add_to(output, folder, &self.self_test_files)
     }
 
     pub(crate) fn protocol(&self) -> &Protocol {
@@ -261,10 +257,7 @@ impl Insertion {
         with_protocol: bool,
     ) -> Result<()> {
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.design.netlist))?;
-        output.write(&folder.join("chains.scandef"), |out| out.write_all(&self.scandef))?;
-        for (name, text) in &self.tap_files {
-            output.write(&folder.join(name), |out| out.write_all(text))?;
-        }
+        rendered::add_to(output, folder, &self.files)?;
         if with_protocol {
             output.write(&folder.join("protocol.toml"), |out| self.protocol.write(out))?;
         }

@@ -33,7 +33,7 @@ pub use parameters::Parameters;
 
 use crate::design::load_library;
 use crate::graded::write_json;
-use crate::self_test::Files;
+use crate::rendered::{self, Files};
 pub use crate::tap::generate::Device;
 
 /// What [`generate`] made.
@@ -173,9 +173,7 @@ impl Hardware {
 
     pub(crate) fn add_files(&self, output: &mut Output, folder: &Path) -> Result<()> {
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.netlist))?;
-        for (name, text) in &self.files {
-            output.write(&folder.join(name), |out| out.write_all(text))?;
-        }
+        rendered::add_to(output, folder, &self.files)?;
         self.block.iter().try_for_each(|block| {
             output.write(&folder.join("testbench.v"), |out| {
                 block.write_bench(out, self.netlist.name())

@@ -1,7 +1,5 @@
 //! Adding a self-test to a scanned design, and grading it as it will run.
 
-use std::io::{self, Write};
-
 use sensitize_bist::{Harness, Rig, Testbench, attach};
 use sensitize_blocks::engine::Engine;
 use sensitize_scan::Tester;
@@ -16,19 +14,8 @@ use super::{Aliasing, Outcome, SelfTest, SelfTestOptions};
 use crate::graded::write_json;
 use crate::job::{Job, Stored};
 use crate::poly::{State, polynomial};
+use crate::rendered::{Files, in_memory};
 use crate::{Design, TestOptions};
-
-/// Each file's name and text. They describe the core, which does not outlive the insertion.
-pub(crate) type Files = Vec<(&'static str, Vec<u8>)>;
-
-pub(crate) fn in_memory(
-    name: &'static str,
-    write: &dyn Fn(&mut dyn Write) -> io::Result<()>,
-) -> Result<(&'static str, Vec<u8>)> {
-    let mut text = Vec::new();
-    write(&mut text).map_err(|error| Diagnostic::new(format!("cannot make {name}: {error}")))?;
-    Ok((name, text))
-}
 
 /// The bench is left to be written once the netlist is final.
 pub(crate) fn add(

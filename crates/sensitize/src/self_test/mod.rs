@@ -24,6 +24,6 @@ mod plot;
 
 pub use compare::bist;
 pub use files::Comparison;
-pub(crate) use insert::{Files, add, in_memory};
+pub(crate) use insert::add;
 pub use options::{BistOptions, Generator, SelfTestOptions, Sizing};
 pub use outcome::{Aliasing, BistSummary, Outcome, SelfTest, Skipped, TopUp};

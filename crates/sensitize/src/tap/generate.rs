@@ -10,7 +10,7 @@ use sensitize_text::{Diagnostic, Result};
 
 use super::TapOptions;
 use crate::hardware::HardwareOptions;
-use crate::self_test::{Files, in_memory};
+use crate::rendered::{Files, in_memory};
 
 const MOST_TAP_PINS: usize = 4096;
 

@@ -12,7 +12,8 @@ use sensitize_scan::{Protocol, TapSpec};
 use sensitize_text::{Diagnostic, Result, listed};
 
 use super::{Tap, TapOptions, generate};
-use crate::self_test::{Files, SelfTest, in_memory};
+use crate::rendered::{Files, in_memory};
+use crate::self_test::SelfTest;
 
 /// What each input does in a test.
 fn parts(protocol: &Protocol, self_test: Option<&SelfTest>) -> Vec<(Name, Part)> {
