@@ -2,11 +2,13 @@
 
 use std::io::{self, Write};
 
+use sensitize_netlist::Logic;
 use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::model::Placed;
 use sensitize_sim::{Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus};
 
+use crate::codec::Codec;
 use crate::{Generated, Job, Options, Progress, Render, survey};
 
 /// What the plans so far have shown of a fault that they have not detected.
@@ -24,6 +26,8 @@ pub struct Campaign<'a> {
     /// The full-scan view, in which the fault list is placed.
     pub full_scan: &'a Graph,
     pub options: &'a Options,
+    /// With compression, also finds how many patterns plain scan needs.
+    pub compares: bool,
     pub progress: &'a (dyn Fn(Progress) + Sync),
 }
 
@@ -61,25 +65,28 @@ impl Campaign<'_> {
         let mut is_reached = vec![false; list.classes.len()];
         for plan in self.plans {
             let (procedure, graph) = plan.build(self.tester);
-            let own: Vec<_> = patterns.extract_if(.., |pattern| plan.allows(pattern)).collect();
-            let mut placed = procedure.faults(&left, is_open);
-            let mut job = Job::new(&graph, self.options, self.progress);
-            job.chains = self.chains(&procedure);
-            let rows = job.compact(&placed, &procedure.encode(&own));
-            compacted.extend(
-                (0..rows.len()).map(|row| procedure.decode(self.tester.access, &rows, row)),
-            );
-            sensitize_sim::grade(
-                &graph,
-                &mut placed,
-                Stimulus::Stored(&rows),
-                self.options.simd,
-                &|_| {},
-            );
-            let shown = left.classes.iter_mut().zip(placed.classes);
-            shown
-                .filter(|it| it.1.status.is_detected())
-                .for_each(|it| it.0.status = Status::Detected);
+            let codec = self.tester.compression.map(|it| Codec::new(it, &procedure, &graph));
+            let plain = Job { chains: self.chains(&procedure), ..Job::new(&graph, self.options, self.progress) };
+            // Patterns in bypass are needed anyway, and spare some compressed ones.
+            for job in [plain.clone()].into_iter().chain(codec.as_ref().map(|it| plain.through(it))) {
+                let is_own = |it: &mut Pattern| plan.allows(it) && it.stream.is_some() == job.codec.is_some();
+                let mut own: Vec<_> = patterns.extract_if(.., is_own).collect();
+                if own.is_empty() {
+                    continue;
+                } else if codec.is_some() {
+                    // The rows take their masks from what is expected.
+                    own = self.tester.respond(&own);
+                    own.iter_mut().for_each(|it| it.outputs.fill(Logic::Zero));
+                    own.iter_mut().filter(|it| it.stream.is_none()).for_each(|it| it.unload.fill(Logic::Zero));
+                }
+                let mut placed = procedure.faults(&left, is_open);
+                let rows = job.compact(&placed, &procedure.encode(&own));
+                compacted.extend((0..rows.len()).map(|row| procedure.decode(self.tester.access, &rows, row)));
+                let stimulus = Stimulus::Stored(&rows);
+                sensitize_sim::grade(job.observing(), &mut placed, stimulus, self.options.simd, &|_| {});
+                let shown = left.classes.iter_mut().zip(placed.classes);
+                shown.filter(|it| it.1.status.is_detected()).for_each(|it| it.0.status = Status::Detected);
+            }
             is_reached
                 .iter_mut()
                 .zip(procedure.place(list))
@@ -100,7 +107,7 @@ impl Campaign<'_> {
             Some(defects) => return self.run_defects(defects, list, makes_patterns),
             None => {}
         }
-        let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
+        let mut generated = Generated::default();
         let mut left = list.clone();
         let mut verdicts = vec![Verdict::Unreached; list.classes.len()];
         let mut is_explained = vec![false; list.classes.len()];
@@ -130,16 +137,14 @@ impl Campaign<'_> {
             let render = self.renderer(&stream, procedure);
             let job = self.job(procedure, &graph, &render);
             if makes_patterns {
-                let Generated { patterns, unmet_constraints } = job.generate(&mut placed, wider);
-                let (mut graded, stimulus) = (placed.clone(), Stimulus::Stored(&patterns));
-                sensitize_sim::grade(&graph, &mut graded, stimulus, self.options.simd, &|_| {});
+                let (mut targets, trials) = survey::survey(&job, &mut placed, wider);
+                job.find_needs(&mut targets);
+                let mut graded = placed.clone();
+                self.pack((&job, procedure), (&targets, &trials), &mut graded, &mut generated);
                 let shown = left.classes.iter_mut().zip(graded.classes);
                 shown
                     .filter(|it| it.1.status.is_detected())
                     .for_each(|it| it.0.status = Status::Detected);
-                let decode = |row| procedure.decode(self.tester.access, &patterns, row);
-                generated.patterns.extend((0..patterns.len()).map(decode));
-                generated.unmet_constraints = generated.unmet_constraints.max(unmet_constraints);
             } else {
                 survey::survey(&job, &mut placed, wider);
             }

@@ -1,9 +1,11 @@
 //! Building one pattern: its first faults, then as many others as fit.
 
-use sensitize_sim::{Lit, Patterns};
+use sensitize_sim::{Lit, Patterns, Random};
 
 use crate::Job;
+use crate::codec::Masking;
 use crate::cube::{Cube, Outcome};
+use crate::equations::Equations;
 use crate::outlets::{Candidate, Outlets};
 use crate::replay::Replay;
 use crate::search::Search;
@@ -13,6 +15,10 @@ use crate::trials::Trials;
 /// Past this, a pattern's first fault takes its cube from the pattern that showed it testable.
 const FIRST_CONFLICTS: usize = 20;
 const REBUILD_TRIES: usize = 3;
+/// Other tests to seek for a first fault whose cube the decompressor cannot give.
+const DETOURS: usize = 24;
+/// So many further faults in a row may fail to encode before a pattern counts as full.
+const MOST_REFUSALS: usize = 16;
 
 /// How much to spend on the further faults of one pattern.
 #[derive(Clone, Copy, Debug)]
@@ -31,6 +37,8 @@ pub type Failure = (u32, usize);
 #[derive(Clone, Debug)]
 pub enum Start<'a> {
     Target(u32),
+    /// One that an earlier pattern was begun for, and that its compactor hid.
+    Hidden(u32),
     /// Targets that this row of an earlier set detects.
     Inherited(&'a Patterns, usize, Vec<u32>),
 }
@@ -38,10 +46,18 @@ pub enum Start<'a> {
 impl Start<'_> {
     pub fn targets(&self) -> &[u32] {
         match self {
-            Self::Target(target) => std::slice::from_ref(target),
+            Self::Target(target) | Self::Hidden(target) => std::slice::from_ref(target),
             Self::Inherited(.., targets) => targets,
         }
     }
+}
+
+pub struct Composed {
+    /// The value of each input, where one is needed.
+    pub cube: Vec<Option<bool>>,
+    /// With compression, what those values ask of the stream.
+    pub equations: Option<Equations>,
+    pub failures: Vec<Failure>,
 }
 
 pub struct Composer<'j> {
@@ -54,6 +70,7 @@ pub struct Composer<'j> {
     /// The targets that the pattern was built for, and the inputs set so far.
     members: Vec<u32>,
     cube: Cube,
+    equations: Option<Equations>,
 }
 
 impl<'j> Composer<'j> {
@@ -68,51 +85,93 @@ impl<'j> Composer<'j> {
             replay: Replay::new(graph, &job.costs),
             members: Vec::new(),
             cube: Cube::new(),
+            equations: None,
         }
     }
 
-    /// The value of each input, where one is needed.
+    /// None if no test was found for its first fault that can be encoded.
     pub fn compose(
         &mut self,
         start: &Start<'_>,
         others: impl Iterator<Item = Candidate>,
-        limits: Limits,
-    ) -> (Vec<Option<bool>>, Vec<Failure>) {
+        random: &mut Random,
+    ) -> Option<Composed> {
         self.search.reset();
         self.members.clear();
         self.cube.clear();
-        self.begin(start);
+        let mut limits = self.job.options.effort.limits();
+        self.equations = self.job.codec.map(|codec| {
+            limits.rebuilding = 0;
+            let masking = match *start {
+                Start::Target(_) => Masking::Usual,
+                Start::Hidden(_) => Masking::Narrow,
+                Start::Inherited(patterns, row, _) => codec.masking_of(patterns.row(row)),
+            };
+            codec.start(&masking, random)
+        });
+        self.begin(start).then_some(())?;
         let failures = self.extend(others, limits);
-        let inputs = self.job.graph.input_nodes();
-        (inputs.map(|node| self.search.value(Lit::new(node, false))).collect(), failures)
+        let cube = self.job.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
+        Some(Composed { cube: cube.collect(), equations: self.equations.take(), failures })
     }
 
-    fn add(&mut self, target: u32, cube: &[Lit]) {
+    /// Fails, with nothing added, at a value that the decompressor cannot give beside the others.
+    fn add(&mut self, target: u32, cube: &[Lit]) -> Result<(), Lit> {
+        if let Some((codec, equations)) = self.job.codec.zip(self.equations.as_mut()) {
+            codec.encode(equations, cube)?;
+        }
         self.search.settle(cube);
         self.cube.extend(cube);
         self.members.push(target);
+        Ok(())
     }
 
-    fn begin(&mut self, start: &Start<'_>) {
-        match *start {
-            Start::Inherited(patterns, row, _) => self.replay.load(patterns.row(row)),
-            Start::Target(target) => {
-                let Target { fault, evidence, .. } = &self.targets[target as usize];
-                match evidence {
-                    Evidence::Cube(cube) => return self.add(target, cube),
-                    Evidence::Inherited => unreachable!("its pattern comes first"),
-                    Evidence::Pattern(witness) => match self.search.test(*fault, FIRST_CONFLICTS) {
-                        Outcome::Test(cube) => return self.add(target, &cube),
-                        _ => self.replay.load(self.trials.inputs(*witness)),
-                    },
+    fn begin(&mut self, start: &Start<'_>) -> bool {
+        let target = match *start {
+            Start::Target(target) | Start::Hidden(target) => target,
+            Start::Inherited(patterns, row, _) => {
+                self.replay.load(patterns.row(row));
+                return start.targets().iter().all(|&it| {
+                    let cube = self.replayed(it);
+                    self.add(it, &cube).is_ok()
+                });
+            }
+        };
+        let Target { fault, evidence, .. } = &self.targets[target as usize];
+        let cube = match evidence {
+            Evidence::Cube(cube) => cube.clone(),
+            Evidence::Inherited => unreachable!("its pattern comes first"),
+            Evidence::Pattern(witness) => match self.search.test(*fault, FIRST_CONFLICTS) {
+                Outcome::Test(cube) => cube,
+                _ => {
+                    self.replay.load(self.trials.inputs(*witness));
+                    self.replayed(target)
                 }
+            },
+        };
+        self.add(target, &cube).or_else(|refused| self.detour(target, refused)).is_ok()
+    }
+
+    fn replayed(&mut self, target: u32) -> Cube {
+        let cube = self.replay.cube(self.targets[target as usize].fault, &self.search);
+        debug_assert!(cube.is_some(), "a pattern does not detect what simulation said");
+        cube.unwrap_or_default()
+    }
+
+    /// Seeks other tests, each of which leaves room for the opposite of what was refused before.
+    fn detour(&mut self, target: u32, refused: Lit) -> Result<(), Lit> {
+        let (fault, mut spared) = (self.targets[target as usize].fault, vec![!refused]);
+        for _ in 0..DETOURS {
+            match self.search.test_beside(fault, &spared, FIRST_CONFLICTS) {
+                Outcome::Test(cube) => match self.add(target, &cube) {
+                    Ok(()) => return Ok(()),
+                    Err(refused) => spared.push(!refused),
+                },
+                _ if spared.pop().is_none() => break,
+                _ => {}
             }
         }
-        for &target in start.targets() {
-            let cube = self.replay.cube(self.targets[target as usize].fault, &self.search);
-            debug_assert!(cube.is_some(), "a pattern does not detect what simulation said");
-            self.add(target, &cube.unwrap_or_default());
-        }
+        Err(refused)
     }
 
     fn extend(&mut self, others: impl Iterator<Item = Candidate>, limits: Limits) -> Vec<Failure> {
@@ -120,7 +179,7 @@ impl<'j> Composer<'j> {
         let (mut waste, mut rebuilding) =
             (limits.waste as isize * nodes / 16, limits.rebuilding as isize * nodes);
         self.outlets.reset();
-        let mut failures = Vec::new();
+        let (mut failures, mut refusals) = (Vec::new(), 0);
         for candidate in others {
             let is_hopeful = self.outlets.may_show(&self.search, candidate);
             if !is_hopeful && rebuilding <= 0 {
@@ -134,13 +193,15 @@ impl<'j> Composer<'j> {
             };
             let spent = (self.search.work - before) as isize;
             let fits = |cube: &Cube| cube.iter().all(|&lit| self.search.value(lit) != Some(false));
-            match (outcome, &target.evidence) {
-                (Outcome::Test(cube), _) => {
-                    waste -= spent / 4;
-                    self.add(index, &cube);
-                }
-                (Outcome::GaveUp, Evidence::Cube(cube)) if fits(cube) => self.add(index, cube),
-                _ => {
+            let found = match (&outcome, &target.evidence) {
+                (Outcome::Test(cube), _) => Some((cube, spent / 4)),
+                (Outcome::GaveUp, Evidence::Cube(cube)) if fits(cube) => Some((cube, 0)),
+                _ => None,
+            };
+            match found.map(|(cube, cost)| (self.add(index, cube), cost)) {
+                Some((Ok(()), cost)) => (waste, refusals) = (waste - cost, 0),
+                Some((Err(_), _)) => (waste, refusals) = (waste - spent, refusals + 1),
+                None => {
                     waste -= spent;
                     failures.push((index, spent as usize));
                     if rebuilding > 0 {
@@ -150,7 +211,7 @@ impl<'j> Composer<'j> {
                     }
                 }
             }
-            if waste < 0 {
+            if waste < 0 || refusals == MOST_REFUSALS {
                 break;
             }
         }

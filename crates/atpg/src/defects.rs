@@ -5,11 +5,11 @@
 use rustc_hash::FxHashMap;
 use sensitize_scan::{Pattern, Plan, Procedure, distinct, pattern_file};
 use sensitize_sim::defects::{Defects, Fit, Forms, Purpose, Wanted};
-use sensitize_sim::{Fault, FaultList, Obstacle, Status, Stimulus};
+use sensitize_sim::{Fault, FaultList, Obstacle, Status};
 
 use crate::campaign::{Verdict, is_open};
 use crate::survey::{self, Target};
-use crate::{Campaign, Generated, Job, pack};
+use crate::{Campaign, Generated, Job};
 
 /// What a plan leaves of a class.
 struct Step {
@@ -24,7 +24,7 @@ impl Campaign<'_> {
         list: &mut FaultList,
         makes_patterns: bool,
     ) -> Generated<Vec<Pattern>> {
-        let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
+        let mut generated = Generated::<Vec<_>>::default();
         let stream = self.begin(list);
         let mut is_left: Vec<_> = list.classes.iter().map(is_open).collect();
         let mut verdicts = vec![Verdict::Unreached; is_left.len()];
@@ -80,7 +80,7 @@ impl Campaign<'_> {
             return Vec::new();
         };
         plan.hold(&mut procedure);
-        let (procedure, access): (&Procedure, _) = (&procedure, self.tester.access);
+        let procedure: &Procedure = &procedure;
         let (graph, (mut faults, places)) = (&procedure.unrolled.graph, distinct(&forms));
         let render = self.renderer(stream, procedure);
         let job = self.job(procedure, graph, &render);
@@ -88,18 +88,7 @@ impl Campaign<'_> {
         if let Some(generated) = output {
             let mut targets = easiest(&forms, targets);
             job.find_needs(&mut targets);
-            let rows = pack::pack(&job, &targets, &trials);
-            sensitize_sim::grade(
-                graph,
-                &mut faults,
-                Stimulus::Stored(&rows),
-                self.options.simd,
-                &|_| {},
-            );
-            generated
-                .patterns
-                .extend((0..rows.len()).map(|row| procedure.decode(access, &rows, row)));
-            generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
+            self.pack((&job, procedure), (&targets, &trials), &mut faults, generated);
         }
         let mut best = FxHashMap::default();
         for (form, place) in forms.iter().zip(places) {

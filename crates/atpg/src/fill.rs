@@ -25,7 +25,7 @@ pub struct Filled {
 }
 
 /// 64 ways to fill a cube, as a word for each input.
-pub fn fills(job: &Job<'_>, cube: &[Option<bool>], mut random: Random) -> Vec<[u64; 2]> {
+pub fn fills(job: &Job<'_>, cube: &[Option<bool>], random: &mut Random) -> Vec<[u64; 2]> {
     let fill = job.options.fill;
     let word = |value: &Option<bool>| match value {
         Some(value) => [u64::from(*value).wrapping_neg(), 0],
@@ -45,8 +45,9 @@ impl<'g> Filler<'g> {
     }
 
     /// Simulates the [`fills`] of each cube at the price of one, and keeps the one that detects most.
-    pub fn choose(&mut self, fills: &[Vec<[u64; 2]>]) -> Filled {
-        let width = self.job.graph.input_count();
+    /// With compression a fill can hide a target, so those that the cube was begun for come first.
+    pub fn choose(&mut self, fills: &[Vec<[u64; 2]>], firsts: &[&[u32]]) -> Filled {
+        let width = self.job.width();
         let shares = self.simulate(&Patterns::from_words(width, 64 * fills.len(), fills.concat()));
         let mut filled = Filled { rows: Vec::new(), detected: Vec::new() };
         for (word, fills) in fills.iter().enumerate() {
@@ -55,7 +56,11 @@ impl<'g> Filler<'g> {
             hits()
                 .filter(|hit| !self.is_detected[hit.0 as usize])
                 .for_each(|hit| counts.add(hit.1));
-            let best = counts.highest();
+            let mut needed = LaneCounts::default();
+            if self.job.codec.is_some() {
+                hits().filter(|hit| firsts[word].binary_search(&hit.0).is_ok()).for_each(|hit| needed.add(hit.1));
+            }
+            let best = counts.highest(needed.highest(!0)).trailing_zeros();
             for &(target, _) in hits().filter(|hit| hit.1 >> best & 1 == 1) {
                 if !std::mem::replace(&mut self.is_detected[target as usize], true) {
                     filled.detected.push(target);
@@ -72,7 +77,7 @@ impl<'g> Filler<'g> {
     /// Takes in what [`Self::choose`] gave, in this run or an interrupted one.
     pub fn accept(&mut self, filled: &Filled) -> Patterns {
         filled.detected.iter().for_each(|&target| self.is_detected[target as usize] = true);
-        let width = self.job.graph.input_count();
+        let width = self.job.width();
         let mut words = vec![[0; 2]; width];
         for (lane, row) in filled.rows.iter().enumerate() {
             for (input, [ones, unknown]) in words.iter_mut().enumerate() {
@@ -97,7 +102,7 @@ impl<'g> Filler<'g> {
         let (team, simd) = team.get_or_insert_with(|| {
             let numbered = (0..).zip(targets.iter().map(|target| target.fault));
             let faults: Vec<_> = numbered.filter(|it| !is_detected[it.0 as usize]).collect();
-            (Team::new(&job.graph, faults, simd, job.options.fill == Fill::X), simd)
+            (Team::new(job.observing(), faults, simd, job.options.fill == Fill::X), simd)
         });
         team.each(|simulator| {
             simulator.drop_where(|target| is_detected[target as usize]);
@@ -148,8 +153,9 @@ impl LaneCounts {
         }
     }
 
-    fn highest(&self) -> usize {
+    /// Those of `lanes` with the highest count.
+    fn highest(&self, lanes: u64) -> u64 {
         let narrow = |best: u64, digit: &u64| if best & digit == 0 { best } else { best & digit };
-        self.0.iter().rev().fold(!0, narrow).trailing_zeros() as usize
+        self.0.iter().rev().fold(lanes, narrow)
     }
 }

@@ -4,11 +4,14 @@
 
 mod campaign;
 mod checkpoint;
+mod codec;
 mod compose;
+mod compressed;
 mod constraints;
 mod cube;
 mod cubes;
 mod defects;
+mod equations;
 mod fill;
 mod outlets;
 mod pack;
@@ -37,6 +40,7 @@ use serde::de::DeserializeOwned;
 
 pub use campaign::Campaign;
 pub use checkpoint::Checkpoint;
+use codec::Codec;
 pub use cubes::cubes;
 use search::{Readers, Search};
 use survey::{Evidence, Target, Wider};
@@ -100,20 +104,25 @@ pub struct Progress {
     pub total: usize,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Generated<P = Patterns> {
     pub patterns: P,
     /// The graph's constraints that no pattern was found to meet along with the others.
     pub unmet_constraints: usize,
+    /// For [`Campaign::compares`]: the cycles of each pattern that plain scan needs instead.
+    pub plain: Vec<usize>,
 }
 
 type Render<'a> = &'a (dyn Fn(&mut dyn Write, &Patterns) -> io::Result<()> + Sync);
 
 /// What every stage shares.
+#[derive(Clone)]
 struct Job<'a> {
     graph: Cow<'a, Graph>,
     costs: Scoap,
-    readers: OnceLock<Readers>,
+    readers: Arc<OnceLock<Readers>>,
+    /// Present if patterns are to be compressed.
+    codec: Option<&'a Codec<'a>>,
     unmet_constraints: usize,
     /// The inputs along each scan chain, and whether each is inverted. Only the fill needs them.
     chains: Vec<Vec<(usize, bool)>>,
@@ -139,13 +148,31 @@ impl<'a> Job<'a> {
         Self {
             graph,
             costs,
-            readers: OnceLock::new(),
+            readers: Arc::default(),
+ codec: None,
             unmet_constraints,
             chains: Vec::new(),
             render: None,
             options,
             progress,
         }
+    }
+
+    fn through<'c>(&self, codec: &'c Codec<'c>) -> Job<'c>
+    where
+        'a: 'c,
+    {
+        Job { codec: Some(codec), ..self.clone() }
+    }
+
+    /// The graph that shows what a tester sees.
+    fn observing(&self) -> &Graph {
+        self.codec.map_or(&self.graph, |codec| &codec.summed)
+    }
+
+    /// Of a pattern's row.
+    fn width(&self) -> usize {
+        self.graph.input_count() + self.codec.map_or(0, Codec::width)
     }
 
     fn simd(&self) -> Simd {
@@ -160,13 +187,13 @@ impl<'a> Job<'a> {
         let (mut targets, trials) = survey::survey(self, list, wider);
         self.find_needs(&mut targets);
         let patterns = pack::pack(self, &targets, &trials);
-        Generated { patterns, unmet_constraints: self.unmet_constraints }
+        Generated { patterns, unmet_constraints: self.unmet_constraints, plain: Vec::new() }
     }
 
     fn compact(&self, list: &FaultList, patterns: &Patterns) -> Patterns {
         let mut graded = list.clone();
         sensitize_sim::grade(
-            &self.graph,
+            self.observing(),
             &mut graded,
             Stimulus::Stored(patterns),
             self.options.simd,

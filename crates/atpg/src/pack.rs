@@ -6,13 +6,14 @@
 //! Culberson's iterated greedy colouring.
 
 use std::cmp::Reverse;
+use std::collections::BTreeSet;
 
 use sensitize_sim::{Patterns, Random};
 
 use crate::compose::{Composer, Failure, Start};
 use crate::fill::{self, Filler};
 use crate::pool::{Pool, map_in_turn};
-use crate::prune::Cover;
+use crate::prune::{Cover, detectors};
 use crate::survey::Target;
 use crate::trials::Trials;
 use crate::waiting::Waiting;
@@ -34,7 +35,26 @@ struct Packer<'j> {
 
 pub fn pack<'j>(job: &'j Job<'j>, targets: &'j [Target], trials: &'j Trials<'j>) -> Patterns {
     let packer = Packer { job, targets, trials, composers: Pool::default() };
-    packer.improve(packer.pass((0..targets.len() as u32).collect(), Vec::new(), 0), 0)
+    packer.improve(packer.pass((0..targets.len() as u32).collect(), Vec::new(), 0).0, 0)
+}
+
+/// Compressed patterns, and patterns in bypass for the targets that those miss. The first job has
+/// the codec.
+pub fn pack_compressed<'j>([job, bypass]: [&'j Job<'j>; 2], targets: &'j [Target], trials: &'j Trials<'j>) -> [Patterns; 2] {
+    let packer = Packer { job, targets, trials, composers: Pool::default() };
+    let (compressed, is_detected) = packer.pass((0..targets.len() as u32).collect(), Vec::new(), 0);
+    let select = |is_wanted: &dyn Fn(usize) -> bool| {
+        Vec::from_iter((0..targets.len()).filter(|&at| is_wanted(at)).map(|at| targets[at].clone()))
+    };
+    let missed = select(&|at| !is_detected[at]);
+    if std::env::var("SHOW").is_ok() { eprintln!("pass 0: {} patterns, {} missed of {}", compressed.len(), missed.len(), targets.len()); }
+    if missed.is_empty() {
+        return [packer.improve(compressed, 0), Patterns::new(bypass.width())];
+    }
+    let bypassing = pack(bypass, &missed, trials);
+    let spared = detectors(bypass, targets, &bypassing);
+    let targets = &select(&|at| spared[at].is_empty());
+    [Packer { job, targets, trials, composers: Pool::default() }.improve(compressed, 0), bypassing]
 }
 
 /// Fewer patterns for `targets`, which `patterns` all detect.
@@ -51,7 +71,11 @@ impl Packer<'_> {
         let passes = job.options.effort.passes(cover.patterns.len(), job.graph.len());
         for pass in 1..=passes + extra_passes {
             let before = cover.patterns.len();
-            cover = Cover::pruned(job, targets, self.repack(&cover, pass));
+            let next = Cover::pruned(job, targets, self.repack(&cover, pass));
+            if std::env::var("SHOW").is_ok() { eprintln!("pass {pass}: {before} -> {}", next.patterns.len()); }
+            if next.patterns.len() <= before {
+                cover = next;
+            }
             idle = if cover.patterns.len() < before { 0 } else { idle + 1 };
             if idle == PATIENCE {
                 break;
@@ -91,16 +115,23 @@ impl Packer<'_> {
             .into_iter()
             .zip(inherited)
             .map(|(row, own)| Start::Inherited(&cover.patterns, row, own));
-        self.pass(order, starts.collect(), pass)
+        let (mut patterns, is_detected) = self.pass(order, starts.collect(), pass);
+        // What a compactor hides under each new fill keeps its old pattern.
+        let lost = cover.detectors.iter().zip(is_detected).filter(|it| !it.1);
+        let kept = BTreeSet::from_iter(lost.filter_map(|it| Some(*it.0.first()? as usize)));
+        patterns.append(&cover.patterns.select(kept));
+        patterns
     }
 
-    /// `order` is the order in which targets are tried.
-    fn pass(&self, order: Vec<u32>, starts: Vec<Start<'_>>, number: u64) -> Patterns {
+    /// `order` is the order in which targets are tried. Also tells which are detected: without
+    /// compression, all.
+    fn pass(&self, order: Vec<u32>, starts: Vec<Start<'_>>, number: u64) -> (Patterns, Vec<bool>) {
         let Self { job, targets, .. } = *self;
         let mut waiting = Waiting::new(job, targets, order);
         let expected = starts.len();
         let mut starts = starts.into_iter();
-        let mut patterns = Patterns::new(job.graph.input_count());
+        let mut patterns = Patterns::new(job.width());
+        let mut hidden = Vec::new();
         let mut filler = Filler::new(job, targets);
         loop {
             let stage = if number == 0 { "Generating" } else { "Compacting" };
@@ -113,8 +144,11 @@ impl Packer<'_> {
                 (!start.targets().is_empty()).then_some(start)
             });
             let mut round: Vec<_> = unfinished.take(abreast).collect();
-            if round.is_empty() {
+            if number == 0 {
+                hidden.retain(|&target| !filler.is_detected[target as usize]);
                 round.extend(waiting.first(abreast, &filler.is_detected).map(Start::Target));
+                // Most are caught by chance before their turn comes.
+                round.extend(std::iter::from_fn(|| hidden.pop()).take(abreast - round.len()).map(Start::Hidden));
             }
             if round.is_empty() {
                 break;
@@ -122,19 +156,25 @@ impl Packer<'_> {
             let firsts = || round.iter().flat_map(Start::targets).copied();
             waiting.remove(firsts(), &filler.is_detected);
             round.iter().for_each(|start| job.depend_on(start.targets()));
-            let (filled, failures) = job.step(|| {
-                let (fills, failures) = self.compose(&round, &waiting, patterns.len(), number);
-                (filler.choose(&fills), failures)
+            let (filled, failures, begun) = job.step(|| {
+                let (begun, (fills, failures)): (Vec<_>, (Vec<_>, Vec<_>)) =
+                    self.compose(&round, &waiting, patterns.len(), number).unzip();
+                let firsts: Vec<_> = begun.iter().map(|&lane| round[lane].targets()).collect();
+                (filler.choose(&fills, &firsts), failures, begun)
             });
             let rows = filler.accept(&filled);
-            debug_assert!(firsts().all(|target| filler.is_detected[target as usize]));
+            debug_assert!(job.codec.is_some() || firsts().all(|it| filler.is_detected[it as usize]));
+            hidden.extend(begun.into_iter().filter_map(|lane| match round[lane] {
+                Start::Target(target) => Some(target),
+                _ => None,
+            }));
             if number == 0 {
                 job.stream(&rows);
             }
             patterns.append(&rows);
             waiting.rest(failures.into_iter().flatten(), patterns.len());
         }
-        patterns
+        (patterns, filler.is_detected)
     }
 
     /// How many patterns to build side by side, in a set of at least `known`. They cannot see each
@@ -147,25 +187,29 @@ impl Packer<'_> {
         1 << (known / share).clamp(least, most).ilog2()
     }
 
-    /// For each start, the fills of its pattern and the targets that did not fit.
+    /// For each start that gives a pattern: its place, the fills, and the targets that did not fit.
     fn compose(
         &self,
         round: &[Start<'_>],
         waiting: &Waiting,
         first_pattern: usize,
         pass: u64,
-    ) -> (Vec<Vec<[u64; 2]>>, Vec<Vec<Failure>>) {
+    ) -> impl Iterator<Item = (usize, (Vec<[u64; 2]>, Vec<Failure>))> {
         let Self { job, targets, trials, .. } = *self;
         let lanes: Vec<_> = (0..round.len()).collect();
         let build = |&lane: &usize| {
             let others = waiting.for_lane(lane, lanes.len(), first_pattern);
-            let (cube, failures) = self.composers.with(
+            let mut random = Random::new(job.options.seed, !(pass << 32 | (first_pattern + lane) as u64));
+            let composed = self.composers.with(
                 || Composer::new(job, targets, trials),
-                |composer| composer.compose(&round[lane], others, job.options.effort.limits()),
-            );
-            let stream = !(pass << 32 | (first_pattern + lane) as u64);
-            (fill::fills(job, &cube, Random::new(job.options.seed, stream)), failures)
+                |composer| composer.compose(&round[lane], others, &mut random),
+            )?;
+            let mut fills = fill::fills(job, &composed.cube, &mut random);
+            if let Some((codec, equations)) = job.codec.zip(composed.equations) {
+                codec.fill(&mut fills, &equations, &mut random);
+            }
+            Some((lane, (fills, composed.failures)))
         };
-        map_in_turn(&lanes, build).into_iter().unzip()
+        map_in_turn(&lanes, build).into_iter().flatten()
     }
 }

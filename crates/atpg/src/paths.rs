@@ -48,7 +48,7 @@ impl Campaign<'_> {
         list: &mut FaultList,
         makes_patterns: bool,
     ) -> Generated<Vec<Pattern>> {
-        let mut generated = Generated { patterns: Vec::new(), unmet_constraints: 0 };
+        let mut generated = Generated::<Vec<_>>::default();
         let (tester, count) = (self.tester, list.classes.len());
         let stream = self.begin(list);
         let mut senses = tester.shown.borrow().senses.clone();
@@ -277,11 +277,11 @@ impl<'j> Prover<'j> {
             };
             let mut rows = Patterns::new(patterns.width());
             for cube in job.step(|| map_in_turn(&lanes, compose)) {
-                let random = Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
+                let mut random = Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
                 rows.append(&Patterns::from_words(
                     patterns.width(),
                     1,
-                    fill::fills(job, &cube, random),
+                    fill::fills(job, &cube, &mut random),
                 ));
             }
             grader.run(Stimulus::Stored(&rows));

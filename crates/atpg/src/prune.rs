@@ -39,11 +39,11 @@ pub struct Cover {
     pub essentials: Vec<usize>,
 }
 
-fn detectors(job: &Job<'_>, targets: &[Target], patterns: &Patterns) -> Vec<Detectors> {
+pub fn detectors(job: &Job<'_>, targets: &[Target], patterns: &Patterns) -> Vec<Detectors> {
     let simd = job.simd();
     let faults: Vec<_> = (0..).zip(targets.iter().map(|target| target.fault)).collect();
     let shares =
-        Team::new(&job.graph, faults, simd, job.options.fill == Fill::X).each(|simulator| {
+        Team::new(job.observing(), faults, simd, job.options.fill == Fill::X).each(|simulator| {
             let mut detectors = vec![Detectors::default(); targets.len()];
             for first in (0..patterns.len().div_ceil(64)).step_by(simd.words()) {
                 simulator.load(Stimulus::Stored(patterns), first);

@@ -41,7 +41,8 @@ impl<'g> Replay<'g> {
         let (graph, good) = (self.graph, &mut self.good);
         good.clear();
         good.push(-1);
-        good.extend(inputs.into_iter().map(|it| it.known().map_or(0, |one| 2 * i8::from(one) - 1)));
+        let inputs = inputs.into_iter().take(graph.input_count());
+        good.extend(inputs.map(|it| it.known().map_or(0, |one| 2 * i8::from(one) - 1)));
         good.resize(graph.len(), 0);
         graph.gate_nodes().for_each(|node| good[node] = evaluate(good, graph.gate(node)));
         self.faulty.clone_from(good);

@@ -6,6 +6,7 @@
 mod bench;
 mod builder;
 mod catalogue;
+pub mod codec;
 pub mod crc;
 pub mod engine;
 pub mod exhaustive;
@@ -42,6 +43,6 @@ fn value(bits: &[bool]) -> u128 {
 }
 
 /// The bits that it takes to number so many things.
-pub fn bits_for(count: usize) -> usize {
+pub const fn bits_for(count: usize) -> usize {
     count.next_power_of_two().ilog2() as usize
 }

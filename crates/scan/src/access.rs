@@ -1,12 +1,16 @@
 //! A protocol bound to a netlist, with its chains traced.
 
+use std::sync::Arc;
+
+use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Logic, Name, Netlist, Port};
 use sensitize_sim::FaultKind;
 use sensitize_sim::model::{
     Beat, Parts, PortUse, Reload, Setting, Timeline, column_name, flip_flops,
 };
 
-use crate::{ChainSpec, ClockSpec, Cycle, Protocol, TapSpec};
+use crate::compression::Compression;
+use crate::{ChainSpec, ClockSpec, CompressionSpec, Cycle, Protocol, TapSpec};
 
 /// How a tester reaches a design. A port goes by its index in `ports`.
 #[derive(Clone, Debug)]
@@ -26,6 +30,8 @@ pub struct Access {
     pub chains: Vec<Chain>,
     /// Chain by chain, each from its scan-in to its scan-out.
     pub cells: Vec<ScanCell>,
+    /// With it, `chains` are the bypass.
+    pub compression: Option<Arc<Compression>>,
     pub tap: Option<TapSpec>,
 }
 
@@ -42,6 +48,7 @@ impl Access {
             clocks: Vec::new(),
             chains: Vec::new(),
             cells: Vec::new(),
+            compression: None,
             tap: None,
         }
     }
@@ -55,6 +62,13 @@ impl Access {
 
     pub fn is_assumed(&self) -> bool {
         self.chains.is_empty()
+    }
+
+    /// The flip-flops that are on no chain, and no part of the compression.
+    pub fn unscanned(&self, netlist: &Netlist) -> Vec<(CellId, usize)> {
+        let own = self.compression.iter().flat_map(|it| it.flip_flops.iter().copied());
+        let own: FxHashSet<_> = self.cells.iter().map(|it| (it.cell, it.bit)).chain(own).collect();
+        flip_flops(netlist).filter(|it| !own.contains(it)).collect()
     }
 
     pub fn clock(&self, port: usize) -> Option<Clock> {
@@ -90,6 +104,8 @@ impl Access {
                 .map(|it| ClockSpec { pin: name(it.port), off: it.off })
                 .collect(),
             chains: chains.collect(),
+            compression: (self.compression.as_ref())
+                .map(|it| CompressionSpec { enable: name(it.enable), shifts: Some(it.shifts) }),
             tap: self.tap.clone(),
         }
     }
@@ -128,6 +144,7 @@ impl Access {
             kind,
             measured: true,
             masked: false,
+            sums: Vec::new(),
         }
     }
 

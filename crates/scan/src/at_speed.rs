@@ -1,9 +1,9 @@
 //! Transition faults on the lines that operate scan cells.
 
-use rustc_hash::FxHashSet;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView};
-use sensitize_sim::{FaultList, PinFault, Status};
+use sensitize_sim::{FaultList, PinFault, Random, Status};
 
 use crate::{Access, Pattern, Tester};
 
@@ -160,7 +160,7 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
     let (Parts { netlist, wiring, sites, .. }, access) = (tester.parts, tester.access);
     let is_launch = |it: &&Pattern| it.cycles.len() == 2 && it.reload.is_empty();
     let tests: Vec<_> = patterns.iter().filter(is_launch).collect();
-    let cut = |&it: &&Pattern| Pattern { cycles: it.cycles[..1].to_vec(), ..it.clone() };
+    let cut = |&it: &&Pattern| Pattern { cycles: it.cycles[..1].to_vec(), stream: None, ..it.clone() };
     let launched = tester.respond(&tests.iter().map(cut).collect::<Vec<_>>());
     let mut is_shown = vec![false; sites.count()];
     if patterns.iter().all(|pattern| pattern.reload.is_empty()) {
@@ -169,7 +169,12 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
         }
     }
     let roots = wiring.roots(netlist);
-    let mut earned = FxHashSet::default();
+    // By fault, a hash of the bits that it flips at the pins, in which two flips of one bit cancel.
+    let (mut earned, mut flipped) = (FxHashSet::default(), FxHashMap::default());
+    let mut sums = vec![0; access.cells.len()];
+    for (bit, cells) in access.compression.iter().flat_map(|it| &it.groups).enumerate() {
+        cells.iter().for_each(|&cell| sums[cell] = bit);
+    }
     for (index, scan) in access.cells.iter().enumerate() {
         let kind = netlist.type_of(scan.cell);
         let Some((pin, falls)) = kind.storage[scan.bit].trigger.expr().and_then(Expr::as_pin)
@@ -184,14 +189,21 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
         }
         let port = wiring.input_port(roots[net.index()].0);
         let differ = |a: Logic, b: Logic| a ^ b == Logic::One;
-        let misses = |(test, launched): (&&Pattern, &Pattern)| {
+        let misses = |&(_, (test, launched)): &(u64, (&&Pattern, &Pattern))| {
             let has_pulsed = port.is_some_and(|port| test.cycles[0].pulses.contains(&port))
                 || differ(test.load[index], launched.unload[index]);
             has_pulsed && differ(launched.unload[index], test.unload[index])
         };
-        if tests.iter().zip(&launched).any(misses) {
+        let hash = (0..).zip(tests.iter().zip(&launched)).filter(misses).fold(0, |hash, (number, (test, _))| {
+            let bit = if test.stream.is_some() { sums[index] } else { index };
+            hash ^ Random::new(number, bit as u64).bits()
+        });
+        if hash != 0 {
             let (mut site, mut stuck) = (sites.of_pin(scan.cell, pin), !falls);
-            while earned.insert(fault(site, stuck)) {
+            let mut flip = |site, stuck| *flipped.entry(fault(site, stuck)).or_insert(0) ^= hash;
+            // A ring of buffers clocks nothing, so this ends.
+            loop {
+                flip(site, stuck);
                 let &[Driver::Pin(cell, output)] = wiring.drivers(net) else { break };
                 let function = netlist.type_of(cell).pins[output as usize].function.as_ref();
                 let Some(((source, inverts), (input, _))) =
@@ -199,11 +211,12 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
                 else {
                     break;
                 };
-                earned.insert(fault(sites.of_pin(cell, output as usize), stuck));
+                flip(sites.of_pin(cell, output as usize), stuck);
                 (site, stuck, net) = (sites.of_pin(cell, input), stuck != inverts, source);
             }
         }
     }
+    earned.extend(flipped.into_iter().filter(|it| it.1 != 0).map(|it| it.0));
     for (_, class) in list.faults.iter().filter(|it| earned.contains(&it.0)) {
         let status = &mut list.classes[*class as usize].status;
         *status = Status::Implied.min(*status);

@@ -7,29 +7,32 @@
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::PinFault;
-use sensitize_sim::model::{Driver, Parts, ShiftView};
+use sensitize_sim::model::{Driver, Parts, ShiftOrigin, ShiftView};
 
-use crate::{Access, Chain, Pattern};
+use crate::{Access, Chain, Pattern, ScanCell};
 
 /// `0011` repeated, which has each value and each change. Then its complement.
 pub fn patterns(access: &Access) -> Vec<Pattern> {
     let phases = [0, 2].into_iter().filter(|_| !access.chains.is_empty());
-    let mut set = access.rest();
-    set.iter_mut().zip(&access.held).for_each(|(set, held)| *set = held.or(*set));
     let pattern = |phase: usize| {
         let chains = access.chains.iter().map(|chain| &access.cells[chain.cells.clone()]);
         let cells = chains.flat_map(|cells| cells.iter().zip(phase..));
-        let load: Vec<_> =
-            cells.map(|(cell, at)| Logic::from((at & 2 != 0) != cell.inverted)).collect();
-        Pattern {
-            unload: load.clone(),
-            load,
-            reload: Vec::new(),
-            cycles: vec![access.cycle(&set, Logic::Zero, Vec::new())],
-            outputs: vec![Logic::X; access.ports.len()],
-        }
+        flush(access, cells.map(|(cell, at)| Logic::from((at & 2 != 0) != cell.inverted)).collect())
     };
     phases.map(pattern).collect()
+}
+
+pub fn flush(access: &Access, load: Vec<Logic>) -> Pattern {
+    let mut set = access.rest();
+    set.iter_mut().zip(&access.held).for_each(|(set, held)| *set = held.or(*set));
+    Pattern {
+        unload: load.clone(),
+        load,
+        reload: Vec::new(),
+        cycles: vec![access.cycle(&set, Logic::Zero, Vec::new())],
+        outputs: vec![Logic::X; access.ports.len()],
+        stream: None,
+    }
 }
 
 /// Whether a pattern expects back just what it loads, with no clock between.
@@ -47,8 +50,8 @@ pub fn is_flush(access: &Access, pattern: &Pattern) -> bool {
 
 /// The chains that `patterns` flush with both values, each with the pattern that completes that.
 pub fn flushed<'a>(access: &'a Access, patterns: &[Pattern]) -> Vec<(&'a Chain, usize)> {
-    let flushes: Vec<_> =
-        (0..patterns.len()).filter(|&at| is_flush(access, &patterns[at])).collect();
+    let is_plain = |&at: &usize| patterns[at].stream.is_none() && is_flush(access, &patterns[at]);
+    let flushes: Vec<_> = (0..patterns.len()).filter(is_plain).collect();
     let complete = |chain: &'a Chain| {
         let mut seen = [false; 2];
         let last = flushes.iter().find(|&&at| {
@@ -71,19 +74,46 @@ pub struct Stoppers<'a> {
     waiting: Vec<(Net, bool, bool)>,
     seen: FxHashSet<(Net, bool)>,
     found: Vec<PinFault>,
+    /// By net, counted when first needed.
+    readers: Vec<usize>,
 }
 
 impl<'a> Stoppers<'a> {
     pub fn new(parts: &'a Parts<'a>, view: ShiftView<'a>) -> Self {
-        Self { parts, view, waiting: Vec::new(), seen: FxHashSet::default(), found: Vec::new() }
+        let (waiting, seen, found, readers) = Default::default();
+        Self { parts, view, waiting, seen, found, readers }
     }
 
     /// The faults that stop `chain`, less some that were given for an earlier one.
     pub fn of(&mut self, access: &Access, chain: &Chain) -> Vec<PinFault> {
+        self.start_at_output(access, chain);
+        self.start_at_cells(&access.cells[chain.cells.clone()]);
+        self.walk(false)
+    }
+
+    /// The faults that stop a channel or a short chain, in a view with the compression on.
+    pub fn of_short_chains(&mut self, access: &Access) -> Vec<PinFault> {
+        access.chains.iter().for_each(|chain| self.start_at_output(access, chain));
+        let channels = self.walk(false);
+        self.start_at_cells(&access.cells);
+        let Parts { netlist, wiring, .. } = self.parts;
+        self.readers = vec![0; netlist.net_count()];
+        for cell in &netlist.cells {
+            let pins = cell.pins.iter().zip(&wiring.pin_uses[cell.kind.index()]);
+            pins.filter(|it| it.1.any()).flat_map(|it| it.0).for_each(|net| self.readers[net.index()] += 1);
+        }
+        // A gate of the decompressor may upset two chains alike, and that would cancel.
+        [channels, self.walk(true)].concat()
+    }
+
+    fn start_at_output(&mut self, access: &Access, chain: &Chain) {
         for stuck in [false, true] {
             self.stops(chain.output, Some(access.ports[chain.output].net), stuck, false);
         }
-        for scan in &access.cells[chain.cells.clone()] {
+    }
+
+    fn start_at_cells(&mut self, cells: &[ScanCell]) {
+        for scan in cells {
             let storage = &self.parts.type_of(scan.cell).storage[scan.bit];
             self.through(scan.cell, &storage.data, [true; 2], false);
             storage
@@ -94,8 +124,12 @@ impl<'a> Stoppers<'a> {
                 self.through(scan.cell, reset, [false, true], false);
             }
         }
+    }
+
+    fn walk(&mut self, spares_sums: bool) -> Vec<PinFault> {
         while let Some((net, stuck, is_reliant)) = self.waiting.pop() {
             match *self.parts.wiring.drivers(net) {
+                _ if spares_sums && self.is_worked_out(net) => {}
                 [Driver::Port(port)] => self.stops(port as usize, None, stuck, false),
                 [Driver::Pin(cell, pin)] => {
                     let output = &self.parts.type_of(cell).pins[pin as usize];
@@ -114,6 +148,11 @@ impl<'a> Stoppers<'a> {
             }
         }
         std::mem::take(&mut self.found)
+    }
+
+    /// Whether a net is neither a control nor a copy of a scan cell, and has several readers.
+    fn is_worked_out(&mut self, net: Net) -> bool {
+        self.view.before(net) == ShiftOrigin::Other && self.readers[net.index()] > 1
     }
 
     fn stops(&mut self, site: usize, net: Option<Net>, stuck: bool, is_reliant: bool) {

@@ -95,7 +95,10 @@ impl Tester<'_> {
     /// Grades patterns that are not final, and so leaves [`Self::shown`] as it is.
     pub fn grade_aside(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let shown = self.shown.take();
-        for (timeline, members) in self.groups(patterns) {
+        let answered = self.compression.map(|_| self.respond(patterns));
+        let groups = answered.as_ref().map_or_else(|| self.groups(patterns), |it| self.graded_groups(it, it));
+        let patterns = answered.as_deref().unwrap_or(patterns);
+        for (timeline, members) in groups {
             self.credit_defects(list, timeline, Trial::Given(patterns, &members));
         }
         self.shown.replace(shown);

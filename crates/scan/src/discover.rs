@@ -10,8 +10,8 @@ use sensitize_sim::model::{ControlKind, Controls, Driver, Parts, control_cone, f
 use sensitize_text::Result;
 
 use crate::protocol::Levels;
-use crate::trace::{Tracer, bind, probing};
-use crate::{ClockSpec, Protocol};
+use crate::trace::{Tracer, bind, probing, trace};
+use crate::{ClockSpec, CompressionSpec, Protocol};
 
 /// Each costs up to three passes over the design.
 const MOST_CANDIDATES: usize = 24;
@@ -103,6 +103,11 @@ pub fn discover(parts: &Parts<'_>, holds: &Levels) -> Result<Option<Protocol>> {
             }
         }
     }
+    if best.chained < flops
+        && let Some(compressed) = with_compression(parts, &protocol)
+    {
+        return Ok(Some(compressed));
+    }
     // A plain shift register, or one scan flip-flop used as a multiplexer, is no sign of scan.
     let declared = enables.values().copied().max().unwrap_or(0);
     let is_scanned = 2 * best.chained.max(declared.min(best.shifting)) > flops
@@ -117,6 +122,18 @@ pub fn discover(parts: &Parts<'_>, holds: &Levels) -> Result<Option<Protocol>> {
         protocol.shift.entry(name(port)).or_insert(true);
         protocol
     }))
+}
+
+/// The pin that turns compression on looks like a reset, since it clears the decompressor.
+fn with_compression(parts: &Parts<'_>, protocol: &Protocol) -> Option<Protocol> {
+    let candidates = protocol.reset.iter().filter(|it| *it.1 && !protocol.shift.is_empty());
+    let trials = candidates.take(MOST_CANDIDATES).map(|(pin, _)| {
+        let mut trial = protocol.clone();
+        trial.reset.remove(pin);
+        trial.hold.insert(pin.clone(), false);
+        Protocol { compression: Some(CompressionSpec { enable: pin.clone(), shifts: None }), ..trial }
+    });
+    trials.into_iter().find(|trial| trace(parts, trial).is_ok())
 }
 
 /// The input on the scan-enable pins of most flip-flops, if there are several.

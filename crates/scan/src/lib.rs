@@ -16,6 +16,7 @@ mod serial;
 mod tester;
 mod trace;
 
+pub mod compression;
 pub mod pattern_file;
 
 pub mod insert;
@@ -29,8 +30,8 @@ pub use at_speed::slow_sites;
 pub use defects::{Shown, distinct};
 pub use discover::discover;
 pub use no_scan::Pins;
-pub use pattern::{Cycle, Pattern};
+pub use pattern::{Cycle, Pattern, Stream};
 pub use plans::{AtSpeed, Launch, Plan};
-pub use protocol::{ChainSpec, ClockSpec, Levels, Protocol, TapSpec};
+pub use protocol::{ChainSpec, ClockSpec, CompressionSpec, Levels, Protocol, TapSpec};
 pub use tester::{Procedure, Tester};
 pub use trace::{Traced, trace};

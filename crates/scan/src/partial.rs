@@ -3,15 +3,14 @@
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Net, Role};
 use sensitize_sim::FaultList;
-use sensitize_sim::model::{Driver, Parts, PortUse, flip_flops};
+use sensitize_sim::model::{Driver, Parts, PortUse};
 
 use crate::Tester;
 
 impl Tester<'_> {
     /// The cells with a flip-flop on no chain.
     pub(crate) fn unscanned(&self) -> FxHashSet<CellId> {
-        let scanned: FxHashSet<_> = self.access.cells.iter().map(|it| (it.cell, it.bit)).collect();
-        flip_flops(self.parts.netlist).filter(|it| !scanned.contains(it)).map(|it| it.0).collect()
+        self.access.unscanned(self.parts.netlist).into_iter().map(|it| it.0).collect()
     }
 
     /// By class: it can reach a scan cell or an output that a flip-flop on no chain reaches too. More
@@ -19,6 +18,13 @@ impl Tester<'_> {
     pub fn entangled(&self, list: &FaultList) -> Vec<bool> {
         let Parts { netlist, wiring, sites, .. } = self.parts;
         let (unscanned, mut is_entangled) = (self.unscanned(), vec![false; list.classes.len()]);
+        if let Some(compression) = &self.access.compression {
+            // Only the bypass is simulated, so nothing is proven of the logic that compresses.
+            let is_own = self.nets_around(sites.ports[compression.enable].net);
+            for &(fault, class) in &list.faults {
+                is_entangled[class as usize] |= self.nets_of(fault.site).any(|net| is_own[net.index()]);
+            }
+        }
         if unscanned.is_empty() {
             return is_entangled;
         }
@@ -72,12 +78,36 @@ impl Tester<'_> {
             }
         });
         for &(fault, class) in &list.faults {
-            let own =
-                self.defects.map_or(vec![fault.site as usize], |it| it.sites(sites, fault.site));
-            let mut nets = own.into_iter().filter_map(|site| sites.net(netlist, site));
-            is_entangled[class as usize] |=
-                nets.any(|net| net != Net::UNKNOWN && matters[net.index()]);
+            is_entangled[class as usize] |= self.nets_of(fault.site).any(|net| matters[net.index()]);
         }
         is_entangled
+    }
+
+    /// The nets of a site, or of a defect.
+    fn nets_of(&self, site: u32) -> impl Iterator<Item = Net> {
+        let Parts { netlist, sites, .. } = self.parts;
+        let own = self.defects.map_or(vec![site as usize], |it| it.sites(sites, site));
+        own.into_iter().filter_map(|site| sites.net(netlist, site)).filter(|&it| it != Net::UNKNOWN)
+    }
+
+    /// By net, whether it is on a cell that `start` reaches through no scan cell.
+    fn nets_around(&self, start: Net) -> Vec<bool> {
+        let netlist = self.parts.netlist;
+        let mut is_done = vec![false; netlist.cells.len()];
+        self.access.cells.iter().for_each(|scan| is_done[scan.cell.index()] = true);
+        let mut cells = vec![Vec::new(); netlist.net_count()];
+        for cell in netlist.cell_ids() {
+            netlist[cell].pins.iter().flatten().for_each(|net| cells[net.index()].push(cell));
+        }
+        let (mut is_touched, mut waiting) = (vec![false; cells.len()], vec![start]);
+        while let Some(net) = waiting.pop() {
+            for &cell in cells[net.index()].iter().filter(|it| !std::mem::replace(&mut is_done[it.index()], true)) {
+                for (pin, net) in netlist[cell].pins.iter().enumerate() {
+                    net.inspect(|net| is_touched[net.index()] = !net.is_constant());
+                    waiting.extend(net.filter(|_| netlist.type_of(cell).drives(pin)));
+                }
+            }
+        }
+        is_touched
     }
 }

@@ -16,8 +16,24 @@ pub struct Pattern {
     pub cycles: Vec<Cycle>,
     /// By port, measured in the last cycle before its pulses. X for inputs.
     pub outputs: Vec<Logic>,
-    /// By scan cell.
+    /// By scan cell. With a stream, X wherever the cell does not show in a bit that is compared.
     pub unload: Vec<Logic>,
+    /// Present if the pattern is compressed. Then `load` is what it expands to.
+    pub stream: Option<Stream>,
+}
+
+/// The bits on the channels: shift by shift, and within a shift channel by channel.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Stream {
+    pub inputs: Vec<bool>,
+    pub outputs: Vec<Logic>,
+}
+
+impl Stream {
+    /// One that expects nothing.
+    pub fn new(inputs: Vec<bool>) -> Self {
+        Self { outputs: vec![Logic::X; inputs.len()], inputs }
+    }
 }
 
 impl Pattern {
@@ -48,6 +64,7 @@ impl Pattern {
                 cycles: vec![launch.clone(), capture.clone()],
                 outputs: second.outputs.clone(),
                 unload: second.unload.clone(),
+                stream: None,
             })
         };
         patterns.iter().take(1).chain(patterns).zip(patterns).map(pair).collect()

@@ -2,17 +2,19 @@
 //!
 //! A port's column for a later cycle is `NAME@2`, and so is a scan cell's for its second load. `P`
 //! is a pulse. A pattern with fewer cycles than the file has `-` in all the columns that it lacks.
+//! With compression, a channel has a column `NAME#0` for its first shift, and so on.
 
 use std::io::{self, Write};
 
 use compact_str::format_compact;
+use rustc_hash::FxHashSet;
 use sensitize_netlist::{Logic, Name};
 use sensitize_sim::Patterns;
 use sensitize_sim::files::table::{Columns, Entry, input_names};
 use sensitize_sim::model::{PortUse, Reload, as_word};
 use sensitize_text::{Result, Source};
 
-use crate::{Access, Pattern, Plan};
+use crate::{Access, Chain, Pattern, Plan};
 
 /// More would be a test without scan.
 pub(crate) const MOST_CYCLES: usize = 64;
@@ -22,6 +24,20 @@ enum Column {
     Port { cycle: usize, port: usize },
     Load(usize),
     Reload(usize),
+    Stream(usize),
+}
+
+/// The bits of a stream, named for one end of each channel.
+pub(crate) fn stream_names(access: &Access, end: fn(&Chain) -> usize) -> impl Iterator<Item = Name> {
+    let shifts = 0..access.compression.as_ref().map_or(0, |it| it.shifts);
+    shifts.flat_map(move |shift| {
+        let ports = access.chains.iter().map(move |chain| as_word(&access.ports[end(chain)].name));
+        ports.map(move |port| format_compact!("{port}#{shift}"))
+    })
+}
+
+fn stream_width(access: &Access) -> usize {
+    access.compression.as_ref().map_or(0, |it| it.width())
 }
 
 fn suffixed(name: Name, cycle: usize) -> Name {
@@ -38,14 +54,17 @@ fn layout(access: &Access, cycles: usize, has_reload: bool) -> (Columns, Vec<Col
         }
     }
     meanings.extend((0..access.cells.len()).filter(|_| has_reload).map(Column::Reload));
+    meanings.extend((0..stream_width(access)).map(Column::Stream));
+    let stream: Vec<_> = stream_names(access, |chain| chain.input).collect();
     let name = |column: &Column| match *column {
+        Column::Stream(bit) => stream[bit].clone(),
         Column::Port { cycle, port } => suffixed(as_word(&access.ports[port].name), cycle),
         Column::Load(cell) => access.cells[cell].name.clone(),
         Column::Reload(cell) => suffixed(access.cells[cell].name.clone(), cycles - 1),
     };
     let is_optional = |column: &Column| match *column {
         Column::Port { cycle, port } => cycle > 0 || access.held[port].is_some(),
-        _ => false,
+        column => matches!(column, Column::Stream(_)),
     };
     let columns = Columns {
         inputs: meanings.iter().map(name).collect(),
@@ -59,15 +78,16 @@ fn output_ports(access: &Access) -> impl Iterator<Item = usize> {
     (0..access.ports.len()).filter(|&port| access.uses[port] != PortUse::Input)
 }
 
-/// The outputs, then the scan cells.
+/// The outputs, the scan cells, and then the bits of a stream.
 pub fn result_names(access: &Access) -> Vec<Name> {
     let ports = output_ports(access).map(|port| as_word(&access.ports[port].name));
-    ports.chain(access.cells.iter().map(|cell| cell.name.clone())).collect()
+    let cells = access.cells.iter().map(|cell| cell.name.clone());
+    ports.chain(cells).chain(stream_names(access, |chain| chain.output)).collect()
 }
 
 /// What each pattern expects, in the order of [`result_names`].
 pub fn result_table(access: &Access, patterns: &[Pattern]) -> Patterns {
-    let mut table = Patterns::new(output_ports(access).count() + access.cells.len());
+    let mut table = Patterns::new(output_ports(access).count() + access.cells.len() + stream_width(access));
     patterns.iter().for_each(|pattern| table.push(results(access, pattern)));
     table
 }
@@ -83,6 +103,7 @@ pub fn input_table(access: &Access, patterns: &[Pattern]) -> (Vec<Name>, Pattern
             }),
             Column::Load(cell) => pattern.load[cell],
             Column::Reload(cell) => pattern.reload.get(cell).copied().unwrap_or(Logic::X),
+            Column::Stream(bit) => pattern.stream.as_ref().map(|it| it.inputs[bit]).into(),
         }));
     }
     (columns.inputs, table)
@@ -94,7 +115,20 @@ fn layout_of(access: &Access, patterns: &[Pattern]) -> (Columns, Vec<Column>) {
 }
 
 fn results(access: &Access, pattern: &Pattern) -> impl Iterator<Item = Logic> {
-    output_ports(access).map(|port| pattern.outputs[port]).chain(pattern.unload.iter().copied())
+    // A tester sees either the cells or the stream.
+    let cells = pattern.unload.iter().map(|&it| if pattern.stream.is_some() { Logic::X } else { it });
+    let stream = (0..stream_width(access)).map(|bit| pattern.stream.as_ref().map_or(Logic::X, |it| it.outputs[bit]));
+    output_ports(access).map(|port| pattern.outputs[port]).chain(cells).chain(stream)
+}
+
+/// The place of a result, by its column. None for a bit of a stream that the pattern lacks.
+fn result<'p>(pattern: &'p mut Pattern, ports: &[usize], column: usize) -> Option<&'p mut Logic> {
+    let Some(cell) = column.checked_sub(ports.len()) else { return Some(&mut pattern.outputs[ports[column]]) };
+    match (cell.checked_sub(pattern.unload.len()), &mut pattern.stream) {
+        (Some(bit), stream) => stream.as_mut().map(|it| &mut it.outputs[bit]),
+        (None, None) => Some(&mut pattern.unload[cell]),
+        (None, Some(_)) => None,
+    }
 }
 
 fn input_symbols(meanings: &[Column], pattern: &Pattern) -> impl Iterator<Item = u8> {
@@ -106,6 +140,7 @@ fn input_symbols(meanings: &[Column], pattern: &Pattern) -> impl Iterator<Item =
         },
         Column::Load(cell) => pattern.load[cell].symbol(),
         Column::Reload(cell) => pattern.reload.get(cell).map_or(b'-', |value| value.symbol()),
+        Column::Stream(bit) => pattern.stream.as_ref().map_or(b'-', |it| b'0' + u8::from(it.inputs[bit])),
     })
 }
 
@@ -157,11 +192,13 @@ impl PatternFile {
         let ports: Vec<_> = output_ports(access).collect();
         let mut patterns = self.patterns.clone();
         for ((pattern, unsaid), response) in patterns.iter_mut().zip(&self.unsaid).zip(responses) {
+            let known: Vec<_> = results(access, response).collect();
             for &column in unsaid {
-                match column.checked_sub(ports.len()) {
-                    Some(cell) => pattern.unload[cell] = response.unload[cell],
-                    None => pattern.outputs[ports[column]] = response.outputs[ports[column]],
-                }
+                result(pattern, &ports, column).into_iter().for_each(|it| *it = known[column]);
+            }
+            if let Some(compression) = access.compression.as_ref().filter(|_| pattern.stream.is_some()) {
+                pattern.unload.clone_from(&response.unload);
+                compression.hide_uncompared(pattern);
             }
         }
         patterns
@@ -170,7 +207,8 @@ impl PatternFile {
 
 /// A port that has no column in a later cycle keeps its value.
 pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
-    let own: rustc_hash::FxHashSet<_> = layout(access, 1, false).0.inputs.into_iter().collect();
+    let own: FxHashSet<_> = layout(access, 1, false).0.inputs.into_iter().collect();
+    check_stream_columns(source, access, &own)?;
     let later = input_names(source).filter(|&name| !own.contains(name)).filter_map(|name| {
         let (name, cycle) = name.rsplit_once('@')?;
         Some((name, cycle.parse().ok().filter(|cycle| (2..=MOST_CYCLES).contains(cycle))?))
@@ -185,18 +223,62 @@ pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
     columns.read(source, |inputs, expected| {
         let mut pattern = apply(source, access, &meanings, inputs)?;
         let mut is_said = vec![false; columns.outputs.len()];
-        for &Entry { column, value, .. } in expected {
+        for &Entry { column, value, text } in expected {
             is_said[column] = true;
-            *match column.checked_sub(outputs.len()) {
-                Some(cell) => &mut pattern.unload[cell],
-                None => &mut pattern.outputs[outputs[column]],
-            } = value.unwrap_or(Logic::X);
+            match (result(&mut pattern, &outputs, column), value.unwrap_or(Logic::X)) {
+                (Some(place), value) => *place = value,
+                (None, Logic::X) => {}
+                (None, _) => {
+                    let message = "a compressed pattern shows only its channels, and any other only its cells";
+                    return Err(source.error_at(text, message));
+                }
+            }
         }
         file.patterns.push(pattern);
         file.unsaid.push((0..is_said.len()).filter(|&column| !is_said[column]).collect());
         Ok(())
     })?;
     Ok(file)
+}
+
+pub(crate) const OTHER_HARDWARE: &str = "give the netlist and the protocol that they were made for";
+
+/// Refuses the streams of another decompressor, before their names are taken for misspellings.
+fn check_stream_columns(source: &Source, access: &Access, own: &FxHashSet<Name>) -> Result<()> {
+    let stream: FxHashSet<_> = stream_names(access, |chain| chain.input).collect();
+    let is_bit = |name: &&str| {
+        let is_numbered = name.rsplit_once('#').is_some_and(|it| it.1.parse::<u32>().is_ok());
+        stream.contains(*name) || is_numbered && !own.contains(*name)
+    };
+    let given: Vec<_> = input_names(source).filter(is_bit).collect();
+    let message = match (given.len(), stream.len()) {
+        (count, own) if count == 0 || count == own => return Ok(()),
+        (_, 0) => "these patterns are compressed, and the design's test has no decompressor".into(),
+        (count, own) => format!("these patterns were made for other hardware: each has a stream of {count} bits, and the design takes {own}"),
+    };
+    Err(source.error_at(given[0], message).with_help(OTHER_HARDWARE))
+}
+
+/// Gives a pattern its stream, if it has one, and the load that the design makes of that.
+fn add_stream(source: &Source, access: &Access, pattern: &mut Pattern, bits: &[Entry<'_>]) -> Result<()> {
+    let Some(compression) = access.compression.as_ref().filter(|_| bits.iter().any(|it| it.text != "-")) else {
+        return Ok(());
+    };
+    let bit = |it: &Entry| {
+        it.value.and_then(Logic::known).ok_or_else(|| source.error_at(it.text, "each bit of a stream must be 0 or 1"))
+    };
+    let inputs = bits.iter().map(bit).collect::<Result<Vec<_>>>()?;
+    let load = compression.load(&inputs);
+    if let Some(cell) = load.iter().zip(&pattern.load).position(|(&made, &said)| made ^ said == Logic::One) {
+        let message = format!(
+            "this pattern was made for other hardware: here its stream loads `{}` with {}",
+            access.cells[cell].name,
+            char::from(load[cell].symbol())
+        );
+        return Err(source.error_at(bits[0].text, message).with_help(OTHER_HARDWARE));
+    }
+    (pattern.load, pattern.stream) = (load, Some(crate::Stream::new(inputs)));
+    Ok(())
 }
 
 fn apply(
@@ -212,9 +294,11 @@ fn apply(
         cycles: vec![access.cycle(&access.held, Logic::X, Vec::new())],
         outputs: vec![Logic::X; access.ports.len()],
         unload: unknown.clone(),
+        stream: None,
     };
     let mut entries = entries.to_vec();
     entries.sort_by_key(|entry| entry.column);
+    let stream = entries.split_off(entries.partition_point(|it| !matches!(meanings[it.column], Column::Stream(_))));
     let rest = access.rest();
     // Within a cycle or a second load that the pattern does have, `-` is X as elsewhere.
     let (mut last_cycle, mut has_reload) = (0, false);
@@ -222,7 +306,7 @@ fn apply(
         match meanings[entry.column] {
             Column::Port { cycle, .. } => last_cycle = cycle,
             Column::Reload(_) => (last_cycle, has_reload) = (last_cycle.max(1), true),
-            Column::Load(_) => {}
+            Column::Load(_) | Column::Stream(_) => {}
         }
     }
     for Entry { column, value, text } in entries {
@@ -253,9 +337,10 @@ fn apply(
                 pattern.reload.resize(unknown.len(), Logic::X);
                 pattern.reload[cell] = value.known().into();
             }
-            (_, None) => return Err(source.error_at(text, "a scan cell cannot be pulsed")),
+            _ => return Err(source.error_at(text, "a scan cell cannot be pulsed")),
         }
     }
+    add_stream(source, access, &mut pattern, &stream)?;
     Ok(pattern)
 }
 

@@ -93,6 +93,12 @@ impl Plan {
 impl Tester<'_> {
     /// `frames` is the most captures in a pattern, where flip-flops are on no chain.
     pub fn plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
+        let mut plans = self.all_plans(at_speed, frames)?;
+        plans.iter_mut().for_each(|plan| plan.timeline.masked |= self.compression.is_some());
+        Ok(plans)
+    }
+
+    fn all_plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
         let mut plans = self.short_plans(at_speed, self.kind)?;
         if let Some(Defects::Cells(_)) = self.defects {
             plans.extend(self.short_plans(at_speed, FaultKind::Transition)?);

@@ -28,7 +28,20 @@ pub struct Protocol {
     #[serde(rename = "chain")]
     pub chains: Vec<ChainSpec>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    pub compression: Option<CompressionSpec>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     pub tap: Option<TapSpec>,
+}
+
+/// The chains are the bypass. The decompressor and the compactor are worked out from the netlist.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct CompressionSpec {
+    /// The pin that is 1 while a compressed pattern shifts, and else 0.
+    pub enable: String,
+    /// Of each compressed pattern. The default suits the decompressor.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub shifts: Option<usize>,
 }
 
 /// How the chains are reached through a TAP. From TDO, its register has a spare bit and a chain, from

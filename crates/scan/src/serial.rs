@@ -7,7 +7,7 @@ use sensitize_sim::{FaultKind, Patterns};
 use crate::{Pattern, Tester};
 
 /// All patterns side by side, each shifted from an unknown state.
-struct Shifter<'t, 'a> {
+pub struct Shifter<'t, 'a> {
     tester: &'t Tester<'a>,
     unrolled: Unrolled,
     count: usize,
@@ -15,9 +15,33 @@ struct Shifter<'t, 'a> {
     cells: Vec<[u64; 2]>,
 }
 
-impl Shifter<'_, '_> {
+impl<'t, 'a> Shifter<'t, 'a> {
+    pub fn new(tester: &'t Tester<'a>, count: usize) -> Self {
+        let unrolled = Unrolled::new(tester.parts, &tester.access.shift_timeline(), false);
+        let cells = vec![[0, !0]; count.div_ceil(64) * unrolled.load.len()];
+        Self { tester, unrolled, count, cells }
+    }
+
+    /// What the cells hold in each pattern.
+    pub fn states(&self) -> Vec<Vec<Logic>> {
+        let states = Patterns::from_words(self.unrolled.load.len(), self.count, self.cells.clone());
+        (0..self.count).map(|row| states.row(row).collect()).collect()
+    }
+
+    pub fn set<'s>(&mut self, states: impl Iterator<Item = &'s [Logic]>) {
+        let width = self.unrolled.load.len();
+        let mut rows = Patterns::new(width);
+        states.for_each(|state| rows.push(state.iter().copied()));
+        self.cells = (0..self.cells.len()).map(|at| rows.word(at / width, at % width)).collect();
+    }
+
+    /// A port's place in what [`Self::shift`] gives.
+    pub fn column(&self, port: usize) -> Option<usize> {
+        self.unrolled.measured.binary_search(&port).ok()
+    }
+
     /// `entering` gives a chain's input in a pattern. Returns the ports' values before the pulse.
-    fn shift(&mut self, entering: impl Fn(usize, usize) -> Logic) -> Patterns {
+    pub fn shift(&mut self, entering: impl Fn(usize, usize) -> Logic) -> Patterns {
         let (access, Unrolled { graph, load, ports, measured, readings, .. }) =
             (self.tester.access, &self.unrolled);
         let (width, words) = (graph.input_count(), self.count.div_ceil(64));
@@ -57,12 +81,16 @@ impl Tester<'_> {
         if access.is_assumed() || self.kind != FaultKind::Stuck || is_sound {
             return self.respond(patterns);
         }
-        let timeline = access.shift_timeline();
-        let (count, width) = (patterns.len(), access.cells.len());
-        let unrolled = Unrolled::new(self.parts, &timeline, false);
-        let cells = vec![[0, !0]; count.div_ceil(64) * width];
-        let mut shifter = Shifter { tester: self, unrolled, count, cells };
-        let longest = access.chains.iter().map(|chain| chain.cells.len()).max().unwrap_or(0);
+        let (compressed, plain): (Vec<_>, Vec<_>) = patterns.iter().cloned().partition(|it| it.stream.is_some());
+        let compressed = access.compression.as_ref().map(|it| it.respond_serially(self, &compressed));
+        let mut answers = [self.respond_plainly(&plain), compressed.unwrap_or_default()].map(Vec::into_iter);
+        patterns.iter().filter_map(|it| answers[usize::from(it.stream.is_some())].next()).collect()
+    }
+
+    fn respond_plainly(&self, patterns: &[Pattern]) -> Vec<Pattern> {
+        let access = self.access;
+        let mut shifter = Shifter::new(self, patterns.len());
+        let longest = if patterns.is_empty() { 0 } else { access.shifts(false) };
         for position in (0..longest).rev() {
             shifter.shift(|row, chain| {
                 let cell = access.chains[chain].cells.clone().nth(position);
@@ -71,23 +99,15 @@ impl Tester<'_> {
                 })
             });
         }
-        let loaded = Patterns::from_words(width, count, shifter.cells.clone());
-        let mut applied = patterns.to_vec();
-        applied
-            .iter_mut()
-            .enumerate()
-            .for_each(|(row, pattern)| pattern.load = loaded.row(row).collect());
-
-        let mut captured = Patterns::new(width);
-        let mut answered = self.respond(&applied);
-        answered.iter().for_each(|pattern| captured.push(pattern.unload.iter().copied()));
-        shifter.cells =
-            (0..shifter.cells.len()).map(|at| captured.word(at / width, at % width)).collect();
+        let loaded = patterns.iter().zip(shifter.states());
+        let applied = loaded.map(|(pattern, load)| Pattern { load, ..pattern.clone() });
+        let mut answered = self.respond(&Vec::from_iter(applied));
+        shifter.set(answered.iter().map(|pattern| &pattern.unload[..]));
         for step in 0..longest {
             let ports = shifter.shift(|_, _| Logic::X);
             for chain in &access.chains {
-                let column = shifter.unrolled.measured.binary_search(&chain.output);
-                let (Ok(column), Some(cell)) = (column, chain.cells.clone().nth_back(step)) else {
+                let column = shifter.column(chain.output);
+                let (Some(column), Some(cell)) = (column, chain.cells.clone().nth_back(step)) else {
                     continue;
                 };
                 let flip = chain.inverts != access.cells[cell].inverted;

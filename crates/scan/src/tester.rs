@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::rc::Rc;
 
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 use sensitize_netlist::Logic;
 use sensitize_sim::defects::Defects;
@@ -17,8 +18,9 @@ use sensitize_sim::{
 };
 
 use crate::chain_test::{self, Stoppers};
+use crate::compression::{Compression, flush};
 use crate::defects::{Shown, Trial};
-use crate::{Access, Cycle, Pattern, Plan};
+use crate::{Access, Cycle, Pattern, Plan, Stream};
 
 pub struct Tester<'a> {
     pub parts: &'a Parts<'a>,
@@ -27,6 +29,8 @@ pub struct Tester<'a> {
     /// What fault lists number, if not sites.
     pub defects: Option<&'a Defects>,
     pub shown: RefCell<Shown>,
+    /// What new patterns go through, unless they are to bypass it.
+    pub compression: Option<&'a Compression>,
     simd: Simd,
     built: RefCell<FxHashMap<Timeline, Rc<Procedure>>>,
 }
@@ -64,10 +68,12 @@ impl Procedure {
         FaultList { kind: list.kind, faults: Vec::new(), classes: classes.collect() }
     }
 
-    /// The patterns as rows of the graph's inputs.
+    /// The patterns as rows of the graph's inputs. If the first has a stream, that follows in each.
     pub fn encode<'p>(&self, patterns: impl IntoIterator<Item = &'p Pattern>) -> Patterns {
         let Unrolled { graph, load, ports, reload, measured, readings, .. } = &self.unrolled;
-        let mut rows = Patterns::new(graph.input_count());
+        let mut patterns = patterns.into_iter().peekable();
+        let stream = patterns.peek().and_then(|it| it.stream.as_ref());
+        let mut rows = Patterns::new(graph.input_count() + stream.map_or(0, |it| it.inputs.len()));
         for pattern in patterns {
             let mut row = vec![Logic::One; graph.input_count()];
             let cells = load.iter().zip(&pattern.load).chain(reload.iter().zip(&pattern.reload));
@@ -85,12 +91,13 @@ impl Procedure {
             for (reading, &value) in readings.iter().zip(expected) {
                 reading.mask.inspect(|&mask| row[mask] = (value != Logic::X).into());
             }
+            row.extend(pattern.stream.iter().flat_map(|it| &it.inputs).map(|&bit| Logic::from(bit)));
             rows.push(row);
         }
         rows
     }
 
-    /// A row of the graph's inputs as a pattern that expects nothing.
+    /// A row like those of [`Self::encode`] as a pattern that expects nothing.
     pub fn decode(&self, access: &Access, rows: &Patterns, row: usize) -> Pattern {
         let cells = |inputs: &[usize]| inputs.iter().map(|&input| rows.get(row, input)).collect();
         let mut cycles: Vec<Cycle> = Vec::new();
@@ -107,7 +114,10 @@ impl Procedure {
             let inputs = (0..ports.len()).map(value).collect();
             cycles.push(Cycle { inputs, pulses: beat.pulses.clone() });
         }
+        let stream = self.unrolled.graph.input_count()..rows.width();
+        let stream: Vec<_> = stream.map(|column| rows.get(row, column) == Logic::One).collect();
         Pattern {
+            stream: (!stream.is_empty()).then(|| Stream::new(stream)),
             load: cells(&self.unrolled.load),
             reload: cells(&self.unrolled.reload),
             cycles,
@@ -125,6 +135,7 @@ impl<'a> Tester<'a> {
             kind,
             defects: None,
             shown: RefCell::default(),
+            compression: None,
             simd,
             built: RefCell::default(),
         }
@@ -138,6 +149,13 @@ impl<'a> Tester<'a> {
             patterns.truncate(1);
         }
         patterns
+    }
+
+    /// The test of the short chains, if patterns are to be compressed and `patterns` lack one.
+    pub fn compressed_chain_test(&self, patterns: &[Pattern]) -> Vec<Pattern> {
+        let is_due = |it: &&Compression| flush::completed_by(self.access, it, patterns).is_none();
+        let respond = |pattern| self.respond(&[pattern]).remove(0);
+        self.compression.filter(is_due).map_or(Vec::new(), |it| flush::patterns(self.access, it, respond))
     }
 
     /// A cycle with the clocks off, the held pins fixed and the others free.
@@ -183,7 +201,8 @@ impl<'a> Tester<'a> {
     pub(crate) fn groups(&self, patterns: &[Pattern]) -> Vec<(Timeline, Vec<usize>)> {
         let (mut numbers, mut groups) = (FxHashMap::default(), Vec::new());
         for (index, pattern) in patterns.iter().enumerate() {
-            let number = *numbers.entry(self.beats_of(pattern)).or_insert_with_key(|beats| {
+            let key = (self.beats_of(pattern), pattern.stream.is_some());
+            let number = *numbers.entry(key).or_insert_with_key(|(beats, _)| {
                 groups.push((self.timeline(beats.clone()), Vec::new()));
                 groups.len() - 1
             });
@@ -208,6 +227,9 @@ impl<'a> Tester<'a> {
                     .for_each(|(&port, value)| pattern.outputs[port] = value);
                 pattern.unload = values.collect();
             }
+        }
+        if let Some(compression) = &self.access.compression {
+            answered.par_iter_mut().for_each(|pattern| compression.observe(pattern));
         }
         answered
     }
@@ -238,9 +260,12 @@ impl<'a> Tester<'a> {
         };
         let mut groups = self.groups(patterns);
         groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.beats.len() > 1);
-        groups
-            .iter_mut()
-            .for_each(|(timeline, members)| timeline.masked = members.iter().any(hides));
+        for (timeline, members) in &mut groups {
+            match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some()) {
+                Some(it) => (timeline.masked, timeline.sums) = (true, it.groups.clone()),
+                None => timeline.masked = members.iter().any(hides),
+            }
+        }
         groups
     }
 
@@ -334,7 +359,7 @@ impl<'a> Tester<'a> {
         undetected.filter(|it| is_left_out(it.1)).count()
     }
 
-    /// Whether the patterns hold a test of every chain.
+    /// Whether the patterns hold a test of every chain that is not compressed.
     pub fn flushes_all(&self, patterns: &[Pattern]) -> bool {
         chain_test::flushed(self.access, patterns).len() == self.access.chains.len()
     }
@@ -350,6 +375,11 @@ impl<'a> Tester<'a> {
         for (chain, pattern) in chain_test::flushed(self.access, patterns) {
             firsts
                 .extend(stoppers.of(self.access, chain).into_iter().map(|fault| (fault, pattern)));
+        }
+        if let Some(compression) = &self.access.compression {
+            for (fault, pattern) in flush::caught(self.parts, self.access, compression, patterns) {
+                firsts.entry(fault).and_modify(|it| *it = pattern.min(*it)).or_insert(pattern);
+            }
         }
         for (fault, class) in &list.faults {
             let class = &mut list.classes[*class as usize];
@@ -368,7 +398,9 @@ impl<'a> Tester<'a> {
     pub fn credit_unloading(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let procedure = self.procedure(self.unloading());
         let cycle = self.access.cycle(&self.access.rest(), Logic::X, Vec::new());
-        let shifts: Vec<_> = (patterns.iter())
+        // In a compactor, what such a fault does to several chains may cancel.
+        let plain: Vec<_> = (0..patterns.len()).filter(|&at| patterns[at].stream.is_none()).collect();
+        let shifts: Vec<_> = (plain.iter().map(|&at| &patterns[at]))
             .map(|it| Pattern {
                 load: it.unload.clone(),
                 cycles: vec![cycle.clone()],
@@ -380,7 +412,7 @@ impl<'a> Tester<'a> {
             list,
             (&*procedure, &procedure.unrolled.graph),
             Stimulus::Stored(&rows),
-            |row| row,
+            |row| plain[row],
             Status::Implied,
         );
     }

@@ -7,7 +7,7 @@ use sensitize_sim::model::{
 };
 use sensitize_text::{Diagnostic, Result, counted, listed};
 
-use crate::{Access, Chain, ChainSpec, Clock, Protocol, ScanCell};
+use crate::{Access, Chain, ChainSpec, Clock, Protocol, ScanCell, compression};
 
 #[derive(Debug)]
 pub struct Traced {
@@ -53,6 +53,14 @@ pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
     let stranded: Vec<_> = (0..is_scanned.len()).filter(|&flop| !is_scanned[flop]).collect();
     let warnings = Vec::from_iter(tracer.stranded(&stranded));
     (access.chains, access.cells) = (chains, cells);
+    if let Some(spec) = &protocol.compression {
+        let enable = port_named(&access, &spec.enable, PortUse::Output)?;
+        if (access.held[enable], access.in_shift[enable]) != (Some(false), Some(false)) {
+            return Err(Diagnostic::new(format!("`{}` must be held at 0", spec.enable))
+                .with_help("it is 1 only while a compressed pattern shifts"));
+        }
+        access.compression = Some(compression::learn(parts, &access, enable, spec.shifts)?.into());
+    }
     Ok(Traced { access, warnings })
 }
 

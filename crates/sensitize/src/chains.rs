@@ -2,7 +2,6 @@
 
 use std::path::{Path, PathBuf};
 
-use rustc_hash::FxHashSet;
 use sensitize_netlist::Netlist;
 use sensitize_scan::pattern_file::{self, PatternFile};
 use sensitize_scan::stil::{self, Stil};
@@ -13,6 +12,7 @@ use sensitize_sim::{FaultKind, Model, PinFault};
 use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
 
 use crate::ScanAccess;
+use crate::compression::CodecSites;
 use crate::view::View;
 
 /// A file of patterns in any format.
@@ -88,6 +88,7 @@ impl Request<'_> {
 pub(crate) struct Scanned {
     wiring: Wiring,
     pub access: Access,
+    pub codec: CodecSites,
     pub warnings: Vec<Diagnostic>,
     is_discovered: bool,
 }
@@ -145,7 +146,8 @@ impl Scanned {
             None => return Ok(None),
         };
         drop(parts);
-        Ok(Some(Self { wiring, access, warnings, is_discovered }))
+        let codec = CodecSites::new(netlist, &access);
+        Ok(Some(Self { wiring, access, codec, warnings, is_discovered }))
     }
 
     pub fn parts<'a>(&'a self, view: &'a View<'_>, injected: &[PinFault]) -> Parts<'a> {
@@ -159,6 +161,10 @@ impl Scanned {
             (counted(access.chains.len(), "chain"), counted(access.cells.len(), "cell"));
         let mut notes =
             vec![format!("Tested through {chains} of {cells} in all; the longest has {longest}.")];
+        notes.extend(access.compression.as_ref().map(|it| {
+            let (chains, shifts) = (counted(it.chains.len(), "short chain"), counted(it.shifts, "shift"));
+            format!("That is the bypass. A compressed pattern loads {chains} in {shifts}.")
+        }));
         let protocol = access.protocol();
         let levels = |levels: &Levels| {
             listed(levels.iter().map(|(pin, &it)| format!("{pin}={}", u8::from(it))))
@@ -173,8 +179,7 @@ impl Scanned {
         if !protocol.hold.is_empty() {
             notes.push(format!("Held in capture: {}.", levels(&protocol.hold)));
         }
-        let scanned: FxHashSet<_> = access.cells.iter().map(|it| (it.cell, it.bit)).collect();
-        let others: Vec<_> = flip_flops(netlist).filter(|flop| !scanned.contains(flop)).collect();
+        let others = access.unscanned(netlist);
         if !others.is_empty() {
             let names = listed(others.iter().map(|&(cell, bit)| column_name(netlist, cell, bit)));
             notes.push(format!(

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::Name;
+use sensitize_scan::compression::Cost;
 use sensitize_scan::{Pattern, Protocol, Shown};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::files::faults::FaultNames;
@@ -18,7 +19,7 @@ use crate::chains::{PatternInput, Request};
 use crate::defects::Finder;
 use crate::view::View;
 use crate::{
-    Counts, Design, FaultModel, Graded, NDetect, PathCounts, Sample, Summary, TestOptions, sample,
+    Compression, Counts, Design, FaultModel, Graded, NDetect, PathCounts, Sample, Summary, TestOptions, sample,
 };
 
 /// A design's faults, on their way to being classed.
@@ -38,6 +39,10 @@ pub(crate) struct Job<'d> {
     pub inputs: Vec<PathBuf>,
     /// The most captures in a pattern of partial scan.
     pub frames: usize,
+    /// Whether new patterns are to go round any compression.
+    pub bypasses: bool,
+    /// What a test by plain scan takes, beside a compressed one.
+    pub plain: Option<Cost>,
     pub unknown_state: Vec<String>,
     mismatches: usize,
     /// The size of the sample, and how many faults it was drawn from.
@@ -88,6 +93,7 @@ impl<'d> Job<'d> {
         if options.n_detect > 1 && view.unscanned.is_some() {
             return Err(Diagnostic::new("--n-detect is not for a test without scan"));
         }
+        notes.extend(view.scanned.as_ref().and_then(|it| it.codec.note(&design.netlist, &it.access)));
         let (defects, list) = match options.model.is_on_pins() {
             true => (None, chosen_faults(&view, options, &mut notes)?),
             false => Finder::new(&view, &mut notes, &mut warnings)?
@@ -110,6 +116,8 @@ impl<'d> Job<'d> {
             options,
             inputs,
             frames: 1,
+            bypasses: true,
+            plain: None,
             unknown_state: Vec::new(),
             mismatches: 0,
             sample: None,
@@ -216,6 +224,10 @@ impl<'d> Job<'d> {
                 .flat_map(|it| &it.chains)
                 .map(|it| it.cells.len())
                 .collect(),
+            compression: match (self.view.chains(), &patterns) {
+                (Some(access), Stored::Scan(patterns)) => Compression::of(access, patterns, self.plain),
+                _ => None,
+            },
             unknown_state: self.unknown_state,
             sample,
             paths: (self.options.model == FaultModel::Path)
@@ -256,18 +268,20 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
         Some(scanned) => sensitize_scan::slow_sites(&scanned.parts(view, &[]), &scanned.access),
         None => Vec::new(),
     };
+    let (netlist, sites) = (&view.design.netlist, &view.model.sites);
+    let is_codec = |site| view.scanned.as_ref().is_some_and(|it| it.codec.has(netlist, sites, site));
     let slow = 2
         * (0..is_slow.len())
-            .filter(|&site| is_slow[site] && view.model.sites.has_faults(site))
+            .filter(|&site| is_slow[site] && sites.has_faults(site) && !is_codec(site))
             .count();
     if slow > 0 {
         notes.push(format!(
             "Left out: {slow} faults on scan-enable, scan-in and reset lines, which only shift or reset."
         ));
     }
-    let is_fast = |fault: PinFault| is_slow.get(fault.site as usize) != Some(&true);
+    let counts = |fault: PinFault| is_slow.get(fault.site as usize) != Some(&true) && !is_codec(fault.site as usize);
     if options.faults.is_none() && options.exclude.is_empty() && options.exclude_files.is_empty() {
-        return Ok(view.fault_list(kind, is_fast));
+        return Ok(view.fault_list(kind, counts));
     }
     let names = FaultNames::new(&view.design.netlist, &view.model, kind);
     let read = |path: &PathBuf| names.read(&Source::open(path)?);
@@ -282,8 +296,8 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
     }
     let mut all = 0;
     let list = view.fault_list(kind, |fault| {
-        all += usize::from(is_fast(fault));
-        is_fast(fault)
+        all += usize::from(counts(fault));
+        counts(fault)
             && only.as_ref().is_none_or(|only| only.contains(&fault))
             && !excluded.contains(&fault)
     });

@@ -25,6 +25,7 @@
 #![warn(missing_docs)]
 
 mod chains;
+mod compression;
 mod commands;
 mod defects;
 mod design;
@@ -61,6 +62,7 @@ pub use commands::insert::{
 };
 pub use commands::merge::{MergeOptions, Shards, merge};
 pub use commands::sim::{Mismatch, SimFiles, SimOptions, SimSummary, Simulation, sim};
+pub use compression::{CompressOptions, CompressedCore, Compression, Compressor, TestCost};
 pub use defects::{BridgeKind, DefectOptions};
 pub use design::{Design, LoadOptions};
 pub use diagnostic::{Diagnostic, Result, printable};

@@ -1,7 +1,8 @@
 //! Generating and grading patterns that have cycles.
 
-use sensitize_atpg::Campaign;
+use sensitize_atpg::{Campaign, Generated};
 use sensitize_netlist::Logic;
+use sensitize_scan::compression::Cost;
 use sensitize_scan::{Access, AtSpeed, Pattern, Plan, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::{FaultKind, FaultList, Status};
@@ -30,6 +31,11 @@ impl Session<'_> {
     fn read(&mut self, input: &PatternInput, is_sequence: bool) -> Result<Vec<Pattern>> {
         let access = self.tester.access;
         let file = input.read(access, self.warnings)?;
+        if matches!(self.tester.defects, Some(Defects::Paths(_))) && file.patterns.iter().any(|it| it.stream.is_some()) {
+            return Err(Diagnostic::new("paths cannot be graded through a compactor, and these patterns are compressed")
+                .in_file(input.source.name())
+                .with_help("`atpg --bypass` makes patterns that are not"));
+        }
         let responses = self.tester.respond(&file.patterns);
         let patterns = file.completed(access, &responses);
         let [expected, actual] =
@@ -54,6 +60,34 @@ impl Session<'_> {
             self.warnings.push(problem.in_file(input.source.name()));
         }
         Ok(patterns)
+    }
+
+    /// Adds the chain test that `patterns` lack, and credits it. With compression, that of the bypass
+    /// is given back instead, to come last, and only if it catches more.
+    fn add_chain_test(&mut self, patterns: &mut Vec<Pattern>) -> Vec<Pattern> {
+        let tester = self.tester;
+        let mut plain = if tester.flushes_all(patterns) { Vec::new() } else { tester.chain_test() };
+        match tester.compression {
+            Some(_) => patterns.extend(tester.compressed_chain_test(patterns)),
+            None => patterns.append(&mut plain),
+        }
+        tester.credit_chain_test(self.list, patterns);
+        if plain.is_empty() {
+            return plain;
+        }
+        let implied = |list: &FaultList| list.count(|_, class| class.status == Status::Implied);
+        let before = implied(self.list);
+        tester.credit_chain_test(self.list, &plain);
+        if implied(self.list) > before { plain } else { Vec::new() }
+    }
+
+    /// Puts the compressed patterns first, since a change of mode costs a scan.
+    fn add_sorted(&self, patterns: &mut Vec<Pattern>, mut new: Vec<Pattern>, mut closing: Vec<Pattern>) {
+        patterns.extend(new.extract_if(.., |it| it.stream.is_some()));
+        if !new.is_empty() && closing.is_empty() && !self.tester.flushes_all(patterns) {
+            closing = self.tester.chain_test();
+        }
+        patterns.extend(closing.into_iter().chain(new));
     }
 
     /// Gives all but the first `kept` patterns their expected values, and grades them all.
@@ -85,6 +119,7 @@ impl Job<'_> {
         let parts = scanned.parts(&self.view, &[]);
         let mut tester = Tester::new(&parts, &scanned.access, self.list.kind, self.simd);
         tester.defects = self.defects.as_deref();
+        tester.compression = scanned.access.compression.as_deref().filter(|_| !self.bypasses);
         let launch = match self.options.launch {
             Launch::Capture => sensitize_scan::Launch::Capture,
             Launch::Shift => sensitize_scan::Launch::Shift,
@@ -102,6 +137,7 @@ impl Job<'_> {
             plans: &plans,
             full_scan,
             options,
+            compares: input.is_none() && self.options.n_detect < 2,
             progress: &progress,
         });
         let (list, warnings) = (&mut self.list, &mut self.warnings);
@@ -138,7 +174,8 @@ impl Job<'_> {
             is_entangled[class as usize] && self.list.class(class).status == Status::Undetected
         };
         let left = self.list.faults.iter().filter(is_left).count();
-        if left > 0 && self.frames > 1 && self.defects.is_none() {
+        let is_partial = !scanned.access.unscanned(parts.netlist).is_empty();
+        if left > 0 && is_partial && self.frames > 1 && self.defects.is_none() {
             self.notes.push(format!(
                 "Undetected, in logic shared with flip-flops on no chain: {}. More captures may test them (see --frames).",
                 counted(left, "fault")
@@ -177,23 +214,21 @@ impl Job<'_> {
         settings: &sensitize_atpg::Options,
     ) -> Result<(Stored, usize)> {
         let (is_blind, times) = (self.is_blind(), self.options.n_detect);
-        let (patterns, old, unmet, toggles) =
+        let (patterns, old, unmet, toggles, plain) =
             self.in_session(kept, Some(settings), |session, campaign| {
                 let tester = session.tester;
                 let mut patterns =
                     kept.map(|input| session.read(input, false)).transpose()?.unwrap_or_default();
                 let old = patterns.len();
-                if !tester.flushes_all(&patterns) {
-                    patterns.extend(tester.chain_test());
-                }
-                tester.credit_chain_test(session.list, &patterns);
-                let mut unmet = 0;
-                if let Some(generated) =
-                    campaign.as_ref().map(|campaign| campaign.generate(session.list))
-                {
-                    unmet = generated.unmet_constraints;
-                    patterns.extend(generated.patterns);
-                }
+                let closing = session.add_chain_test(&mut patterns);
+                let Generated { patterns: new, unmet_constraints: unmet, plain } =
+                    campaign.as_ref().map(|it| it.generate(session.list)).unwrap_or_default();
+                session.add_sorted(&mut patterns, new, closing);
+                let compares = tester.compression.is_some() && campaign.as_ref().is_some_and(|it| it.compares);
+                let plain = compares.then(|| {
+                    let cycles = tester.chain_test().into_iter().map(|it| it.cycles.len()).chain(plain);
+                    Cost::of_shapes(tester.access, cycles.map(|cycles| (false, cycles)))
+                });
                 session.complete(&mut patterns, old, is_blind);
                 if let Some(campaign) = campaign.filter(|_| times > 1) {
                     let count = patterns.len();
@@ -202,8 +237,9 @@ impl Job<'_> {
                     session.count_detections(&patterns, times);
                 }
                 let toggles = toggle_rate(tester.access, &patterns);
-                Ok((patterns, old, unmet, toggles))
+                Ok((patterns, old, unmet, toggles, plain))
             })?;
+        self.plain = plain;
         if kept.is_some() {
             self.note_top_up(old);
         }
@@ -229,18 +265,19 @@ impl Job<'_> {
     ) -> Result<(usize, Stored)> {
         let is_blind = self.is_blind();
         self.in_session(None, Some(settings), |session, campaign| {
-            let (mut patterns, mut joined, mut count) =
-                (session.tester.chain_test(), Vec::new(), 0);
+            proofs.apply(session.list);
+            let (mut patterns, mut joined, mut count) = (Vec::new(), Vec::new(), 0);
+            let closing = session.add_chain_test(&mut patterns);
+            let flushes = session.tester.chain_test();
             for source in sources {
                 let own = pattern_file::read(source, session.tester.access)?.patterns;
                 count += own.len();
                 // Each shard starts with the same chain test.
                 joined.extend(own.into_iter().skip(patterns.len()));
             }
-            proofs.apply(session.list);
-            session.tester.credit_chain_test(session.list, &patterns);
-            patterns
-                .extend(campaign.map(|it| it.compact(session.list, joined)).unwrap_or_default());
+            joined.retain(|pattern| flushes.iter().all(|it| it.stimulus() != pattern.stimulus()));
+            let new = campaign.map(|it| it.compact(session.list, joined)).unwrap_or_default();
+            session.add_sorted(&mut patterns, new, closing);
             session.complete(&mut patterns, 0, is_blind);
             Ok((count, Stored::Scan(patterns)))
         })

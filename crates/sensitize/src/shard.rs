@@ -77,6 +77,8 @@ pub(crate) struct Recipe {
     frames: Option<usize>,
     keep_x: bool,
     fill: Fill,
+    #[serde(default)]
+    bypass: bool,
     parallel_bench: bool,
     inputs: Vec<(PathBuf, Checksum)>,
 }
@@ -134,6 +136,7 @@ impl Recipe {
             frames: options.limits.frames,
             keep_x: options.keep_x,
             fill: options.fill,
+            bypass: options.bypass,
             parallel_bench: options.parallel_bench,
             inputs: summed.collect::<Result<_>>()?,
         })
@@ -168,9 +171,9 @@ impl Recipe {
             seed,
             ..Default::default()
         };
-        let Self { effort, keep_x, fill, parallel_bench, .. } = *self;
+        let Self { effort, keep_x, fill, bypass, parallel_bench, .. } = *self;
         let limits = crate::SearchLimits { frames: self.frames, ..Default::default() };
-        AtpgOptions { test, effort, keep_x, fill, parallel_bench, limits, ..Default::default() }
+        AtpgOptions { test, effort, keep_x, fill, bypass, parallel_bench, limits, ..Default::default() }
     }
 }
 

@@ -4,7 +4,7 @@ use sensitize_sim::defects::path::Sense;
 use sensitize_sim::{FaultList, Status};
 use serde::{Deserialize, Serialize};
 
-use crate::{FaultModel, Sample};
+use crate::{Compression, FaultModel, Sample};
 
 /// What `summary.json` holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -32,6 +32,9 @@ pub struct Summary {
     pub scan: Scan,
     /// The length of each chain.
     pub chains: Vec<usize>,
+    /// Present where the chains are the bypass of a decompressor and a compactor.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub compression: Option<Compression>,
     /// Without scan: the flip-flops and latches that the patterns never bring to 0 or 1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unknown_state: Vec<String>,

@@ -1,13 +1,13 @@
 //! Which flip-flops can shift, how they are dealt into chains, and the wiring of each chain.
 
-use sensitize_netlist::{CellId, Expr, Logic, Name, Net, Netlist};
+use sensitize_netlist::{CellId, Expr, Logic, Name, Net, Netlist, ScopeId};
 use sensitize_sim::model::Wiring;
 use sensitize_text::{Diagnostic, Result, counted};
 
 use super::Options;
-use super::editor::{Editor, Signal};
+use super::editor::{Editor, Place, Signal};
 use super::flip_flops::{Converter, way_out};
-use super::ports::{Input, Named};
+use super::ports::Named;
 use crate::Protocol;
 use crate::rules::circuit::PinRef;
 use crate::rules::scan_cell::flip_flop;
@@ -94,9 +94,8 @@ pub fn usual_chains(cells: usize) -> usize {
     ((cells + CELLS_PER_CHAIN / 2) / CELLS_PER_CHAIN).clamp(1, MOST_CHAINS)
 }
 
-/// The length of each chain. They differ by one at most.
-pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usize>> {
-    let given = named.scan_in.len().max(named.scan_out.len());
+/// The number of chains, if the options say. Going by length, there are at least `least`.
+pub fn asked(cells: usize, options: &Options, least: usize) -> Result<Option<usize>> {
     let count = match (options.chains, options.max_length) {
         (Some(0), _) | (_, Some(0)) => return Err(Diagnostic::new("a chain needs a flip-flop")),
         (Some(count), Some(most)) if count < cells.div_ceil(most) => {
@@ -104,8 +103,31 @@ pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usi
             return Err(Diagnostic::new(format!("{chains} of {most} cannot hold {cells}")));
         }
         (Some(count), _) => count,
-        (None, Some(most)) => cells.div_ceil(most).max(given),
-        _ if given > 0 => given,
+        (None, Some(most)) => cells.div_ceil(most).max(least),
+        (None, None) => return Ok(None),
+    };
+    fitting(count, cells).map(Some)
+}
+
+fn fitting(count: usize, cells: usize) -> Result<usize> {
+    if count > cells {
+        let (chains, cells) = (counted(count, "chain"), counted(cells, "flip-flop"));
+        return Err(Diagnostic::new(format!("cannot make {chains} from {cells}")));
+    }
+    Ok(count)
+}
+
+/// Shares that differ by one at most.
+pub fn even(total: usize, count: usize) -> Vec<usize> {
+    (0..count).map(|share| total / count + usize::from(share < total % count)).collect()
+}
+
+/// The length of each chain.
+pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usize>> {
+    let given = named.scan_in.len().max(named.scan_out.len());
+    let count = match asked(cells, options, given)? {
+        Some(count) => count,
+        _ if given > 0 => fitting(given, cells)?,
         // Whoever shares a control pin has no pins to spare.
         _ if [&options.scan_enable, &options.test_mode]
             .iter()
@@ -118,42 +140,39 @@ pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usi
         }
         _ => usual_chains(cells),
     };
-    if count > cells {
-        let (chains, cells) = (counted(count, "chain"), counted(cells, "flip-flop"));
-        return Err(Diagnostic::new(format!("cannot make {chains} from {cells}")));
-    }
-    for (ports, flag) in [(&named.scan_in, "--scan-in"), (&named.scan_out, "--scan-out")] {
-        if !ports.is_empty() && ports.len() != count {
-            let (ports, chains) = (counted(ports.len(), "port"), counted(count, "chain"));
-            return Err(Diagnostic::new(format!("`{flag}` names {ports} for {chains}"))
-                .with_help("name one for each chain"));
-        }
-    }
-    Ok((0..count).map(|chain| cells / count + usize::from(chain < cells % count)).collect())
+    Ok(even(cells, count))
 }
 
-/// Wires one chain, and returns it with the net that its last cell drives.
+/// Puts a latch on `net` if the second cell needs one, beside the first unless a `scope` is given.
+pub fn lock_up(
+    editor: &mut Editor<'_>,
+    [from, to]: [&Member; 2],
+    net: Net,
+    scope: Option<ScopeId>,
+) -> Option<Net> {
+    // From the trailing edge to the leading there is half a cycle to spare already.
+    (from.domain != to.domain && from.domain.is_leading == to.domain.is_leading).then_some(())?;
+    let clock = flip_flop(editor.netlist.type_of(from.cell))?.trigger.expr();
+    let (pin, falls) = clock.and_then(Expr::as_pin)?;
+    let open = Signal { net: editor.netlist[from.cell].pins[pin]?, inverted: !falls };
+    let at = editor.beside(from.cell, "scan_lockup");
+    Some(editor.latch(net, open, Place { scope: scope.unwrap_or(at.scope), ..at }))
+}
+
+/// Wires one chain from `net`, and returns it with the net that its last cell drives.
 pub fn stitch<'a>(
     editor: &mut Editor<'a>,
     converter: &mut Converter<'a>,
     members: &[Member],
-    input: &Input,
+    mut net: Net,
     enable: Signal,
 ) -> (Stitched, Net) {
-    let (mut links, mut net) = (Vec::new(), input.signal.net);
+    let mut links = Vec::new();
     let mut previous: Option<&Member> = None;
     for member in members {
-        // From the trailing edge to the leading there is half a cycle to spare already.
-        let crossing = previous.filter(|it| {
-            it.domain != member.domain && it.domain.is_leading == member.domain.is_leading
-        });
-        let latch = crossing.and_then(|from| {
-            let clock = flip_flop(editor.netlist.type_of(from.cell))?.trigger.expr();
-            let (pin, falls) = clock.and_then(Expr::as_pin)?;
-            let open = Signal { net: editor.netlist[from.cell].pins[pin]?, inverted: !falls };
+        let latch = previous.and_then(|from| {
             let (first, data) = (editor.netlist.cells.len(), net);
-            let at = editor.beside(from.cell, "scan_lockup");
-            net = editor.latch(data, open, at);
+            net = lock_up(editor, [from, member], data, None)?;
             hops(&editor.netlist, first, data).pop()
         });
         let first = editor.netlist.cells.len();
@@ -165,7 +184,7 @@ pub fn stitch<'a>(
         links.push(Link { domain: member.domain.clone(), latch, hops });
         previous = Some(member);
     }
-    (Stitched { links, start: input.pad, stop: None }, net)
+    (Stitched { links, start: None, stop: None }, net)
 }
 
 /// The way from `net` through the cells that were added from number `first` on.

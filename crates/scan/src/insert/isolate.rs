@@ -12,7 +12,7 @@ use sensitize_sim::model::{Driver, Order, PortUse, Through, flip_flops};
 use sensitize_text::{Diagnostic, Result};
 
 use super::editor::{Editor, Place, Signal};
-use super::{Inserted, Options, ports, spared};
+use super::{Inserted, Options, ports, under};
 use crate::rules::circuit::{Circuit, PinRef};
 use crate::rules::taint::{Given, Taint};
 use crate::rules::{Rule, Survey, Value, buses};
@@ -51,7 +51,7 @@ pub fn isolate(inserted: &mut Inserted, library: &Library, options: &Options) ->
     }
     inserted.is_order_fixed = true;
     let netlist = inserted.netlist.clone();
-    let mut is_spared = spared(&netlist, &options.dont_touch)?;
+    let mut is_spared = under(&netlist, &options.dont_touch)?;
     let circuit = Circuit::new(&netlist);
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     let (mut isolated, start) = take_controls(&mut editor, inserted);
@@ -127,8 +127,10 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
         let (_, shown) = take(editor, &chain.scan_in, Ok(input.signal));
         let (last, cell) =
             editor.netlist.cell_ids().zip(&editor.netlist.cells).last().expect("one was added");
+        if outer.compression.is_none() {
         stitched.start =
             cell.pins.iter().position(|&net| net == Some(shown)).map(|pin| (last, pin));
+        }
         protocol.chains.push(ChainSpec { scan_in: input.name.into(), ..chain.clone() });
     }
     let made = inner_inputs(

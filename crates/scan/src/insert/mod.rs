@@ -1,6 +1,7 @@
 //! Scan insertion: repair what the rules found, then join the flip-flops into chains.
 
 mod chains;
+mod compress;
 mod def;
 mod editor;
 mod flip_flops;
@@ -22,9 +23,11 @@ use sensitize_text::{Diagnostic, Result, counted, listed};
 use crate::rules::circuit::Circuit;
 use crate::rules::scan_cell::can_scan;
 use crate::rules::{Finding, Rule, Survey};
-use crate::{ChainSpec, ClockSpec, Protocol};
+use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
 pub use chains::usual_chains;
 use chains::{Domain, Member, Stitched};
+pub use compress::Core;
+use compress::Wirer;
 pub use def::Placement;
 use editor::{Editor, Signal};
 use flip_flops::Converter;
@@ -42,6 +45,11 @@ pub struct Options {
     pub test_clock: Option<String>,
     pub scan_in: Vec<String>,
     pub scan_out: Vec<String>,
+    /// For each core. With them, `chains` and `max_length` are for its short chains.
+    pub channels: Option<usize>,
+    /// Patterns of the instances that are compressed apart.
+    pub cores: Vec<String>,
+    pub compress_enable: Option<String>,
     /// Patterns of library cells, with `*` and `?`.
     pub dont_use: Vec<String>,
     /// Patterns of instance paths. One that matches a module's instance covers all inside it.
@@ -63,6 +71,8 @@ pub struct Inserted {
     pub unrepaired: Vec<Finding>,
     /// A type of flip-flop, the type that it became or None for a multiplexer, and how many did.
     pub conversions: Vec<(Name, Option<Name>, usize)>,
+    /// Empty without compression.
+    pub cores: Vec<Core>,
     pub lock_up_latches: usize,
     pub observation_cells: usize,
     pub new_ports: Vec<Name>,
@@ -73,6 +83,7 @@ pub struct Inserted {
     pub wire_length: Option<[f64; 2]>,
     pub notes: Vec<String>,
     pub warnings: Vec<Diagnostic>,
+    /// With compression, the short ones.
     chains: Vec<Stitched>,
     is_order_fixed: bool,
     reluctant: BTreeSet<Name>,
@@ -148,6 +159,7 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         repairs: Vec::new(),
         unrepaired: Vec::new(),
         conversions: Vec::new(),
+        cores: Vec::new(),
         lock_up_latches: 0,
         observation_cells: 0,
         new_ports: Vec::new(),
@@ -175,7 +187,9 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         }
     }
     let cells = job.choose()?;
-    if cells.is_empty() {
+    if cells.is_empty() && options.channels.is_some() {
+        return Err(Diagnostic::new("there is no flip-flop to scan, and so nothing to compress"));
+    } else if cells.is_empty() {
         let warning = Diagnostic::new("there is no flip-flop to scan, so nothing was added");
         job.result.warnings.extend((!options.adds_more).then_some(warning));
         job.result.unrepaired.append(&mut job.result.repairs);
@@ -202,7 +216,7 @@ impl Job<'_> {
     /// Sorts the findings into those to repair and those to leave, and gives the cells to scan.
     fn choose(&mut self) -> Result<Vec<CellId>> {
         let circuit = self.editor.circuit;
-        let is_spared = spared(circuit.netlist, &self.options.dont_touch)?;
+        let is_spared = under(circuit.netlist, &self.options.dont_touch)?;
         for finding in &self.survey.findings {
             let is_wanted = !self.options.no_repair || finding.rule == Rule::ClockGate;
             let mut allowed = finding.clone();
@@ -288,23 +302,56 @@ impl Job<'_> {
     }
 
     fn stitch(&mut self, mut members: Vec<Member>, enable: Signal) -> Result<()> {
-        let lengths = chains::lengths(members.len(), self.options, self.named)?;
-        if let Some(placement) = &self.options.placement {
-            members = self.order_by(placement, members, &lengths)?;
+        let (options, named) = (self.options, self.named);
+        let plan = |channels| compress::plan(&self.editor.netlist, &mut members, channels, options);
+        let mut cores = options.channels.map(plan).transpose()?.unwrap_or_default();
+        // By core, the lengths of the chains between the pins.
+        let parts = match options.channels {
+            Some(_) => cores.iter().map(|core| core.lengths().collect()).collect(),
+            None => vec![chains::lengths(members.len(), options, named)?],
+        };
+        let lengths = parts.concat();
+        named.check_count(lengths.len(), if cores.is_empty() { "chain" } else { "channel" })?;
+        if let Some(placement) = &options.placement {
+            members = self.order_by(placement, members, &parts)?;
         }
-        let (editor, named) = (&mut self.editor, self.named);
+        let (editor, result) = (&mut self.editor, &mut self.result);
         let inputs = if named.scan_in.is_empty() {
             let name = editor.claim(ScopeId::TOP, "scan_in");
             ports::new_inputs(editor, name, lengths.len())
         } else {
             named.scan_in.iter().map(|port| ports::input(editor, Some(port), "")).collect()
         };
-        let (mut converter, mut rest) = (Converter::default(), &members[..]);
-        let (mut names, mut nets) = (Vec::new(), Vec::new());
+        let (mut converter, mut compacted) = (Converter::default(), Vec::new());
+        if !cores.is_empty() {
+            let compress = ports::input(editor, named.compress_enable.as_ref(), "scan_compress");
+            let mut wirer = Wirer {
+                editor,
+                converter: &mut converter,
+                clocks: &result.protocol.clocks,
+                scan_enable: enable,
+                compress: compress.signal,
+            };
+            let wired = wirer.wire(&mut cores, &members, &inputs)?;
+            result.protocol.hold.insert(compress.name.to_string(), false);
+            result.protocol.compression =
+                Some(CompressionSpec { enable: compress.name.into(), shifts: Some(wired.shifts) });
+            (result.chains, result.cores, compacted) = (wired.chains, cores, wired.outputs);
+            (result.lock_up_latches, result.is_order_fixed) =
+                (wired.lock_up_latches, !wired.is_buffered);
+        }
+        let (mut names, mut nets, mut rest) = (Vec::new(), Vec::new(), &members[..]);
         for (number, (&length, input)) in lengths.iter().zip(&inputs).enumerate() {
             let members;
             (members, rest) = rest.split_at(length);
-            let (mut chain, net) = chains::stitch(editor, &mut converter, members, input, enable);
+            let (chain, net) = match compacted.get(number) {
+                Some(&net) => (None, net),
+                None => {
+                    let (chain, net) =
+                        chains::stitch(editor, &mut converter, members, input.signal.net, enable);
+                    (Some(chain), net)
+                }
+            };
             let (last, first_new) = (members[length - 1].cell, editor.netlist.cells.len());
             let at =
                 editor::Place { scope: ScopeId::TOP, beside: Some(last), purpose: "scan_out_buf" };
@@ -319,12 +366,10 @@ impl Job<'_> {
                 }
                 None => nets.push(editor.buffer(net, at)),
             }
-            chain.stop =
+            let stop =
                 chains::hops(&editor.netlist, first_new, net).first().map(|it| (it.cell, it.input));
-            self.result.lock_up_latches +=
-                chain.links.iter().filter(|it| it.latch.is_some()).count();
-            self.result.chains.push(chain);
-            self.result.protocol.chains.push(ChainSpec {
+            result.chains.extend(chain.map(|chain| Stitched { start: input.pad, stop, ..chain }));
+            result.protocol.chains.push(ChainSpec {
                 scan_in: input.name.to_string(),
                 scan_out: String::new(),
                 cells: members.iter().map(|it| editor.netlist.cell_path(it.cell).into()).collect(),
@@ -334,19 +379,22 @@ impl Job<'_> {
             let name = editor.claim(ScopeId::TOP, "scan_out");
             names = ports::new_outputs(editor, name, &nets);
         }
-        for (chain, name) in self.result.protocol.chains.iter_mut().zip(names) {
+        for (chain, name) in result.protocol.chains.iter_mut().zip(names) {
             chain.scan_out = name.into();
         }
+        let links = result.chains.iter().flat_map(|chain| &chain.links);
+        result.lock_up_latches += links.filter(|it| it.latch.is_some()).count();
         let counts = converter.counts.into_iter();
-        self.result.conversions = counts.map(|((from, to), count)| (from, to, count)).collect();
+        result.conversions = counts.map(|((from, to), count)| (from, to, count)).collect();
         Ok(())
     }
 
+    /// No cell moves from one of the `parts` to another.
     fn order_by(
         &mut self,
         placement: &Placement,
         members: Vec<Member>,
-        lengths: &[usize],
+        parts: &[Vec<usize>],
     ) -> Result<Vec<Member>> {
         let netlist = &self.editor.netlist;
         let path = |member: &Member| {
@@ -381,17 +429,25 @@ impl Job<'_> {
         };
         let ends =
             |chain| [pin(self.named.scan_in.get(chain)), pin(self.named.scan_out.get(chain))];
-        let ends: Vec<_> = (0..lengths.len()).map(ends).collect();
-        let wire = tour::shorten(&mut stops, lengths, &ends);
+        let (mut ends, mut rest, mut wire) = ((0..).map(ends), &stops[..], [0; 2]);
+        let mut ordered = Vec::new();
+        for lengths in parts {
+            let own;
+            (own, rest) = rest.split_at(lengths.iter().sum());
+            let (mut own, ends) = (own.to_vec(), Vec::from_iter(ends.by_ref().take(lengths.len())));
+            let [before, after] = tour::shorten(&mut own, lengths, &ends);
+            wire = [wire[0] + before, wire[1] + after];
+            ordered.extend(own.into_iter().map(|stop| stop.0));
+        }
         self.result.wire_length =
             Some(wire.map(|length| length as f64 / placement.units_per_micron));
-        Ok(stops.into_iter().map(|stop| stop.0).collect())
+        Ok(ordered)
     }
 }
 
 /// By cell, whether a pattern matches it or an instance above it.
-fn spared(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
-    let mut is_spared = vec![false; netlist.cells.len()];
+fn under(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
+    let mut is_under = vec![false; netlist.cells.len()];
     for pattern in patterns {
         let mut scopes: Vec<bool> = Vec::new();
         for scope in &netlist.scopes {
@@ -400,9 +456,9 @@ fn spared(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
             }));
         }
         let mut is_used = false;
-        for (cell, is_spared) in netlist.cell_ids().zip(&mut is_spared) {
+        for (cell, is_under) in netlist.cell_ids().zip(&mut is_under) {
             if scopes[netlist[cell].scope.index()] || matches(pattern, &netlist.cell_path(cell)) {
-                (*is_spared, is_used) = (true, true);
+                (*is_under, is_used) = (true, true);
             }
         }
         if !is_used {
@@ -412,7 +468,7 @@ fn spared(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
                 .suggesting(pattern, paths.iter().map(Name::as_str)));
         }
     }
-    Ok(is_spared)
+    Ok(is_under)
 }
 
 pub(crate) fn located(netlist: &Netlist, origin: Origin, message: String) -> Diagnostic {

@@ -2,7 +2,7 @@
 
 use sensitize_netlist::{CellId, Direction, Name, Net, PinUse, Role, ScopeId};
 use sensitize_sim::model::{Driver, PortUse};
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, Result, counted};
 
 use super::editor::{Editor, Place, Signal};
 use super::{Options, located};
@@ -30,6 +30,7 @@ pub struct Named {
     pub scan_enable: Option<TestPort>,
     pub test_mode: Option<TestPort>,
     pub test_clock: Option<TestPort>,
+    pub compress_enable: Option<TestPort>,
     pub scan_in: Vec<TestPort>,
     pub scan_out: Vec<TestPort>,
 }
@@ -51,6 +52,7 @@ impl Named {
             scan_enable: one(&options.scan_enable)?,
             test_mode: one(&options.test_mode)?,
             test_clock: one(&options.test_clock)?,
+            compress_enable: one(&options.compress_enable)?,
             scan_in: all(&options.scan_in)?,
             scan_out: all(&options.scan_out)?,
         };
@@ -77,21 +79,34 @@ impl Named {
 
     pub fn all(&self) -> impl Iterator<Item = &TestPort> {
         let controls = self.scan_enable.iter().chain(&self.test_mode).chain(&self.test_clock);
-        controls.chain(&self.scan_in).chain(&self.scan_out)
+        controls.chain(&self.compress_enable).chain(&self.scan_in).chain(&self.scan_out)
+    }
+
+    /// Refuses a list of scan pins that does not have one for each chain or channel.
+    pub fn check_count(&self, count: usize, noun: &str) -> Result<()> {
+        for (ports, flag) in [(&self.scan_in, "--scan-in"), (&self.scan_out, "--scan-out")] {
+            if !ports.is_empty() && ports.len() != count {
+                let (ports, chains) = (counted(ports.len(), "port"), counted(count, noun));
+                return Err(Diagnostic::new(format!("`{flag}` names {ports} for {chains}"))
+                    .with_help(format!("name one for each {noun}")));
+            }
+        }
+        Ok(())
     }
 
     /// Refuses the shared ports that cannot do both jobs.
     pub fn check(&self, circuit: &Circuit, survey: &Survey) -> Result<()> {
-        let roles: [(&[TestPort], _); 5] = [
+        let roles: [(&[TestPort], _); 6] = [
             (self.scan_enable.as_slice(), "the scan enable"),
             (self.test_mode.as_slice(), "the test mode"),
             (self.test_clock.as_slice(), "the test clock"),
             (&self.scan_in, "a scan-in"),
             (&self.scan_out, "a scan-out"),
+            (self.compress_enable.as_slice(), "the compression enable"),
         ];
         for (place, (ports, role)) in roles.into_iter().enumerate() {
-            let [is_enable, is_mode, is_clock, is_in, is_out] =
-                [0, 1, 2, 3, 4].map(|it| it == place);
+            let [is_enable, is_clock, is_in, is_out] = [0, 2, 3, 4].map(|it| it == place);
+            let is_mode = [1, 5].contains(&place);
             for index in ports.iter().filter_map(TestPort::shared) {
                 let (port, used) = (&circuit.ports[index], circuit.wiring.port_uses[index]);
                 let cause = if is_out {

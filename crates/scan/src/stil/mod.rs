@@ -5,6 +5,7 @@
 
 mod arguments;
 mod binding;
+mod compression;
 mod cycles;
 mod data;
 mod include;

@@ -10,7 +10,8 @@ use super::binding::bind;
 use super::cycles::Cycles;
 use super::machine::{Change, Context, Event, Machine, Watcher};
 use super::syntax::Stil;
-use crate::{Access, Cycle, Pattern};
+use crate::compression::Compression;
+use crate::{Access, Cycle, Pattern, Stream};
 
 impl Stil {
     /// The patterns, and warnings of what they leave out.
@@ -48,7 +49,12 @@ struct Scan {
     inputs: Vec<Vec<Logic>>,
     /// By cell, what it should have held.
     unload: Vec<Logic>,
+    /// If it is compressed, the stream that should come out.
+    stream: Option<Vec<Logic>>,
 }
+
+/// What the cells were given, and by what stream if any.
+type Load = (Vec<Logic>, Option<Vec<bool>>);
 
 struct Reader<'a> {
     stil: &'a Stil,
@@ -57,7 +63,6 @@ struct Reader<'a> {
     /// By port: a clock's off value, and the chain that ends there.
     off: Vec<Option<bool>>,
     chain_to: Vec<Option<usize>>,
-    longest: usize,
     /// The file spells its shifts out as plain vectors.
     is_flat: bool,
     /// By port, as a cycle has them.
@@ -71,7 +76,7 @@ struct Reader<'a> {
     /// The events of the current vector that change something, by port.
     changes: Vec<(usize, Change)>,
     scan: Option<Scan>,
-    load: Option<Vec<Logic>>,
+    load: Option<Load>,
     /// An error only if a pattern follows, since a last unload may stop one shift early.
     short_load: Option<Diagnostic>,
     cycles: Cycles,
@@ -124,7 +129,6 @@ impl<'a> Reader<'a> {
             inputs: off.iter().map(|&off| off.into()).collect(),
             off,
             chain_to,
-            longest: access.chains.iter().map(|chain| chain.cells.len()).max().unwrap_or(0),
             is_flat: !access.chains.is_empty() && !stil.routines.iter().any(|it| it.shifts),
             blocks_shift: vec![false; count],
             blocking: 0,
@@ -143,8 +147,8 @@ impl<'a> Reader<'a> {
     }
 
     /// A design with no chains needs no load before a pattern.
-    fn first_load(access: &Access) -> Option<Vec<Logic>> {
-        access.chains.is_empty().then(|| vec![Logic::X; access.cells.len()])
+    fn first_load(access: &Access) -> Option<Load> {
+        access.chains.is_empty().then(|| (vec![Logic::X; access.cells.len()], None))
     }
 
     fn fail<T>(&self, port: usize, what: &str) -> Result<T> {
@@ -181,7 +185,8 @@ impl<'a> Reader<'a> {
                 return self.fail(port, "is pulsed from the level at which it is on");
             }
             (Change::Level(level), ..) => {
-                let blocks = self.access.in_shift[port].is_some_and(|it| level == (!it).into());
+                let blocks = self.access.in_shift[port].is_some_and(|it| level == (!it).into())
+                    && self.access.compression.as_ref().is_none_or(|it| it.enable != port);
                 self.blocking += usize::from(blocks);
                 self.blocking -=
                     usize::from(std::mem::replace(&mut self.blocks_shift[port], blocks));
@@ -199,7 +204,8 @@ impl<'a> Reader<'a> {
             return self.fail(port, "has a value at which the chains of the design do not shift");
         }
         let is_over = |scan: &Scan| {
-            scan.call != at.scan_call || self.is_flat && pulses && scan.shifts == self.longest
+            scan.call != at.scan_call
+                || self.is_flat && pulses && scan.shifts == access.shifts(scan.stream.is_some())
         };
         if self.scan.as_ref().is_some_and(is_over) {
             self.end_scan()?;
@@ -215,10 +221,14 @@ impl<'a> Reader<'a> {
                     shifts: 0,
                     inputs: vec![Vec::new(); access.chains.len()],
                     unload: vec![Logic::X; access.cells.len()],
+                    stream: None,
                 }
             }
         };
         for &(port, change) in changes {
+            if matches!(change, Change::PulseStarts | Change::Strobe(_)) {
+                self.follow_compression(&mut scan)?;
+            }
             match change {
                 Change::Level(level) => self.inputs[port] = level,
                 Change::PulseEnds => self.pulsing -= 1,
@@ -236,7 +246,12 @@ impl<'a> Reader<'a> {
                     }
                 }
                 Change::Strobe(value) => {
-                    let chain = self.chain_to[port].map(|chain| &access.chains[chain]);
+                    let bit = self.chain_to[port].map(|it| scan.shifts * access.chains.len() + it);
+                    if let Some(due) = scan.stream.as_mut().zip(bit).and_then(|(it, bit)| it.get_mut(bit)) {
+                        *due = value;
+                        continue;
+                    }
+                    let chain = self.chain_to[port].filter(|_| scan.stream.is_none()).map(|chain| &access.chains[chain]);
                     match chain.and_then(|it| Some((it, it.cells.clone().nth_back(scan.shifts)?))) {
                         Some((chain, cell)) => {
                             let inverted = chain.inverts != access.cells[cell].inverted;
@@ -253,6 +268,33 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
+    /// A scan is compressed, or not, from its first shift on.
+    fn follow_compression(&self, scan: &mut Scan) -> Result<()> {
+        let Some(compression) = &self.access.compression else { return Ok(()) };
+        match (self.inputs[compression.enable] == Logic::One, scan.stream.is_some()) {
+            (true, false) if scan.shifts == 0 => scan.stream = Some(vec![Logic::X; compression.width()]),
+            (is, was) if is != was => return self.fail(compression.enable, "changes in the middle of a scan"),
+            _ => {}
+        }
+        Ok(())
+    }
+
+    /// A scan that only unloads need give no stream, so what is wrong with one waits for its pattern.
+    fn load_stream(&mut self, compression: &Compression, scan: &Scan) {
+        let bits = (0..scan.shifts).flat_map(|shift| scan.inputs.iter().map(move |it| it[shift].known()));
+        let stream = match bits.collect::<Option<Vec<_>>>() {
+            _ if scan.shifts != compression.shifts => Err(format!(
+                "this compressed load has {}, and the design takes {}",
+                counted(scan.shifts, "shift"),
+                compression.shifts
+            )),
+            stream => stream.ok_or("each bit of a compressed load must be 0 or 1".into()),
+        };
+        self.short_load = stream.as_ref().err().map(|cause| self.stil.places.error(scan.line, cause));
+        let stream = stream.unwrap_or(vec![false; compression.width()]);
+        self.load = Some((compression.load(&stream), Some(stream)));
+    }
+
     fn end_scan(&mut self) -> Result<()> {
         let Some(scan) = self.scan.take() else { return Ok(()) };
         if scan.shifts == 0 {
@@ -261,7 +303,11 @@ impl<'a> Reader<'a> {
             }
             return Ok(());
         }
-        self.end_pattern(Some(scan.unload))?;
+        self.end_pattern(Some(&scan))?;
+        if let Some(compression) = self.access.compression.as_ref().filter(|_| scan.stream.is_some()) {
+            self.load_stream(compression, &scan);
+            return Ok(());
+        }
         let mut load = vec![Logic::X; self.access.cells.len()];
         for (chain, inputs) in self.access.chains.iter().zip(scan.inputs) {
             if inputs.len() < chain.cells.len() {
@@ -274,7 +320,7 @@ impl<'a> Reader<'a> {
                 load[cell] = value ^ self.access.cells[cell].inverted.into();
             }
         }
-        self.load = Some(load);
+        self.load = Some((load, None));
         Ok(())
     }
 
@@ -366,12 +412,13 @@ impl<'a> Reader<'a> {
         Ok(())
     }
 
-    fn end_pattern(&mut self, unload: Option<Vec<Logic>>) -> Result<()> {
+    fn end_pattern(&mut self, scan: Option<&Scan>) -> Result<()> {
         let access = self.access;
         let steps = self.cycles.take(|inputs| Self::resets(access, inputs));
-        let unload = unload.unwrap_or_else(|| vec![Logic::X; access.cells.len()]);
-        let expects = unload.iter().any(|&value| value != Logic::X);
-        let Some(load) = std::mem::replace(&mut self.load, Self::first_load(access)) else {
+        let unload = scan.map_or_else(|| vec![Logic::X; access.cells.len()], |it| it.unload.clone());
+        let shown = scan.and_then(|it| it.stream.clone());
+        let expects = unload.iter().chain(shown.iter().flatten()).any(|&value| value != Logic::X);
+        let Some((load, inputs)) = std::mem::replace(&mut self.load, Self::first_load(access)) else {
             if expects {
                 self.lose("measures before the first load are dropped", self.line);
             }
@@ -382,6 +429,14 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         short_load.map_or(Ok(()), Err)?;
+        if expects && inputs.is_some() != shown.is_some() {
+            let message = "a pattern must be unloaded as it was loaded: compressed, or not";
+            return Err(self.stil.places.error(scan.map_or(self.line, |it| it.line), message));
+        }
+        let stream = inputs.map(|inputs| match shown {
+            Some(outputs) => Stream { inputs, outputs },
+            None => Stream::new(inputs),
+        });
         self.spend(128 + 2 * (load.len() + access.ports.len()))?;
         let mut outputs = vec![Logic::X; access.ports.len()];
         if let Some((last, earlier)) = steps.split_last() {
@@ -400,7 +455,7 @@ impl<'a> Reader<'a> {
             let inputs = (0..access.ports.len()).map(level).collect();
             cycles.push(Cycle { inputs, pulses: Vec::new() });
         }
-        self.patterns.push(Pattern { load, reload: Vec::new(), cycles, outputs, unload });
+        self.patterns.push(Pattern { load, reload: Vec::new(), cycles, outputs, unload, stream });
         Ok(())
     }
 }

@@ -5,7 +5,7 @@ use sensitize_text::Result;
 
 use super::machine::{Change, Context, Event, Machine, Watcher};
 use super::syntax::{Action, Kind, Routine, Stil, walk};
-use crate::{ChainSpec, ClockSpec, Protocol};
+use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
 
 #[derive(Clone)]
 struct Pin {
@@ -81,6 +81,12 @@ impl Stil {
                 _ if in_shift == hold => {}
                 _ => protocol.shift.extend(in_shift.map(|level| (name(), level))),
             }
+        }
+        if let Some(compressed) = &self.compressed {
+            let (enable, shifts) = (compressed.enable.clone(), Some(compressed.shifts));
+            protocol.shift.remove(&enable);
+            protocol.hold.insert(enable.clone(), false);
+            protocol.compression = Some(CompressionSpec { enable, shifts });
         }
         protocol.chains.extend(chains.into_iter().map(|(input, output)| ChainSpec {
             scan_in: self.signals[input].name.clone(),
@@ -179,7 +185,7 @@ impl Stil {
                 chain.input.zip(chain.output).ok_or_else(|| {
                     let message = format!("the chain `{}` lacks `ScanIn` or `ScanOut`", chain.name);
                     let error = self.places.error(chain.line, message);
-                    error.with_help("chains behind compression logic are not supported")
+                    error.with_help("only compression that Sensitize inserted is supported")
                 })
             });
             return ends.collect();

@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Logic, Name};
 
+use super::compression::Compressed;
 use super::include::Places;
 
 /// A STIL file of patterns, or of a protocol alone.
@@ -11,6 +12,7 @@ pub struct Stil {
     pub(super) places: Places,
     /// Of the text. Limits on time and memory grow with it.
     pub(super) size: usize,
+    pub(super) compressed: Option<Compressed>,
     pub(super) signals: Vec<Signal>,
     pub(super) targets: Vec<Target>,
     pub(super) tables: Vec<Table>,

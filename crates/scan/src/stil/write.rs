@@ -5,8 +5,12 @@ use std::io::{self, Write};
 use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::model::PortUse;
 
+use super::compression::Compressed;
 use super::quoted;
 use crate::{Access, Cycle, Pattern};
+
+/// The procedures that shift, by whether the pattern is compressed.
+const SCANS: [&str; 2] = ["load_unload", "compressed_load_unload"];
 
 /// A capture procedure.
 #[derive(Clone, Copy, PartialEq, Eq)]
@@ -118,6 +122,7 @@ pub fn write(
     let captures: Vec<_> = Capture::ALL.into_iter().filter(is_used).collect();
     writeln!(out, "STIL 1.0 {{ Design 2005; }}\nHeader {{")?;
     writeln!(out, "   Title {};\n   Source \"Sensitize\";\n}}", quoted(netlist.name()))?;
+        Compressed::comment(access).iter().try_for_each(|comment| writeln!(out, "{comment}"))?;
     writer.signals(out)?;
     writeln!(out, "Timing {{")?;
     for table in [DEFAULT, STILL, AT_SPEED, CAPTURE] {
@@ -342,13 +347,17 @@ impl<'a> Writer<'a> {
             // A short chain is padded with what its scan-in has before the shift.
             let pad = |port| self.scan_ins.ports.contains(&port).then_some(false);
             let pins = self.condition(|port| pad(port).or(self.access.in_shift[port]));
-            writeln!(out, "   \"load_unload\" {{\n      W \"_default_WFT_\";\n      V {pins}")?;
             let (inputs, outputs) = (self.scan_ins.fill('#'), self.scan_outs.fill('#'));
             let clocks = self.clocks.fill('P');
-            writeln!(
-                out,
-                "      Shift {{\n         V {{ {clocks}{inputs}{outputs}}}\n      }}\n   }}"
-            )?;
+            // The vector before the shift clears the decompressor.
+            let enable = self.access.compression.as_ref().map(|it| format!("{}=1; ", self.names[it.enable]));
+            for (name, enable) in SCANS.iter().zip([String::new()].into_iter().chain(enable)) {
+                writeln!(out, "   \"{name}\" {{\n      W \"_default_WFT_\";\n      V {pins}")?;
+                writeln!(
+                    out,
+                    "      Shift {{\n         V {{ {enable}{clocks}{inputs}{outputs}}}\n      }}\n   }}"
+                )?;
+            }
         }
         writeln!(out, "}}\nMacroDefs {{\n   \"test_setup\" {{\n      W \"_default_WFT_\";")?;
         let at_rest = |port: usize| {
@@ -404,8 +413,13 @@ impl<'a> Writer<'a> {
         done: Option<&Pattern>,
         next: Option<&Pattern>,
     ) -> io::Result<()> {
-        writeln!(out, "   Call \"load_unload\" {{")?;
-        for chain in &self.access.chains {
+        let is_compressed = |pattern: &Pattern| pattern.stream.is_some();
+        if done.zip(next).is_some_and(|(done, next)| is_compressed(done) != is_compressed(next)) {
+            return self.scan(out, done, None).and_then(|()| self.scan(out, None, next));
+        }
+        writeln!(out, "   Call \"{}\" {{", SCANS[usize::from(done.or(next).is_some_and(is_compressed))])?;
+        for (number, chain) in self.access.chains.iter().enumerate() {
+            let bits = |count: usize| (number..count).step_by(self.access.chains.len());
             let serial = |values: &[Logic], inverts: bool, character: fn(Logic) -> char| {
                 let at_pin = |cell: usize| {
                     character(values[cell] ^ (self.access.cells[cell].inverted != inverts).into())
@@ -413,11 +427,17 @@ impl<'a> Writer<'a> {
                 chain.cells.clone().rev().map(at_pin).collect::<String>()
             };
             if let Some(done) = done {
-                let data = serial(&done.unload, chain.inverts, expect);
+                let data = match &done.stream {
+                    Some(it) => bits(it.outputs.len()).map(|bit| expect(it.outputs[bit])).collect(),
+                    None => serial(&done.unload, chain.inverts, expect),
+                };
                 writeln!(out, "      {}={data};", self.names[chain.output])?;
             }
             if let Some(next) = next {
-                let data = serial(&next.load, false, drive);
+                let data = match &next.stream {
+                    Some(it) => bits(it.inputs.len()).map(|bit| drive(it.inputs[bit].into())).collect(),
+                    None => serial(&next.load, false, drive),
+                };
                 writeln!(out, "      {}={data};", self.names[chain.input])?;
             }
         }

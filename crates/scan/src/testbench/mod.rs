@@ -6,7 +6,7 @@ use sensitize_netlist::verilog::{identifier, instance_path, number};
 use sensitize_netlist::{Direction, Logic, Netlist, Role, ScopeId, Supply};
 use sensitize_sim::model::PortUse;
 
-use crate::{Access, Pattern, ScanCell, chain_test};
+use crate::{Access, Chain, Pattern, ScanCell, Stream, chain_test, pattern_file};
 
 /// The bits in a row of data. Simulators limit the length of a number.
 const WORD: usize = 1024;
@@ -44,7 +44,7 @@ pub fn write(
         patterns,
         parallel: options.parallel && loads_in_parallel(netlist, access),
         ports: access.ports.len().max(1),
-        cells: access.cells.len().max(1),
+        cells: access.cells.len().max(access.compression.as_ref().map_or(1, |it| it.width())),
     };
     let how = if bench.parallel { "loads the scan cells in parallel" } else { "shifts every bit" };
     writeln!(out, "// A test bench written by Sensitize. It {how}.")?;
@@ -57,7 +57,7 @@ pub fn write(
     bench.chains(out)?;
     bench.cell_pins(out)?;
     bench.names(out)?;
-    bench.data(out, |index| patterns[index].cycles.len())?;
+    bench.data(out, |index| patterns[index].cycles.len() | usize::from(bench.stream(index).is_some()) << 31)?;
     writeln!(out, "endmodule")
 }
 
@@ -105,6 +105,15 @@ fn displayed(text: &str) -> String {
 }
 
 impl Bench<'_> {
+    fn chain_tests(&self) -> usize {
+        self.patterns.iter().take_while(|it| chain_test::is_flush(self.access, it)).count()
+    }
+
+    /// A pattern's stream, unless its cells are loaded directly.
+    fn stream(&self, index: usize) -> Option<&Stream> {
+        self.patterns[index].stream.as_ref().filter(|_| !self.parallel || index < self.chain_tests())
+    }
+
     fn words(&self) -> usize {
         let cycles = self.patterns.iter().map(|pattern| pattern.cycles.len()).max().unwrap_or(1);
         (32 + 3 * self.cells + (2 + 3 * cycles) * self.ports).div_ceil(WORD)
@@ -112,16 +121,16 @@ impl Bench<'_> {
 
     fn constants(&self, out: &mut dyn Write) -> io::Result<()> {
         let access = self.access;
-        let is_chain_test = |pattern: &&Pattern| chain_test::is_flush(access, pattern);
         writeln!(out, "  // The time that the design gets to settle after each change.")?;
         writeln!(out, "  parameter STEP = 10000;")?;
         for (name, value) in [
             ("PATTERNS", self.patterns.len()),
-            ("CHAIN_TESTS", self.patterns.iter().take_while(is_chain_test).count()),
+            ("CHAIN_TESTS", self.chain_tests()),
             ("PARALLEL", self.parallel.into()),
             ("PORTS", self.ports),
             ("CELLS", self.cells),
-            ("LONGEST", access.chains.iter().map(|chain| chain.cells.len()).max().unwrap_or(0)),
+            ("LONGEST", access.shifts(false)),
+            ("SHIFTS", access.shifts(true)),
             ("WORD", WORD),
             ("WORDS", self.words()),
             ("ROWS", self.words() * self.patterns.len().max(1)),
@@ -140,8 +149,10 @@ impl Bench<'_> {
             (levels[clock.port], clocks[clock.port]) = (Some(clock.off), true);
         }
         access.chains.iter().for_each(|chain| levels[chain.input] = Some(false));
+        let enable = access.compression.as_ref().map(|it| it.enable);
         for (name, bits) in [
             ("CLOCKS", clocks),
+            ("COMPRESS", (0..self.ports).map(|port| Some(port) == enable).collect()),
             ("SHIFT_VALUE", levels.iter().map(|&level| level == Some(true)).collect()),
             ("SHIFT_DRIVEN", levels.iter().map(Option::is_some).collect()),
         ] {
@@ -203,7 +214,14 @@ impl Bench<'_> {
             let (port, end, length) = (chain.output, chain.cells.end, chain.cells.len());
             writeln!(out, "    if (k < {length}) seen[{end} - 1 - k] = shown[{port}];")?;
         }
-        writeln!(out, "  end endtask\n")
+        let channels = self.access.chains.iter().filter(|_| self.access.compression.is_some());
+        let (count, [mut sets, mut reads]) = (channels.clone().count(), [const { String::new() }; 2]);
+        for (number, Chain { input, output, .. }) in channels.enumerate() {
+            sets += &format!("    value[{input}] = load[{count}*k + {number}];\n");
+            reads += &format!("    seen[{count}*k + {number}] = shown[{output}];\n");
+        }
+        writeln!(out, "  end endtask\n\n  task set_channels(input integer k); begin\n{sets}  end endtask\n")?;
+        writeln!(out, "  task read_channels(input integer k); begin\n    read_outputs;\n{reads}  end endtask\n")
     }
 
     fn pin_path(&self, cell: &ScanCell, pin: usize) -> String {
@@ -244,15 +262,17 @@ impl Bench<'_> {
         let ports = self.access.ports.iter().map(|port| &port.name).zip(0..);
         let ports = ports.filter(|&(_, port)| self.access.uses[port] != PortUse::Input);
         let cells = self.access.cells.iter().map(|cell| &cell.name).zip(self.ports..);
-        for (name, place) in ports.chain(cells) {
+        let stream: Vec<_> = pattern_file::stream_names(self.access, |chain| chain.output).collect();
+        for (name, place) in ports.chain(cells).chain(stream.iter().zip(self.ports + self.cells..)) {
             writeln!(out, "      {place}: $display(\"{}\");", displayed(name))?;
         }
         writeln!(out, "      default: $display;\n    endcase\n  endtask\n")
     }
 
-    /// A number, the load, the unload and outputs with their masks, and the cycles.
-    fn record(&self, pattern: &Pattern, first: usize) -> Vec<bool> {
-        let access = self.access;
+    /// A number, the load, the unload and outputs with their masks, and the cycles. A stream takes
+    /// the place of the load and the unload.
+    fn record(&self, index: usize, first: usize) -> Vec<bool> {
+        let (access, pattern) = (self.access, &self.patterns[index]);
         let mut bits: Vec<bool> = (0..32).map(|bit| first >> bit & 1 == 1).collect();
         let mut add = |values: &[Logic], width: usize, test: fn(Logic) -> bool| {
             bits.extend((0..width).map(|at| values.get(at).is_some_and(|&value| test(value))));
@@ -265,6 +285,9 @@ impl Bench<'_> {
                 load[cell] = load[cell] ^ access.cells[cell].inverted.into();
                 unload[cell] = unload[cell] ^ (access.cells[cell].inverted ^ chain.inverts).into();
             }
+        }
+        if let Some(Stream { inputs, outputs }) = self.stream(index) {
+            (load, unload) = (inputs.iter().map(|&bit| bit.into()).collect(), outputs.clone());
         }
         add(&load, self.cells, is_one);
         add(&unload, self.cells, is_one);
@@ -284,8 +307,8 @@ impl Bench<'_> {
     fn data(&self, out: &mut dyn Write, first: impl Fn(usize) -> usize) -> io::Result<()> {
         writeln!(out, "  task fill_data; begin")?;
         let words = self.words();
-        for (index, pattern) in self.patterns.iter().enumerate() {
-            let mut bits = self.record(pattern, first(index));
+        for index in 0..self.patterns.len() {
+            let mut bits = self.record(index, first(index));
             bits.resize(words * WORD, false);
             for (word, row) in bits.chunks(WORD).zip(index * words..) {
                 writeln!(out, "    data[{row}] = {};", number(word))?;

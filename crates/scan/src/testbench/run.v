@@ -2,10 +2,10 @@
   reg [WORD-1:0] data [0:ROWS-1];
   // By port. `value` and `driven` are what the tester applies.
   reg [PORTS-1:0] value, driven, shown, wrong_ports;
-  // By scan cell, as the bits are on the scan-in and scan-out pins.
+  // By scan cell or bit of a stream, as the bits are on the scan-in and scan-out pins.
   reg [CELLS-1:0] load, seen, want, care, wrong_cells;
   integer first, count, stride, next, done, ran, mismatches;
-  reg loading;
+  reg loading, was_compressed;
 
   task fetch(input integer pattern);
     integer word;
@@ -33,12 +33,20 @@
   endtask
 
   // Unloads pattern `done`, if there is one, while it loads the next.
-  task scan;
+  task scan(input compressed);
     integer k;
     begin
       value = SHIFT_VALUE;
       driven = SHIFT_DRIVEN;
-      if (!PARALLEL || (done >= 0 && done < CHAIN_TESTS) || (loading && next < CHAIN_TESTS))
+      if (compressed) begin
+        // Until now the decompressor is cleared.
+        #STEP value = value | COMPRESS;
+        for (k = 0; k < SHIFTS; k = k + 1) begin
+          set_channels(k);
+          #STEP read_channels(k);
+          pulse(CLOCKS);
+        end
+      end else if (!PARALLEL || (done >= 0 && done < CHAIN_TESTS) || (loading && next < CHAIN_TESTS))
         for (k = 0; k < LONGEST; k = k + 1) begin
           set_scan_ins(LONGEST - 1 - k);
           #STEP read_scan_outs(k);
@@ -54,14 +62,15 @@
       wrong_cells = (seen ^ want) & care;
       if (wrong_cells !== 0)
         for (k = 0; k < CELLS; k = k + 1)
-          if (wrong_cells[k] !== 1'b0) mismatch(done, PORTS + k);
+          if (wrong_cells[k] !== 1'b0) mismatch(done, PORTS + (compressed ? CELLS : 0) + k);
+      care = 0;
     end
   endtask
 
   task capture;
     integer cycle, cycles, at, k;
     begin
-      cycles = record[0 +: 32];
+      cycles = record[0 +: 31];
       for (cycle = 0; cycle < cycles; cycle = cycle + 1) begin
         at = CYCLES + 3*PORTS*cycle;
         value = record[at +: PORTS];
@@ -99,7 +108,9 @@
     #STEP;
     while (loading) begin
       fetch(next);
-      scan;
+      if (done >= 0 && record[31] != was_compressed) scan(was_compressed);
+      was_compressed = record[31];
+      scan(was_compressed);
       capture;
       done = next;
       ran = ran + 1;
@@ -109,7 +120,7 @@
     if (ran == 0)
       $display("FAIL: no pattern is chosen, of %0d", PATTERNS);
     else begin
-      scan;
+      scan(was_compressed);
       if (mismatches == 0) $display("PASS: %0d of %0d patterns", ran, PATTERNS);
       else $display("FAIL: %0d mismatches in %0d of %0d patterns", mismatches, ran, PATTERNS);
     end

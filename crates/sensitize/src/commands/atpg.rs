@@ -12,7 +12,7 @@ use sensitize_text::{Diagnostic, Output, Result, counted};
 use crate::chains::PatternInput;
 use crate::job::{Job, Stored};
 use crate::shard::Recipe;
-use crate::{Design, Effort, Fill, Graded, Shard, TestOptions};
+use crate::{Design, Effort, FaultModel, Fill, Graded, Launch, Shard, TestOptions};
 
 /// How to generate tests.
 #[derive(Clone, Debug, Default)]
@@ -26,6 +26,8 @@ pub struct AtpgOptions {
     pub keep_x: bool,
     /// What goes into those inputs otherwise.
     pub fill: Fill,
+    /// Sends no pattern through the design's decompressor.
+    pub bypass: bool,
     /// Has `testbench.v` load the scan cells directly, which is far quicker to simulate.
     pub parallel_bench: bool,
     /// A pattern file to top up. Its patterns come first, unchanged.
@@ -109,7 +111,7 @@ pub(crate) fn run<'d>(
     let kept = options.patterns.as_deref().map(PatternInput::open).transpose()?;
     let mut job =
         Job::new(design, &options.test, protocol, kept.as_ref(), options.fill != Fill::Random)?;
-    job.frames = options.captures();
+    job.follow(options)?;
     let unscanned = job.view.unscanned.clone();
     let needs_scan = [
         (options.shard.is_some(), "--shard and --slurm"),
@@ -164,6 +166,26 @@ pub(crate) fn run<'d>(
     graded.shard = record;
     graded.checkpoint = settings.checkpoint;
     Ok(graded)
+}
+
+impl Job<'_> {
+    /// Takes on what the options say of patterns.
+    pub(crate) fn follow(&mut self, options: &AtpgOptions) -> Result<()> {
+        (self.frames, self.bypasses) = (options.captures(), options.bypass);
+        if self.bypasses || self.view.chains().is_none_or(|it| it.compression.is_none()) {
+            return Ok(());
+        }
+        if options.keep_x || options.fill != Fill::Random {
+            return Err(Diagnostic::new("the decompressor fills each pattern, so --keep-x and --fill cannot apply")
+                .with_help("add --bypass"));
+        }
+        let TestOptions { model, launch, .. } = options.test;
+        if model == FaultModel::Path || model.has_launch() && launch == Launch::Enhanced {
+            self.notes.push("Tests of paths, and those for enhanced scan, go round the compression.".into());
+            self.bypasses = true;
+        }
+        Ok(())
+    }
 }
 
 pub(crate) fn settings(

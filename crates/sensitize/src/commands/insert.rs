@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::rendered::{self, Files, in_memory};
 use crate::self_test::{self, SelfTest, SelfTestOptions};
 use crate::structure::{total, type_counts};
-use crate::{Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
+use crate::{CompressOptions, Compressor, Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
 
 /// How to insert scan. A port name that the design has is shared with it; any other makes a new
 /// port. A pattern may hold `*` and `?`.
@@ -40,6 +40,8 @@ pub struct InsertOptions {
     pub no_repair: bool,
     /// A DEF file of the placed design, to order the chains by.
     pub def: Option<PathBuf>,
+    /// Adds a decompressor and a compactor, with short chains between them.
+    pub compress: Option<CompressOptions>,
     /// Adds a self-test round the chains.
     pub self_test: Option<SelfTestOptions>,
     /// Adds a TAP, with a boundary cell on each pin.
@@ -60,7 +62,7 @@ pub struct InsertSummary {
     pub observation_cells: usize,
     /// Latches added between clocks.
     pub lock_up_latches: usize,
-    /// The chains.
+    /// The chains. With compression, the long ones of the bypass.
     pub chains: Vec<ScanChain>,
     /// The scan enable, if there are chains.
     pub scan_enable: Option<String>,
@@ -82,6 +84,9 @@ pub struct InsertSummary {
     pub wire_length_before: Option<f64>,
     /// The same in the order chosen.
     pub wire_length_after: Option<f64>,
+    /// The compression, if it was added.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub compression: Option<Compressor>,
     /// The self-test, if one was added.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub self_test: Option<SelfTest>,
@@ -145,6 +150,9 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         test_clock: options.test_clock,
         scan_in: options.scan_in,
         scan_out: options.scan_out,
+        channels: options.compress.as_ref().map(|it| it.channels),
+        compress_enable: options.compress.as_ref().and_then(|it| it.enable.clone()),
+        cores: options.compress.map(|it| it.cores).unwrap_or_default(),
         dont_use: options.dont_use,
         dont_touch: options.dont_touch,
         no_repair: options.no_repair,
@@ -209,6 +217,7 @@ fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) 
         area_added: inserted.area_added,
         wire_length_before: inserted.wire_length.map(|lengths| lengths[0]),
         wire_length_after: inserted.wire_length.map(|lengths| lengths[1]),
+        compression: Compressor::of(inserted),
         self_test,
         tap: None,
         notes: inserted.notes.clone(),

@@ -90,7 +90,7 @@ fn run<'d>(shards: &'d Shards, merging: &MergeOptions) -> Result<Graded<'d>> {
     (options.test.simd, options.test.progress) = (merging.simd, merging.progress.clone());
     let mut job =
         Job::new(&shards.design, &options.test, None, None, options.fill != Fill::Random)?;
-    job.frames = options.captures();
+    job.follow(&options)?;
     let settings = atpg::settings(&options, job.simd);
     let names = FaultNames::new(&shards.design.netlist, &job.view.model, job.list.kind);
     let (mut sources, mut proofs) = (Vec::new(), Proofs::default());

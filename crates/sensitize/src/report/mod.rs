@@ -27,6 +27,7 @@ pub(crate) fn write<'a>(
         test_coverage => summary.faults.test_coverage_text(),
         fault_coverage => summary.faults.fault_coverage_text(),
         warnings => warnings.map(ToString::to_string).collect::<Vec<_>>(),
+        costs => summary.compression.as_ref().map(crate::Compression::rows),
         findings,
         repairs,
         curve => curve::Curve::new(summary, ledger.list()),

@@ -35,7 +35,7 @@ pub(super) fn prove(job: &Job<'_>, (tester, plan): (&Tester<'_>, &Plan), list: &
     let progress = &job.options.progress;
     let progress = &|at: sensitize_atpg::Progress| progress.report(at.stage, at.done, at.total);
     let (plans, full_scan) = (std::slice::from_ref(plan), &job.view.model.graph);
-    Campaign { tester, plans, full_scan, options, progress }.prove(list);
+    Campaign { tester, plans, full_scan, options, compares: false, progress }.prove(list);
 }
 
 fn run<'d>(design: &'d Design, options: &BistOptions) -> Result<Comparison<'d>> {

@@ -7,6 +7,7 @@ mod builder;
 mod collapse;
 mod rails;
 
+use std::collections::VecDeque;
 use std::ops::{BitXor, Not, Range};
 
 pub(crate) use builder::Lits;
@@ -232,6 +233,22 @@ impl Graph {
         relaxed.held = vec![None; self.first_gate - 1];
         relaxed.constraints.clear();
         relaxed.connected()
+    }
+
+    /// The same nodes, where all but the `first` observed values are seen only in sums. Each sum
+    /// lists some of them, counted from there. It is for simulation, not for a search.
+    pub fn summed(mut self, first: usize, sums: &[Vec<usize>]) -> Self {
+        let terms = self.observed.split_off(first);
+        for sum in sums {
+            let mut waiting: VecDeque<_> = sum.iter().map(|&term| terms[term]).collect();
+            while let Some(left) = waiting.pop_front() {
+                let Some(right) = waiting.pop_front() else { self.observed.push(left); break };
+                waiting.push_back(Lit::new(self.gates.len(), false));
+                self.gates.push(Gate::new(true, [left, right]));
+            }
+        }
+        self.is_buffer.resize(self.gates.len(), false);
+        self.connected()
     }
 
     /// Whether [`Self::relaxed`] could test anything more.

@@ -52,4 +52,6 @@ pub struct Timeline {
     pub measured: bool,
     /// Whether patterns can leave results uncompared.
     pub masked: bool,
+    /// If there are any, only the sum of each of these sets of scanned bits is seen.
+    pub sums: Vec<Vec<usize>>,
 }

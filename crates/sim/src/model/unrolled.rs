@@ -96,8 +96,12 @@ impl Unrolled {
         readings.iter_mut().for_each(|reading| reading.floating = built.lit(reading.floating));
         launched_from.iter_mut().for_each(|lit| *lit = built.lit(*lit));
         let reload = marks.last_mut().map(|last| std::mem::take(&mut last.reload));
+        let graph = match &timeline.sums[..] {
+            [] => built.graph,
+            sums => built.graph.summed(measured.len(), sums),
+        };
         let unrolled = Self {
-            graph: built.graph,
+            graph,
             load,
             reload: reload.unwrap_or_default(),
             ports: marks.into_iter().map(|marks| marks.ports).collect(),

@@ -64,6 +64,9 @@ pub struct GenerateArgs {
     /// Leave X in those inputs
     #[arg(long, conflicts_with = "fill")]
     keep_x: bool,
+    /// Send no pattern through the design's decompressor
+    #[arg(long)]
+    bypass: bool,
     /// The most time frames for one fault, with partial scan or none [default: by effort]
     #[arg(long, value_name = "N")]
     frames: Option<usize>,
@@ -84,6 +87,7 @@ impl GenerateArgs {
         options.effort = self.effort;
         options.fill = self.fill;
         options.limits.frames = self.frames;
+        options.bypass = self.bypass;
         options.keep_x = self.keep_x;
         options.parallel_bench = self.parallel_bench;
         let checkpoint = options.checkpoint.insert(Checkpoint::new(output.join("unfinished")));

@@ -5,7 +5,7 @@ use std::path::Path;
 use sensitize::{Counts, Graded, Summary};
 use sensitize_text::counted;
 
-use crate::Outcome;
+use crate::{Outcome, compress};
 use crate::terminal::{Page, Status, Terminal};
 
 pub fn finish(
@@ -94,6 +94,7 @@ pub fn figures(page: &mut Page, summary: &Summary) {
     if let Some(count) = summary.supply_current {
         page.line(format!("  {:<18}{count:>10}", "by current only"));
     }
+    summary.compression.as_ref().inspect(|it| compress::describe(page, it));
     page.notes(&summary.notes);
 }
 

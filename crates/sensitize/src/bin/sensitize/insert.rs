@@ -8,11 +8,12 @@ use sensitize_text::{counted, listed};
 
 use crate::args::{DesignArgs, Global};
 use crate::bist::{self, SelfTestArgs};
+use crate::compress::{self, CompressArgs};
 use crate::tap::{self, InsertedTapArgs};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, check, keep};
 
-/// Add scan chains, a self-test or a TAP, and repair what would stop a scan test
+/// Add scan chains, compression, a self-test or a TAP, and repair what would stop a scan test
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sensitize insert chip.v --lib cells.lib -o out")]
 pub struct Args {
@@ -62,6 +63,8 @@ pub struct InsertArgs {
     #[arg(long, value_name = "FILE")]
     def: Option<PathBuf>,
     #[command(flatten)]
+    compress: CompressArgs,
+    #[command(flatten)]
     self_test: SelfTestArgs,
     #[command(flatten)]
     tap: InsertedTapArgs,
@@ -81,6 +84,7 @@ impl InsertArgs {
         options.dont_touch.clone_from(&self.dont_touch);
         options.no_repair = self.no_repair;
         options.def.clone_from(&self.def);
+        options.compress = self.compress.options();
         options.self_test = self.self_test.options(global, terminal);
         options.tap = self.tap.options();
         options
@@ -143,6 +147,7 @@ pub fn describe(page: &mut Page, insertion: &Insertion) {
         format!("{}  {cells}{others}: {}", repairs[0].rule, repairs[0].fix)
     });
     check::list_findings(page, "Not repaired", &summary.unrepaired, false);
+    summary.compression.as_ref().inspect(|it| compress::describe_inserted(page, it));
     page.notes(&summary.notes);
     summary.self_test.as_ref().inspect(|test| bist::describe_inserted(page, test));
     summary.tap.as_ref().inspect(|it| tap::describe(page, it));

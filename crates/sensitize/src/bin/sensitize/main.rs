@@ -5,6 +5,7 @@ mod atpg;
 mod bist;
 mod cells;
 mod check;
+mod compress;
 mod flow;
 mod forward;
 mod grade;

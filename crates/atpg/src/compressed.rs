@@ -1,0 +1,38 @@
+//! Packing one plan's targets into patterns: compressed, where the design and the targets allow.
+
+use sensitize_scan::{Pattern, Procedure};
+use sensitize_sim::{FaultList, Graph, Patterns, Stimulus};
+
+use crate::codec::Codec;
+use crate::survey::Target;
+use crate::trials::Trials;
+use crate::{Campaign, Generated, Job, pack};
+
+impl Campaign<'_> {
+    /// Adds patterns for `targets`, and marks what they detect in `faults`.
+    pub(crate) fn pack(
+        &self,
+        (job, procedure): (&Job<'_>, &Procedure),
+        (targets, trials): (&[Target], &Trials<'_>),
+        faults: &mut FaultList,
+        generated: &mut Generated<Vec<Pattern>>,
+    ) {
+        generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
+        let mut add = |graph: &Graph, rows: Patterns| {
+            sensitize_sim::grade(graph, faults, Stimulus::Stored(&rows), self.options.simd, &|_| {});
+            let decode = |row| procedure.decode(self.tester.access, &rows, row);
+            generated.patterns.extend((0..rows.len()).map(decode));
+        };
+        let Some(compression) = self.tester.compression.filter(|_| !targets.is_empty()) else {
+            return add(&job.graph, pack::pack(job, targets, trials));
+        };
+        let codec = Codec::new(compression, procedure, &job.graph);
+        let [compressed, bypassing] = pack::pack_compressed([&job.through(&codec), job], targets, trials);
+        add(&codec.summed, compressed);
+        add(&job.graph, bypassing);
+        if self.compares {
+            let count = pack::pack(&Job { render: None, ..job.clone() }, targets, trials).len();
+            generated.plain.extend(std::iter::repeat_n(procedure.timeline.beats.len(), count));
+        }
+    }
+}

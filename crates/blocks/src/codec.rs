@@ -1,0 +1,151 @@
+//! A decompressor and a compactor for scan chains.
+//!
+//! Each channel feeds an LFSR in every shift, and each short chain takes a sum of its stages. The
+//! last bits of a channel are also the mask code for what that pattern captures. All but the code is
+//! cleared while `compress` is 0, and then the short chains of a channel make one long chain.
+
+use sensitize_gf2::{Feedback, Lfsr, MOST_DEGREE, ones, sparsest};
+use sensitize_text::{Diagnostic, Result};
+
+use crate::{Bit, Builder, bits_for, shifter};
+
+/// An LFSR needs more stages than it has channels, to mix them.
+pub const MOST_CHANNELS: usize = MOST_DEGREE / 2;
+/// The bits of the longest mask code.
+pub const MOST_CODE_BITS: usize = 2 + bits_for(2 * MOST_BLOCKS);
+/// With more chains than this on a channel, several are masked together.
+const MOST_BLOCKS: usize = 64;
+const INJECTORS: usize = 3;
+const LEAST_STAGES: usize = 16;
+
+/// When a chain's first cell takes its bit. The codec changes on the leading edge of its clock.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Head {
+    Same,
+    /// On the leading edge of another clock.
+    Skewed,
+    Trailing,
+}
+
+#[derive(Clone, Debug)]
+pub struct Codec {
+    /// By channel, its short chains.
+    pub channels: Vec<Vec<Head>>,
+    stages: usize,
+    /// By chain, the stages that it sums.
+    sums: Vec<u128>,
+}
+
+/// The stream bits that a pattern should have, so that few faults of so many cells need more.
+fn wanted_bits(cells: usize) -> usize {
+    if let Ok(it) = std::env::var("BITS") { return it.parse().unwrap(); }
+    (cells / 16).max(cells.min(192) / 2)
+}
+
+/// The number of short chains that suits a design.
+pub fn usual_chains(cells: usize, channels: usize) -> usize {
+    let length = (2 * wanted_bits(cells)).div_ceil(3 * channels).max(4);
+    cells.div_ceil(length).max(2 * channels).min(cells)
+}
+
+impl Codec {
+    pub fn new(channels: Vec<Vec<Head>>, cells: usize) -> Result<Self> {
+        let (count, chains) = (channels.len(), channels.iter().map(Vec::len).sum());
+        if count > MOST_CHANNELS {
+            return Err(Diagnostic::new(format!(
+                "a decompressor has at most {MOST_CHANNELS} channels, not {count}"
+            ))
+            .with_help("`--core` gives a part of the design a decompressor of its own"));
+        }
+        // Bits that the shifts of the chains do not bring must wait in the register.
+        let longest = cells.div_ceil(chains);
+        let stages = wanted_bits(cells).saturating_sub(count * longest).max(wanted_bits(cells) / 3);
+        let stages = stages.max(2 * count).max(bits_for(cells) + 4);
+        let stages = if let Ok(it) = std::env::var("STAGES") { it.parse().unwrap() } else { stages };
+        let stages = stages.clamp(LEAST_STAGES, MOST_DEGREE);
+        let lfsr = Lfsr { modulus: sparsest(stages), feedback: Feedback::Internal };
+        Ok(Self { sums: shifter::taps(lfsr, 1, chains, longest)?, channels, stages })
+    }
+
+    /// The flip-flops that lead to the chains.
+    pub fn flip_flops(&self) -> usize {
+        self.stages + self.channels.iter().flatten().filter(|&&it| it != Head::Same).count()
+    }
+
+    /// The inputs are the clock, `compress`, each channel, each chain's end, and what each chain
+    /// takes in bypass. The outputs are what each chain takes, and each channel.
+    pub fn logic(&self) -> Builder {
+        let mut logic = Builder::default();
+        let [clock, compress] = ["clk", "compress"].map(|name| logic.input_bit(name));
+        let inputs = logic.input("channel_in", self.channels.len());
+        let [tails, bypasses] = ["tail", "bypass"].map(|name| logic.input(name, self.sums.len()));
+        let cleared = [clock, !compress];
+
+        let heads = self.decompress(&mut logic, cleared, &inputs);
+        let heads = logic.select(compress, &bypasses, &heads);
+        logic.output("head", &heads);
+
+        let has_begun = logic.register_with_reset(cleared, 1, 0);
+        logic.feed(&has_begun, &[Bit::ONE]);
+        let (mut outputs, mut rest) = (Vec::new(), &tails[..]);
+        for (chains, &input) in self.channels.iter().zip(&inputs) {
+            let own;
+            (own, rest) = rest.split_at(chains.len());
+            let blocks = own.len().next_power_of_two().min(MOST_BLOCKS);
+            let width = 2 + bits_for(2 * blocks);
+            // The next code shifts in while this one masks, so the first shift copies it.
+            let (arriving, kept) =
+                (logic.register(clock, width), logic.register_with_reset(cleared, width, 0));
+            let next = logic.select(compress, &arriving, &[&[input], &arriving[..width - 1]].concat());
+            logic.feed(&arriving, &next);
+            let code = logic.select(has_begun[0], &arriving, &kept);
+            logic.feed(&kept, &code);
+            let passes = passing(&mut logic, &code, blocks);
+            let seen = own.iter().zip(passes.iter().cycle()).map(|(&it, &on)| logic.and(it, on));
+            let seen: Vec<_> = seen.collect();
+            let sum = logic.parity(&seen);
+            outputs.push(logic.mux(compress, own[own.len() - 1], sum));
+        }
+        logic.output("channel_out", &outputs);
+        logic
+    }
+
+    fn decompress(&self, logic: &mut Builder, cleared: [Bit; 2], inputs: &[Bit]) -> Vec<Bit> {
+        let state = logic.register_with_reset(cleared, self.stages, 0);
+        let mut next = [&[Bit::ZERO], &state[..self.stages - 1]].concat();
+        for stage in ones(sparsest(self.stages).low) {
+            next[stage] = logic.xor(next[stage], state[self.stages - 1]);
+        }
+        let injectors = (INJECTORS * inputs.len()).min(self.stages / inputs.len() * inputs.len());
+        for (number, &input) in inputs.iter().cycle().take(injectors).enumerate() {
+            let stage = number * self.stages / injectors;
+            next[stage] = logic.xor(next[stage], input);
+        }
+        logic.feed(&state, &next);
+        let head = |(&sum, head): (&u128, &Head)| {
+            let bit = logic.parity(&Vec::from_iter(ones(sum).map(|stage| state[stage])));
+            if *head == Head::Same {
+                return bit;
+            }
+            // Each head then takes the same bit as one on the codec's own edge, half a cycle after it changed.
+            let edge = cleared[0] ^ (*head == Head::Skewed);
+            let retimed = logic.register_with_reset([edge, cleared[1]], 1, 0);
+            logic.feed(&retimed, &[bit]);
+            retimed[0]
+        };
+        self.sums.iter().zip(self.channels.iter().flatten()).map(head).collect()
+    }
+}
+
+/// Which blocks of chains a code lets through. If its first bit is 0, all pass. Otherwise the rest
+/// numbers a node of a binary tree over the blocks, and the second says whether those below it are
+/// stopped, or only they pass.
+fn passing(logic: &mut Builder, code: &[Bit], blocks: usize) -> Vec<Bit> {
+    let mut is_below = vec![!code[0]];
+    for node in 1..2 * blocks {
+        let is_named = logic.equals(&code[2..], node as u128);
+        is_below.push(logic.or(is_below[node / 2], is_named));
+    }
+    let stops = logic.and(code[0], code[1]);
+    is_below[blocks..].iter().map(|&it| logic.xor(it, stops)).collect()
+}
