@@ -66,10 +66,16 @@ impl Campaign<'_> {
         for plan in self.plans {
             let (procedure, graph) = plan.build(self.tester);
             let codec = self.tester.compression.map(|it| Codec::new(it, &procedure, &graph));
-            let plain = Job { chains: self.chains(&procedure), ..Job::new(&graph, self.options, self.progress) };
+            let plain = Job {
+                chains: self.chains(&procedure),
+                ..Job::new(&graph, self.options, self.progress)
+            };
             // Patterns in bypass are needed anyway, and spare some compressed ones.
-            for job in [plain.clone()].into_iter().chain(codec.as_ref().map(|it| plain.through(it))) {
-                let is_own = |it: &mut Pattern| plan.allows(it) && it.stream.is_some() == job.codec.is_some();
+            for job in [plain.clone()].into_iter().chain(codec.as_ref().map(|it| plain.through(it)))
+            {
+                let is_own = |it: &mut Pattern| {
+                    plan.allows(it) && it.stream.is_some() == job.codec.is_some()
+                };
                 let mut own: Vec<_> = patterns.extract_if(.., is_own).collect();
                 if own.is_empty() {
                     continue;
@@ -77,15 +83,27 @@ impl Campaign<'_> {
                     // The rows take their masks from what is expected.
                     own = self.tester.respond(&own);
                     own.iter_mut().for_each(|it| it.outputs.fill(Logic::Zero));
-                    own.iter_mut().filter(|it| it.stream.is_none()).for_each(|it| it.unload.fill(Logic::Zero));
+                    own.iter_mut()
+                        .filter(|it| it.stream.is_none())
+                        .for_each(|it| it.unload.fill(Logic::Zero));
                 }
                 let mut placed = procedure.faults(&left, is_open);
                 let rows = job.compact(&placed, &procedure.encode(&own));
-                compacted.extend((0..rows.len()).map(|row| procedure.decode(self.tester.access, &rows, row)));
+                compacted.extend(
+                    (0..rows.len()).map(|row| procedure.decode(self.tester.access, &rows, row)),
+                );
                 let stimulus = Stimulus::Stored(&rows);
-                sensitize_sim::grade(job.observing(), &mut placed, stimulus, self.options.simd, &|_| {});
+                sensitize_sim::grade(
+                    job.observing(),
+                    &mut placed,
+                    stimulus,
+                    self.options.simd,
+                    &|_| {},
+                );
                 let shown = left.classes.iter_mut().zip(placed.classes);
-                shown.filter(|it| it.1.status.is_detected()).for_each(|it| it.0.status = Status::Detected);
+                shown
+                    .filter(|it| it.1.status.is_detected())
+                    .for_each(|it| it.0.status = Status::Detected);
             }
             is_reached
                 .iter_mut()

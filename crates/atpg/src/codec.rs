@@ -47,9 +47,9 @@ impl Codes {
         let passing = |code: usize| masks[code].passes.iter().filter(|&&it| it).count();
         let is_open = |code: usize| passing(code) == channel.chains.len();
         let flags = (0..width).flat_map(|bit| [(1 << bit, 0), (1 << bit, 1 << bit)]);
-        let open = flags.chain((0..masks.len()).map(|code| (masks.len() - 1, code))).find(|&(bits, values)| {
-            (0..masks.len()).filter(|code| code & bits == values).all(is_open)
-        });
+        let open = flags.chain((0..masks.len()).map(|code| (masks.len() - 1, code))).find(
+            |&(bits, values)| (0..masks.len()).filter(|code| code & bits == values).all(is_open),
+        );
         let mut useful: Vec<_> = (0..masks.len()).filter(|&code| passing(code) > 0).collect();
         useful.sort_by_key(|&code| (passing(code), &masks[code].passes));
         useful.dedup_by_key(|code| &masks[*code].passes);
@@ -69,7 +69,9 @@ impl<'a> Codec<'a> {
         let unrolled = &procedure.unrolled;
         let mut cells = vec![None; graph.input_count()];
         unrolled.load.iter().zip(0..).for_each(|(&input, cell)| cells[input] = Some(cell));
-        let masks = unrolled.readings[unrolled.measured.len()..].iter().map(|it| it.mask.expect("it has masks"));
+        let masks = unrolled.readings[unrolled.measured.len()..]
+            .iter()
+            .map(|it| it.mask.expect("it has masks"));
         Self {
             compression,
             summed: graph.clone().summed(unrolled.measured.len(), &compression.groups),
@@ -92,11 +94,15 @@ impl<'a> Codec<'a> {
     pub fn start(&self, masking: &Masking, random: &mut Random) -> Equations {
         let mut equations = Equations::new(self.width());
         let kept = match masking {
-            Masking::Kept(stream) => self.compression.expand(&Vec::from_iter(stream.iter().map(|&it| it.into()))),
+            Masking::Kept(stream) => {
+                self.compression.expand(&Vec::from_iter(stream.iter().map(|&it| it.into())))
+            }
             _ => Vec::new(),
         };
         let has_unknowns = self.summed.observes_unknowns();
-        for (channel, Codes { open, useful, narrow }) in self.compression.channels.iter().zip(&self.codes) {
+        for (channel, Codes { open, useful, narrow }) in
+            self.compression.channels.iter().zip(&self.codes)
+        {
             let (bits, mut codes) = match masking {
                 Masking::Kept(_) => match channel.code(&kept, 0) {
                     code if code & open.0 == open.1 => (open.0, vec![code]),
@@ -104,14 +110,22 @@ impl<'a> Codec<'a> {
                 },
                 Masking::Narrow => (!0, useful[..*narrow].to_vec()),
                 Masking::Usual if has_unknowns => {
-                    let draw = |lane| if lane % 4 == 0 { open.1 } else { useful[random.below(useful.len())] };
+                    let draw = |lane| {
+                        if lane % 4 == 0 { open.1 } else { useful[random.below(useful.len())] }
+                    };
                     (!0, (0..64).map(draw).collect())
                 }
                 Masking::Usual => (open.0, vec![open.1]),
             };
             random.shuffle(&mut codes);
-            for (bit, &row) in channel.selectors.iter().enumerate().filter(|it| bits >> it.0 & 1 == 1) {
-                let lanes = codes.iter().cycle().zip(0..64).map(|(code, lane)| (*code as u64 >> bit & 1) << lane);
+            for (bit, &row) in
+                channel.selectors.iter().enumerate().filter(|it| bits >> it.0 & 1 == 1)
+            {
+                let lanes = codes
+                    .iter()
+                    .cycle()
+                    .zip(0..64)
+                    .map(|(code, lane)| (*code as u64 >> bit & 1) << lane);
                 let (terms, constant) = self.compression.row(row);
                 // Should selectors depend on each other, simulation sees the masks that result.
                 equations.add(terms, lanes.sum::<u64>() ^ splat(constant));
@@ -120,17 +134,14 @@ impl<'a> Codec<'a> {
         equations
     }
 
-    /// The values that a cube gives to cells.
-    pub fn care_bits<'c>(&'c self, cube: &'c [Lit]) -> impl Iterator<Item = Lit> + 'c {
-        cube.iter().copied().filter(|lit| self.cells[lit.node() - 1].is_some())
-    }
-
     /// Adds all of a cube, or else nothing. Fails with a value that the rest rules out.
     pub fn encode(&self, equations: &mut Equations, cube: &[Lit]) -> Result<(), Lit> {
         let before = equations.len();
         let refused = cube.iter().find(|lit| {
             let row = self.cells[lit.node() - 1].map(|cell| self.compression.row(cell as usize));
-            row.is_some_and(|(terms, constant)| !equations.add(terms, splat(lit.inverted() == constant)))
+            row.is_some_and(|(terms, constant)| {
+                !equations.add(terms, splat(lit.inverted() == constant))
+            })
         });
         refused.map_or(Ok(()), |&lit| {
             equations.truncate(before);
@@ -143,9 +154,12 @@ impl<'a> Codec<'a> {
         let streams = equations.solve(random);
         let loaded = self.compression.expand(&streams);
         for channel in &self.compression.channels {
-            let masks: Vec<_> = (0..64).map(|lane| &channel.masks[channel.code(&loaded, lane)].passes).collect();
-            for (place, chain) in self.compression.chains[channel.chains.clone()].iter().enumerate() {
-                let passes = masks.iter().rev().fold(0, |lanes, it| lanes << 1 | u64::from(it[place]));
+            let masks: Vec<_> =
+                (0..64).map(|lane| &channel.masks[channel.code(&loaded, lane)].passes).collect();
+            for (place, chain) in self.compression.chains[channel.chains.clone()].iter().enumerate()
+            {
+                let passes =
+                    masks.iter().rev().fold(0, |lanes, it| lanes << 1 | u64::from(it[place]));
                 for cell in chain.cells.clone() {
                     let [load, mask] = self.inputs[cell];
                     (words[load], words[mask]) = ([loaded[cell], 0], [passes, 0]);

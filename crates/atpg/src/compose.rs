@@ -111,7 +111,8 @@ impl<'j> Composer<'j> {
         });
         self.begin(start).then_some(())?;
         let failures = self.extend(others, limits);
-        let cube = self.job.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
+        let cube =
+            self.job.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
         Some(Composed { cube: cube.collect(), equations: self.equations.take(), failures })
     }
 

@@ -6,7 +6,7 @@ use sensitize_sim::{FaultList, Graph, Patterns, Stimulus};
 use crate::codec::Codec;
 use crate::survey::Target;
 use crate::trials::Trials;
-use crate::{Campaign, Generated, Job, pack};
+use crate::{Campaign, Generated, Job, Options, pack};
 
 impl Campaign<'_> {
     /// Adds patterns for `targets`, and marks what they detect in `faults`.
@@ -19,7 +19,13 @@ impl Campaign<'_> {
     ) {
         generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
         let mut add = |graph: &Graph, rows: Patterns| {
-            sensitize_sim::grade(graph, faults, Stimulus::Stored(&rows), self.options.simd, &|_| {});
+            sensitize_sim::grade(
+                graph,
+                faults,
+                Stimulus::Stored(&rows),
+                self.options.simd,
+                &|_| {},
+            );
             let decode = |row| procedure.decode(self.tester.access, &rows, row);
             generated.patterns.extend((0..rows.len()).map(decode));
         };
@@ -27,12 +33,16 @@ impl Campaign<'_> {
             return add(&job.graph, pack::pack(job, targets, trials));
         };
         let codec = Codec::new(compression, procedure, &job.graph);
-        let [compressed, bypassing] = pack::pack_compressed([&job.through(&codec), job], targets, trials);
+        // It is no result, so it is neither shown nor saved as it goes.
+        let (options, compares) =
+            (Options { checkpoint: None, ..self.options.clone() }, self.compares);
+        let plain = Job { options: &options, progress: &|_| {}, ..job.clone() };
+        let ([compressed, bypassing], count) = rayon::join(
+            || pack::pack_compressed([&job.through(&codec), job], targets, trials),
+            || if compares { pack::pack(&plain, targets, trials).len() } else { 0 },
+        );
         add(&codec.summed, compressed);
         add(&job.graph, bypassing);
-        if self.compares {
-            let count = pack::pack(&Job { render: None, ..job.clone() }, targets, trials).len();
-            generated.plain.extend(std::iter::repeat_n(procedure.timeline.beats.len(), count));
-        }
+        generated.plain.extend(std::iter::repeat_n(procedure.timeline.beats.len(), count));
     }
 }

@@ -18,17 +18,17 @@ pub struct Equations {
 
 impl Equations {
     pub fn new(bits: usize) -> Self {
-        Self { places: vec![None; bits], words: bits.div_ceil(64), rows: Vec::new(), ends: Vec::new() }
+        Self {
+            places: vec![None; bits],
+            words: bits.div_ceil(64),
+            rows: Vec::new(),
+            ends: Vec::new(),
+        }
     }
 
     /// Those that are independent.
     pub fn len(&self) -> usize {
         self.ends.len()
-    }
-
-    /// The bits that can still be chosen.
-    pub fn room(&self) -> usize {
-        self.places.len() - self.len()
     }
 
     pub fn truncate(&mut self, len: usize) {
@@ -49,7 +49,10 @@ impl Equations {
                     self.ends.push((bit, sum));
                     return true;
                 };
-                row[..=word].iter_mut().zip(&known[place * self.words..]).for_each(|(own, it)| *own ^= it);
+                row[..=word]
+                    .iter_mut()
+                    .zip(&known[place * self.words..])
+                    .for_each(|(own, it)| *own ^= it);
                 sum ^= self.ends[place].1;
             }
         }
@@ -66,7 +69,9 @@ impl Equations {
                 continue;
             };
             let mut value = self.ends[place].1;
-            for (word, mut terms) in self.rows[place * self.words..][..=bit / 64].iter().copied().enumerate() {
+            for (word, mut terms) in
+                self.rows[place * self.words..][..=bit / 64].iter().copied().enumerate()
+            {
                 while terms != 0 {
                     value ^= values[64 * word + terms.trailing_zeros() as usize];
                     terms &= terms - 1;
@@ -89,7 +94,9 @@ mod tests {
         let bits = [0, 5, 63, 64, 70, 127, 128, 149];
         let spread = |short: usize| {
             let mut row = [0; 3];
-            (0..8).filter(|it| short >> it & 1 == 1).for_each(|it| row[bits[it] / 64] |= 1 << (bits[it] % 64));
+            (0..8)
+                .filter(|it| short >> it & 1 == 1)
+                .for_each(|it| row[bits[it] / 64] |= 1 << (bits[it] % 64));
             row
         };
         for _ in 0..50 {
@@ -100,12 +107,17 @@ mod tests {
                 let before = equations.len();
                 equations.add(&spread(random.below(256)), 0);
                 equations.truncate(before);
-                assert_eq!(equations.add(&spread(terms), u64::from(sum).wrapping_neg()), left.iter().any(meets));
+                assert_eq!(
+                    equations.add(&spread(terms), u64::from(sum).wrapping_neg()),
+                    left.iter().any(meets)
+                );
                 if left.iter().any(meets) {
                     left.retain(meets);
                 }
                 let values = equations.solve(&mut random);
-                let found = |lane: u32| (0..8usize).map(|it| (values[bits[it]] >> lane & 1) << it).sum::<u64>() as usize;
+                let found = |lane: u32| {
+                    (0..8usize).map(|it| (values[bits[it]] >> lane & 1) << it).sum::<u64>() as usize
+                };
                 assert!((0..64).all(|lane| left.contains(&found(lane))));
                 assert_eq!(left.len(), 256 >> equations.len());
             }

@@ -58,7 +58,9 @@ impl<'g> Filler<'g> {
                 .for_each(|hit| counts.add(hit.1));
             let mut needed = LaneCounts::default();
             if self.job.codec.is_some() {
-                hits().filter(|hit| firsts[word].binary_search(&hit.0).is_ok()).for_each(|hit| needed.add(hit.1));
+                hits()
+                    .filter(|hit| firsts[word].binary_search(&hit.0).is_ok())
+                    .for_each(|hit| needed.add(hit.1));
             }
             let best = counts.highest(needed.highest(!0)).trailing_zeros();
             for &(target, _) in hits().filter(|hit| hit.1 >> best & 1 == 1) {

@@ -149,7 +149,7 @@ impl<'a> Job<'a> {
             graph,
             costs,
             readers: Arc::default(),
- codec: None,
+            codec: None,
             unmet_constraints,
             chains: Vec::new(),
             render: None,

@@ -40,14 +40,17 @@ pub fn pack<'j>(job: &'j Job<'j>, targets: &'j [Target], trials: &'j Trials<'j>)
 
 /// Compressed patterns, and patterns in bypass for the targets that those miss. The first job has
 /// the codec.
-pub fn pack_compressed<'j>([job, bypass]: [&'j Job<'j>; 2], targets: &'j [Target], trials: &'j Trials<'j>) -> [Patterns; 2] {
+pub fn pack_compressed<'j>(
+    [job, bypass]: [&'j Job<'j>; 2],
+    targets: &'j [Target],
+    trials: &'j Trials<'j>,
+) -> [Patterns; 2] {
     let packer = Packer { job, targets, trials, composers: Pool::default() };
     let (compressed, is_detected) = packer.pass((0..targets.len() as u32).collect(), Vec::new(), 0);
     let select = |is_wanted: &dyn Fn(usize) -> bool| {
         Vec::from_iter((0..targets.len()).filter(|&at| is_wanted(at)).map(|at| targets[at].clone()))
     };
     let missed = select(&|at| !is_detected[at]);
-    if std::env::var("SHOW").is_ok() { eprintln!("pass 0: {} patterns, {} missed of {}", compressed.len(), missed.len(), targets.len()); }
     if missed.is_empty() {
         return [packer.improve(compressed, 0), Patterns::new(bypass.width())];
     }
@@ -72,7 +75,6 @@ impl Packer<'_> {
         for pass in 1..=passes + extra_passes {
             let before = cover.patterns.len();
             let next = Cover::pruned(job, targets, self.repack(&cover, pass));
-            if std::env::var("SHOW").is_ok() { eprintln!("pass {pass}: {before} -> {}", next.patterns.len()); }
             if next.patterns.len() <= before {
                 cover = next;
             }
@@ -148,7 +150,11 @@ impl Packer<'_> {
                 hidden.retain(|&target| !filler.is_detected[target as usize]);
                 round.extend(waiting.first(abreast, &filler.is_detected).map(Start::Target));
                 // Most are caught by chance before their turn comes.
-                round.extend(std::iter::from_fn(|| hidden.pop()).take(abreast - round.len()).map(Start::Hidden));
+                round.extend(
+                    std::iter::from_fn(|| hidden.pop())
+                        .take(abreast - round.len())
+                        .map(Start::Hidden),
+                );
             }
             if round.is_empty() {
                 break;
@@ -163,7 +169,9 @@ impl Packer<'_> {
                 (filler.choose(&fills, &firsts), failures, begun)
             });
             let rows = filler.accept(&filled);
-            debug_assert!(job.codec.is_some() || firsts().all(|it| filler.is_detected[it as usize]));
+            debug_assert!(
+                job.codec.is_some() || firsts().all(|it| filler.is_detected[it as usize])
+            );
             hidden.extend(begun.into_iter().filter_map(|lane| match round[lane] {
                 Start::Target(target) => Some(target),
                 _ => None,
@@ -199,7 +207,8 @@ impl Packer<'_> {
         let lanes: Vec<_> = (0..round.len()).collect();
         let build = |&lane: &usize| {
             let others = waiting.for_lane(lane, lanes.len(), first_pattern);
-            let mut random = Random::new(job.options.seed, !(pass << 32 | (first_pattern + lane) as u64));
+            let mut random =
+                Random::new(job.options.seed, !(pass << 32 | (first_pattern + lane) as u64));
             let composed = self.composers.with(
                 || Composer::new(job, targets, trials),
                 |composer| composer.compose(&round[lane], others, &mut random),

@@ -277,7 +277,8 @@ impl<'j> Prover<'j> {
             };
             let mut rows = Patterns::new(patterns.width());
             for cube in job.step(|| map_in_turn(&lanes, compose)) {
-                let mut random = Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
+                let mut random =
+                    Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
                 rows.append(&Patterns::from_words(
                     patterns.width(),
                     1,

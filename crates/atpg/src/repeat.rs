@@ -40,7 +40,9 @@ impl Campaign<'_> {
             let sitting_out = left.classes.iter_mut().filter(|_| random.below(1 + idle) > 0);
             sitting_out.for_each(|class| class.status = Status::Detected);
             let options = Options { seed, checkpoint: None, ..self.options.clone() };
-            let mut fresh = Campaign { options: &options, compares: false, ..*self }.generate(&mut left).patterns;
+            let mut fresh = Campaign { options: &options, compares: false, ..*self }
+                .generate(&mut left)
+                .patterns;
             let known: FxHashSet<_> = patterns.iter().map(Pattern::stimulus).collect();
             fresh.retain(|pattern| !known.contains(&pattern.stimulus()));
             mark(&mut left, Status::Detected, Status::Undetected);

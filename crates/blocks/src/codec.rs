@@ -36,20 +36,31 @@ pub struct Codec {
     sums: Vec<u128>,
 }
 
-/// The stream bits that a pattern should have, so that few faults of so many cells need more.
-fn wanted_bits(cells: usize) -> usize {
-    if let Ok(it) = std::env::var("BITS") { return it.parse().unwrap(); }
-    (cells / 16).max(cells.min(192) / 2)
+/// What a codec is sized for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Demand {
+    cells: usize,
+    /// The stream bits that a pattern should have, so that few faults need more.
+    bits: usize,
 }
 
-/// The number of short chains that suits a design.
-pub fn usual_chains(cells: usize, channels: usize) -> usize {
-    let length = (2 * wanted_bits(cells)).div_ceil(3 * channels).max(4);
-    cells.div_ceil(length).max(2 * channels).min(cells)
+impl Demand {
+    /// `widest` gives the most cells that one cell or output depends on, counting no further than asked.
+    pub fn new(cells: usize, widest: impl FnOnce(usize) -> usize) -> Self {
+        let usual = (cells / 16).max(cells.min(192) / 2);
+        // A test sets some of one cone, or of about two if it has a launch.
+        Self { cells, bits: usual.min(2 * widest(usual / 2) + LEAST_STAGES).max(1) }
+    }
+
+    /// The number of short chains that suits it.
+    pub fn chains(self, channels: usize) -> usize {
+        let length = (2 * self.bits).div_ceil(3 * channels).max(4);
+        self.cells.div_ceil(length).max(2 * channels).min(self.cells)
+    }
 }
 
 impl Codec {
-    pub fn new(channels: Vec<Vec<Head>>, cells: usize) -> Result<Self> {
+    pub fn new(channels: Vec<Vec<Head>>, Demand { cells, bits }: Demand) -> Result<Self> {
         let (count, chains) = (channels.len(), channels.iter().map(Vec::len).sum());
         if count > MOST_CHANNELS {
             return Err(Diagnostic::new(format!(
@@ -59,10 +70,9 @@ impl Codec {
         }
         // Bits that the shifts of the chains do not bring must wait in the register.
         let longest = cells.div_ceil(chains);
-        let stages = wanted_bits(cells).saturating_sub(count * longest).max(wanted_bits(cells) / 3);
-        let stages = stages.max(2 * count).max(bits_for(cells) + 4);
-        let stages = if let Ok(it) = std::env::var("STAGES") { it.parse().unwrap() } else { stages };
-        let stages = stages.clamp(LEAST_STAGES, MOST_DEGREE);
+        let stages = bits.saturating_sub(count * longest).max(3 * bits / 8);
+        let stages =
+            stages.max(2 * count).max(bits_for(cells) + 4).clamp(LEAST_STAGES, MOST_DEGREE);
         let lfsr = Lfsr { modulus: sparsest(stages), feedback: Feedback::Internal };
         Ok(Self { sums: shifter::taps(lfsr, 1, chains, longest)?, channels, stages })
     }
@@ -96,7 +106,8 @@ impl Codec {
             // The next code shifts in while this one masks, so the first shift copies it.
             let (arriving, kept) =
                 (logic.register(clock, width), logic.register_with_reset(cleared, width, 0));
-            let next = logic.select(compress, &arriving, &[&[input], &arriving[..width - 1]].concat());
+            let next =
+                logic.select(compress, &arriving, &[&[input], &arriving[..width - 1]].concat());
             logic.feed(&arriving, &next);
             let code = logic.select(has_begun[0], &arriving, &kept);
             logic.feed(&kept, &code);

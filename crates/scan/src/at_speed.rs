@@ -160,7 +160,8 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
     let (Parts { netlist, wiring, sites, .. }, access) = (tester.parts, tester.access);
     let is_launch = |it: &&Pattern| it.cycles.len() == 2 && it.reload.is_empty();
     let tests: Vec<_> = patterns.iter().filter(is_launch).collect();
-    let cut = |&it: &&Pattern| Pattern { cycles: it.cycles[..1].to_vec(), stream: None, ..it.clone() };
+    let cut =
+        |&it: &&Pattern| Pattern { cycles: it.cycles[..1].to_vec(), stream: None, ..it.clone() };
     let launched = tester.respond(&tests.iter().map(cut).collect::<Vec<_>>());
     let mut is_shown = vec![false; sites.count()];
     if patterns.iter().all(|pattern| pattern.reload.is_empty()) {
@@ -194,10 +195,13 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
                 || differ(test.load[index], launched.unload[index]);
             has_pulsed && differ(launched.unload[index], test.unload[index])
         };
-        let hash = (0..).zip(tests.iter().zip(&launched)).filter(misses).fold(0, |hash, (number, (test, _))| {
-            let bit = if test.stream.is_some() { sums[index] } else { index };
-            hash ^ Random::new(number, bit as u64).bits()
-        });
+        let hash = (0..).zip(tests.iter().zip(&launched)).filter(misses).fold(
+            0,
+            |hash, (number, (test, _))| {
+                let bit = if test.stream.is_some() { sums[index] } else { index };
+                hash ^ Random::new(number, bit as u64).bits()
+            },
+        );
         if hash != 0 {
             let (mut site, mut stuck) = (sites.of_pin(scan.cell, pin), !falls);
             let mut flip = |site, stuck| *flipped.entry(fault(site, stuck)).or_insert(0) ^= hash;

@@ -9,6 +9,7 @@ use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::PinFault;
 use sensitize_sim::model::{Driver, Parts, ShiftOrigin, ShiftView};
 
+use crate::compression::Compression;
 use crate::{Access, Chain, Pattern, ScanCell};
 
 /// `0011` repeated, which has each value and each change. Then its complement.
@@ -92,7 +93,7 @@ impl<'a> Stoppers<'a> {
     }
 
     /// The faults that stop a channel or a short chain, in a view with the compression on.
-    pub fn of_short_chains(&mut self, access: &Access) -> Vec<PinFault> {
+    pub fn of_short_chains(&mut self, access: &Access, compression: &Compression) -> Vec<PinFault> {
         access.chains.iter().for_each(|chain| self.start_at_output(access, chain));
         let channels = self.walk(false);
         self.start_at_cells(&access.cells);
@@ -100,10 +101,42 @@ impl<'a> Stoppers<'a> {
         self.readers = vec![0; netlist.net_count()];
         for cell in &netlist.cells {
             let pins = cell.pins.iter().zip(&wiring.pin_uses[cell.kind.index()]);
-            pins.filter(|it| it.1.any()).flat_map(|it| it.0).for_each(|net| self.readers[net.index()] += 1);
+            pins.filter(|it| it.1.any())
+                .flat_map(|it| it.0)
+                .for_each(|net| self.readers[net.index()] += 1);
         }
         // A gate of the decompressor may upset two chains alike, and that would cancel.
-        [channels, self.walk(true)].concat()
+        let mut found = [channels, self.walk(true)].concat();
+        let is_read = self.behind_outputs(access);
+        for tail in compression.chains.iter().map(|it| access.cells[it.cells.end - 1].cell) {
+            let is_way_out = |&(pin, net): &(usize, &Option<Net>)| {
+                netlist.type_of(tail).drives(pin) && net.is_some_and(|it| is_read[it.index()])
+            };
+            if let [(pin, _)] =
+                Vec::from_iter(netlist[tail].pins.iter().enumerate().filter(is_way_out))[..]
+            {
+                let site = self.parts.sites.of_pin(tail, pin) as u32;
+                found.extend([false, true].map(|stuck| PinFault { site, stuck }));
+            }
+        }
+        found
+    }
+
+    /// By net, whether it leads to a scan-out through no flip-flop.
+    fn behind_outputs(&self, access: &Access) -> Vec<bool> {
+        let Parts { netlist, wiring, .. } = self.parts;
+        let mut waiting: Vec<_> =
+            access.chains.iter().map(|it| access.ports[it.output].net).collect();
+        let mut is_behind = vec![false; netlist.net_count()];
+        while let Some(net) = waiting.pop() {
+            if !std::mem::replace(&mut is_behind[net.index()], true)
+                && let [Driver::Pin(cell, _)] = *wiring.drivers(net)
+                && netlist.type_of(cell).flip_flops() == 0
+            {
+                waiting.extend(netlist[cell].pins.iter().flatten());
+            }
+        }
+        is_behind
     }
 
     fn start_at_output(&mut self, access: &Access, chain: &Chain) {

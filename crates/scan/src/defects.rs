@@ -96,7 +96,9 @@ impl Tester<'_> {
     pub fn grade_aside(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let shown = self.shown.take();
         let answered = self.compression.map(|_| self.respond(patterns));
-        let groups = answered.as_ref().map_or_else(|| self.groups(patterns), |it| self.graded_groups(it, it));
+        let groups = answered
+            .as_ref()
+            .map_or_else(|| self.groups(patterns), |it| self.graded_groups(it, it));
         let patterns = answered.as_deref().unwrap_or(patterns);
         for (timeline, members) in groups {
             self.credit_defects(list, timeline, Trial::Given(patterns, &members));

@@ -131,7 +131,10 @@ fn with_compression(parts: &Parts<'_>, protocol: &Protocol) -> Option<Protocol> 
         let mut trial = protocol.clone();
         trial.reset.remove(pin);
         trial.hold.insert(pin.clone(), false);
-        Protocol { compression: Some(CompressionSpec { enable: pin.clone(), shifts: None }), ..trial }
+        Protocol {
+            compression: Some(CompressionSpec { enable: pin.clone(), shifts: None }),
+            ..trial
+        }
     });
     trials.into_iter().find(|trial| trace(parts, trial).is_ok())
 }

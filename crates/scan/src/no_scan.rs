@@ -35,7 +35,7 @@ impl<'a> Pins<'a> {
         });
         let access = Access {
             compression: None,
- tap: None,
+            tap: None,
             uses: Wiring::new(&netlist, &ports).port_uses,
             in_shift: vec![None; ports.len()],
             held: vec![None; ports.len()],
@@ -60,7 +60,14 @@ impl<'a> Pins<'a> {
         let unknown = vec![Logic::X; self.access.ports.len()];
         let vector = |inputs: &[Logic], pulses, outputs| {
             let cycles = vec![Cycle { inputs: inputs.to_vec(), pulses }];
-            Pattern { stream: None, load: Vec::new(), reload: Vec::new(), cycles, outputs, unload: Vec::new() }
+            Pattern {
+                stream: None,
+                load: Vec::new(),
+                reload: Vec::new(),
+                cycles,
+                outputs,
+                unload: Vec::new(),
+            }
         };
         for (index, cycle) in sequence.cycles.iter().enumerate() {
             let mut inputs = unknown.clone();

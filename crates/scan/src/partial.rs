@@ -22,7 +22,8 @@ impl Tester<'_> {
             // Only the bypass is simulated, so nothing is proven of the logic that compresses.
             let is_own = self.nets_around(sites.ports[compression.enable].net);
             for &(fault, class) in &list.faults {
-                is_entangled[class as usize] |= self.nets_of(fault.site).any(|net| is_own[net.index()]);
+                is_entangled[class as usize] |=
+                    self.nets_of(fault.site).any(|net| is_own[net.index()]);
             }
         }
         if unscanned.is_empty() {
@@ -78,7 +79,8 @@ impl Tester<'_> {
             }
         });
         for &(fault, class) in &list.faults {
-            is_entangled[class as usize] |= self.nets_of(fault.site).any(|net| matters[net.index()]);
+            is_entangled[class as usize] |=
+                self.nets_of(fault.site).any(|net| matters[net.index()]);
         }
         is_entangled
     }
@@ -101,7 +103,10 @@ impl Tester<'_> {
         }
         let (mut is_touched, mut waiting) = (vec![false; cells.len()], vec![start]);
         while let Some(net) = waiting.pop() {
-            for &cell in cells[net.index()].iter().filter(|it| !std::mem::replace(&mut is_done[it.index()], true)) {
+            for &cell in cells[net.index()]
+                .iter()
+                .filter(|it| !std::mem::replace(&mut is_done[it.index()], true))
+            {
                 for (pin, net) in netlist[cell].pins.iter().enumerate() {
                     net.inspect(|net| is_touched[net.index()] = !net.is_constant());
                     waiting.extend(net.filter(|_| netlist.type_of(cell).drives(pin)));

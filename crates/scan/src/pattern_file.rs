@@ -28,7 +28,10 @@ enum Column {
 }
 
 /// The bits of a stream, named for one end of each channel.
-pub(crate) fn stream_names(access: &Access, end: fn(&Chain) -> usize) -> impl Iterator<Item = Name> {
+pub(crate) fn stream_names(
+    access: &Access,
+    end: fn(&Chain) -> usize,
+) -> impl Iterator<Item = Name> {
     let shifts = 0..access.compression.as_ref().map_or(0, |it| it.shifts);
     shifts.flat_map(move |shift| {
         let ports = access.chains.iter().map(move |chain| as_word(&access.ports[end(chain)].name));
@@ -87,7 +90,8 @@ pub fn result_names(access: &Access) -> Vec<Name> {
 
 /// What each pattern expects, in the order of [`result_names`].
 pub fn result_table(access: &Access, patterns: &[Pattern]) -> Patterns {
-    let mut table = Patterns::new(output_ports(access).count() + access.cells.len() + stream_width(access));
+    let mut table =
+        Patterns::new(output_ports(access).count() + access.cells.len() + stream_width(access));
     patterns.iter().for_each(|pattern| table.push(results(access, pattern)));
     table
 }
@@ -116,14 +120,18 @@ fn layout_of(access: &Access, patterns: &[Pattern]) -> (Columns, Vec<Column>) {
 
 fn results(access: &Access, pattern: &Pattern) -> impl Iterator<Item = Logic> {
     // A tester sees either the cells or the stream.
-    let cells = pattern.unload.iter().map(|&it| if pattern.stream.is_some() { Logic::X } else { it });
-    let stream = (0..stream_width(access)).map(|bit| pattern.stream.as_ref().map_or(Logic::X, |it| it.outputs[bit]));
+    let cells =
+        pattern.unload.iter().map(|&it| if pattern.stream.is_some() { Logic::X } else { it });
+    let stream = (0..stream_width(access))
+        .map(|bit| pattern.stream.as_ref().map_or(Logic::X, |it| it.outputs[bit]));
     output_ports(access).map(|port| pattern.outputs[port]).chain(cells).chain(stream)
 }
 
 /// The place of a result, by its column. None for a bit of a stream that the pattern lacks.
 fn result<'p>(pattern: &'p mut Pattern, ports: &[usize], column: usize) -> Option<&'p mut Logic> {
-    let Some(cell) = column.checked_sub(ports.len()) else { return Some(&mut pattern.outputs[ports[column]]) };
+    let Some(cell) = column.checked_sub(ports.len()) else {
+        return Some(&mut pattern.outputs[ports[column]]);
+    };
     match (cell.checked_sub(pattern.unload.len()), &mut pattern.stream) {
         (Some(bit), stream) => stream.as_mut().map(|it| &mut it.outputs[bit]),
         (None, None) => Some(&mut pattern.unload[cell]),
@@ -140,7 +148,9 @@ fn input_symbols(meanings: &[Column], pattern: &Pattern) -> impl Iterator<Item =
         },
         Column::Load(cell) => pattern.load[cell].symbol(),
         Column::Reload(cell) => pattern.reload.get(cell).map_or(b'-', |value| value.symbol()),
-        Column::Stream(bit) => pattern.stream.as_ref().map_or(b'-', |it| b'0' + u8::from(it.inputs[bit])),
+        Column::Stream(bit) => {
+            pattern.stream.as_ref().map_or(b'-', |it| b'0' + u8::from(it.inputs[bit]))
+        }
     })
 }
 
@@ -196,7 +206,9 @@ impl PatternFile {
             for &column in unsaid {
                 result(pattern, &ports, column).into_iter().for_each(|it| *it = known[column]);
             }
-            if let Some(compression) = access.compression.as_ref().filter(|_| pattern.stream.is_some()) {
+            if let Some(compression) =
+                access.compression.as_ref().filter(|_| pattern.stream.is_some())
+            {
                 pattern.unload.clone_from(&response.unload);
                 compression.hide_uncompared(pattern);
             }
@@ -254,22 +266,35 @@ fn check_stream_columns(source: &Source, access: &Access, own: &FxHashSet<Name>)
     let message = match (given.len(), stream.len()) {
         (count, own) if count == 0 || count == own => return Ok(()),
         (_, 0) => "these patterns are compressed, and the design's test has no decompressor".into(),
-        (count, own) => format!("these patterns were made for other hardware: each has a stream of {count} bits, and the design takes {own}"),
+        (count, own) => format!(
+            "these patterns were made for other hardware: each has a stream of {count} bits, and the design takes {own}"
+        ),
     };
     Err(source.error_at(given[0], message).with_help(OTHER_HARDWARE))
 }
 
 /// Gives a pattern its stream, if it has one, and the load that the design makes of that.
-fn add_stream(source: &Source, access: &Access, pattern: &mut Pattern, bits: &[Entry<'_>]) -> Result<()> {
-    let Some(compression) = access.compression.as_ref().filter(|_| bits.iter().any(|it| it.text != "-")) else {
+fn add_stream(
+    source: &Source,
+    access: &Access,
+    pattern: &mut Pattern,
+    bits: &[Entry<'_>],
+) -> Result<()> {
+    let Some(compression) =
+        access.compression.as_ref().filter(|_| bits.iter().any(|it| it.text != "-"))
+    else {
         return Ok(());
     };
     let bit = |it: &Entry| {
-        it.value.and_then(Logic::known).ok_or_else(|| source.error_at(it.text, "each bit of a stream must be 0 or 1"))
+        it.value
+            .and_then(Logic::known)
+            .ok_or_else(|| source.error_at(it.text, "each bit of a stream must be 0 or 1"))
     };
     let inputs = bits.iter().map(bit).collect::<Result<Vec<_>>>()?;
     let load = compression.load(&inputs);
-    if let Some(cell) = load.iter().zip(&pattern.load).position(|(&made, &said)| made ^ said == Logic::One) {
+    if let Some(cell) =
+        load.iter().zip(&pattern.load).position(|(&made, &said)| made ^ said == Logic::One)
+    {
         let message = format!(
             "this pattern was made for other hardware: here its stream loads `{}` with {}",
             access.cells[cell].name,
@@ -298,7 +323,8 @@ fn apply(
     };
     let mut entries = entries.to_vec();
     entries.sort_by_key(|entry| entry.column);
-    let stream = entries.split_off(entries.partition_point(|it| !matches!(meanings[it.column], Column::Stream(_))));
+    let stream = entries
+        .split_off(entries.partition_point(|it| !matches!(meanings[it.column], Column::Stream(_))));
     let rest = access.rest();
     // Within a cycle or a second load that the pattern does have, `-` is X as elsewhere.
     let (mut last_cycle, mut has_reload) = (0, false);

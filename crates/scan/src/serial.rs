@@ -81,9 +81,12 @@ impl Tester<'_> {
         if access.is_assumed() || self.kind != FaultKind::Stuck || is_sound {
             return self.respond(patterns);
         }
-        let (compressed, plain): (Vec<_>, Vec<_>) = patterns.iter().cloned().partition(|it| it.stream.is_some());
-        let compressed = access.compression.as_ref().map(|it| it.respond_serially(self, &compressed));
-        let mut answers = [self.respond_plainly(&plain), compressed.unwrap_or_default()].map(Vec::into_iter);
+        let (compressed, plain): (Vec<_>, Vec<_>) =
+            patterns.iter().cloned().partition(|it| it.stream.is_some());
+        let compressed =
+            access.compression.as_ref().map(|it| it.respond_serially(self, &compressed));
+        let mut answers =
+            [self.respond_plainly(&plain), compressed.unwrap_or_default()].map(Vec::into_iter);
         patterns.iter().filter_map(|it| answers[usize::from(it.stream.is_some())].next()).collect()
     }
 
@@ -107,7 +110,8 @@ impl Tester<'_> {
             let ports = shifter.shift(|_, _| Logic::X);
             for chain in &access.chains {
                 let column = shifter.column(chain.output);
-                let (Some(column), Some(cell)) = (column, chain.cells.clone().nth_back(step)) else {
+                let (Some(column), Some(cell)) = (column, chain.cells.clone().nth_back(step))
+                else {
                     continue;
                 };
                 let flip = chain.inverts != access.cells[cell].inverted;

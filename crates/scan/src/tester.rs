@@ -91,7 +91,9 @@ impl Procedure {
             for (reading, &value) in readings.iter().zip(expected) {
                 reading.mask.inspect(|&mask| row[mask] = (value != Logic::X).into());
             }
-            row.extend(pattern.stream.iter().flat_map(|it| &it.inputs).map(|&bit| Logic::from(bit)));
+            row.extend(
+                pattern.stream.iter().flat_map(|it| &it.inputs).map(|&bit| Logic::from(bit)),
+            );
             rows.push(row);
         }
         rows
@@ -155,7 +157,9 @@ impl<'a> Tester<'a> {
     pub fn compressed_chain_test(&self, patterns: &[Pattern]) -> Vec<Pattern> {
         let is_due = |it: &&Compression| flush::completed_by(self.access, it, patterns).is_none();
         let respond = |pattern| self.respond(&[pattern]).remove(0);
-        self.compression.filter(is_due).map_or(Vec::new(), |it| flush::patterns(self.access, it, respond))
+        self.compression
+            .filter(is_due)
+            .map_or(Vec::new(), |it| flush::patterns(self.access, it, respond))
     }
 
     /// A cycle with the clocks off, the held pins fixed and the others free.
@@ -261,7 +265,8 @@ impl<'a> Tester<'a> {
         let mut groups = self.groups(patterns);
         groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.beats.len() > 1);
         for (timeline, members) in &mut groups {
-            match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some()) {
+            match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some())
+            {
                 Some(it) => (timeline.masked, timeline.sums) = (true, it.groups.clone()),
                 None => timeline.masked = members.iter().any(hides),
             }
@@ -399,7 +404,8 @@ impl<'a> Tester<'a> {
         let procedure = self.procedure(self.unloading());
         let cycle = self.access.cycle(&self.access.rest(), Logic::X, Vec::new());
         // In a compactor, what such a fault does to several chains may cancel.
-        let plain: Vec<_> = (0..patterns.len()).filter(|&at| patterns[at].stream.is_none()).collect();
+        let plain: Vec<_> =
+            (0..patterns.len()).filter(|&at| patterns[at].stream.is_none()).collect();
         let shifts: Vec<_> = (plain.iter().map(|&at| &patterns[at]))
             .map(|it| Pattern {
                 load: it.unload.clone(),

@@ -162,7 +162,8 @@ impl Scanned {
         let mut notes =
             vec![format!("Tested through {chains} of {cells} in all; the longest has {longest}.")];
         notes.extend(access.compression.as_ref().map(|it| {
-            let (chains, shifts) = (counted(it.chains.len(), "short chain"), counted(it.shifts, "shift"));
+            let (chains, shifts) =
+                (counted(it.chains.len(), "short chain"), counted(it.shifts, "shift"));
             format!("That is the bypass. A compressed pattern loads {chains} in {shifts}.")
         }));
         let protocol = access.protocol();

@@ -126,7 +126,11 @@ impl Compression {
         let figures = |it: TestCost| [it.patterns as u64, it.cycles, it.scan_bits, it.bits];
         let labels = ["patterns", "tester cycles", "scan data bits", "with pin data"].into_iter();
         let row = |(at, (label, own)): (usize, (_, u64))| {
-            (label, own, self.plain.map(|it| (figures(it)[at], figures(it)[at] as f64 / own.max(1) as f64)))
+            (
+                label,
+                own,
+                self.plain.map(|it| (figures(it)[at], figures(it)[at] as f64 / own.max(1) as f64)),
+            )
         };
         labels.zip(figures(self.test)).enumerate().map(row).collect()
     }
@@ -144,10 +148,13 @@ pub(crate) struct CodecSites {
 impl CodecSites {
     pub fn new(netlist: &Netlist, access: &Access) -> Self {
         let Some(compression) = &access.compression else { return Self::default() };
-        let mut scopes: Vec<_> = compression.flip_flops.iter().map(|it| netlist[it.0].scope).collect();
+        let mut scopes: Vec<_> =
+            compression.flip_flops.iter().map(|it| netlist[it.0].scope).collect();
         scopes.sort_unstable();
         scopes.dedup();
-        let above = |cell: CellId| std::iter::successors(Some(netlist[cell].scope), |&it| netlist[it].parent);
+        let above = |cell: CellId| {
+            std::iter::successors(Some(netlist[cell].scope), |&it| netlist[it].parent)
+        };
         scopes.retain(|&scope| access.cells.iter().all(|it| above(it.cell).all(|it| it != scope)));
         Self { enable: (!scopes.is_empty()).then_some(compression.enable), scopes }
     }
@@ -161,7 +168,8 @@ impl CodecSites {
 
     pub fn note(&self, netlist: &Netlist, access: &Access) -> Option<String> {
         let pin = &access.ports[access.compression.as_ref()?.enable].name;
-        let path = |&scope: &ScopeId| Some(netlist.path(netlist[scope].parent?, &netlist[scope].name));
+        let path =
+            |&scope: &ScopeId| Some(netlist.path(netlist[scope].parent?, &netlist[scope].name));
         Some(match listed(self.scopes.iter().filter_map(path).map(|it| format!("`{it}`"))) {
             names if names.is_empty() => "The faults of the decompressor and the compactor are not simulated, so most count as undetected (see --exclude).".into(),
             names => format!("Left out, and not simulated: the faults of the decompressor and the compactor in {names}, and those of `{pin}`."),

@@ -19,7 +19,8 @@ use crate::chains::{PatternInput, Request};
 use crate::defects::Finder;
 use crate::view::View;
 use crate::{
-    Compression, Counts, Design, FaultModel, Graded, NDetect, PathCounts, Sample, Summary, TestOptions, sample,
+    Compression, Counts, Design, FaultModel, Graded, NDetect, PathCounts, Sample, Summary,
+    TestOptions, sample,
 };
 
 /// A design's faults, on their way to being classed.
@@ -93,7 +94,9 @@ impl<'d> Job<'d> {
         if options.n_detect > 1 && view.unscanned.is_some() {
             return Err(Diagnostic::new("--n-detect is not for a test without scan"));
         }
-        notes.extend(view.scanned.as_ref().and_then(|it| it.codec.note(&design.netlist, &it.access)));
+        notes.extend(
+            view.scanned.as_ref().and_then(|it| it.codec.note(&design.netlist, &it.access)),
+        );
         let (defects, list) = match options.model.is_on_pins() {
             true => (None, chosen_faults(&view, options, &mut notes)?),
             false => Finder::new(&view, &mut notes, &mut warnings)?
@@ -225,7 +228,9 @@ impl<'d> Job<'d> {
                 .map(|it| it.cells.len())
                 .collect(),
             compression: match (self.view.chains(), &patterns) {
-                (Some(access), Stored::Scan(patterns)) => Compression::of(access, patterns, self.plain),
+                (Some(access), Stored::Scan(patterns)) => {
+                    Compression::of(access, patterns, self.plain)
+                }
                 _ => None,
             },
             unknown_state: self.unknown_state,
@@ -269,7 +274,8 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
         None => Vec::new(),
     };
     let (netlist, sites) = (&view.design.netlist, &view.model.sites);
-    let is_codec = |site| view.scanned.as_ref().is_some_and(|it| it.codec.has(netlist, sites, site));
+    let is_codec =
+        |site| view.scanned.as_ref().is_some_and(|it| it.codec.has(netlist, sites, site));
     let slow = 2
         * (0..is_slow.len())
             .filter(|&site| is_slow[site] && sites.has_faults(site) && !is_codec(site))
@@ -279,7 +285,9 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
             "Left out: {slow} faults on scan-enable, scan-in and reset lines, which only shift or reset."
         ));
     }
-    let counts = |fault: PinFault| is_slow.get(fault.site as usize) != Some(&true) && !is_codec(fault.site as usize);
+    let counts = |fault: PinFault| {
+        is_slow.get(fault.site as usize) != Some(&true) && !is_codec(fault.site as usize)
+    };
     if options.faults.is_none() && options.exclude.is_empty() && options.exclude_files.is_empty() {
         return Ok(view.fault_list(kind, counts));
     }

@@ -25,8 +25,8 @@
 #![warn(missing_docs)]
 
 mod chains;
-mod compression;
 mod commands;
+mod compression;
 mod defects;
 mod design;
 mod diagnostic;

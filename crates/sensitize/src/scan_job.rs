@@ -31,10 +31,14 @@ impl Session<'_> {
     fn read(&mut self, input: &PatternInput, is_sequence: bool) -> Result<Vec<Pattern>> {
         let access = self.tester.access;
         let file = input.read(access, self.warnings)?;
-        if matches!(self.tester.defects, Some(Defects::Paths(_))) && file.patterns.iter().any(|it| it.stream.is_some()) {
-            return Err(Diagnostic::new("paths cannot be graded through a compactor, and these patterns are compressed")
-                .in_file(input.source.name())
-                .with_help("`atpg --bypass` makes patterns that are not"));
+        if matches!(self.tester.defects, Some(Defects::Paths(_)))
+            && file.patterns.iter().any(|it| it.stream.is_some())
+        {
+            return Err(Diagnostic::new(
+                "paths cannot be graded through a compactor, and these patterns are compressed",
+            )
+            .in_file(input.source.name())
+            .with_help("`atpg --bypass` makes patterns that are not"));
         }
         let responses = self.tester.respond(&file.patterns);
         let patterns = file.completed(access, &responses);
@@ -82,7 +86,12 @@ impl Session<'_> {
     }
 
     /// Puts the compressed patterns first, since a change of mode costs a scan.
-    fn add_sorted(&self, patterns: &mut Vec<Pattern>, mut new: Vec<Pattern>, mut closing: Vec<Pattern>) {
+    fn add_sorted(
+        &self,
+        patterns: &mut Vec<Pattern>,
+        mut new: Vec<Pattern>,
+        mut closing: Vec<Pattern>,
+    ) {
         patterns.extend(new.extract_if(.., |it| it.stream.is_some()));
         if !new.is_empty() && closing.is_empty() && !self.tester.flushes_all(patterns) {
             closing = self.tester.chain_test();
@@ -224,9 +233,11 @@ impl Job<'_> {
                 let Generated { patterns: new, unmet_constraints: unmet, plain } =
                     campaign.as_ref().map(|it| it.generate(session.list)).unwrap_or_default();
                 session.add_sorted(&mut patterns, new, closing);
-                let compares = tester.compression.is_some() && campaign.as_ref().is_some_and(|it| it.compares);
+                let compares =
+                    tester.compression.is_some() && campaign.as_ref().is_some_and(|it| it.compares);
                 let plain = compares.then(|| {
-                    let cycles = tester.chain_test().into_iter().map(|it| it.cycles.len()).chain(plain);
+                    let cycles =
+                        tester.chain_test().into_iter().map(|it| it.cycles.len()).chain(plain);
                     Cost::of_shapes(tester.access, cycles.map(|cycles| (false, cycles)))
                 });
                 session.complete(&mut patterns, old, is_blind);

@@ -173,7 +173,16 @@ impl Recipe {
         };
         let Self { effort, keep_x, fill, bypass, parallel_bench, .. } = *self;
         let limits = crate::SearchLimits { frames: self.frames, ..Default::default() };
-        AtpgOptions { test, effort, keep_x, fill, bypass, parallel_bench, limits, ..Default::default() }
+        AtpgOptions {
+            test,
+            effort,
+            keep_x,
+            fill,
+            bypass,
+            parallel_bench,
+            limits,
+            ..Default::default()
+        }
     }
 }
 

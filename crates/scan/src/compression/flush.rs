@@ -52,7 +52,9 @@ impl Compression {
             // A constant at one point of a chain reaches each cell through the inversions between.
             let shown = |&cell: &usize| Some(pattern.unload[cell].known()? != self.inverted[cell]);
             let slice = cells.iter().map(shown).chain([Some(true)]).collect::<Option<Vec<_>>>();
-            if let Some(slice) = slice.filter(|it| it.len() > chains.len() && !slices[number].is_complete()) {
+            if let Some(slice) =
+                slice.filter(|it| it.len() > chains.len() && !slices[number].is_complete())
+            {
                 slices[number].add(slice);
             }
         }
@@ -64,11 +66,14 @@ impl Compression {
         let mut streams: Vec<_> = (0..self.width()).map(|_| random.bits()).collect();
         for _ in 0..MOST_DRAWS / 64 {
             let loaded = self.expand(&streams);
-            let is_open = |channel: &Channel, lane| channel.masks[channel.code(&loaded, lane)].passes.iter().all(|&it| it);
+            let is_open = |channel: &Channel, lane| {
+                channel.masks[channel.code(&loaded, lane)].passes.iter().all(|&it| it)
+            };
             if self.channels.iter().all(|channel| is_open(channel, 0)) {
                 break;
             }
-            let lanes: Vec<_> = self.channels.iter().map(|it| (0..64).find(|&lane| is_open(it, lane))).collect();
+            let lanes: Vec<_> =
+                self.channels.iter().map(|it| (0..64).find(|&lane| is_open(it, lane))).collect();
             for (bit, word) in streams.iter_mut().enumerate() {
                 *word = random.bits() << 1 | *word >> lanes[bit % count].unwrap_or(0) & 1;
             }
@@ -78,7 +83,11 @@ impl Compression {
 }
 
 /// `respond` gives what the design does, which is X in a cell that the pins may upset.
-pub fn patterns(access: &Access, compression: &Compression, respond: impl Fn(Pattern) -> Pattern) -> Vec<Pattern> {
+pub fn patterns(
+    access: &Access,
+    compression: &Compression,
+    respond: impl Fn(Pattern) -> Pattern,
+) -> Vec<Pattern> {
     let mut slices: Vec<_> = compression.channels.iter().map(Slices::new).collect();
     let (mut patterns, mut random, mut idle) = (Vec::new(), Random::new(0, 0), 0);
     let rank = |slices: &[Slices]| slices.iter().map(Slices::rank).sum::<usize>();
@@ -97,12 +106,22 @@ pub fn patterns(access: &Access, compression: &Compression, respond: impl Fn(Pat
     patterns
 }
 
-fn flushes<'p>(access: &Access, patterns: &'p [Pattern]) -> impl Iterator<Item = (usize, &'p Pattern)> {
-    patterns.iter().enumerate().filter(|it| it.1.stream.is_some() && chain_test::is_flush(access, it.1))
+fn flushes<'p>(
+    access: &Access,
+    patterns: &'p [Pattern],
+) -> impl Iterator<Item = (usize, &'p Pattern)> {
+    patterns
+        .iter()
+        .enumerate()
+        .filter(|it| it.1.stream.is_some() && chain_test::is_flush(access, it.1))
 }
 
 /// The pattern that completes a test of every short chain, if there is one.
-pub fn completed_by(access: &Access, compression: &Compression, patterns: &[Pattern]) -> Option<usize> {
+pub fn completed_by(
+    access: &Access,
+    compression: &Compression,
+    patterns: &[Pattern],
+) -> Option<usize> {
     let mut slices: Vec<_> = compression.channels.iter().map(Slices::new).collect();
     let completes = |it: &(usize, &Pattern)| {
         compression.add_slices(&mut slices, it.1);
@@ -112,19 +131,30 @@ pub fn completed_by(access: &Access, compression: &Compression, patterns: &[Patt
 }
 
 /// The stuck-at faults that the compressed flushes among `patterns` must catch, each with its pattern.
-pub fn caught(parts: &Parts<'_>, access: &Access, compression: &Compression, patterns: &[Pattern]) -> Vec<(PinFault, usize)> {
+pub fn caught(
+    parts: &Parts<'_>,
+    access: &Access,
+    compression: &Compression,
+    patterns: &[Pattern],
+) -> Vec<(PinFault, usize)> {
     let Some(last) = completed_by(access, compression, patterns) else { return Vec::new() };
     let timeline = access.compressing(compression.enable).shift_timeline();
     let mut stoppers = Stoppers::new(parts, ShiftView::new(parts, &timeline));
-    let mut caught: Vec<_> = stoppers.of_short_chains(access).into_iter().map(|it| (it, last)).collect();
+    let mut caught: Vec<_> =
+        stoppers.of_short_chains(access, compression).into_iter().map(|it| (it, last)).collect();
     for (number, chain) in access.chains.iter().enumerate() {
         for stuck in [false, true] {
             let fails = |(_, pattern): &(usize, &Pattern)| {
                 pattern.stream.as_ref().is_some_and(|Stream { inputs, outputs }| {
                     let mut inputs = inputs.clone();
-                    inputs.iter_mut().skip(number).step_by(access.chains.len()).for_each(|it| *it = stuck);
+                    inputs
+                        .iter_mut()
+                        .skip(number)
+                        .step_by(access.chains.len())
+                        .for_each(|it| *it = stuck);
                     let (mut cells, masks) = compression.apply(&inputs);
-                    let upset = cells.iter_mut().zip(&pattern.unload).filter(|it| *it.1 == Logic::X);
+                    let upset =
+                        cells.iter_mut().zip(&pattern.unload).filter(|it| *it.1 == Logic::X);
                     upset.for_each(|it| *it.0 = Logic::X);
                     let mut pairs = compression.compact(&masks, &cells).into_iter().zip(outputs);
                     pairs.any(|(faulty, &due)| faulty ^ due == Logic::One)

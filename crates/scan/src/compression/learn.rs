@@ -6,12 +6,14 @@
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::CellId;
-use sensitize_sim::model::{Beat, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops};
+use sensitize_sim::model::{
+    Beat, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops,
+};
 use sensitize_sim::{Graph, Lit, Patterns, Random, Simd};
 use sensitize_text::{Diagnostic, Result, counted};
 
 use super::logic::{Lanes, ShiftLogic, Source};
-use super::{Channel, Compression, Mask, ShortChain, usual_shifts};
+use super::{Channel, Compression, Mask, ShortChain, packed, usual_shifts};
 use crate::Access;
 
 /// Each code is tried.
@@ -21,7 +23,12 @@ const MOST_ROW_BITS: usize = 1 << 35;
 const MOST_WIDTH: usize = 1 << 16;
 
 /// `access` has the chains of the bypass.
-pub fn learn(parts: &Parts<'_>, access: &Access, enable: usize, shifts: Option<usize>) -> Result<Compression> {
+pub fn learn(
+    parts: &Parts<'_>,
+    access: &Access,
+    enable: usize,
+    shifts: Option<usize>,
+) -> Result<Compression> {
     let pin = &access.ports[enable].name;
     let problem = |cause: String| {
         Diagnostic::new(format!("`{pin}` works no compression that can be used: {cause}"))
@@ -30,7 +37,10 @@ pub fn learn(parts: &Parts<'_>, access: &Access, enable: usize, shifts: Option<u
     let scanned: Vec<_> = access.cells.iter().map(|it| (it.cell, it.bit)).collect();
     let is_scanned: FxHashSet<_> = scanned.iter().collect();
     let others: Vec<_> = flip_flops(parts.netlist).filter(|it| !is_scanned.contains(it)).collect();
-    let timeline = Timeline { scanned: [&scanned[..], &others].concat(), ..access.compressing(enable).shift_timeline() };
+    let timeline = Timeline {
+        scanned: [&scanned[..], &others].concat(),
+        ..access.compressing(enable).shift_timeline()
+    };
     let (chains, channels, mut logic) = cut_out(access, &Unrolled::new(parts, &timeline, false));
     let flip_flops: Vec<_> = logic.stages.iter().map(|stage| others[stage.number]).collect();
     if logic.feeding() == 0 {
@@ -40,21 +50,38 @@ pub fn learn(parts: &Parts<'_>, access: &Access, enable: usize, shifts: Option<u
         let name = column_name(parts.netlist, cell, bit);
         problem(format!("`{name}` is neither cleared nor kept while it is 0"))
     })?;
-    logic.stages.iter_mut().zip(states).for_each(|(stage, state)| stage.cleared_to = state);
+    logic.set_cleared(states);
     let longest = chains.iter().map(|it| it.cells.len()).max().unwrap_or(0);
     let shifts = shifts.unwrap_or(usual_shifts(longest, logic.feeding(), channels.len()));
     let width = shifts.saturating_mul(channels.len());
     if shifts < longest {
-        return Err(problem(format!("{} cannot load a chain of {longest}", counted(shifts, "shift"))));
+        return Err(problem(format!(
+            "{} cannot load a chain of {longest}",
+            counted(shifts, "shift")
+        )));
     } else if width > MOST_WIDTH || width * scanned.len() > MOST_ROW_BITS {
-        return Err(problem(format!("a pattern of {width} bits is too long to solve for; use more chains")));
+        return Err(problem(format!(
+            "a pattern of {width} bits is too long to solve for; use more chains"
+        )));
     }
     let inverted = access.cells.iter().map(|cell| cell.inverted).collect();
     let (groups, rows, constants) = Default::default();
-    let mut compression =
-        Compression { enable, shifts, chains, channels, flip_flops, groups, logic, inverted, rows, constants };
+    let mut compression = Compression {
+        enable,
+        shifts,
+        chains,
+        channels,
+        flip_flops,
+        groups,
+        logic,
+        inverted,
+        rows,
+        constants,
+    };
     compression.find_rows().map_err(|row| match access.cells.get(row) {
-        Some(cell) => problem(format!("`{}` is loaded with no sum of the stream's bits", cell.name)),
+        Some(cell) => {
+            problem(format!("`{}` is loaded with no sum of the stream's bits", cell.name))
+        }
         None => problem(format!("{} do not set the masks", counted(shifts, "shift"))),
     })?;
     for (number, chain) in access.chains.iter().enumerate() {
@@ -113,9 +140,15 @@ fn between_patterns(
     let before: Vec<_> = flip_flops.iter().map(|_| random.bits()).collect();
     for pulses in [Vec::new(), access.clock_ports()] {
         let level = |port: usize| access.clock(port).map(|it| it.off).or(access.held[port]);
-        let settings = (0..access.ports.len()).map(|it| level(it).map_or(Setting::Free, Setting::Fixed));
+        let settings =
+            (0..access.ports.len()).map(|it| level(it).map_or(Setting::Free, Setting::Fixed));
         let beats = vec![Beat { settings: settings.collect(), pulses, reload: Reload::No }];
-        let timeline = Timeline { scanned: flip_flops.to_vec(), beats, measured: false, ..access.shift_timeline() };
+        let timeline = Timeline {
+            scanned: flip_flops.to_vec(),
+            beats,
+            measured: false,
+            ..access.shift_timeline()
+        };
         let Unrolled { graph, load, readings, .. } = Unrolled::new(parts, &timeline, false);
         let mut words = vec![[0, !0]; graph.input_count()];
         load.iter().zip(&before).for_each(|(&input, &lanes)| words[input] = [lanes, 0]);
@@ -150,19 +183,14 @@ impl Compression {
                 }
             }
         }
-        // Checking lane by lane is a few words' work for each row, where all at once is a bit's for each bit.
         let mut random = Random::new(1, 0);
         let streams: Vec<_> = (0..width).map(|_| random.bits()).collect();
-        let packed = |lane: usize| {
-            let word = |bits: &[u64]| bits.iter().rev().fold(0, |word, it| word << 1 | it >> lane & 1);
-            Vec::from_iter(streams.chunks(64).map(word))
-        };
-        let lanes: Vec<_> = (0..64).map(packed).collect();
+        let lanes: Vec<_> =
+            (0..64).map(|lane| packed(streams.iter().map(|it| it >> lane & 1 == 1))).collect();
         let is_wrong = |(row, loaded): (usize, Lanes)| {
-            let (sums, constant) = self.row(row);
-            let sum = |stream: &[u64]| sums.iter().zip(stream).fold(0, |all, (a, b)| all ^ a & b);
-            let bit = |stream: &[u64]| u64::from(sum(stream).count_ones() & 1) ^ u64::from(constant);
-            loaded.known() != Some(lanes.iter().rev().fold(0, |word, stream| word << 1 | bit(stream)))
+            let sums =
+                lanes.iter().rev().fold(0, |word, it| word << 1 | u64::from(self.sum(row, it)));
+            loaded.known() != Some(sums)
         };
         if let Some(row) = self.expanded(&streams).into_iter().enumerate().position(is_wrong) {
             return Err(row);
@@ -177,7 +205,8 @@ impl Compression {
 
     fn find_masks(&mut self, number: usize) -> std::result::Result<(), &'static str> {
         const NO_SUM: &str = "shows no sum of its chains";
-        let (selectors, chains) = (self.logic.selectors_of(number), self.channels[number].chains.clone());
+        let (selectors, chains) =
+            (self.logic.selectors_of(number), self.channels[number].chains.clone());
         let lengths = || self.chains[chains.clone()].iter().map(|it| it.cells.len());
         let longest = lengths().max().unwrap_or(0);
         if selectors.len() > MOST_SELECTORS {
@@ -187,7 +216,9 @@ impl Compression {
         }
         let start = |code: &dyn Fn(usize) -> u64| {
             let mut run = self.logic.start();
-            run.set_selectors(|it| selectors.binary_search(&it).map_or(Lanes::UNKNOWN, |bit| code(bit).into()));
+            run.set_selectors(|it| {
+                selectors.binary_search(&it).map_or(Lanes::UNKNOWN, |bit| code(bit).into())
+            });
             run
         };
         let mask = |code: usize| {
@@ -195,16 +226,23 @@ impl Compression {
             let mut shown = Vec::new();
             // The place after the last chain has all tails at 0.
             for word in 0..=chains.len() / 64 {
-                let unit = |place: usize| Lanes::from(u64::from(place / 64 == word) << (place % 64));
-                run.set_tails(|it| if chains.contains(&it) { unit(it - chains.start) } else { Lanes::UNKNOWN });
+                let unit =
+                    |place: usize| Lanes::from(u64::from(place / 64 == word) << (place % 64));
+                run.set_tails(|it| {
+                    if chains.contains(&it) { unit(it - chains.start) } else { Lanes::UNKNOWN }
+                });
                 run.settle();
                 let lanes = run.output(number).known()?;
                 shown.extend((0..64).map(|lane| lanes >> lane & 1 == 1));
             }
             let constant = shown[chains.len()];
-            Some(Mask { passes: shown[..chains.len()].iter().map(|&it| it != constant).collect(), constant })
+            Some(Mask {
+                passes: shown[..chains.len()].iter().map(|&it| it != constant).collect(),
+                constant,
+            })
         };
-        let masks = (0..1 << selectors.len()).map(mask).collect::<Option<Vec<_>>>().ok_or(NO_SUM)?;
+        let masks =
+            (0..1 << selectors.len()).map(mask).collect::<Option<Vec<_>>>().ok_or(NO_SUM)?;
         if !masks.iter().any(|mask| mask.passes.iter().all(|&it| it)) {
             return Err("never shows all its chains");
         }
@@ -212,15 +250,22 @@ impl Compression {
         let mut random = Random::new(2, number as u64);
         let mut draw = |count: usize| Vec::from_iter((0..count).map(|_| random.bits()));
         let codes = draw(selectors.len());
-        let own = |lane: usize| &masks[codes.iter().rev().fold(0, |code, it| code << 1 | it >> lane & 1) as usize];
-        let lanes = |of: &dyn Fn(&Mask) -> bool| (0..64).map(|lane| u64::from(of(own(lane))) << lane).sum::<u64>();
-        let passing: Vec<_> = (0..chains.len()).map(|chain| lanes(&|it| it.passes[chain])).collect();
+        let own = |lane: usize| {
+            &masks[codes.iter().rev().fold(0, |code, it| code << 1 | it >> lane & 1) as usize]
+        };
+        let lanes = |of: &dyn Fn(&Mask) -> bool| {
+            (0..64).map(|lane| u64::from(of(own(lane))) << lane).sum::<u64>()
+        };
+        let passing: Vec<_> =
+            (0..chains.len()).map(|chain| lanes(&|it| it.passes[chain])).collect();
         let (mut run, constant) = (start(&|bit| codes[bit]), lanes(&|it| it.constant));
         for _ in 0..longest {
             let tails = draw(chains.len());
             // An X on a chain that is masked must not get through.
             let tail = |at: usize| Lanes::from(tails[at]).only(passing[at]);
-            run.set_tails(|it| if chains.contains(&it) { tail(it - chains.start) } else { Lanes::UNKNOWN });
+            run.set_tails(|it| {
+                if chains.contains(&it) { tail(it - chains.start) } else { Lanes::UNKNOWN }
+            });
             run.settle();
             let sum = tails.iter().zip(&passing).fold(constant, |sum, (tail, on)| sum ^ tail & on);
             if run.output(number).known() != Some(sum) {
@@ -235,7 +280,11 @@ impl Compression {
     }
 
     fn group(&self, bit: usize) -> Vec<usize> {
-        let (shift, channel) = (bit / self.channels.len(), &self.channels[bit % self.channels.len()]);
-        self.chains[channel.chains.clone()].iter().filter_map(|it| it.cells.clone().nth_back(shift)).collect()
+        let (shift, channel) =
+            (bit / self.channels.len(), &self.channels[bit % self.channels.len()]);
+        self.chains[channel.chains.clone()]
+            .iter()
+            .filter_map(|it| it.cells.clone().nth_back(shift))
+            .collect()
     }
 }

@@ -34,6 +34,7 @@ impl From<u64> for Lanes {
 
 impl BitXor<bool> for Lanes {
     type Output = Self;
+    #[inline(always)]
     fn bitxor(self, invert: bool) -> Self {
         if invert { Self { ones: self.zeros, zeros: self.ones } } else { self }
     }
@@ -58,7 +59,7 @@ pub struct Stage {
     node: usize,
     next: Lit,
     /// None for a selector.
-    pub cleared_to: Option<bool>,
+    cleared_to: Option<bool>,
 }
 
 /// Node 0 is 0. The sources follow, and then the gates.
@@ -66,6 +67,8 @@ pub struct Stage {
 pub struct ShiftLogic {
     sources: Vec<Option<Source>>,
     gates: Vec<Gate>,
+    /// The nodes of the gates that lead to the chains or the selectors.
+    loading: Vec<usize>,
     pub stages: Vec<Stage>,
     heads: Vec<Lit>,
     outputs: Vec<Lit>,
@@ -73,7 +76,12 @@ pub struct ShiftLogic {
 
 impl ShiftLogic {
     /// All that the `heads` of the chains and the channels' `outputs` depend on.
-    pub fn new(graph: &Graph, sources: &FxHashMap<usize, Source>, heads: &[Lit], outputs: &[Lit]) -> Self {
+    pub fn new(
+        graph: &Graph,
+        sources: &FxHashMap<usize, Source>,
+        heads: &[Lit],
+        outputs: &[Lit],
+    ) -> Self {
         let mut waiting: Vec<_> = heads.iter().chain(outputs).map(|lit| lit.node()).collect();
         let mut is_needed = vec![false; graph.len()];
         is_needed[0] = true;
@@ -81,7 +89,9 @@ impl ShiftLogic {
             match sources.get(&node) {
                 _ if std::mem::replace(&mut is_needed[node], true) => {}
                 Some(Source::Stored(_, next)) => waiting.push(next.node()),
-                _ if graph.is_gate(node) => waiting.extend(graph.gate(node).inputs().map(Lit::node)),
+                _ if graph.is_gate(node) => {
+                    waiting.extend(graph.gate(node).inputs().map(Lit::node))
+                }
                 _ => {}
             }
         }
@@ -90,23 +100,28 @@ impl ShiftLogic {
         let (ends, gates) = nodes.split_at(nodes.partition_point(|&node| !graph.is_gate(node)));
         let sources: Vec<_> = ends.iter().map(|node| sources.get(node).copied()).collect();
         let stage = |(node, source): (usize, &Option<Source>)| match *source {
-            Some(Source::Stored(number, next)) => Some(Stage { number, node, next: own(next), cleared_to: None }),
+            Some(Source::Stored(number, next)) => {
+                Some(Stage { number, node, next: own(next), cleared_to: None })
+            }
             _ => None,
         };
-        let gate = |&node: &usize| Gate::new(graph.gate(node).is_xor(), graph.gate(node).inputs().map(own));
+        let gate = |&node: &usize| {
+            Gate::new(graph.gate(node).is_xor(), graph.gate(node).inputs().map(own))
+        };
         Self {
             stages: sources.iter().enumerate().filter_map(stage).collect(),
             gates: gates.iter().map(gate).collect(),
             heads: heads.iter().copied().map(own).collect(),
             outputs: outputs.iter().copied().map(own).collect(),
+            loading: Vec::new(),
             sources,
         }
     }
 
-    /// By stage, whether some of `lits` depend on it: in this shift, or with `ever` in any.
-    fn stages_behind(&self, lits: &[Lit], ever: bool) -> Vec<bool> {
+    /// By node, whether some of `lits` depend on it: in this shift, or with `ever` in any.
+    fn behind(&self, lits: impl Iterator<Item = Lit>, ever: bool) -> Vec<bool> {
         let mut is_reached = vec![false; self.sources.len() + self.gates.len()];
-        let mut waiting: Vec<_> = lits.iter().map(|lit| lit.node()).collect();
+        let mut waiting: Vec<_> = lits.map(Lit::node).collect();
         while let Some(node) = waiting.pop() {
             match node.checked_sub(self.sources.len()) {
                 _ if std::mem::replace(&mut is_reached[node], true) => {}
@@ -117,24 +132,39 @@ impl ShiftLogic {
                 }
             }
         }
-        self.stages.iter().map(|stage| is_reached[stage.node]).collect()
+        is_reached
+    }
+
+    /// Says, by stage, what a capture clears it to.
+    pub fn set_cleared(&mut self, levels: Vec<Option<bool>>) {
+        self.stages.iter_mut().zip(levels).for_each(|(stage, level)| stage.cleared_to = level);
+        let ends = self.heads.iter().copied().chain(self.selectors().map(|it| it.next));
+        let is_needed = self.behind(ends, true);
+        self.loading =
+            (self.sources.len()..is_needed.len()).filter(|&node| is_needed[node]).collect();
+    }
+
+    fn selectors(&self) -> impl Iterator<Item = &Stage> {
+        self.stages.iter().filter(|it| it.cleared_to.is_none())
     }
 
     /// How many flip-flops lead to the chains.
     pub fn feeding(&self) -> usize {
-        self.stages_behind(&self.heads, true).into_iter().filter(|&it| it).count()
+        let is_behind = self.behind(self.heads.iter().copied(), true);
+        self.stages.iter().filter(|it| is_behind[it.node]).count()
     }
 
     /// The selectors that a channel's output reads, by their places among all selectors.
     pub fn selectors_of(&self, channel: usize) -> Vec<usize> {
-        let stages = self.stages.iter().zip(self.stages_behind(&self.outputs[channel..=channel], false));
-        let selectors = stages.filter(|it| it.0.cleared_to.is_none()).enumerate();
-        selectors.filter(|it| it.1.1).map(|it| it.0).collect()
+        let is_behind = self.behind([self.outputs[channel]].into_iter(), false);
+        self.selectors().enumerate().filter(|it| is_behind[it.1.node]).map(|it| it.0).collect()
     }
 
     /// As a pattern begins to shift. The selectors, channels and tails are unknown.
     pub fn start(&self) -> Run<'_> {
-        let source = |it: &Option<Source>| if *it == Some(Source::One) { Lanes::from(!0) } else { Lanes::UNKNOWN };
+        let source = |it: &Option<Source>| {
+            if *it == Some(Source::One) { Lanes::from(!0) } else { Lanes::UNKNOWN }
+        };
         let mut values: Vec<_> = self.sources.iter().map(source).collect();
         values[0] = 0.into();
         values.resize(self.sources.len() + self.gates.len(), Lanes::UNKNOWN);
@@ -151,6 +181,7 @@ pub struct Run<'a> {
 }
 
 impl Run<'_> {
+    #[inline(always)]
     fn value(&self, lit: Lit) -> Lanes {
         self.values[lit.node()] ^ lit.inverted()
     }
@@ -170,25 +201,37 @@ impl Run<'_> {
     }
 
     pub fn set_selectors(&mut self, selector: impl Fn(usize) -> Lanes) {
-        let stages = self.logic.stages.iter().filter(|it| it.cleared_to.is_none());
-        stages.enumerate().for_each(|(number, stage)| self.values[stage.node] = selector(number));
+        self.logic
+            .selectors()
+            .enumerate()
+            .for_each(|(number, it)| self.values[it.node] = selector(number));
     }
 
     pub fn selectors(&self) -> impl Iterator<Item = Lanes> {
-        self.logic.stages.iter().filter(|it| it.cleared_to.is_none()).map(|it| self.values[it.node])
+        self.logic.selectors().map(|it| self.values[it.node])
     }
 
     pub fn settle(&mut self) {
-        for (gate, node) in self.logic.gates.iter().zip(self.logic.sources.len()..) {
-            let [a, b] = gate.inputs().map(|lit| self.value(lit));
-            self.values[node] = match gate.is_xor() {
-                true => Lanes {
-                    ones: a.ones & b.zeros | a.zeros & b.ones,
-                    zeros: a.ones & b.ones | a.zeros & b.zeros,
-                },
-                false => Lanes { ones: a.ones & b.ones, zeros: a.zeros | b.zeros },
-            };
-        }
+        (self.logic.sources.len()..self.values.len()).for_each(|node| self.evaluate(node));
+    }
+
+    /// Leaves out the compactor.
+    pub fn settle_loading(&mut self) {
+        self.logic.loading.iter().for_each(|&node| self.evaluate(node));
+    }
+
+    #[inline(always)]
+    fn evaluate(&mut self, node: usize) {
+        let gate = self.logic.gates[node - self.logic.sources.len()];
+        let [a, b] = gate.inputs();
+        let (a, b) = (self.value(a), self.value(b));
+        self.values[node] = match gate.is_xor() {
+            true => Lanes {
+                ones: a.ones & b.zeros | a.zeros & b.ones,
+                zeros: a.ones & b.ones | a.zeros & b.zeros,
+            },
+            false => Lanes { ones: a.ones & b.ones, zeros: a.zeros | b.zeros },
+        };
     }
 
     /// What a chain's first cell is about to store.

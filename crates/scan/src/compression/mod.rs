@@ -72,10 +72,19 @@ pub(crate) fn usual_shifts(longest: usize, flip_flops: usize, channels: usize) -
     (longest + flip_flops.div_ceil(channels)).max(MOST_CODE_BITS)
 }
 
+/// 64 bits to a word.
+fn packed(bits: impl Iterator<Item = bool>) -> Vec<u64> {
+    let word = |bits: &[bool]| bits.iter().rev().fold(0, |word, &bit| word << 1 | u64::from(bit));
+    Vec::from_iter(bits).chunks(64).map(word).collect()
+}
+
 impl Channel {
     /// The code in one lane of what [`Compression::expand`] gave.
     pub fn code(&self, loaded: &[u64], lane: usize) -> usize {
-        self.selectors.iter().rev().fold(0, |code, &row| code << 1 | (loaded[row] >> lane & 1) as usize)
+        self.selectors
+            .iter()
+            .rev()
+            .fold(0, |code, &row| code << 1 | (loaded[row] >> lane & 1) as usize)
     }
 }
 
@@ -91,6 +100,13 @@ impl Compression {
         (&self.rows[row * words..][..words], self.constants[row])
     }
 
+    /// What a [`packed`] stream loads into a row.
+    fn sum(&self, row: usize, stream: &[u64]) -> bool {
+        let (terms, constant) = self.row(row);
+        let sum = terms.iter().zip(stream).fold(0, |sum, (terms, bits)| sum ^ terms & bits);
+        (sum.count_ones() % 2 == 1) != constant
+    }
+
     /// By row, what 64 streams load side by side.
     pub fn expand(&self, streams: &[u64]) -> Vec<u64> {
         self.expanded(streams).into_iter().map(|lanes| lanes.ones).collect()
@@ -101,10 +117,11 @@ impl Compression {
         let mut run = self.logic.start();
         for (inputs, left) in streams.chunks(self.channels.len()).zip((0..self.shifts).rev()) {
             run.set_channels(inputs);
-            run.settle();
+            run.settle_loading();
             for (number, ShortChain { cells, .. }) in self.chains.iter().enumerate() {
                 if let Some(cell) = cells.clone().nth(left) {
-                    loaded[cell] = run.head(number) ^ (self.inverted[cell] != self.inverted[cells.start]);
+                    loaded[cell] =
+                        run.head(number) ^ (self.inverted[cell] != self.inverted[cells.start]);
                 }
             }
             run.shift();
@@ -115,7 +132,9 @@ impl Compression {
 
     /// What one stream loads into the cells, and each channel's mask.
     fn apply(&self, stream: &[bool]) -> (Vec<Logic>, Vec<&Mask>) {
-        let loaded = self.expand(&Vec::from_iter(stream.iter().map(|&bit| bit.into())));
+        let stream = packed(stream.iter().copied());
+        let loaded: Vec<u64> =
+            (0..self.constants.len()).map(|row| self.sum(row, &stream).into()).collect();
         let cells = loaded[..self.inverted.len()].iter().map(|lanes| (lanes & 1 == 1).into());
         (cells.collect(), self.channels.iter().map(|it| &it.masks[it.code(&loaded, 0)]).collect())
     }
@@ -153,7 +172,9 @@ impl Compression {
         stream.outputs = self.compact(&masks, &pattern.unload);
         for (channel, mask) in self.channels.iter().zip(masks) {
             let chains = self.chains[channel.chains.clone()].iter().zip(&mask.passes);
-            chains.filter(|it| !it.1).for_each(|it| pattern.unload[it.0.cells.clone()].fill(Logic::X));
+            chains
+                .filter(|it| !it.1)
+                .for_each(|it| pattern.unload[it.0.cells.clone()].fill(Logic::X));
         }
         self.hide_uncompared(pattern);
     }
@@ -170,10 +191,13 @@ impl Compression {
         // Channels, and the flip-flops of a code, may come in any order.
         let stream = |bit: usize| Random::new(0, (bit / self.channels.len()) as u64).bits();
         let loaded = self.expand(&Vec::from_iter((0..self.width()).map(stream)));
-        let cells = access.chains.iter().flat_map(|chain| loaded[chain.cells.clone()].iter().zip(0..));
+        let cells =
+            access.chains.iter().flat_map(|chain| loaded[chain.cells.clone()].iter().zip(0..));
         let masks = self.channels.iter().flat_map(|it| &it.masks).flat_map(|it| &it.passes);
         let passing = masks.filter(|&&it| it).count() as u64;
-        cells.map(|(&lanes, place)| Random::new(lanes, place).bits()).fold(passing, u64::wrapping_add) as u32
+        cells
+            .map(|(&lanes, place)| Random::new(lanes, place).bits())
+            .fold(passing, u64::wrapping_add) as u32
     }
 }
 

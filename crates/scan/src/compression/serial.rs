@@ -8,31 +8,46 @@ use crate::{Pattern, ScanCell, Tester, chain_test};
 
 impl Compression {
     /// The codec's flip-flops are carried along as further scan cells.
-    pub(crate) fn respond_serially(&self, tester: &Tester<'_>, patterns: &[Pattern]) -> Vec<Pattern> {
+    pub(crate) fn respond_serially(
+        &self,
+        tester: &Tester<'_>,
+        patterns: &[Pattern],
+    ) -> Vec<Pattern> {
         let (parts, count) = (tester.parts, tester.access.chains.len());
         let mut wide = tester.access.clone();
-        wide.cells.extend(self.flip_flops.iter().map(|&(cell, bit)| ScanCell::new(parts.netlist, cell, bit)));
+        wide.cells.extend(
+            self.flip_flops.iter().map(|&(cell, bit)| ScanCell::new(parts.netlist, cell, bit)),
+        );
         wide.compression = None;
         let compressing = wide.compressing(self.enable);
-        let [capturing, shifting] = [&wide, &compressing].map(|it| Tester::new(parts, it, tester.kind, tester.simd()));
-        let cleared = capturing.respond(&[chain_test::flush(&wide, vec![Logic::X; wide.cells.len()])]);
+        let [capturing, shifting] =
+            [&wide, &compressing].map(|it| Tester::new(parts, it, tester.kind, tester.simd()));
+        let cleared =
+            capturing.respond(&[chain_test::flush(&wide, vec![Logic::X; wide.cells.len()])]);
         let mut shifter = Shifter::new(&shifting, patterns.len());
         shifter.set(patterns.iter().map(|_| &cleared[0].unload[..]));
         for shift in 0..self.shifts {
-            shifter.shift(|row, channel| patterns[row].stream.as_ref().map(|it| it.inputs[shift * count + channel]).into());
+            shifter.shift(|row, channel| {
+                patterns[row].stream.as_ref().map(|it| it.inputs[shift * count + channel]).into()
+            });
         }
         let loaded = patterns.iter().zip(shifter.states());
-        let applied = loaded.map(|(pattern, load)| Pattern { load, stream: None, ..pattern.clone() });
+        let applied =
+            loaded.map(|(pattern, load)| Pattern { load, stream: None, ..pattern.clone() });
         let captured = capturing.respond(&Vec::from_iter(applied));
         shifter.set(captured.iter().map(|it| &it.unload[..]));
-        let answer = |(asked, captured): (&Pattern, Pattern)| Pattern { outputs: captured.outputs, ..asked.clone() };
+        let answer = |(asked, captured): (&Pattern, Pattern)| Pattern {
+            outputs: captured.outputs,
+            ..asked.clone()
+        };
         let mut answered: Vec<_> = patterns.iter().zip(captured).map(answer).collect();
         for (shift, groups) in self.groups.chunks(count).enumerate() {
             let ports = shifter.shift(|_, _| Logic::Zero);
             for (channel, (chain, group)) in wide.chains.iter().zip(groups).enumerate() {
                 let column = shifter.column(chain.output).filter(|_| !group.is_empty());
                 for (row, stream) in answered.iter_mut().flat_map(|it| &mut it.stream).enumerate() {
-                    stream.outputs[shift * count + channel] = column.map_or(Logic::X, |it| ports.get(row, it));
+                    stream.outputs[shift * count + channel] =
+                        column.map_or(Logic::X, |it| ports.get(row, it));
                 }
             }
         }

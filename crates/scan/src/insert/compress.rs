@@ -1,8 +1,9 @@
 //! Short chains between a decompressor and a compactor, for each core of a design.
 
-use rustc_hash::FxHashMap;
-use sensitize_blocks::codec::{self, Codec, Head};
-use sensitize_netlist::{Name, Net, Netlist, ScopeId};
+use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_blocks::codec::{Codec, Demand, Head};
+use sensitize_netlist::{CellId, Name, Net, Netlist, ScopeId};
+use sensitize_sim::model::Driver;
 use sensitize_text::{Diagnostic, Result, counted};
 
 use super::chains::{self, Member, Stitched};
@@ -10,7 +11,7 @@ use super::editor::{Editor, Place, Signal};
 use super::flip_flops::Converter;
 use super::ports::{self, Input, TestPort};
 use super::{Options, under};
-use crate::rules::circuit::PinRef;
+use crate::rules::circuit::{Circuit, PinRef};
 use crate::{ClockSpec, compression};
 
 /// A part of the design with channels of its own.
@@ -23,6 +24,7 @@ pub struct Core {
     /// By channel, the lengths of its short chains.
     pub channels: Vec<Vec<usize>>,
     pub gate_equivalents: f64,
+    demand: Demand,
 }
 
 impl Core {
@@ -34,11 +36,12 @@ impl Core {
 
 /// Sorts the cells by core, and deals each core's into chains. The cores await [`Wirer::wire`].
 pub fn plan(
-    netlist: &Netlist,
+    editor: &Editor,
     members: &mut Vec<Member>,
     channels: usize,
     options: &Options,
 ) -> Result<Vec<Core>> {
+    let netlist = &editor.netlist;
     let (mut rest, mut cores) = (std::mem::take(members), Vec::new());
     for name in options.cores.iter().map(Some).chain([None]) {
         let is_inside = name.map(|name| under(netlist, std::slice::from_ref(name))).transpose()?;
@@ -46,6 +49,8 @@ pub fn plan(
         let before = members.len();
         members.extend(rest.extract_if(.., is_own));
         let cells = members.len() - before;
+        let demand =
+            Demand::new(cells, |enough| widest_cone(editor.circuit, &members[before..], enough));
         let channels = match name {
             Some(name) if cells == 0 => {
                 return Err(Diagnostic::new(format!(
@@ -56,26 +61,62 @@ pub fn plan(
             // Glue between cores may have next to no flip-flops.
             None if !cores.is_empty() => {
                 let options = Options { chains: None, ..options.clone() };
-                deal(cells, channels.min(cells), &options)
+                deal((cells, demand), channels.min(cells), &options)
             }
-            _ => deal(cells, channels, options),
+            _ => deal((cells, demand), channels, options),
         };
         let channels = channels.map_err(|problem| match name {
             Some(name) => problem.with_help(format!("this is for the core `{name}`")),
             None => problem,
         })?;
         let (name, instance) = (name.cloned(), Name::default());
-        cores.push(Core { name, instance, channels, gate_equivalents: 0.0 });
+        cores.push(Core { name, instance, channels, gate_equivalents: 0.0, demand });
     }
     Ok(cores)
 }
 
-fn deal(cells: usize, channels: usize, options: &Options) -> Result<Vec<Vec<usize>>> {
+/// The most `members` behind one of them or behind an output, up to `enough`.
+fn widest_cone(circuit: &Circuit, members: &[Member], enough: usize) -> usize {
+    let netlist = circuit.netlist;
+    let inputs = |cell: CellId| {
+        let pins = netlist[cell].pins.iter().enumerate();
+        pins.filter(move |it| !netlist.type_of(cell).drives(it.0)).filter_map(|it| *it.1)
+    };
+    // Cells that repairs added have no cone in the original.
+    let own: FxHashSet<_> =
+        members.iter().map(|it| it.cell).filter(|it| it.index() < netlist.cells.len()).collect();
+    let cells = own.iter().map(|&cell| Vec::from_iter(inputs(cell)));
+    let (mut seen, mut widest) = (vec![0; netlist.cells.len()], 0);
+    for (mut waiting, end) in cells.chain(circuit.ports.iter().map(|it| vec![it.net])).zip(1..) {
+        let mut width = 0;
+        while let Some(net) = waiting.pop() {
+            for driver in circuit.wiring.drivers(net) {
+                let Driver::Pin(cell, _) = *driver else { continue };
+                if std::mem::replace(&mut seen[cell.index()], end) != end {
+                    width += usize::from(own.contains(&cell));
+                    waiting
+                        .extend(inputs(cell).filter(|_| netlist.type_of(cell).flip_flops() == 0));
+                }
+            }
+        }
+        widest = widest.max(width);
+        if widest >= enough {
+            return enough;
+        }
+    }
+    widest
+}
+
+fn deal(
+    (cells, demand): (usize, Demand),
+    channels: usize,
+    options: &Options,
+) -> Result<Vec<Vec<usize>>> {
     if channels == 0 {
         return Err(Diagnostic::new("compression needs a channel"));
     }
     let count = chains::asked(cells, options, channels.min(cells))?;
-    let count = count.unwrap_or_else(|| codec::usual_chains(cells, channels));
+    let count = count.unwrap_or_else(|| demand.chains(channels));
     if channels > count {
         let (channels, chains) = (counted(channels, "channel"), counted(count, "chain"));
         let cause = if count == cells { ", of one flip-flop each" } else { "" };
@@ -83,7 +124,10 @@ fn deal(cells: usize, channels: usize, options: &Options) -> Result<Vec<Vec<usiz
             .with_help("each channel needs a chain; lower `--compress`, or raise `--chains`"));
     }
     let mut lengths = chains::even(cells, count).into_iter();
-    Ok(chains::even(count, channels).into_iter().map(|it| lengths.by_ref().take(it).collect()).collect())
+    Ok(chains::even(count, channels)
+        .into_iter()
+        .map(|it| lengths.by_ref().take(it).collect())
+        .collect())
 }
 
 pub struct Wirer<'w, 'a> {
@@ -107,9 +151,19 @@ pub struct Wired {
 
 impl Wirer<'_, '_> {
     /// `members` are in the order of `cores`, and so are the channels' `inputs`.
-    pub fn wire(&mut self, cores: &mut [Core], mut members: &[Member], inputs: &[Input]) -> Result<Wired> {
-        let mut wired =
-            Wired { chains: Vec::new(), outputs: Vec::new(), lock_up_latches: 0, is_buffered: true, shifts: 0 };
+    pub fn wire(
+        &mut self,
+        cores: &mut [Core],
+        mut members: &[Member],
+        inputs: &[Input],
+    ) -> Result<Wired> {
+        let mut wired = Wired {
+            chains: Vec::new(),
+            outputs: Vec::new(),
+            lock_up_latches: 0,
+            is_buffered: true,
+            shifts: 0,
+        };
         let (mut flip_flops, mut replaced) = (0, FxHashMap::default());
         for core in cores {
             let own;
@@ -150,10 +204,12 @@ impl Wirer<'_, '_> {
                     latched.unwrap_or(net).into()
                 }));
                 let head = editor.netlist.add_net();
-                let (mut chain, end) = chains::stitch(editor, self.converter, own, head, self.scan_enable);
+                let (mut chain, end) =
+                    chains::stitch(editor, self.converter, own, head, self.scan_enable);
                 let first = editor.netlist.cells.len();
                 let tail = editor.buffer(end, Place { scope, beside: None, purpose: "tail" });
-                chain.stop = chains::hops(&editor.netlist, first, end).first().map(|it| (it.cell, it.input));
+                chain.stop =
+                    chains::hops(&editor.netlist, first, end).first().map(|it| (it.cell, it.input));
                 wired.is_buffered &= tail != end;
                 wired.chains.push(chain);
                 own_kinds.push(match &own[0].domain {
@@ -167,14 +223,16 @@ impl Wirer<'_, '_> {
             }
             kinds.push(own_kinds);
         }
-        let codec = Codec::new(kinds, members.len())?;
+        let codec = Codec::new(kinds, core.demand)?;
         let (logic, first) = (codec.logic(), editor.netlist.cells.len());
         core.gate_equivalents = logic.size().gate_equivalents();
         let channels: Vec<_> = inputs.iter().map(|input| input.signal).collect();
         let given = [&[pulse, self.compress][..], &channels, &tails, &bypasses].concat();
         let outputs = logic.place(editor, scope, &given);
         let pins = pins_by_net(&editor.netlist, first);
-        for ((chain, head), tail) in wired.chains[first_chain..].iter_mut().zip(&outputs[0]).zip(tails) {
+        for ((chain, head), tail) in
+            wired.chains[first_chain..].iter_mut().zip(&outputs[0]).zip(tails)
+        {
             chain.start = pins.get(&(*head, true)).copied();
             chain.stop = chain.stop.or(pins.get(&(tail.net, false)).copied());
         }
@@ -185,7 +243,8 @@ impl Wirer<'_, '_> {
 
     /// The clock of most cells, and a signal that rises as its pulse begins.
     fn busiest_clock(&mut self, members: &[Member]) -> (Name, Signal) {
-        let cells = |clock: &&ClockSpec| members.iter().filter(|it| it.domain.clock == clock.pin).count();
+        let cells =
+            |clock: &&ClockSpec| members.iter().filter(|it| it.domain.clock == clock.pin).count();
         let clock = self.clocks.iter().rev().max_by_key(cells).expect("each cell has a clock");
         let signal = match self.editor.circuit.ports.iter().position(|it| it.name == clock.pin) {
             Some(port) => ports::input(self.editor, Some(&TestPort::Shared(port)), "").signal,

@@ -128,8 +128,8 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
         let (last, cell) =
             editor.netlist.cell_ids().zip(&editor.netlist.cells).last().expect("one was added");
         if outer.compression.is_none() {
-        stitched.start =
-            cell.pins.iter().position(|&net| net == Some(shown)).map(|pin| (last, pin));
+            stitched.start =
+                cell.pins.iter().position(|&net| net == Some(shown)).map(|pin| (last, pin));
         }
         protocol.chains.push(ChainSpec { scan_in: input.name.into(), ..chain.clone() });
     }

@@ -303,7 +303,7 @@ impl Job<'_> {
 
     fn stitch(&mut self, mut members: Vec<Member>, enable: Signal) -> Result<()> {
         let (options, named) = (self.options, self.named);
-        let plan = |channels| compress::plan(&self.editor.netlist, &mut members, channels, options);
+        let plan = |channels| compress::plan(&self.editor, &mut members, channels, options);
         let mut cores = options.channels.map(plan).transpose()?.unwrap_or_default();
         // By core, the lengths of the chains between the pins.
         let parts = match options.channels {

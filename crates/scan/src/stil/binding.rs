@@ -9,7 +9,9 @@ use crate::pattern_file::OTHER_HARDWARE;
 
 /// The port of each signal, and a warning if some ports have no signal.
 pub fn bind(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Option<Diagnostic>)> {
-    if let Some((line, cause)) = stil.compressed.as_ref().and_then(|it| Some((it.line, it.misfit(access)?))) {
+    if let Some((line, cause)) =
+        stil.compressed.as_ref().and_then(|it| Some((it.line, it.misfit(access)?)))
+    {
         return Err(stil.places.error(line, cause).with_help(OTHER_HARDWARE));
     }
     let names = || access.ports.iter().map(|port| port.name.as_str());

@@ -32,7 +32,9 @@ impl Compressed {
 
     fn read(text: &str, line: usize) -> Option<Self> {
         let (numbers, enable) = text.strip_suffix('"')?.split_once('"')?;
-        let [shifts, "shifts,", "hardware", hardware, "enable"] = Vec::from_iter(numbers.split_whitespace())[..] else {
+        let [shifts, "shifts,", "hardware", hardware, "enable"] =
+            Vec::from_iter(numbers.split_whitespace())[..]
+        else {
             return None;
         };
         let fingerprint = u32::from_str_radix(hardware.strip_suffix(',')?, 16).ok()?;
@@ -42,11 +44,18 @@ impl Compressed {
     /// Why the patterns do not suit a design, if they do not.
     pub fn misfit(&self, access: &Access) -> Option<String> {
         let cause = match &access.compression {
-            None => return Some("these patterns are compressed, and the design's test has no decompressor".into()),
+            None => {
+                return Some(
+                    "these patterns are compressed, and the design's test has no decompressor"
+                        .into(),
+                );
+            }
             Some(it) if it.shifts != self.shifts => {
                 format!("each has {} shifts, and the design takes {}", self.shifts, it.shifts)
             }
-            Some(it) if it.fingerprint(access) != self.fingerprint => "its decompressor or its compactor differs".into(),
+            Some(it) if it.fingerprint(access) != self.fingerprint => {
+                "its decompressor or its compactor differs".into()
+            }
             Some(_) => return None,
         };
         Some(format!("these patterns were made for other hardware: {cause}"))

@@ -18,8 +18,9 @@ impl Stil {
             return Err(source.error(0..0, "a STIL file starts with `STIL 1.0`"));
         }
         let (text, places) = include::splice(source)?;
-        let compressed = super::compression::Compressed::find(&text)
-            .map_err(|line| places.error(line, "this comment describes the compression, and is damaged"))?;
+        let compressed = super::compression::Compressed::find(&text).map_err(|line| {
+            places.error(line, "this comment describes the compression, and is damaged")
+        })?;
         let mut parser = Parser {
             lexer: Lexer::new(&text),
             stil: Self { places, compressed, size: text.len(), ..Self::default() },

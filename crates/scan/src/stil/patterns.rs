@@ -247,11 +247,15 @@ impl<'a> Reader<'a> {
                 }
                 Change::Strobe(value) => {
                     let bit = self.chain_to[port].map(|it| scan.shifts * access.chains.len() + it);
-                    if let Some(due) = scan.stream.as_mut().zip(bit).and_then(|(it, bit)| it.get_mut(bit)) {
+                    if let Some(due) =
+                        scan.stream.as_mut().zip(bit).and_then(|(it, bit)| it.get_mut(bit))
+                    {
                         *due = value;
                         continue;
                     }
-                    let chain = self.chain_to[port].filter(|_| scan.stream.is_none()).map(|chain| &access.chains[chain]);
+                    let chain = self.chain_to[port]
+                        .filter(|_| scan.stream.is_none())
+                        .map(|chain| &access.chains[chain]);
                     match chain.and_then(|it| Some((it, it.cells.clone().nth_back(scan.shifts)?))) {
                         Some((chain, cell)) => {
                             let inverted = chain.inverts != access.cells[cell].inverted;
@@ -272,8 +276,12 @@ impl<'a> Reader<'a> {
     fn follow_compression(&self, scan: &mut Scan) -> Result<()> {
         let Some(compression) = &self.access.compression else { return Ok(()) };
         match (self.inputs[compression.enable] == Logic::One, scan.stream.is_some()) {
-            (true, false) if scan.shifts == 0 => scan.stream = Some(vec![Logic::X; compression.width()]),
-            (is, was) if is != was => return self.fail(compression.enable, "changes in the middle of a scan"),
+            (true, false) if scan.shifts == 0 => {
+                scan.stream = Some(vec![Logic::X; compression.width()])
+            }
+            (is, was) if is != was => {
+                return self.fail(compression.enable, "changes in the middle of a scan");
+            }
             _ => {}
         }
         Ok(())
@@ -281,7 +289,8 @@ impl<'a> Reader<'a> {
 
     /// A scan that only unloads need give no stream, so what is wrong with one waits for its pattern.
     fn load_stream(&mut self, compression: &Compression, scan: &Scan) {
-        let bits = (0..scan.shifts).flat_map(|shift| scan.inputs.iter().map(move |it| it[shift].known()));
+        let bits =
+            (0..scan.shifts).flat_map(|shift| scan.inputs.iter().map(move |it| it[shift].known()));
         let stream = match bits.collect::<Option<Vec<_>>>() {
             _ if scan.shifts != compression.shifts => Err(format!(
                 "this compressed load has {}, and the design takes {}",
@@ -290,7 +299,8 @@ impl<'a> Reader<'a> {
             )),
             stream => stream.ok_or("each bit of a compressed load must be 0 or 1".into()),
         };
-        self.short_load = stream.as_ref().err().map(|cause| self.stil.places.error(scan.line, cause));
+        self.short_load =
+            stream.as_ref().err().map(|cause| self.stil.places.error(scan.line, cause));
         let stream = stream.unwrap_or(vec![false; compression.width()]);
         self.load = Some((compression.load(&stream), Some(stream)));
     }
@@ -304,7 +314,9 @@ impl<'a> Reader<'a> {
             return Ok(());
         }
         self.end_pattern(Some(&scan))?;
-        if let Some(compression) = self.access.compression.as_ref().filter(|_| scan.stream.is_some()) {
+        if let Some(compression) =
+            self.access.compression.as_ref().filter(|_| scan.stream.is_some())
+        {
             self.load_stream(compression, &scan);
             return Ok(());
         }
@@ -415,10 +427,12 @@ impl<'a> Reader<'a> {
     fn end_pattern(&mut self, scan: Option<&Scan>) -> Result<()> {
         let access = self.access;
         let steps = self.cycles.take(|inputs| Self::resets(access, inputs));
-        let unload = scan.map_or_else(|| vec![Logic::X; access.cells.len()], |it| it.unload.clone());
+        let unload =
+            scan.map_or_else(|| vec![Logic::X; access.cells.len()], |it| it.unload.clone());
         let shown = scan.and_then(|it| it.stream.clone());
         let expects = unload.iter().chain(shown.iter().flatten()).any(|&value| value != Logic::X);
-        let Some((load, inputs)) = std::mem::replace(&mut self.load, Self::first_load(access)) else {
+        let Some((load, inputs)) = std::mem::replace(&mut self.load, Self::first_load(access))
+        else {
             if expects {
                 self.lose("measures before the first load are dropped", self.line);
             }

@@ -122,7 +122,7 @@ pub fn write(
     let captures: Vec<_> = Capture::ALL.into_iter().filter(is_used).collect();
     writeln!(out, "STIL 1.0 {{ Design 2005; }}\nHeader {{")?;
     writeln!(out, "   Title {};\n   Source \"Sensitize\";\n}}", quoted(netlist.name()))?;
-        Compressed::comment(access).iter().try_for_each(|comment| writeln!(out, "{comment}"))?;
+    Compressed::comment(access).iter().try_for_each(|comment| writeln!(out, "{comment}"))?;
     writer.signals(out)?;
     writeln!(out, "Timing {{")?;
     for table in [DEFAULT, STILL, AT_SPEED, CAPTURE] {
@@ -350,7 +350,8 @@ impl<'a> Writer<'a> {
             let (inputs, outputs) = (self.scan_ins.fill('#'), self.scan_outs.fill('#'));
             let clocks = self.clocks.fill('P');
             // The vector before the shift clears the decompressor.
-            let enable = self.access.compression.as_ref().map(|it| format!("{}=1; ", self.names[it.enable]));
+            let enable =
+                self.access.compression.as_ref().map(|it| format!("{}=1; ", self.names[it.enable]));
             for (name, enable) in SCANS.iter().zip([String::new()].into_iter().chain(enable)) {
                 writeln!(out, "   \"{name}\" {{\n      W \"_default_WFT_\";\n      V {pins}")?;
                 writeln!(
@@ -417,7 +418,11 @@ impl<'a> Writer<'a> {
         if done.zip(next).is_some_and(|(done, next)| is_compressed(done) != is_compressed(next)) {
             return self.scan(out, done, None).and_then(|()| self.scan(out, None, next));
         }
-        writeln!(out, "   Call \"{}\" {{", SCANS[usize::from(done.or(next).is_some_and(is_compressed))])?;
+        writeln!(
+            out,
+            "   Call \"{}\" {{",
+            SCANS[usize::from(done.or(next).is_some_and(is_compressed))]
+        )?;
         for (number, chain) in self.access.chains.iter().enumerate() {
             let bits = |count: usize| (number..count).step_by(self.access.chains.len());
             let serial = |values: &[Logic], inverts: bool, character: fn(Logic) -> char| {
@@ -435,7 +440,9 @@ impl<'a> Writer<'a> {
             }
             if let Some(next) = next {
                 let data = match &next.stream {
-                    Some(it) => bits(it.inputs.len()).map(|bit| drive(it.inputs[bit].into())).collect(),
+                    Some(it) => {
+                        bits(it.inputs.len()).map(|bit| drive(it.inputs[bit].into())).collect()
+                    }
                     None => serial(&next.load, false, drive),
                 };
                 writeln!(out, "      {}={data};", self.names[chain.input])?;

@@ -57,7 +57,9 @@ pub fn write(
     bench.chains(out)?;
     bench.cell_pins(out)?;
     bench.names(out)?;
-    bench.data(out, |index| patterns[index].cycles.len() | usize::from(bench.stream(index).is_some()) << 31)?;
+    bench.data(out, |index| {
+        patterns[index].cycles.len() | usize::from(bench.stream(index).is_some()) << 31
+    })?;
     writeln!(out, "endmodule")
 }
 
@@ -111,7 +113,10 @@ impl Bench<'_> {
 
     /// A pattern's stream, unless its cells are loaded directly.
     fn stream(&self, index: usize) -> Option<&Stream> {
-        self.patterns[index].stream.as_ref().filter(|_| !self.parallel || index < self.chain_tests())
+        self.patterns[index]
+            .stream
+            .as_ref()
+            .filter(|_| !self.parallel || index < self.chain_tests())
     }
 
     fn words(&self) -> usize {
@@ -215,13 +220,20 @@ impl Bench<'_> {
             writeln!(out, "    if (k < {length}) seen[{end} - 1 - k] = shown[{port}];")?;
         }
         let channels = self.access.chains.iter().filter(|_| self.access.compression.is_some());
-        let (count, [mut sets, mut reads]) = (channels.clone().count(), [const { String::new() }; 2]);
+        let (count, [mut sets, mut reads]) =
+            (channels.clone().count(), [const { String::new() }; 2]);
         for (number, Chain { input, output, .. }) in channels.enumerate() {
             sets += &format!("    value[{input}] = load[{count}*k + {number}];\n");
             reads += &format!("    seen[{count}*k + {number}] = shown[{output}];\n");
         }
-        writeln!(out, "  end endtask\n\n  task set_channels(input integer k); begin\n{sets}  end endtask\n")?;
-        writeln!(out, "  task read_channels(input integer k); begin\n    read_outputs;\n{reads}  end endtask\n")
+        writeln!(
+            out,
+            "  end endtask\n\n  task set_channels(input integer k); begin\n{sets}  end endtask\n"
+        )?;
+        writeln!(
+            out,
+            "  task read_channels(input integer k); begin\n    read_outputs;\n{reads}  end endtask\n"
+        )
     }
 
     fn pin_path(&self, cell: &ScanCell, pin: usize) -> String {
@@ -262,8 +274,10 @@ impl Bench<'_> {
         let ports = self.access.ports.iter().map(|port| &port.name).zip(0..);
         let ports = ports.filter(|&(_, port)| self.access.uses[port] != PortUse::Input);
         let cells = self.access.cells.iter().map(|cell| &cell.name).zip(self.ports..);
-        let stream: Vec<_> = pattern_file::stream_names(self.access, |chain| chain.output).collect();
-        for (name, place) in ports.chain(cells).chain(stream.iter().zip(self.ports + self.cells..)) {
+        let stream: Vec<_> =
+            pattern_file::stream_names(self.access, |chain| chain.output).collect();
+        for (name, place) in ports.chain(cells).chain(stream.iter().zip(self.ports + self.cells..))
+        {
             writeln!(out, "      {place}: $display(\"{}\");", displayed(name))?;
         }
         writeln!(out, "      default: $display;\n    endcase\n  endtask\n")

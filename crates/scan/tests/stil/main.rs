@@ -38,6 +38,7 @@ fn add_chain(access: &mut Access, [input, output]: [usize; 2], inverted: &[bool]
 
 fn no_access() -> Access {
     Access {
+        compression: None,
         tap: None,
         ports: Vec::new(),
         uses: Vec::new(),

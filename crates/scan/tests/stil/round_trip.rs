@@ -96,7 +96,7 @@ fn pattern(random: &mut Random, access: &Access, is_chain_test: bool) -> Pattern
         })
         .collect();
     let [load, unload] = [(); 2].map(|()| access.cells.iter().map(|_| value(random)).collect());
-    Pattern { load, reload: Vec::new(), cycles, outputs, unload }
+    Pattern { stream: None, load, reload: Vec::new(), cycles, outputs, unload }
 }
 
 #[test]

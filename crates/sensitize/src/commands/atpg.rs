@@ -176,12 +176,16 @@ impl Job<'_> {
             return Ok(());
         }
         if options.keep_x || options.fill != Fill::Random {
-            return Err(Diagnostic::new("the decompressor fills each pattern, so --keep-x and --fill cannot apply")
-                .with_help("add --bypass"));
+            return Err(Diagnostic::new(
+                "the decompressor fills each pattern, so --keep-x and --fill cannot apply",
+            )
+            .with_help("add --bypass"));
         }
         let TestOptions { model, launch, .. } = options.test;
         if model == FaultModel::Path || model.has_launch() && launch == Launch::Enhanced {
-            self.notes.push("Tests of paths, and those for enhanced scan, go round the compression.".into());
+            self.notes.push(
+                "Tests of paths, and those for enhanced scan, go round the compression.".into(),
+            );
             self.bypasses = true;
         }
         Ok(())

@@ -68,7 +68,10 @@ impl<'a> Finder<'a> {
         let Parts { netlist, sites, .. } = self.parts;
         let counts = |defect: u32| {
             self.scanned.access.compression.is_none()
-                || defects.sites(sites, defect).into_iter().all(|it| !self.scanned.codec.has(netlist, sites, it))
+                || defects
+                    .sites(sites, defect)
+                    .into_iter()
+                    .all(|it| !self.scanned.codec.has(netlist, sites, it))
         };
         if only.is_none() && test.exclude.is_empty() && test.exclude_files.is_empty() {
             let list = defects.fault_list(counts);

@@ -295,7 +295,8 @@ impl<'c> Job<'c> {
         }
         let sample = self.population.map(|population| Sample::new(&faults, population));
         notes.extend(sample.map(|sample| sample.note(faults.total)));
-        let summary = Summary { compression: None,
+        let summary = Summary {
+            compression: None,
             format: 1,
             design: self.circuit.name().into(),
             model: FaultModel::Switch,

@@ -242,7 +242,10 @@ impl Graph {
         for sum in sums {
             let mut waiting: VecDeque<_> = sum.iter().map(|&term| terms[term]).collect();
             while let Some(left) = waiting.pop_front() {
-                let Some(right) = waiting.pop_front() else { self.observed.push(left); break };
+                let Some(right) = waiting.pop_front() else {
+                    self.observed.push(left);
+                    break;
+                };
                 waiting.push_back(Lit::new(self.gates.len(), false));
                 self.gates.push(Gate::new(true, [left, right]));
             }

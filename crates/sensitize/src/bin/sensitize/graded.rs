@@ -5,8 +5,8 @@ use std::path::Path;
 use sensitize::{Counts, Graded, Summary};
 use sensitize_text::counted;
 
-use crate::{Outcome, compress};
 use crate::terminal::{Page, Status, Terminal};
+use crate::{Outcome, compress};
 
 pub fn finish(
     result: &Graded,
