@@ -119,6 +119,24 @@ fn splits(captured: &Slice, known: &[Option<usize>]) -> Vec<Vec<usize>> {
 }
 
 impl Chain {
+    /// From its BSDL files in order, with no cable.
+    pub fn listed(files: &[PathBuf]) -> Result<Self> {
+        let found = |file: &PathBuf| {
+            let part = bsdl::read(&Source::open(file)?)?;
+            let idcode = part.idcodes.first().map(|it| bits::value(&it.bits()) as u32);
+            Ok(Found {
+                idcode,
+                instruction_length: Some(part.instruction_length),
+                parts: vec![(file.clone(), part)],
+            })
+        };
+        let devices = files.iter().map(found).collect::<Result<Vec<_>>>()?;
+        Ok(Self {
+            instruction_length: devices.iter().flat_map(|it| it.instruction_length).sum(),
+            devices,
+        })
+    }
+
     /// A chain that does not fit the files that were listed for it is an error.
     pub fn find(cable: &mut dyn Cable, catalogue: &Catalogue) -> Result<Self> {
         let (ones, told) = (Bits::repeat(true, MOST_INSTRUCTION_BITS), cable.instruction_lengths());

@@ -18,5 +18,5 @@ pub mod svf;
 pub mod testbench;
 
 pub use bits::Bits;
-pub use op::{Op, Register, Scan};
+pub use op::{Mark, Op, Register, Scan};
 pub use state::State;

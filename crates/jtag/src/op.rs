@@ -35,6 +35,17 @@ pub enum Op {
     Wait(Duration),
     /// The highest rate of TCK, in hertz.
     Frequency(Option<f64>),
+    /// It matters only to padding.
+    Mark(Mark),
+}
+
+/// What the data scans from here on are.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Mark {
+    Registers,
+    Streams,
+    /// Streams that a device between TDI and theirs would spoil.
+    UnledStreams,
 }
 
 impl Register {

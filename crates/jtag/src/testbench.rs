@@ -90,7 +90,7 @@ impl Bench {
         let standard = part
             .instructions
             .iter()
-            .filter(|it| it.register.as_ref().is_none_or(|it| it.1.is_none()));
+            .filter(|it| !it.is_private && it.register.as_ref().is_none_or(|it| it.1.is_none()));
         for instruction in standard.clone().rev().chain(standard) {
             let mut data = |length| (0..length).map(|_| random.below(2) == 1).collect();
             let scan =

@@ -32,6 +32,6 @@ pub use discover::discover;
 pub use no_scan::Pins;
 pub use pattern::{Cycle, Pattern, Stream};
 pub use plans::{AtSpeed, Launch, Plan};
-pub use protocol::{ChainSpec, ClockSpec, CompressionSpec, Levels, Protocol, TapSpec};
+pub use protocol::{ChainSpec, ClockSpec, CompressionSpec, Levels, Protocol, StreamSpec, TapSpec};
 pub use tester::{Procedure, Tester};
 pub use trace::{Traced, trace};

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 use std::io::{self, Write};
 
+use sensitize_blocks::tap::Framing;
 use sensitize_text::{Result, Source};
 use serde::{Deserialize, Serialize};
 
@@ -53,10 +54,22 @@ pub struct TapSpec {
     pub instruction_length: u8,
     /// The instruction that selects that register.
     pub instruction: u32,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub stream: Option<StreamSpec>,
     /// The boundary cell of each port. That of a clock says whether it pulses in capture.
     pub inputs: BTreeMap<String, u32>,
     pub outputs: BTreeMap<String, u32>,
     pub enables: BTreeMap<String, u32>,
+}
+
+/// How compressed patterns go through a TAP.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct StreamSpec {
+    pub instruction: u32,
+    pub mode: Framing,
+    /// As its counter was built for.
+    pub shifts: usize,
 }
 
 /// A pin that rests at `off` and is pulsed: in every shift cycle, and in capture as patterns say.

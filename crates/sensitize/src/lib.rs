@@ -74,4 +74,4 @@ pub use sample::Sample;
 pub use shard::Shard;
 pub use structure::{Finding, Loop, RuleFinding};
 pub use summary::{Counts, NDetect, PathCounts, Scan, Summary};
-pub use tap::{Tap, TapOptions};
+pub use tap::{DaisyChain, Tap, TapOptions};

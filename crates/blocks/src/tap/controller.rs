@@ -34,6 +34,9 @@ pub(crate) struct Controller {
     pub is_idle: Bit,
     pub captures: Bit,
     pub shifts: Bit,
+    /// In Exit1-DR.
+    pub exits: Bit,
+    pub pauses: Bit,
     pub updates: Bit,
     pub loads_instruction: Bit,
     shifts_instruction: Bit,
@@ -57,11 +60,13 @@ impl Controller {
             is_idle,
             captures,
             shifts,
+            exits,
+            pauses,
             updates,
             captures_instruction,
             shifts_instruction,
             loads_instruction,
-        ] = [0, 1, 3, 4, 8, 10, 11, 15].map(|code| logic.equals(&state, code));
+        ] = [0, 1, 3, 4, 5, 6, 8, 10, 11, 15].map(|code| logic.equals(&state, code));
         let instruction = logic.register(tck, length);
         let next =
             logic.select(shifts_instruction, &instruction, &[&instruction[1..], &[tdi]].concat());
@@ -75,6 +80,8 @@ impl Controller {
             is_idle,
             captures,
             shifts,
+            exits,
+            pauses,
             updates,
             loads_instruction,
             shifts_instruction,

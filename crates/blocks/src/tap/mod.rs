@@ -1,12 +1,15 @@
 //! A test access port with a boundary register, and the way from it to scan chains and a self-test.
 
 pub(crate) mod controller;
+mod stream;
 mod wrap;
 
 use sensitize_netlist::Name;
 
 use crate::{Bit, Builder};
 use controller::Controller;
+use stream::Sequencer;
+pub use stream::{Framing, Stream};
 pub use wrap::{Wrapped, shell, wrap};
 
 pub const INSTRUCTION_LENGTH: usize = 4;
@@ -20,6 +23,8 @@ pub const HIGHZ: u32 = 0b0101;
 pub const SCAN: u32 = 0b0110;
 /// Starts the self-test, on TCK. Its register captures `done`, and above that `pass`.
 pub const RUNBIST: u32 = 0b0111;
+/// Takes a stream of compressed patterns.
+pub const COMPRESS: u32 = 0b1000;
 pub const BYPASS: u32 = 0b1111;
 /// The clocks that a self-test gets in reset, after RUNBIST is loaded.
 pub const BIST_RESET_CYCLES: usize = 4;
@@ -44,6 +49,8 @@ pub enum Part {
     ScanIn(usize),
     /// Starts the self-test.
     Start,
+    /// Turns the compression on.
+    Compress,
 }
 
 /// From TDO.
@@ -61,10 +68,41 @@ pub struct Options {
     pub has_highz: bool,
     pub parts: Vec<(Name, Part)>,
     pub scan_outs: Vec<Name>,
+    /// Present if the chains are compressed.
+    pub stream: Option<Stream>,
     /// The self-test's done and pass.
     pub results: Vec<Name>,
     /// Ports that are no pins.
     pub inner: Vec<Name>,
+}
+
+/// Has the boundary register capture what is seen and shift, and gives its latches. No stream
+/// reaches those of the outputs, since one that has slipped would drive the pins with anything.
+fn boundary_latches(
+    logic: &mut Builder,
+    (tap, stream): (&Controller, &Sequencer),
+    cells: &[Cell],
+    is_selected: Bit,
+    [register, seen]: [&[Bit]; 2],
+) -> Vec<Bit> {
+    let [captures, shifts, updates] =
+        [tap.captures, tap.shifts, tap.updates].map(|it| logic.and(it, is_selected));
+    let (captures, shifts) =
+        (logic.or(captures, stream.captures), logic.or(shifts, stream.shifts_boundary));
+    let next = logic.select(shifts, register, &[&register[1..], &[tap.tdi]].concat());
+    let next = logic.select(captures, &next, seen);
+    logic.feed(register, &next);
+    let (latches, updates_inputs) =
+        (logic.register(!tap.tck, register.len()), logic.or(updates, stream.updates));
+    for ((cell, &latch), &bit) in cells.iter().zip(&latches).zip(register) {
+        let next = logic.mux(
+            if cell.function == Function::Input { updates_inputs } else { updates },
+            latch,
+            bit,
+        );
+        logic.feed(&[latch], &[next]);
+    }
+    latches
 }
 
 /// The inputs after the TAP's own are `seen`: for each cell, what it captures. The outputs before
@@ -81,6 +119,7 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
         HIGHZ => options.has_highz,
         SCAN => !options.scan_outs.is_empty(),
         RUNBIST => !options.results.is_empty(),
+        COMPRESS => options.stream.is_some(),
         _ => true,
     };
     // With TRST low, even a simulator that never saw it fall knows that the pins are the design's.
@@ -92,12 +131,19 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
         }
     };
     let selects_boundary = flag(&[EXTEST, SAMPLE, INTEST, SCAN]);
-    let (drives_pins, drives_core) =
-        (flag(&[EXTEST, INTEST, CLAMP, SCAN, RUNBIST]), flag(&[INTEST, SCAN, RUNBIST]));
+    let (drives_pins, drives_core) = (
+        flag(&[EXTEST, INTEST, CLAMP, SCAN, RUNBIST, COMPRESS]),
+        flag(&[INTEST, SCAN, RUNBIST, COMPRESS]),
+    );
     let (floats, scans, runs) = (flag(&[HIGHZ, RUNBIST]), flag(&[SCAN]), flag(&[RUNBIST]));
+    let streams = flag(&[COMPRESS]);
     let boundary = logic.register(tap.tck, cells.len());
-    tap.scan(&mut logic, &boundary, selects_boundary, (tap.tdi, &seen));
-    let latches = tap.latches(&mut logic, &boundary, selects_boundary);
+    let scan_outs: Vec<_> = options.scan_outs.iter().map(output).collect();
+    let stream =
+        options.stream.map(|it| it.logic(&mut logic, (&tap, streams), &scan_outs, &boundary));
+    let stream = stream.unwrap_or(Sequencer::idle(scan_outs.len()));
+    let latches =
+        boundary_latches(&mut logic, (&tap, &stream), cells, selects_boundary, [&boundary, &seen]);
 
     // A pattern is applied from its update until its capture is over. At other times the chains can shift.
     let applies = tap.falling(&mut logic, false);
@@ -109,11 +155,11 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
     logic.feed(&[applies], &[next]);
     // Each chain ends in a spare bit, and each starts behind a lock-up, so any two can be joined.
     let (mut last, mut scan_ins) = (boundary[0], Vec::new());
-    for scan_out in &options.scan_outs {
+    for &scan_out in &scan_outs {
         let lock_up = logic.register(!tap.tck, 1);
         logic.feed(&lock_up, &[last]);
         scan_ins.extend(lock_up);
-        last = tap.fixed(&mut logic, scans, output(scan_out), 0, 1);
+        last = tap.fixed(&mut logic, scans, scan_out, 0, 1);
     }
     let delays = logic.register(!tap.tck, BIST_RESET_CYCLES);
     let next: Vec<_> =
@@ -126,6 +172,7 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
     let shown = |((cell, &seen), &latch): ((&Cell, &Bit), &Bit)| {
         let part = options.parts.iter().find(|it| it.0 == cell.port).map(|it| it.1);
         let shifts = logic.and(scans, !applies);
+        let shifts = logic.or(shifts, stream.is_loading);
         let given = match (cell.function, part) {
             (Function::Output, _) => return logic.mux(drives_pins, seen, latch),
             (Function::Control, _) => {
@@ -134,17 +181,25 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
             }
             (_, None) => latch,
             (_, Some(Part::Steady(level))) => logic.mux(shifts, latch, level.into()),
-            (_, Some(Part::ScanIn(chain))) => logic.mux(shifts, latch, scan_ins[chain]),
+            (_, Some(Part::ScanIn(chain))) => {
+                let bit = logic.mux(streams, scan_ins[chain], stream.scan_ins[chain]);
+                logic.mux(shifts, latch, bit)
+            }
+            (_, Some(Part::Compress)) => logic.mux(shifts, latch, streams),
             (_, Some(Part::Start)) => {
                 let held = logic.and(latch, !shifts);
                 logic.mux(runs, held, delays[0])
             }
             (_, Some(Part::Clock(off))) => {
                 let (is_open, captures) =
-                    (tap.falling(&mut logic, false), logic.all(&[applies, tap.captures, latch]));
-                let due = logic.any(&[runs, tap.shifts, captures]);
+                    (tap.falling(&mut logic, false), logic.and(applies, tap.captures));
+                let captures = logic.or(captures, stream.captures);
+                let [captures, shifts] =
+                    [logic.and(captures, latch), logic.and(tap.shifts, !streams)];
+                let due = logic.any(&[runs, shifts, stream.shifts_chains, captures]);
                 logic.feed(&[is_open], &[due]);
-                let (pulse, is_made) = (logic.and(tap.tck, is_open), logic.or(scans, runs));
+                let (pulse, is_made) =
+                    (logic.and(tap.tck, is_open), logic.any(&[scans, runs, streams]));
                 logic.mux(is_made, latch, pulse ^ off)
             }
         };
@@ -156,7 +211,13 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
     let idcode = tap.fixed(&mut logic, identifies, tap.tdi, options.idcode, 32);
     tap.finish(
         &mut logic,
-        &[(selects_boundary, boundary[0]), (scans, last), (runs, result[0]), (identifies, idcode)],
+        &[
+            (selects_boundary, boundary[0]),
+            (scans, last),
+            (streams, stream.output),
+            (runs, result[0]),
+            (identifies, idcode),
+        ],
     );
     logic
 }

@@ -139,6 +139,7 @@ pub fn of_tap(
         (wrapped.has_highz, ("HIGHZ", tap::HIGHZ, "BYPASS", None)),
         (scan_bits > 0, ("SCAN", tap::SCAN, "SCAN_PATH", Some(cells.len() + scan_bits))),
         (!options.results.is_empty(), ("RUNBIST", tap::RUNBIST, "BIST_RESULT", Some(2))),
+        (options.stream.is_some(), ("COMPRESS", tap::COMPRESS, "", None)),
         (true, ("BYPASS", tap::BYPASS, "BYPASS", None)),
     ];
     part.instructions = instructions
@@ -146,6 +147,10 @@ pub fn of_tap(
         .filter(|it| it.0)
         .map(|it| instruction(tap::INSTRUCTION_LENGTH, it.1))
         .collect();
+    // It selects no register that a scan could fill.
+    for stream in part.instructions.iter_mut().filter(|it| it.name == "COMPRESS") {
+        (stream.register, stream.is_private) = (None, true);
+    }
     let described = |(number, own): (usize, &tap::Cell)| {
         let function = match (own.function, cells.get(number + 1).map(|next| next.function)) {
             (tap::Function::Input, _) => Function::Input,

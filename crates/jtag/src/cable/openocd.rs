@@ -195,6 +195,7 @@ impl OpenOcd {
 
     fn op(&mut self, op: &Op) -> Result<()> {
         match op {
+            Op::Mark(_) => Ok(()),
             Op::Reset => self.reset(),
             Op::Trst(is_asserted) => {
                 let action = if *is_asserted { "assert" } else { "deassert" };

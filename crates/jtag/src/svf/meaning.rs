@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use super::{Command, Part, RunTest};
 use crate::bits::joined;
-use crate::{Bits, Op, Register, Scan, State};
+use crate::{Bits, Mark, Op, Register, Scan, State};
 
 /// What must come out of a scan, where the mask is 1.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -60,6 +60,7 @@ pub struct Meaning {
     /// Where RUNTEST runs and ends.
     run: [State; 2],
     has_trst: bool,
+    has_streams: bool,
     columns: Option<usize>,
 }
 
@@ -71,6 +72,7 @@ impl Default for Meaning {
             state: State::Reset,
             run: [State::Idle; 2],
             has_trst: true,
+            has_streams: false,
             columns: None,
         }
     }
@@ -80,6 +82,13 @@ impl Meaning {
     /// The bits of a register's header, scan and trailer.
     pub fn lengths(&self, register: Register) -> [usize; 3] {
         self.parts[register as usize].each_ref().map(|part| part.tdi.len())
+    }
+
+    pub fn outside_stream(&self) -> Result<(), String> {
+        match self.has_streams && self.state == State::DrPause {
+            true => Err("a stream is cut short: its last scan must not end in DRPAUSE".into()),
+            false => Ok(()),
+        }
     }
 
     /// Takes a command in, and adds its steps unless only a check is wanted.
@@ -97,7 +106,15 @@ impl Meaning {
             State::Reset => add(state, Op::Reset),
             _ => add(state, Op::Path(state.path_to(goal))),
         };
+        let goes_on = matches!(command, Command::Scan(Register::Data, ..) | Command::End(..));
+        if !goes_on {
+            self.outside_stream()?;
+        }
         match command {
+            Command::Mark(mark) => {
+                self.has_streams = mark != Mark::Registers;
+                add(&mut self.state, Op::Mark(mark));
+            }
             Command::Scan(register, part, length, [tdi, tdo, mask, _]) => {
                 let known = &mut self.parts[register as usize][part as usize];
                 if length != known.tdi.len() {

@@ -1,16 +1,18 @@
 //! The Serial Vector Format, revision E. A file is read as a stream, a command at a time.
 
 mod meaning;
+mod pad;
 mod play;
 mod read;
 mod write;
 
 pub use meaning::{Expected, Step};
-pub use play::{Checked, Mismatch, Padding, Played, Player, check};
+pub use pad::Padding;
+pub use play::{Checked, Mismatch, Played, Player, check, padded};
 pub use read::Reader;
-pub use write::{write, write_steps};
+pub use write::{StepWriter, write, write_steps};
 
-use crate::{Bits, Register, State};
+use crate::{Bits, Mark, Register, State};
 
 /// Which part of a scan a command gives. A header's bits are shifted first.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,6 +29,12 @@ const SCANS: [(&str, Register, Part); 6] = [
     ("HIR", Register::Instruction, Part::Header),
     ("TDR", Register::Data, Part::Trailer),
     ("TIR", Register::Instruction, Part::Trailer),
+];
+/// SVF has no word for them, so they are comments.
+const MARKS: [(&str, Mark); 3] = [
+    ("Sensitize: registers", Mark::Registers),
+    ("Sensitize: streams", Mark::Streams),
+    ("Sensitize: streams for the first device", Mark::UnledStreams),
 ];
 const VALUES: [&str; 4] = ["TDI", "TDO", "MASK", "SMASK"];
 const TRST_MODES: [&str; 4] = ["ON", "OFF", "Z", "ABSENT"];
@@ -55,4 +63,5 @@ pub enum Command {
     /// Each column's direction and name.
     PioMap(Vec<(String, String)>),
     Pio(String),
+    Mark(Mark),
 }

@@ -1,14 +1,16 @@
 //! Checking a file, and playing steps on a cable.
 
+use std::collections::VecDeque;
 use std::path::Path;
 
 use sensitize_text::{Diagnostic, Result, listed};
 
 use super::meaning::Meaning;
-use super::{Command, Expected, Part, Reader, Step};
+use super::pad::{Padded, Padder};
+use super::{Command, Expected, Padding, Part, Reader, Step};
 use crate::bits::{self, joined};
 use crate::cable::Cable;
-use crate::{Bits, Op, Register, State};
+use crate::{Bits, Mark, Op, Register};
 
 /// What goes to the cable at a time, unless something must be compared first.
 const BATCH_BITS: usize = 1 << 18;
@@ -24,6 +26,8 @@ pub struct Checked {
     pub seconds: f64,
     /// The first line that has a header or a trailer.
     pub padded_on: Option<usize>,
+    /// The first line from which the file's device must be the first of its chain.
+    pub unled_on: Option<usize>,
     /// The first command that no cable here can carry out.
     pub unplayable: Option<Diagnostic>,
 }
@@ -47,6 +51,9 @@ pub fn check(path: &Path, mut visit: impl FnMut(&Command)) -> Result<Checked> {
             Command::Scan(_, _, 1.., _) => {
                 checked.padded_on = checked.padded_on.or(Some(reader.first_line))
             }
+            Command::Mark(Mark::UnledStreams) => {
+                checked.unled_on = checked.unled_on.or(Some(reader.first_line))
+            }
             Command::Pio(_) => lacks("parallel pins"),
             Command::RunTest(ref run) if run.clocks.is_some_and(|it| it.1) => {
                 lacks("the system's clock")
@@ -56,35 +63,22 @@ pub fn check(path: &Path, mut visit: impl FnMut(&Command)) -> Result<Checked> {
         }
         meaning.apply(command, None).map_err(|cause| reader.error(cause))?;
     }
+    meaning.outside_stream().map_err(|cause| reader.error(cause))?;
     match checked.commands {
         0 => Err(Diagnostic::new("the file holds no commands").in_file(path.display())),
         _ => Ok(checked),
     }
 }
 
-/// The bits that the other devices of a chain add, towards TDO and towards TDI: to an instruction, to
-/// data while they are bypassed, and to data after a reset, which selects their IDCODEs.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub struct Padding(pub [[usize; 2]; 3]);
-
-impl Padding {
-    fn after_reset(self) -> Self {
-        Self([self.0[0], self.0[2], self.0[2]])
+/// Shows `visit` each step of a file that has been checked, as a whole chain must take it.
+pub fn padded(path: &Path, padding: Padding, mut visit: impl FnMut(Step)) -> Result<()> {
+    let (mut reader, mut meaning) = (Reader::open(path)?, Meaning::default());
+    let (mut padder, mut steps) = (Padder::new(padding), Vec::new());
+    while let Some(command) = reader.command()? {
+        meaning.apply(command, Some(&mut steps)).map_err(|cause| reader.error(cause))?;
+        steps.drain(..).flat_map(|step| padder.add(step).steps).for_each(&mut visit);
     }
-
-    pub fn around(self, Step { mut op, expected }: Step) -> Step {
-        let Op::Scan(scan) = &mut op else { return Step { op, expected } };
-        let [before, after] = self.0[scan.register as usize];
-        let pad = |bits: &Bits, with| {
-            joined(&[&Bits::repeat(with, before), bits, &Bits::repeat(with, after)])
-        };
-        scan.tdi = pad(&scan.tdi, scan.register == Register::Instruction);
-        Step {
-            op,
-            expected: expected
-                .map(|it| Expected { tdo: pad(&it.tdo, false), mask: pad(&it.mask, false) }),
-        }
-    }
+    Ok(())
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -138,12 +132,12 @@ pub struct Played {
 /// step might erase the wrong part.
 pub struct Player<'a> {
     cable: &'a mut dyn Cable,
-    padding: Padding,
-    /// No instruction has been shifted since a reset.
-    is_reset: bool,
+    padder: Padder,
     keeps_going: bool,
     ops: Vec<Op>,
-    checks: Vec<Mismatch>,
+    checks: VecDeque<Mismatch>,
+    /// What has been read towards the first of them. Only a stream leaves any.
+    heard: Bits,
     bits: usize,
     played: Played,
 }
@@ -152,11 +146,11 @@ impl<'a> Player<'a> {
     pub fn new(cable: &'a mut dyn Cable, padding: Padding, keeps_going: bool) -> Self {
         Self {
             cable,
-            padding,
-            is_reset: true,
+            padder: Padder::new(padding),
             keeps_going,
             ops: Vec::new(),
-            checks: Vec::new(),
+            checks: VecDeque::new(),
+            heard: Bits::new(),
             bits: 0,
             played: Played::default(),
         }
@@ -164,19 +158,15 @@ impl<'a> Player<'a> {
 
     /// `own` is which bits of a scan are not of a header or trailer. Tells whether to carry on.
     fn add(&mut self, step: Step, line: usize, own: Option<[usize; 2]>) -> Result<bool> {
-        let length = if let Op::Scan(scan) = &step.op { scan.tdi.len() } else { 0 };
-        self.is_reset = match &step.op {
-            Op::Path(path) => self.is_reset || path.contains(&State::Reset),
-            Op::Scan(scan) => self.is_reset && scan.register == Register::Data,
-            _ => self.is_reset,
+        let scan = if let Op::Scan(scan) = &step.op {
+            Some((scan.register, scan.tdi.len()))
+        } else {
+            None
         };
-        let padding = if self.is_reset { self.padding.after_reset() } else { self.padding };
-        self.is_reset |= step.op.state_after(State::Idle) == State::Reset;
-        let Step { op, expected } = padding.around(step);
-        if let (Op::Scan(scan), Some(expected)) = (&op, expected) {
-            let ([before, count], register) = (own.unwrap_or([0, length]), scan.register);
-            let own = [before + padding.0[register as usize][0], count];
-            self.checks.push(Mismatch {
+        let Padded { steps, expected, before } = self.padder.add(step);
+        if let Some(((register, length), expected)) = scan.zip(expected) {
+            let own = own.map_or([before, length], |[header, count]| [before + header, count]);
+            self.checks.push_back(Mismatch {
                 line,
                 register,
                 wrong: Vec::new(),
@@ -185,9 +175,9 @@ impl<'a> Player<'a> {
                 expected,
             });
         }
-        self.bits += length + 16;
-        let waits = matches!(op, Op::Wait(_));
-        self.ops.push(op);
+        self.bits += scan.map_or(0, |it| it.1) + 16;
+        let waits = steps.iter().any(|it| matches!(it.op, Op::Wait(_)));
+        self.ops.extend(steps.into_iter().map(|it| it.op));
         if self.bits >= BATCH_BITS || waits || !self.keeps_going && !self.checks.is_empty() {
             self.flush()?;
         }
@@ -195,25 +185,34 @@ impl<'a> Player<'a> {
     }
 
     fn flush(&mut self) -> Result<()> {
-        for (read, check) in self.cable.run(&self.ops)?.into_iter().zip(self.checks.drain(..)) {
+        for read in self.cable.run(&self.ops)? {
             let Some(read) = read else {
-                self.played.unchecked += usize::from(check.expected.mask.any());
+                let check = self.checks.pop_front();
+                self.played.unchecked +=
+                    usize::from(check.is_some_and(|it| it.expected.mask.any()));
                 continue;
             };
-            let wrong: Vec<_> = check
-                .expected
-                .mask
-                .iter_ones()
-                .filter(|&bit| read[bit] != check.expected.tdo[bit])
-                .collect();
-            self.played.failed += usize::from(!wrong.is_empty());
-            if !wrong.is_empty() && self.played.mismatches.len() < MOST_MISMATCHES {
-                self.played.mismatches.push(Mismatch { wrong, read, ..check });
+            self.heard.extend_from_bitslice(&read);
+            while self.checks.front().is_some_and(|it| it.expected.mask.len() <= self.heard.len()) {
+                self.compare();
             }
         }
         self.ops.clear();
         self.bits = 0;
         Ok(())
+    }
+
+    fn compare(&mut self) {
+        let Some(check) = self.checks.pop_front() else { return };
+        let Expected { tdo, mask } = &check.expected;
+        let rest = joined(&[&self.heard[mask.len()..]]);
+        let mut read = std::mem::replace(&mut self.heard, rest);
+        read.truncate(mask.len());
+        let wrong: Vec<_> = mask.iter_ones().filter(|&bit| read[bit] != tdo[bit]).collect();
+        self.played.failed += usize::from(!wrong.is_empty());
+        if !wrong.is_empty() && self.played.mismatches.len() < MOST_MISMATCHES {
+            self.played.mismatches.push(Mismatch { wrong, read, ..check });
+        }
     }
 
     /// Each step comes after the number that a mismatch is to have.

@@ -5,14 +5,16 @@ use std::path::Path;
 
 use sensitize_text::{Diagnostic, Result, open_stream};
 
-use super::{Command, RunTest, SCANS, TRST_MODES, VALUES};
-use crate::{Register, State, bits};
+use super::{Command, MARKS, RunTest, SCANS, TRST_MODES, VALUES};
+use crate::{Mark, Register, State, bits};
 
 const MOST_BITS: usize = 1 << 30;
 /// Four values of that length, with room for white space.
 const MOST_TEXT: usize = MOST_BITS + (MOST_BITS >> 2);
 /// A year, which no programming step takes.
 const MOST_SECONDS: f64 = 3.2e7;
+
+const MOST_MARK: usize = 128;
 
 type Parsed<T> = std::result::Result<T, String>;
 
@@ -24,7 +26,8 @@ pub struct Reader {
     line: usize,
     /// The line on which that starts.
     pub first_line: usize,
-    is_comment: bool,
+    /// The start of the comment in hand.
+    comment: Option<Vec<u8>>,
     previous: u8,
 }
 
@@ -37,7 +40,7 @@ impl Reader {
             text: Vec::new(),
             line: 1,
             first_line: 1,
-            is_comment: false,
+            comment: None,
             previous: 0,
         })
     }
@@ -76,8 +79,11 @@ impl Reader {
                     .take_while(|byte| byte.is_ascii_whitespace() || **byte == 0x1a)
                     .count()..];
             }
-            if !self.is_comment {
-                self.text.extend_from_slice(run);
+            match &mut self.comment {
+                Some(comment) => {
+                    comment.extend(run.iter().take(MOST_MARK.saturating_sub(comment.len())))
+                }
+                None => self.text.extend_from_slice(run),
             }
             let previous = if length == 0 { self.previous } else { 0 };
             self.previous = special.unwrap_or(0);
@@ -85,11 +91,14 @@ impl Reader {
             match special {
                 Some(end @ (b'\n' | b'\r')) => {
                     self.line += usize::from(end == b'\r' || previous != b'\r');
-                    self.is_comment = false;
+                    let comment = self.comment.take().filter(|_| self.text.is_empty());
+                    if let Some(mark) = comment.as_deref().and_then(mark) {
+                        return Ok(Some(Command::Mark(mark)));
+                    }
                     self.text.extend((!self.text.is_empty()).then_some(b' '));
                 }
                 None => {}
-                Some(_) if self.is_comment => {}
+                Some(_) if self.comment.is_some() => {}
                 Some(b';') if self.text.is_empty() => {}
                 Some(b';') => {
                     return Words(&self.text)
@@ -100,11 +109,23 @@ impl Reader {
                 Some(b'/') if previous != b'/' => self.text.push(b'/'),
                 Some(start) => {
                     self.text.truncate(self.text.len() - usize::from(start == b'/'));
-                    self.is_comment = true;
+                    self.comment = Some(Vec::new());
                 }
             }
         }
     }
+}
+
+fn mark(comment: &[u8]) -> Option<Mark> {
+    let words = || {
+        comment
+            .split(u8::is_ascii_whitespace)
+            .filter(|word| !word.is_empty())
+            .map(<[u8]>::to_ascii_lowercase)
+    };
+    let is_spelt =
+        |text: &str| words().eq(text.split(' ').map(|word| word.as_bytes().to_ascii_lowercase()));
+    MARKS.iter().find(|it| is_spelt(it.0)).map(|it| it.1)
 }
 
 /// What is left of a command.

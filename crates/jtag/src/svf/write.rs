@@ -2,7 +2,7 @@
 
 use std::io::{self, Write};
 
-use super::{Command, Part, RunTest, SCANS, Step, VALUES};
+use super::{Command, MARKS, Part, RunTest, SCANS, Step, VALUES};
 use crate::{Op, Register, State, bits};
 
 /// The standard limits a line to 256 characters.
@@ -51,22 +51,34 @@ pub fn write(out: &mut dyn Write, command: &Command) -> io::Result<()> {
                 columns.iter().map(|(direction, name)| format!("{direction} {name}")).collect();
             write!(out, "PIOMAP ({})", columns.join("\n  "))?;
         }
+        Command::Mark(mark) => {
+            return MARKS
+                .iter()
+                .filter(|it| it.1 == *mark)
+                .try_for_each(|it| writeln!(out, "! {}", it.0));
+        }
         Command::Pio(columns) => write!(out, "PIO ({columns})")?,
     }
     writeln!(out, ";")
 }
 
-/// A whole file that takes these steps.
-pub fn write_steps(
-    out: &mut dyn Write,
-    title: &str,
-    steps: impl IntoIterator<Item = Step>,
-) -> io::Result<()> {
-    writeln!(out, "! {title}\n! Written by Sensitize.")?;
-    let (mut state, mut ends) = (State::Reset, [State::Idle; 2]);
-    for Step { op, expected } in steps {
+/// Writes steps as they come.
+pub struct StepWriter<'a> {
+    out: &'a mut dyn Write,
+    state: State,
+    ends: [State; 2],
+}
+
+impl<'a> StepWriter<'a> {
+    pub fn new(out: &'a mut dyn Write, title: &str) -> io::Result<Self> {
+        writeln!(out, "! {title}\n! Written by Sensitize.")?;
+        Ok(Self { out, state: State::Reset, ends: [State::Idle; 2] })
+    }
+
+    pub fn add(&mut self, Step { op, expected }: Step) -> io::Result<()> {
+        let Self { out, state, ends } = self;
         let (run, next) =
-            (RunTest { state: Some(state), ..RunTest::default() }, op.state_after(state));
+            (RunTest { state: Some(*state), ..RunTest::default() }, op.state_after(*state));
         let command = match op {
             Op::Reset => Command::State(vec![State::Reset]),
             Op::Trst(is_asserted) => Command::Trst(if is_asserted { "ON" } else { "OFF" }),
@@ -74,6 +86,7 @@ pub fn write_steps(
             Op::Clocks(count) => Command::RunTest(RunTest { clocks: Some((count, false)), ..run }),
             Op::Wait(time) => Command::RunTest(RunTest { least: Some(time.as_secs_f64()), ..run }),
             Op::Frequency(rate) => Command::Frequency(rate),
+            Op::Mark(mark) => Command::Mark(mark),
             Op::Scan(scan) => {
                 if std::mem::replace(&mut ends[scan.register as usize], scan.end) != scan.end {
                     write(out, &Command::End(scan.register, scan.end))?;
@@ -87,8 +100,17 @@ pub fn write_steps(
                 )
             }
         };
-        write(out, &command)?;
-        state = next;
+        *state = next;
+        write(out, &command)
     }
-    Ok(())
+}
+
+/// A whole file that takes these steps.
+pub fn write_steps(
+    out: &mut dyn Write,
+    title: &str,
+    steps: impl IntoIterator<Item = Step>,
+) -> io::Result<()> {
+    let mut writer = StepWriter::new(out, title)?;
+    steps.into_iter().try_for_each(|step| writer.add(step))
 }

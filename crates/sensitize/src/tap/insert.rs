@@ -1,6 +1,6 @@
 //! Adding a TAP to a design that has its chains, and perhaps its self-test.
 
-use sensitize_blocks::tap::{self, Function, Part};
+use sensitize_blocks::tap::{self, Framing, Function, Part};
 use sensitize_jtag::bsdl;
 use sensitize_jtag::svf::{self, Step};
 use sensitize_jtag::testbench::Bench;
@@ -8,10 +8,10 @@ use sensitize_jtag::{Bits, Op, Register, bits};
 use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Name};
 use sensitize_scan::insert::Inserted;
-use sensitize_scan::{Protocol, TapSpec};
+use sensitize_scan::{Protocol, StreamSpec, TapSpec};
 use sensitize_text::{Diagnostic, Result, listed};
 
-use super::{Tap, TapOptions, generate};
+use super::{DaisyChain, Tap, TapOptions, generate};
 use crate::rendered::{Files, in_memory};
 use crate::self_test::SelfTest;
 
@@ -23,7 +23,8 @@ fn parts(protocol: &Protocol, self_test: Option<&SelfTest>) -> Vec<(Name, Part)>
     let scan_ins =
         protocol.chains.iter().zip(0..).map(|(it, chain)| (&it.scan_in, Part::ScanIn(chain)));
     let levels = protocol.shift.iter().chain(&protocol.reset).chain(&protocol.hold);
-    let all = start.into_iter().chain(clocks).chain(own_clock).chain(scan_ins);
+    let compress = protocol.compression.iter().map(|it| (&it.enable, Part::Compress));
+    let all = start.into_iter().chain(compress).chain(clocks).chain(own_clock).chain(scan_ins);
     // The first entry for a port is the one that counts.
     all.chain(levels.map(|it| (it.0, Part::Steady(*it.1))))
         .map(|it| (it.0.as_str().into(), it.1))
@@ -37,7 +38,25 @@ pub(crate) fn add(
     self_test: Option<&SelfTest>,
 ) -> Result<(Tap, Files)> {
     let chains = &inserted.protocol.chains;
+    let (daisy_chain, shifts) =
+        (options.daisy_chain, inserted.protocol.compression.as_ref().and_then(|it| it.shifts));
+    let framing = match daisy_chain {
+        None => Framing::Plain,
+        Some(_) if shifts.is_none() => {
+            return Err(Diagnostic::new(
+                "a daisy-chain mode is for compressed patterns, and there is no compression",
+            ));
+        }
+        Some(DaisyChain::Pause) => Framing::Pause,
+        Some(DaisyChain::StartBit) => Framing::StartBit,
+        Some(DaisyChain::PauseDetector) => Framing::PauseDetector,
+    };
+    inserted.notes.extend(shifts.map(|_| match daisy_chain {
+        Some(_) => "This daisy-chain mode is described in US patent 9,964,592, granted in 2018.".into(),
+        None => "Through the TAP, compressed patterns work only if no device is between TDI and this one (see --daisy-chain).".into(),
+    }));
     let options = tap::Options {
+        stream: shifts.map(|shifts| tap::Stream { framing, shifts }),
         parts: parts(&inserted.protocol, self_test),
         scan_outs: chains.iter().map(|it| it.scan_out.as_str().into()).collect(),
         results: self_test
@@ -69,6 +88,11 @@ pub(crate) fn add(
         idcode: options.idcode,
         instruction_length: tap::INSTRUCTION_LENGTH as u8,
         instruction: tap::SCAN,
+        stream: shifts.map(|shifts| StreamSpec {
+            instruction: tap::COMPRESS,
+            mode: framing,
+            shifts,
+        }),
         inputs: cells(Function::Input),
         outputs: cells(Function::Output),
         enables: cells(Function::Control),
@@ -87,6 +111,7 @@ pub(crate) fn add(
         ports: wrapped.pins.iter().map(ToString::to_string).collect(),
         idcode: format!("{:#010x}", options.idcode),
         instructions: part.instructions.into_iter().map(|it| it.name).collect(),
+        daisy_chain,
         boundary_length: wrapped.cells.len(),
         gate_equivalents: wrapped.size.gate_equivalents(),
     };

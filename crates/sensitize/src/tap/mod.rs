@@ -18,11 +18,28 @@ pub struct TapOptions {
     pub idcode: u32,
     /// Gives plain outputs no tri-state drivers, and so the TAP no HIGHZ.
     pub no_highz: bool,
+    /// With compression: how its patterns get past devices that lead this one in a chain. With
+    /// none, they work only in the device that is nearest to TDI.
+    pub daisy_chain: Option<DaisyChain>,
+}
+
+/// How a TAP finds where each compressed pattern starts. All three are described in US patent
+/// 9,964,592, granted in 2018.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
+pub enum DaisyChain {
+    /// It captures and clears the decompressor in Pause-DR.
+    Pause,
+    /// A counter starts at the first 1 that shifts in.
+    StartBit,
+    /// A counter starts at the first Pause-DR.
+    PauseDetector,
 }
 
 impl Default for TapOptions {
     fn default() -> Self {
-        Self { idcode: 0x1d00_0001, no_highz: false }
+        Self { idcode: 0x1d00_0001, no_highz: false, daisy_chain: None }
     }
 }
 
@@ -51,6 +68,9 @@ pub struct Tap {
     pub idcode: String,
     /// The names of its instructions.
     pub instructions: Vec<String>,
+    /// How compressed patterns get past leading devices, if they do.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub daisy_chain: Option<DaisyChain>,
     /// Its boundary cells.
     pub boundary_length: usize,
     /// Its size before mapping, in two-input NAND gates.

@@ -2,8 +2,9 @@
 
 use std::io::{self, Write};
 
+use sensitize_blocks::tap::Framing;
 use sensitize_jtag::svf::{self, Step};
-use sensitize_jtag::{Bits, Op};
+use sensitize_jtag::{Mark, Op, Register, State, bits};
 use sensitize_netlist::{Direction, Logic, Netlist};
 use sensitize_scan::{Access, Pattern, TapSpec, Tester};
 use sensitize_sim::FaultKind;
@@ -12,6 +13,9 @@ use sensitize_sim::model::PortUse;
 use super::insert::opening;
 use crate::Graded;
 use crate::job::Stored;
+
+/// What goes in, and what comes out.
+type Scan = [Vec<Logic>; 2];
 
 /// A design's chains, and by port the cells for its input, its output and its enable.
 pub(crate) struct ThroughTap<'a> {
@@ -95,6 +99,7 @@ fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Patter
         steps.extend(tester.respond(&[Pattern {
             load,
             cycles: vec![cycle.clone()],
+            stream: None,
             ..pattern.clone()
         }]));
     }
@@ -124,6 +129,10 @@ impl<'a> ThroughTap<'a> {
             Err("the protocol's `[tap]` does not fit the design's ports".into())
         } else if cells.iter().filter(|it| **it == [None; 3]).count() > 5 {
             Err("a port has no boundary cell".into())
+        } else if patterns.iter().any(|it| it.stream.is_some())
+            && tap.stream.map(|it| it.shifts) != Some(access.shifts(true))
+        {
+            Err("the protocol's `[tap]` does not fit its compression".into())
         } else {
             let quiet_clocks = quiet_clocks(netlist, access);
             Ok(Self { access, tap, cells, boundary_length, patterns, quiet_clocks })
@@ -149,7 +158,7 @@ impl<'a> ThroughTap<'a> {
 
     /// What to load, and what the next scan must give. Where a pulse could show at an output, the pattern
     /// comes twice: without its pulses for the outputs, and with them.
-    fn scans(&self, pattern: &Pattern) -> Vec<[Vec<Logic>; 2]> {
+    fn scans(&self, pattern: &Pattern) -> Vec<Scan> {
         let (access, cycle) = (self.access, &pattern.cycles[0]);
         let is_clock = |port: &usize| access.clocks.iter().any(|clock| clock.port == *port);
         let scan = |pulses: bool, measures: bool| {
@@ -169,6 +178,11 @@ impl<'a> ThroughTap<'a> {
                     enable.inspect(|&it| seen[it] = Logic::One);
                 }
             }
+            if let Some(stream) = &pattern.stream {
+                let inputs = stream.inputs.iter().map(|&bit| Logic::from(bit));
+                let outputs = stream.outputs.iter().map(|&bit| if pulses { bit } else { Logic::X });
+                return [inputs.chain(given).collect(), outputs.chain(seen).collect()];
+            }
             let unknown = vec![Logic::X; pattern.unload.len()];
             let unload = if pulses { &pattern.unload } else { &unknown };
             [self.register(&pattern.load, false, given), self.register(unload, true, seen)]
@@ -179,20 +193,67 @@ impl<'a> ThroughTap<'a> {
         }
     }
 
-    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
-        let length = self.boundary_length + self.access.cells.len() + self.access.chains.len();
-        let (mut expected, idle) = (vec![Logic::X; length], [vec![Logic::X; length], Vec::new()]);
-        let scans =
-            self.patterns.iter().flat_map(|it| self.scans(it)).chain([idle]).map(|[load, next]| {
-                let tdi: Bits = load.iter().map(|&bit| bit == Logic::One).collect();
-                Step::checked(
-                    tdi,
-                    std::mem::replace(&mut expected, next).into_iter().map(Logic::known),
-                )
-            });
-        let instruction = (self.tap.instruction, self.tap.instruction_length.into());
-        let opening = opening(self.tap.idcode, self.boundary_length, instruction);
-        let steps = opening.into_iter().chain(scans).chain([Op::Reset.into()]);
-        svf::write_steps(out, "Applies the scan patterns through the TAP.", steps)
+    /// The scans of one kind of pattern, and a last one that only unloads. Each has what comes out
+    /// while it goes in.
+    fn overlapped(&self, is_compressed: bool) -> Vec<Scan> {
+        let own = self.patterns.iter().filter(|it| it.stream.is_some() == is_compressed);
+        let mut scans: Vec<_> = own.flat_map(|it| self.scans(it)).collect();
+        let Some(unknown) = scans.first().map(|it| vec![Logic::X; it[0].len()]) else {
+            return scans;
+        };
+        scans.push([unknown.clone(), Vec::new()]);
+        scans.iter_mut().fold(unknown, |before, [_, next]| std::mem::replace(next, before));
+        scans
     }
+
+    pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        let length = self.tap.instruction_length.into();
+        let (frames, scans) = (self.overlapped(true), self.overlapped(false));
+        let stream = self.tap.stream.filter(|_| !frames.is_empty());
+        let first = stream.map_or(self.tap.instruction, |it| it.instruction);
+        let mut steps = opening(self.tap.idcode, self.boundary_length, (first, length));
+        if let Some(stream) = stream {
+            steps.extend(streamed(stream.mode, frames));
+            let instruction = bits::of(self.tap.instruction.into(), length);
+            steps.extend(
+                (!scans.is_empty()).then(|| Register::Instruction.scan(instruction, false).into()),
+            );
+        }
+        let steps = steps.into_iter().chain(scans.into_iter().map(|it| step(it, State::Idle)));
+        svf::write_steps(
+            out,
+            "Applies the scan patterns through the TAP.",
+            steps.chain([Op::Reset.into()]),
+        )
+    }
+}
+
+fn step([given, due]: Scan, end: State) -> Step {
+    let tdi = given.into_iter().map(|bit| bit == Logic::One).collect();
+    let mut step = Step::checked(tdi, due.into_iter().map(Logic::known));
+    if let Op::Scan(scan) = &mut step.op {
+        scan.end = end;
+    }
+    step
+}
+
+/// Frames as a TAP takes them, with each answer one step late.
+fn streamed(framing: Framing, frames: Vec<Scan>) -> Vec<Step> {
+    let is_plain = framing == Framing::Plain;
+    let mut steps =
+        vec![Op::Mark(if is_plain { Mark::UnledStreams } else { Mark::Streams }).into()];
+    // A start bit, or a scan that only leads to Pause-DR.
+    let opening = [vec![(framing == Framing::StartBit).into()], vec![Logic::X]];
+    steps.extend((!is_plain).then(|| step(opening, State::DrPause)));
+    let (count, mut late) = (frames.len(), Logic::X);
+    for (number, mut frame) in frames.into_iter().enumerate() {
+        let is_last = is_plain || number + 1 == count;
+        let spare = if is_last { 1 } else { framing.spare_steps() };
+        frame.iter_mut().for_each(|bits| bits.resize(bits.len() + spare, Logic::X));
+        frame[1].insert(0, late);
+        late = frame[1].pop().unwrap_or(Logic::X);
+        steps.push(step(frame, if is_last { State::Idle } else { State::DrPause }));
+    }
+    steps.push(Op::Mark(Mark::Registers).into());
+    steps
 }

@@ -1,9 +1,9 @@
 //! The options of `insert --tap`, `gen tap` and `gen pld`.
 
 use sensitize::hardware::Device;
-use sensitize::{Tap, TapOptions};
+use sensitize::{DaisyChain, Tap, TapOptions};
 
-use crate::args::number;
+use crate::args::{number, one_of};
 use crate::terminal::Page;
 
 fn idcode(text: &str) -> Result<u32, &'static str> {
@@ -28,11 +28,20 @@ pub struct InsertedTapArgs {
     /// Add no tri-state drivers, and so no HIGHZ
     #[arg(long, requires = "tap")]
     no_highz: bool,
+    /// Let compressed patterns pass devices before this one in a chain; see docs/compression.md on a patent
+    #[arg(long, value_name = "MODE", requires_all = ["tap", "compress"], value_parser = one_of(&[
+        ("pause", DaisyChain::Pause),
+        ("start-bit", DaisyChain::StartBit),
+        ("pause-detector", DaisyChain::PauseDetector),
+    ]))]
+    daisy_chain: Option<DaisyChain>,
 }
 
 impl InsertedTapArgs {
     pub fn options(&self) -> Option<TapOptions> {
-        self.tap.then(|| options(self.idcode, self.no_highz))
+        let mut options = self.tap.then(|| options(self.idcode, self.no_highz))?;
+        options.daisy_chain = self.daisy_chain;
+        Some(options)
     }
 }
 

@@ -1,5 +1,6 @@
 //! JTAG, against OpenOCD and against netlists that Icarus Verilog runs at the end of a cable.
 
+mod daisy;
 mod files;
 mod openocd;
 mod pld;
@@ -14,5 +15,6 @@ pub fn register(suite: &mut Suite) {
     files::register(suite);
     openocd::register(suite);
     tap::register(suite);
+    daisy::register(suite);
     pld::register(suite);
 }

@@ -19,7 +19,7 @@ const PARTS: [(&str, usize, &str); 3] = [
 ];
 
 /// It listens on no port but `tcl`.
-fn arguments(port: &str, tcl: &str, script: &str) -> Vec<String> {
+pub fn arguments(port: &str, tcl: &str, script: &str) -> Vec<String> {
     let script = format!(
         "bindto 127.0.0.1; gdb_port disabled; telnet_port disabled; tcl_port {tcl}; adapter driver remote_bitbang; \
          remote_bitbang host 127.0.0.1; remote_bitbang port {port}; transport select jtag; {script}"
@@ -93,6 +93,11 @@ fn served(scratch: &Scratch) -> Verdict<(Process, String)> {
         "jtag serve --port 0 --design pld/netlist.v --drive PA1=0 --drive PA2=1 --bsdl",
     ));
     server.args(PARTS.map(|it| shared("corpus/bsdl").join(it.0))).current_dir(scratch.path(""));
+    serving(&mut server)
+}
+
+/// Starts `jtag serve`, and gives its port.
+pub fn serving(server: &mut Command) -> Verdict<(Process, String)> {
     let mut server = Process(server.stdout(Stdio::piped()).stderr(Stdio::null()).spawn().unwrap());
     let line = BufReader::new(server.0.stdout.take().unwrap()).lines().next().unwrap().unwrap();
     let port = line.strip_prefix("listening on 127.0.0.1:").ok_or(line.clone())?;

@@ -116,6 +116,25 @@ pub fn register(suite: &mut Suite) {
             .judge()
         });
     }
+    let awkward = [
+        "two_clocks_and_both_edges",
+        "from_gates",
+        "falling_clock",
+        "resets",
+        "clock_as_data",
+        "tri_states",
+    ];
+    let modes =
+        ["", "--daisy-chain pause", "--daisy-chain start-bit", "--daisy-chain pause-detector"];
+    for (case, mode) in
+        CASES.iter().filter(|it| awkward.contains(&it.name)).zip(modes.into_iter().cycle())
+    {
+        suite.add(format!("jtag::tap::compressed::{}", case.name), &TOOLS, move || {
+            let command =
+                format!("flow design.v --tap --compress 1 --max-length 1 {mode} {}", case.options);
+            Made::new(&module(case.body), &library(), &command)?.judge()
+        });
+    }
     suite.add("jtag::tap::runs_a_self_test", &TOOLS, move || {
         let command = "insert design.v --tap --bist-patterns 12 --chains 4";
         let mut made = Made::new(&example("uart"), &library(), command)?;

@@ -1,4 +1,4 @@
-//! A flat netlist of the example cells, simulated step by step with at most one fault.
+//! A netlist of the example cells, simulated step by step with at most one fault.
 //!
 //! Values are 0 or 1. Each of a word's 64 bits is a part that powered up in another state.
 
@@ -96,19 +96,41 @@ impl Design {
     pub fn read(verilog: &str) -> Self {
         let mut design = Self::default();
         let lines = verilog.lines().map(|line| line.split("//").next().unwrap());
-        for statement in lines.collect::<Vec<_>>().join(" ").split(';') {
-            let words = statement.split(|c: char| c.is_whitespace() || "(),=\\".contains(c));
-            match words.filter(|word| !word.is_empty()).collect::<Vec<_>>()[..] {
-                [] | ["module" | "endmodule" | "input" | "output" | "wire", ..] => {}
-                ["assign", to, from] => design.add("assign", to, &[".Y", to, ".A", from]),
-                [kind, name, ref pins @ ..] => design.add(kind, name, pins),
-                _ => panic!("the judge cannot read `{statement}`"),
-            }
-        }
+        let text = lines.collect::<Vec<_>>().join(" ");
+        let modules: Vec<_> = text.split("endmodule").filter(|it| !it.trim().is_empty()).collect();
+        design.inline(&modules, modules[modules.len() - 1], "", &[]);
         for net in design.nets.keys() {
             number(&mut design.sites, net);
         }
         design
+    }
+
+    /// Adds a module's cells under `path`, with its ports on the nets that `ports` give.
+    fn inline(&mut self, modules: &[&str], module: &str, path: &str, ports: &[&str]) {
+        let outer =
+            |word: &str| match ports.iter().position(|it| it.strip_prefix('.') == Some(word)) {
+                Some(at) => ports[at + 1].to_owned(),
+                None if word.starts_with(['.', '1']) => word.to_owned(),
+                None => format!("{path}{word}"),
+            };
+        for statement in module.split(';') {
+            let words = statement.split(|c: char| c.is_whitespace() || "(),=\\".contains(c));
+            let words: Vec<_> = words.filter(|word| !word.is_empty()).collect();
+            let named: Vec<_> = words.iter().map(|word| outer(word)).collect();
+            let inner =
+                modules.iter().find(|it| it.split_whitespace().nth(1) == words.first().copied());
+            match (&words[..], &Vec::from_iter(named.iter().map(String::as_str))[..], inner) {
+                ([] | ["module" | "input" | "output" | "wire", ..], ..) => {}
+                (["assign", ..], &[_, to, from], _) => {
+                    self.add("assign", to, &[".Y", to, ".A", from])
+                }
+                (_, [_, name, pins @ ..], Some(inner)) => {
+                    self.inline(modules, inner, &format!("{name}/"), pins)
+                }
+                ([kind, ..], [_, name, pins @ ..], _) => self.add(kind, name, pins),
+                _ => panic!("the judge cannot read `{statement}`"),
+            }
+        }
     }
 
     fn add(&mut self, kind: &str, name: &str, pins: &[&str]) {

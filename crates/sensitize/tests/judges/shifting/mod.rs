@@ -1,14 +1,14 @@
 //! Credit through scan chains, judged by shifting every pattern through a part with each fault.
 
 mod chip;
-
-use std::collections::BTreeMap;
+mod tester;
 
 use crate::defects::table;
 use crate::product::{Files, Patterns, Scratch, argument, words};
 use crate::random::dice::Dice;
 use crate::suite::{Need, Suite, Verdict, checkout, demand, objects, shared};
 use chip::{Chip, Design, Fault};
+use tester::{Protocol, Values, apply};
 
 const DESIGNS: u64 = 12;
 
@@ -26,9 +26,16 @@ pub fn register(suite: &mut Suite) {
         ("paths", "--model path"),
         ("paths_on_shift", "--model path --launch shift"),
         ("partial_scan_at_speed", "--dont-touch r0 --dont-touch r4 --model transition"),
+        ("compressed", "--compress"),
+        ("compressed_with_unknowns", "--dont-touch r0 --no-repair --compress"),
+        ("compressed_launch_on_capture", "--model transition --compress"),
+        ("compressed_launch_on_shift", "--model transition --launch shift --compress"),
+        ("compressed_bridges", "--model bridge --compress"),
+        ("compressed_cell_defects", "--model cell --compress"),
     ] {
         suite.add(format!("shifting::{name}"), &[], move || {
-            let objections: Vec<_> = (0..DESIGNS)
+            let is_slow = options.contains("--compress") && !Need::Long.is_met();
+            let objections: Vec<_> = (0..if is_slow { DESIGNS / 4 } else { DESIGNS })
                 .filter_map(|seed| {
                     let objection = flow(seed, options).and_then(|it| judge(&it)).err()?;
                     Some(format!("design {seed}: {objection}"))
@@ -57,6 +64,17 @@ pub fn register(suite: &mut Suite) {
             objects(edited("patterns.txt", wrong), "a good part fails")?;
         }
         Ok(())
+    });
+    suite.add("shifting::objects_to_a_fault_that_the_compactor_hides", &[], || {
+        // The sums of a channel are left uncompared, so only the pins show anything.
+        let mut files = flow(0, "--compress")?;
+        let bits = files.patterns().outputs.iter().filter(|it| it.contains('#')).count();
+        let blank = |line: &str| match line.starts_with(['#', 'i', 'o']) {
+            true => format!("{line}\n"),
+            false => format!("{}{}\n", &line[..line.len() - bits], "X".repeat(bits)),
+        };
+        files.0.insert("patterns.txt".into(), files.0["patterns.txt"].lines().map(blank).collect());
+        objects(judge(&files), "escapes")
     });
     suite.add("shifting::tetramax_b15_grades_as_its_header_says", &[Need::Shared], || {
         let file = |name: &str| argument(shared("corpus/stil").join(name));
@@ -129,157 +147,18 @@ fn random_design(seed: u64) -> String {
 fn flow(seed: u64, options: &str) -> Verdict<Files> {
     let scratch = Scratch::new();
     scratch.write("top.v", &random_design(seed));
-    let mut arguments = words(&format!("top.v --chains {} {options} --lib", 1 + seed % 2));
+    let count = 1 + seed % 2;
+    let chains = if options.ends_with("--compress") {
+        format!("{count} --chains 4")
+    } else {
+        format!("--chains {count}")
+    };
+    let mut arguments = words(&format!("top.v {options} {chains} --lib"));
     arguments.push(argument(checkout("examples/cells.lib")));
     if options.contains("--model cell") {
         arguments.extend(["--cells".into(), argument(checkout("examples/cells.spice"))]);
     }
     scratch.sensitize("flow", &arguments)
-}
-
-#[derive(Default)]
-struct Chain {
-    input: String,
-    output: String,
-    cells: Vec<String>,
-}
-
-#[derive(Default)]
-struct Protocol {
-    /// With the clocks off.
-    in_shift: BTreeMap<String, bool>,
-    clocks: Vec<String>,
-    chains: Vec<Chain>,
-}
-
-impl Protocol {
-    fn read(text: &str) -> Self {
-        let mut protocol = Self::default();
-        let (mut table, words) = ("", words(&text.replace(['"', ','], " ").replace("= [", "= ")));
-        let mut words = words.iter().map(|word| word.as_str()).peekable();
-        while let Some(key) = words.next() {
-            if key.starts_with('[') {
-                table = key;
-                protocol.chains.extend((key == "[[chain]]").then(Chain::default));
-            }
-            if words.next_if_eq(&"=").is_none() {
-                continue;
-            }
-            let value = words.next().unwrap();
-            match (table, key, protocol.chains.last_mut()) {
-                ("[hold]" | "[shift]" | "[reset]", ..) => {
-                    protocol.in_shift.insert(key.into(), value == "1");
-                }
-                (_, "pin", _) => protocol.clocks.push(value.into()),
-                (_, "off", _) => {
-                    protocol.in_shift.insert(protocol.clocks.last().unwrap().clone(), value == "1");
-                }
-                (_, "scan_in", Some(chain)) => chain.input = value.into(),
-                (_, "scan_out", Some(chain)) => chain.output = value.into(),
-                (_, "cells", Some(chain)) => {
-                    chain.cells.push(value.into());
-                    chain.cells.extend(words.by_ref().take_while(|&it| it != "]").map(Into::into));
-                }
-                _ => {}
-            }
-        }
-        protocol
-    }
-}
-
-type Values<'a> = BTreeMap<&'a str, u8>;
-
-struct Tester<'a> {
-    protocol: &'a Protocol,
-    chip: Chip<'a>,
-    /// The parts that have failed.
-    failed: u64,
-}
-
-impl Tester<'_> {
-    fn pulse(&mut self, clocks: &[&str], is_on: bool) {
-        for &clock in clocks {
-            self.chip.drive(clock, self.protocol.in_shift[clock] != is_on);
-        }
-        self.chip.settle();
-    }
-
-    /// Loads one pattern while it unloads the one before.
-    fn shift(&mut self, load: &Values, unload: &Values) {
-        let Protocol { in_shift, clocks, chains } = self.protocol;
-        let clocks: Vec<_> = clocks.iter().map(String::as_str).collect();
-        in_shift.iter().for_each(|(pin, &value)| self.chip.drive(pin, value));
-        let longest = chains.iter().map(|chain| chain.cells.len()).max().unwrap();
-        let value = |values: &Values, cell: Option<&String>| {
-            cell.and_then(|cell| values.get(cell.as_str())).copied().unwrap_or(b'X')
-        };
-        for step in 0..longest {
-            for chain in chains {
-                self.chip
-                    .drive(&chain.input, value(load, chain.cells.get(longest - 1 - step)) == b'1');
-            }
-            self.chip.settle();
-            for chain in chains {
-                let expected = value(unload, chain.cells.iter().nth_back(step));
-                self.failed |= self.chip.differs(&chain.output, expected);
-            }
-            self.pulse(&clocks, true);
-            self.pulse(&clocks, false);
-        }
-    }
-
-    fn capture<'a>(&mut self, applied: &Values<'a>, expected: &Values) {
-        let is_cell =
-            |name: &str| self.protocol.chains.iter().flat_map(|it| &it.cells).any(|it| it == name);
-        let outputs: Vec<_> = expected.iter().filter(|it| !is_cell(it.0)).collect();
-        let split = |column: &'a str| match column.split_once('@') {
-            Some((name, number)) => (name, number.parse::<usize>().unwrap() - 1),
-            None => (column, 0),
-        };
-        let last = applied.iter().filter(|it| *it.1 != b'-').map(|it| split(it.0).1).max().unwrap();
-        let mut history = [0; 3];
-        for cycle in 0..=last {
-            let mut pulses = Vec::new();
-            for (&column, &value) in applied {
-                let (name, its_cycle) = split(column);
-                match value {
-                    _ if its_cycle != cycle || value == b'-' => {}
-                    b'P' => pulses.push(name),
-                    _ if !is_cell(name) => self.chip.drive(name, value == b'1'),
-                    _ if cycle == 1 => self.chip.overwrite(name, value == b'1'),
-                    _ => {}
-                }
-            }
-            for (phase, arrived) in history.iter_mut().enumerate() {
-                self.chip.a_period_ago = (cycle == last && last > 0).then_some(*arrived);
-                self.pulse(&pulses, phase == 1);
-                let is_measure = phase == 0 && cycle == last;
-                self.chip.race(is_measure);
-                for &(port, &value) in &outputs {
-                    let differs = self.chip.differs(port, value);
-                    self.failed |= if is_measure { differs } else { 0 };
-                }
-                *arrived = self.chip.arriving;
-            }
-        }
-        self.chip.a_period_ago = None;
-    }
-}
-
-/// The parts that fail the test.
-fn apply(protocol: &Protocol, chip: Chip, patterns: &[[Values; 2]]) -> u64 {
-    let (mut tester, nothing) = (Tester { protocol, chip, failed: 0 }, Values::new());
-    let mut unload = &nothing;
-    for [applied, expected] in patterns {
-        tester.shift(applied, unload);
-        tester.capture(applied, expected);
-        unload = expected;
-        if tester.failed == !0 {
-            break;
-        }
-    }
-    tester.shift(&nothing, unload);
-    tester.failed
 }
 
 fn named<'a>(names: &'a [String], values: &[u8]) -> Values<'a> {

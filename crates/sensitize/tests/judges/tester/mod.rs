@@ -20,7 +20,7 @@ pub fn register(suite: &mut Suite) {
             let name = name.clone();
             let needs = &needs[..3 + usize::from(is_large)];
             suite.add(format!("tester::{name}::{model}"), needs, move || {
-                Case::of_corpus(&name, model, is_large)?.judge(model, 2)
+                Case::of_corpus(&name, &format!("--model {model}"), is_large)?.judge(model, 2)
             });
         }
     }
@@ -38,9 +38,39 @@ pub fn register(suite: &mut Suite) {
             Case::awkward(options)?.judge(&words(options)[1], 20)
         });
     }
+    compressed(suite);
     suite.add("tester::plusargs_choose_patterns", &[Need::Icarus], plusargs_choose_patterns);
     suite.add("tester::objects_to_wrong_results", &[Need::Icarus], objects_to_wrong_results);
     suite.add("tester::kyupy_reads_our_stil", &[Need::Kyupy], kyupy_reads_our_stil);
+}
+
+fn compressed(suite: &mut Suite) {
+    let needs = [Need::Shared, Need::Icarus, Need::Yosys, Need::Long];
+    for (label, name, options, faults) in [
+        ("bank", SMALL[2], "--model stuck --chains 8 --compress 1", 12),
+        ("bank_at_speed", SMALL[2], "--model transition --chains 8 --compress 2", 0),
+        ("gcd_with_bypass", SMALL[0], "--model stuck --chains 12 --compress 1", 4),
+        (
+            "gcd_in_parallel",
+            SMALL[0],
+            "--model transition --chains 12 --compress 1 --parallel-bench",
+            0,
+        ),
+    ] {
+        suite.add(format!("tester::compressed::{label}"), &needs[..3], move || {
+            let case = Case::of_corpus(name, options, false)?;
+            let bypassing = &case.files.summary()["compression"]["bypass_patterns"];
+            demand!(label.starts_with("bank") || *bypassing != 0, "no pattern is in bypass");
+            case.judge(&words(options)[1], faults)
+        });
+    }
+    // Its RAMs are left to give X, and every bit of some patterns is shifted.
+    suite.add("tester::compressed::tinyRocket_with_unknowns", &needs, || {
+        let mut case =
+            Case::of_corpus("tinyRocket_nangate45.v", "--compress 2 --no-repair", false)?;
+        case.is_large = true;
+        case.passes()
+    });
 }
 
 /// A scanned design and its tests.
@@ -56,11 +86,11 @@ struct Case {
 }
 
 impl Case {
-    fn of_corpus(name: &str, model: &str, is_large: bool) -> Verdict<Self> {
+    fn of_corpus(name: &str, options: &str, is_large: bool) -> Verdict<Self> {
         let scratch = Scratch::new();
         let libraries = corpus::library_arguments(name);
         let form = if is_large { "--parallel-bench" } else { "" };
-        let mut arguments = words(&format!("--effort fast --model {model} {form}"));
+        let mut arguments = words(&format!("--effort fast {options} {form}"));
         arguments.push(argument(corpus::netlist(name)));
         let files = scratch.sensitize("flow", &[arguments, libraries.clone()].concat())?;
         let netlist = files.0["netlist.v"].clone();

@@ -1,11 +1,11 @@
 //! `sensitize jtag play` and `svf`.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use sensitize_jtag::bsdl::Part;
 use sensitize_jtag::chain::Chain;
 use sensitize_jtag::pins::Pins;
-use sensitize_jtag::svf::{self, Checked, Mismatch, Padding, Played, Player};
+use sensitize_jtag::svf::{self, Checked, Mismatch, Padding, Played, Player, StepWriter};
 use sensitize_text::{Diagnostic, Output, counted};
 use serde_json::json;
 
@@ -34,7 +34,7 @@ pub struct Args {
     cable: CableArgs,
 }
 
-/// Check an SVF file, and write it again in a regular form
+/// Check an SVF file, and write it again in a regular form, or padded for a chain
 #[derive(clap::Args)]
 pub struct RewriteArgs {
     /// The SVF file
@@ -42,9 +42,77 @@ pub struct RewriteArgs {
     /// The new file
     #[arg(short, long, value_name = "FILE")]
     output: PathBuf,
+    /// Pad it for this device of the chain that --bsdl lists: its number from 0 at TDI, or its entity
+    #[arg(long, requires = "bsdl")]
+    device: Option<String>,
+    /// The chain's BSDL files, from TDI to TDO
+    #[arg(long, value_name = "FILE", num_args = 1.., requires = "device")]
+    bsdl: Vec<PathBuf>,
+}
+
+/// Refuses a file that cannot be padded, and warns of one that will fail.
+fn check_padding(
+    file: &Path,
+    checked: &Checked,
+    padding: Option<Padding>,
+    terminal: &Terminal,
+) -> sensitize::Result<()> {
+    let at = |line, message: &str| Diagnostic::new(message).in_file(file.display()).on_line(line);
+    if let Some(line) = checked.padded_on {
+        return Err(at(line, "the file has its own header or trailer for the chain")
+            .with_help("leave out --device")
+            .into());
+    }
+    if let Some(line) = checked.unled_on.filter(|_| padding.is_some_and(|it| it.leading() > 0)) {
+        let problem = at(
+            line,
+            "these compressed patterns will fail, since a device is between TDI and theirs",
+        );
+        terminal.warn(&[problem
+            .with_help("the chip needs a TAP from `insert --daisy-chain MODE`")
+            .into()]);
+    }
+    Ok(())
+}
+
+/// For players that know nothing of streams, or of a device's place.
+fn pad(args: &RewriteArgs, terminal: &Terminal) -> Outcome {
+    let checked = svf::check(&args.file, |_| {})?;
+    if let Some(problem) = checked.unplayable {
+        return Err(problem.into());
+    }
+    let chain = Chain::listed(&args.bsdl)?;
+    let place = chain.choose(args.device.as_deref(), |_| true)?;
+    let padding = chain.padding(place)?;
+    check_padding(&args.file, &checked, Some(padding), terminal)?;
+    let mut output = Output::sparing(args.bsdl.iter().chain([&args.file]).map(PathBuf::as_path));
+    let mut read = Ok(());
+    output.write(&args.output, |out| {
+        let title =
+            format!("For device {place}, from 0 at TDI, of a chain of {}.", chain.devices.len());
+        let (mut writer, mut written) = (StepWriter::new(out, &title)?, Ok(()));
+        read = svf::padded(&args.file, padding, |step| {
+            if written.is_ok() {
+                written = writer.add(step);
+            }
+        });
+        written
+    })?;
+    read.and_then(|()| output.commit())?;
+    let device = chain.name(place);
+    Ok(terminal.show(
+        &json!({"commands": checked.commands, "device": device}),
+        Status::Done,
+        |page| {
+            page.line(format!("Wrote {}, padded for {device}", args.output.display()));
+        },
+    ))
 }
 
 pub fn rewrite(args: &RewriteArgs, terminal: &Terminal) -> Outcome {
+    if args.device.is_some() {
+        return pad(args, terminal);
+    }
     let (mut output, mut checked) =
         (Output::sparing([args.file.as_path()]), Ok(Checked::default()));
     output.write(&args.output, |out| {
@@ -76,9 +144,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         return Ok(show(args, (&checked, None), &|_| String::new(), terminal));
     } else if let Some(problem) = checked.unplayable {
         return Err(problem.into());
-    } else if let Some(line) = checked.padded_on.filter(|_| args.device.is_some()) {
-        let problem = Diagnostic::new("the file has its own header or trailer for the chain");
-        return Err(in_file(problem).on_line(line).with_help("leave out --device").into());
+    } else if args.device.is_some() {
+        check_padding(&args.file, &checked, None, terminal)?;
     }
     let (mut cable, chain) = match args.device.is_some() || !args.cable.board.bsdl.is_empty() {
         true => args.cable.find(terminal).map(|(cable, chain)| (cable, Some(chain)))?,
@@ -94,6 +161,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             Pins { cable: &mut *cable, part, padding: own, pin_map: None }.preload_present()?;
         }
         if args.device.is_some() {
+            check_padding(&args.file, &checked, Some(own), terminal)?;
             (padding, chosen) = (own, Some(chain.name(place)));
         }
     }
