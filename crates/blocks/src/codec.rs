@@ -77,9 +77,9 @@ impl Codec {
         Ok(Self { sums: shifter::taps(lfsr, 1, chains, longest)?, channels, stages })
     }
 
-    /// The flip-flops that lead to the chains.
+    /// The flip-flops whose values before a shift lead to the chains.
     pub fn flip_flops(&self) -> usize {
-        self.stages + self.channels.iter().flatten().filter(|&&it| it != Head::Same).count()
+        self.stages + self.channels.iter().flatten().filter(|&&it| it == Head::Skewed).count()
     }
 
     /// The inputs are the clock, `compress`, each channel, each chain's end, and what each chain

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView};
-use sensitize_sim::{FaultList, PinFault, Random, Status};
+use sensitize_sim::{FaultKind, FaultList, PinFault, Random, Status};
 
 use crate::{Access, Pattern, Tester};
 
@@ -93,6 +93,12 @@ fn is_shut(parts: &Parts<'_>, cell: CellId, pin: usize, levels: &[Option<bool>])
 }
 
 impl Tester<'_> {
+    /// The cells that a slow site may upset in ways that the model does not follow. In a compactor
+    /// that could cancel what it does follow.
+    pub(crate) fn doubted_cells(&self) -> Vec<usize> {
+        if self.kind == FaultKind::Transition { trailing_cells(self) } else { Vec::new() }
+    }
+
     /// By site, whether it leads to a cell on the trailing edge of its clock. The model lets only the
     /// leading edge see a slow site, so it proves nothing of those.
     pub fn trailing_sites(&self) -> Vec<bool> {
@@ -104,19 +110,24 @@ impl Tester<'_> {
     }
 }
 
+/// The scan cells that take their data as a pulse ends.
+fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
+    let (netlist, timeline) = (tester.parts.netlist, tester.access.shift_timeline());
+    let mut view = ShiftView::new(tester.parts, &timeline);
+    let is_trailing = |&cell: &usize| {
+        let scan = &tester.access.cells[cell];
+        let clock = netlist.type_of(scan.cell).storage[scan.bit].trigger.expr().and_then(Expr::as_pin);
+        clock.is_some_and(|(pin, falls)| netlist[scan.cell].pins[pin].is_some_and(|net| view.idle(net) == (!falls).into()))
+    };
+    (0..tester.access.cells.len()).filter(is_trailing).collect()
+}
+
 fn trailing_sites(tester: &Tester<'_>) -> Vec<bool> {
     let Parts { netlist, wiring, sites, .. } = tester.parts;
-    let timeline = tester.access.shift_timeline();
-    let mut view = ShiftView::new(tester.parts, &timeline);
     let mut waiting = Vec::new();
-    for scan in &tester.access.cells {
-        let (nets, storage) =
-            (&netlist[scan.cell].pins, &netlist.type_of(scan.cell).storage[scan.bit]);
-        if let Some((pin, falls)) = storage.trigger.expr().and_then(Expr::as_pin)
-            && nets[pin].is_some_and(|net| view.idle(net) == (!falls).into())
-        {
-            waiting.extend(storage.data.pins().into_iter().map(|pin| (scan.cell, pin)));
-        }
+    for scan in trailing_cells(tester).into_iter().map(|cell| &tester.access.cells[cell]) {
+        let pins = netlist.type_of(scan.cell).storage[scan.bit].data.pins();
+        waiting.extend(pins.into_iter().map(|pin| (scan.cell, pin)));
     }
     let mut leads_there = vec![false; sites.count()];
     while let Some((cell, pin)) = waiting.pop() {

@@ -94,7 +94,9 @@ impl Tester<'_> {
     /// `frames` is the most captures in a pattern, where flip-flops are on no chain.
     pub fn plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
         let mut plans = self.all_plans(at_speed, frames)?;
-        plans.iter_mut().for_each(|plan| plan.timeline.masked |= self.compression.is_some());
+        if let Some(doubted) = self.compression.map(|_| self.doubted_cells()) {
+            plans.iter_mut().for_each(|it| (it.timeline.masked, it.timeline.doubted) = (true, doubted.clone()));
+        }
         Ok(plans)
     }
 

@@ -267,7 +267,9 @@ impl<'a> Tester<'a> {
         for (timeline, members) in &mut groups {
             match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some())
             {
-                Some(it) => (timeline.masked, timeline.sums) = (true, it.groups.clone()),
+                Some(it) => {
+(timeline.masked, timeline.sums) = (true, it.groups.clone());
+ timeline.doubted = self.doubted_cells(); }
                 None => timeline.masked = members.iter().any(hides),
             }
         }

@@ -41,8 +41,9 @@ pub fn learn(
         scanned: [&scanned[..], &others].concat(),
         ..access.compressing(enable).shift_timeline()
     };
-    let (chains, channels, mut logic) = cut_out(access, &Unrolled::new(parts, &timeline, false));
-    let flip_flops: Vec<_> = logic.stages.iter().map(|stage| others[stage.number]).collect();
+    let unrolled = Unrolled::new(parts, &timeline, false);
+    let (chains, channels, mut logic) = cut_out(access, &unrolled);
+    let mut flip_flops: Vec<_> = logic.stages.iter().map(|stage| others[stage.number]).collect();
     if logic.feeding() == 0 {
         return Err(problem("no register feeds the chains while it is 1".into()));
     }
@@ -51,6 +52,11 @@ pub fn learn(
         problem(format!("`{name}` is neither cleared nor kept while it is 0"))
     })?;
     logic.set_cleared(states);
+    // One that a cell on the trailing edge reads has passed its bit on within the shift.
+    let next = |flop: usize| unbuffered(&unrolled.graph, unrolled.graph.observed()[unrolled.measured.len() + flop]).node();
+    let heads: FxHashSet<_> = chains.iter().map(|chain| next(chain.cells.start)).collect();
+    let passing = others.iter().zip(scanned.len()..).filter(|it| heads.contains(&next(it.1)));
+    flip_flops.extend(Vec::from_iter(passing.map(|it| *it.0).filter(|it| !flip_flops.contains(it))));
     let longest = chains.iter().map(|it| it.cells.len()).max().unwrap_or(0);
     let shifts = shifts.unwrap_or(usual_shifts(longest, logic.feeding(), channels.len()));
     let width = shifts.saturating_mul(channels.len());

@@ -54,4 +54,6 @@ pub struct Timeline {
     pub masked: bool,
     /// If there are any, only the sum of each of these sets of scanned bits is seen.
     pub sums: Vec<Vec<usize>>,
+    /// The scanned bits that are taken to end at X, in ascending order.
+    pub doubted: Vec<usize>,
 }

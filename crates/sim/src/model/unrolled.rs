@@ -145,8 +145,11 @@ fn observe(machine: &mut Machine<'_>, timeline: &Timeline, ports: &[usize]) -> V
     let measure = machine.marks.last().map_or(0, |marks| marks.start);
     let mut values: Vec<_> =
         ports.iter().map(|&port| machine.at(measure, |machine| machine.port(port))).collect();
-    for &(cell, bit) in &timeline.scanned {
-        let [value, _] = machine.at(machine.last(), |machine| machine.state(cell, bit));
+    for (number, &(cell, bit)) in timeline.scanned.iter().enumerate() {
+        let value = match timeline.doubted.binary_search(&number) {
+            Ok(_) => machine.builder.unknown(),
+            Err(_) => machine.at(machine.last(), |machine| machine.state(cell, bit))[0],
+        };
         values.push((value, Lit::FALSE));
     }
     let read = |(value, floating)| {

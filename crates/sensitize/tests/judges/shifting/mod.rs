@@ -20,6 +20,7 @@ pub fn register(suite: &mut Suite) {
         ("launch_on_shift", "--model transition --launch shift"),
         ("enhanced_scan", "--model transition --launch enhanced"),
         ("partial_scan", "--dont-touch r0 --dont-touch r4"),
+        ("unrepaired", "--no-repair"),
         ("bridges", "--model bridge"),
         ("cell_defects", "--model cell"),
         ("cell_defects_on_shift", "--model cell --launch shift"),
