@@ -3,12 +3,11 @@
 //! The search sees each cell by itself. Simulation sees the compactor's sums, with a mask input for
 //! each cell, so it counts what masks hide and what cancels. A row has the stream after the inputs.
 
+use sensitize_gf2::Equations;
 use sensitize_netlist::Logic;
 use sensitize_scan::Procedure;
 use sensitize_scan::compression::{Channel, Compression};
 use sensitize_sim::{Graph, Lit, Random};
-
-use crate::equations::Equations;
 
 pub struct Codec<'a> {
     compression: &'a Compression,
@@ -151,7 +150,7 @@ impl<'a> Codec<'a> {
 
     /// Turns 64 fills of the inputs into rows, with the cells and masks that 64 solutions give.
     pub fn fill(&self, words: &mut Vec<[u64; 2]>, equations: &Equations, random: &mut Random) {
-        let streams = equations.solve(random);
+        let streams = equations.solve(|| random.bits());
         let loaded = self.compression.expand(&streams);
         for channel in &self.compression.channels {
             let masks: Vec<_> =

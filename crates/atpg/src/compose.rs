@@ -1,11 +1,11 @@
 //! Building one pattern: its first faults, then as many others as fit.
 
+use sensitize_gf2::Equations;
 use sensitize_sim::{Lit, Patterns, Random};
 
 use crate::Job;
 use crate::codec::Masking;
 use crate::cube::{Cube, Outcome};
-use crate::equations::Equations;
 use crate::outlets::{Candidate, Outlets};
 use crate::replay::Replay;
 use crate::search::Search;

@@ -11,7 +11,6 @@ mod constraints;
 mod cube;
 mod cubes;
 mod defects;
-mod equations;
 mod fill;
 mod outlets;
 mod pack;

@@ -71,6 +71,8 @@ pub enum Job {
     Bridges,
     /// Each self-test generator, with its aliasing measured
     Bist,
+    /// Compressed scan, beside plain scan on the same pins
+    Compression,
     /// Checking large SVF files, beside OpenOCD
     Svf,
 }

@@ -47,6 +47,13 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
                 circuits.extend(named(&data.join("corpus/iscas89"), "s9234 s38417"));
                 circuits
             }
+            Job::Compression => {
+                let mut circuits = mapped(&data.join("corpus"))?;
+                let names = ["aes_sky130hd", "ibex_sky130hd", "register_bank*", "tinyRocket*"];
+                circuits.retain(|circuit| names.iter().any(|it| selects(it, &circuit.name)));
+                circuits.extend(named(&data.join("corpus/iscas89"), "s38417 s38584"));
+                circuits
+            }
             Job::Sequential => {
                 named(&data.join("corpus/iscas89"), "s298 s344 s382 s526 s1196 s1423 s1488 s5378")
             }

@@ -11,6 +11,21 @@ pub struct Summary {
     pub collapsed: Classes,
     pub test_coverage: f64,
     pub paths: Option<Paths>,
+    pub compression: Option<Compression>,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct Compression {
+    pub bypass_patterns: u64,
+    pub test: TestCost,
+    pub plain: TestCost,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct TestCost {
+    pub cycles: u64,
+    pub scan_bits: u64,
+    pub bits: u64,
 }
 
 #[derive(Debug, Deserialize, PartialEq)]
@@ -125,7 +140,8 @@ mod tests {
             {"total": 22, "detected": 16, "undetectable": 3, "untestable": 2, "undetected": 1}}"#;
         let collapsed =
             Classes { total: 22, detected: 16, undetectable: 3, untestable: 2, undetected: 1 };
-        let expected = Summary { patterns: 5, collapsed, test_coverage: 99.5, paths: None };
+        let expected =
+            Summary { compression: None, patterns: 5, collapsed, test_coverage: 99.5, paths: None };
         assert_eq!(json::<Summary>(printed).unwrap(), expected);
         assert!(json::<Summary>(r#"{"error": {"message": "no such file"}}"#).is_err());
     }

@@ -5,6 +5,7 @@
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
 mod cycles;
+mod equations;
 mod factor;
 mod fit;
 mod lfsr;
@@ -14,6 +15,7 @@ mod poly;
 mod primitive;
 mod spelling;
 
+pub use equations::Equations;
 pub use fit::{Fit, covering, generating, stepping_through};
 pub use lfsr::{Feedback, Lfsr, Sliced};
 pub use matrix::{Basis, Matrix, choices, ones, transposed};

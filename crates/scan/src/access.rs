@@ -145,7 +145,7 @@ impl Access {
             measured: true,
             masked: false,
             sums: Vec::new(),
- doubted: Vec::new(),
+            doubted: Vec::new(),
         }
     }
 

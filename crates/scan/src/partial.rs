@@ -92,11 +92,12 @@ impl Tester<'_> {
         own.into_iter().filter_map(|site| sites.net(netlist, site)).filter(|&it| it != Net::UNKNOWN)
     }
 
-    /// By net, whether it is on a cell that `start` reaches through no scan cell.
+    /// By net, whether it is on a cell that `start` reaches, up to the inputs of scan cells.
     fn nets_around(&self, start: Net) -> Vec<bool> {
         let netlist = self.parts.netlist;
-        let mut is_done = vec![false; netlist.cells.len()];
-        self.access.cells.iter().for_each(|scan| is_done[scan.cell.index()] = true);
+        let (mut is_done, mut is_scanned) =
+            (vec![false; netlist.cells.len()], vec![false; netlist.cells.len()]);
+        self.access.cells.iter().for_each(|scan| is_scanned[scan.cell.index()] = true);
         let mut cells = vec![Vec::new(); netlist.net_count()];
         for cell in netlist.cell_ids() {
             netlist[cell].pins.iter().flatten().for_each(|net| cells[net.index()].push(cell));
@@ -108,8 +109,11 @@ impl Tester<'_> {
                 .filter(|it| !std::mem::replace(&mut is_done[it.index()], true))
             {
                 for (pin, net) in netlist[cell].pins.iter().enumerate() {
-                    net.inspect(|net| is_touched[net.index()] = !net.is_constant());
-                    waiting.extend(net.filter(|_| netlist.type_of(cell).drives(pin)));
+                    let drives = netlist.type_of(cell).drives(pin);
+                    let net = net
+                        .filter(|net| !(net.is_constant() || drives && is_scanned[cell.index()]));
+                    net.inspect(|net| is_touched[net.index()] = true);
+                    waiting.extend(net.filter(|_| drives));
                 }
             }
         }

@@ -95,7 +95,9 @@ impl Tester<'_> {
     pub fn plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
         let mut plans = self.all_plans(at_speed, frames)?;
         if let Some(doubted) = self.compression.map(|_| self.doubted_cells()) {
-            plans.iter_mut().for_each(|it| (it.timeline.masked, it.timeline.doubted) = (true, doubted.clone()));
+            plans
+                .iter_mut()
+                .for_each(|it| (it.timeline.masked, it.timeline.doubted) = (true, doubted.clone()));
         }
         Ok(plans)
     }

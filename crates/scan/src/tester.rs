@@ -268,8 +268,9 @@ impl<'a> Tester<'a> {
             match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some())
             {
                 Some(it) => {
-(timeline.masked, timeline.sums) = (true, it.groups.clone());
- timeline.doubted = self.doubted_cells(); }
+                    (timeline.masked, timeline.sums) = (true, it.groups.clone());
+                    timeline.doubted = self.doubted_cells();
+                }
                 None => timeline.masked = members.iter().any(hides),
             }
         }

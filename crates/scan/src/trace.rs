@@ -7,7 +7,7 @@ use sensitize_sim::model::{
 };
 use sensitize_text::{Diagnostic, Result, counted, listed};
 
-use crate::{Access, Chain, ChainSpec, Clock, Protocol, ScanCell, compression};
+use crate::{Access, Chain, ChainSpec, Clock, CompressionSpec, Protocol, ScanCell, compression};
 
 #[derive(Debug)]
 pub struct Traced {
@@ -18,6 +18,14 @@ pub struct Traced {
 /// Binds a protocol to a design. If it lists no chains, all that reach from an input to an output
 /// are taken.
 pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
+    if let Some(CompressionSpec { enable, .. }) = &protocol.compression
+        && parts.sites.ports.iter().all(|port| port.name != enable)
+    {
+        let message = format!(
+            "this is for other hardware: `{enable}` turns its compression on, and the design has no such pin"
+        );
+        return Err(Diagnostic::new(message).with_help("give the netlist that it was made for"));
+    }
     let mut access = bind(parts, protocol)?;
     let timeline = probing(parts, &access);
     let mut tracer = Tracer::new(parts, &timeline, &access);

@@ -12,7 +12,6 @@ use sensitize_sim::{FaultKind, Model, PinFault};
 use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
 
 use crate::ScanAccess;
-use crate::compression::CodecSites;
 use crate::view::View;
 
 /// A file of patterns in any format.
@@ -88,7 +87,6 @@ impl Request<'_> {
 pub(crate) struct Scanned {
     wiring: Wiring,
     pub access: Access,
-    pub codec: CodecSites,
     pub warnings: Vec<Diagnostic>,
     is_discovered: bool,
 }
@@ -146,8 +144,7 @@ impl Scanned {
             None => return Ok(None),
         };
         drop(parts);
-        let codec = CodecSites::new(netlist, &access);
-        Ok(Some(Self { wiring, access, codec, warnings, is_discovered }))
+        Ok(Some(Self { wiring, access, warnings, is_discovered }))
     }
 
     pub fn parts<'a>(&'a self, view: &'a View<'_>, injected: &[PinFault]) -> Parts<'a> {

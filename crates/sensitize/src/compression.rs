@@ -1,10 +1,9 @@
 //! Scan compression: what to insert, what was inserted, and what it saves.
 
-use sensitize_netlist::{CellId, Netlist, ScopeId};
+use sensitize_netlist::{Netlist, ScopeId};
 use sensitize_scan::compression::Cost;
 use sensitize_scan::insert::Inserted;
 use sensitize_scan::{Access, Pattern};
-use sensitize_sim::model::{Site, Sites};
 use sensitize_text::listed;
 use serde::{Deserialize, Serialize};
 
@@ -136,43 +135,14 @@ impl Compression {
     }
 }
 
-/// The sites of the logic that compresses. No pattern is simulated through it, so its faults could
-/// earn no class.
-#[derive(Clone, Debug, Default)]
-pub(crate) struct CodecSites {
-    /// The instances that hold some of its flip-flops, and no scan cell.
-    scopes: Vec<ScopeId>,
-    enable: Option<usize>,
-}
-
-impl CodecSites {
-    pub fn new(netlist: &Netlist, access: &Access) -> Self {
-        let Some(compression) = &access.compression else { return Self::default() };
-        let mut scopes: Vec<_> =
-            compression.flip_flops.iter().map(|it| netlist[it.0].scope).collect();
-        scopes.sort_unstable();
-        scopes.dedup();
-        let above = |cell: CellId| {
-            std::iter::successors(Some(netlist[cell].scope), |&it| netlist[it].parent)
-        };
-        scopes.retain(|&scope| access.cells.iter().all(|it| above(it.cell).all(|it| it != scope)));
-        Self { enable: (!scopes.is_empty()).then_some(compression.enable), scopes }
-    }
-
-    pub fn has(&self, netlist: &Netlist, sites: &Sites, site: usize) -> bool {
-        self.enable.is_some_and(|enable| match sites.get(site) {
-            Site::Port(port) => port == enable,
-            Site::Pin(cell, _) | Site::Bit(cell) => self.scopes.contains(&netlist[cell].scope),
-        })
-    }
-
-    pub fn note(&self, netlist: &Netlist, access: &Access) -> Option<String> {
-        let pin = &access.ports[access.compression.as_ref()?.enable].name;
-        let path =
-            |&scope: &ScopeId| Some(netlist.path(netlist[scope].parent?, &netlist[scope].name));
-        Some(match listed(self.scopes.iter().filter_map(path).map(|it| format!("`{it}`"))) {
-            names if names.is_empty() => "The faults of the decompressor and the compactor are not simulated, so most count as undetected (see --exclude).".into(),
-            names => format!("Left out, and not simulated: the faults of the decompressor and the compactor in {names}, and those of `{pin}`."),
-        })
-    }
+/// What becomes of the faults of the logic that compresses.
+pub(crate) fn note(netlist: &Netlist, access: &Access) -> Option<String> {
+    let compression = access.compression.as_ref()?;
+    let path = |&scope: &ScopeId| Some(netlist.path(netlist[scope].parent?, &netlist[scope].name));
+    let names = listed(compression.scopes.iter().filter_map(path).map(|it| format!("`{it}`")));
+    let pin = &access.ports[compression.enable].name;
+    Some(match compression.scopes[..] {
+        [] => "The faults of the decompressor and the compactor are not simulated, so most count as undetected (see --exclude).".into(),
+        _ => format!("Left out, and not simulated: the faults of the decompressor and the compactor in {names}, and those of `{pin}`."),
+    })
 }

@@ -94,9 +94,7 @@ impl<'d> Job<'d> {
         if options.n_detect > 1 && view.unscanned.is_some() {
             return Err(Diagnostic::new("--n-detect is not for a test without scan"));
         }
-        notes.extend(
-            view.scanned.as_ref().and_then(|it| it.codec.note(&design.netlist, &it.access)),
-        );
+        notes.extend(view.chains().and_then(|it| crate::compression::note(&design.netlist, it)));
         let (defects, list) = match options.model.is_on_pins() {
             true => (None, chosen_faults(&view, options, &mut notes)?),
             false => Finder::new(&view, &mut notes, &mut warnings)?
@@ -274,8 +272,7 @@ fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) ->
         None => Vec::new(),
     };
     let (netlist, sites) = (&view.design.netlist, &view.model.sites);
-    let is_codec =
-        |site| view.scanned.as_ref().is_some_and(|it| it.codec.has(netlist, sites, site));
+    let is_codec = |site| view.chains().is_some_and(|it| it.is_codec(netlist, sites, site));
     let slow = 2
         * (0..is_slow.len())
             .filter(|&site| is_slow[site] && sites.has_faults(site) && !is_codec(site))

@@ -107,7 +107,10 @@ mod tests {
             undetectable_is_lower_bound: is_lower_bound,
             ..Baseline::default()
         };
-        flaws(&Summary { patterns: 1, collapsed, test_coverage: 0.0, paths: None }, &baseline)
+        flaws(
+            &Summary { compression: None, patterns: 1, collapsed, test_coverage: 0.0, paths: None },
+            &baseline,
+        )
     }
 
     #[test]

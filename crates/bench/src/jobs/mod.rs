@@ -1,6 +1,7 @@
 //! What each job runs, checks and prints.
 
 mod atpg;
+mod compression;
 mod defects;
 mod grade;
 mod no_scan;
@@ -30,6 +31,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Paths => defects::run(&["--model", "path", "--launch", "enhanced"], circuits, tools),
         Job::Bridges => defects::run(&["--model", "bridge"], circuits, tools),
         Job::Bist => self_test::run(circuits, tools),
+        Job::Compression => compression::run(circuits, tools),
         Job::Svf => svf::run(circuits, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }

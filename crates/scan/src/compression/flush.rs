@@ -1,13 +1,14 @@
 //! The chain test of compressed chains, which takes a few short loads where the bypass takes a long one.
 //!
 //! A chain that is stopped gives a constant, but the compactor sums it with others, which the same
-//! fault may stop. That cannot hide it if no sum of what the chains should give is constant.
+//! fault may stop. The test goes on until no set of stopped chains can cancel in every bit.
 
+use sensitize_gf2::Equations;
 use sensitize_netlist::Logic;
 use sensitize_sim::model::{Parts, ShiftView};
 use sensitize_sim::{PinFault, Random};
 
-use super::{Channel, Compression};
+use super::{Channel, Compression, packed};
 use crate::chain_test::{self, Stoppers};
 use crate::{Access, Pattern, Stream};
 
@@ -16,50 +17,53 @@ const MOST_DRAWS: usize = 4096;
 /// Patterns that show nothing new, after which no more are tried.
 const PATIENCE: usize = 4;
 
-/// By chain of a channel, the bits seen so far, as a basis of the slices that they make.
-struct Slices {
-    /// By leading place. The last place stands for the constant.
-    basis: Vec<Option<Vec<bool>>>,
+/// Masks to try for each pattern, beside none.
+const TRIALS: usize = 7;
+
+/// What a part that passes is known not to have. By channel, there are two unknowns for each chain:
+/// first whether each is stopped, and then whether each is stopped at 1.
+struct Evidence<'c> {
+    compression: &'c Compression,
+    channels: Vec<Equations>,
 }
 
-impl Slices {
-    fn new(channel: &Channel) -> Self {
-        Self { basis: vec![None; channel.chains.len() + 1] }
+impl<'c> Evidence<'c> {
+    fn new(compression: &'c Compression) -> Self {
+        let channels = compression.channels.iter().map(|it| Equations::new(2 * it.chains.len()));
+        Self { compression, channels: channels.collect() }
     }
 
-    fn rank(&self) -> usize {
-        self.basis.iter().flatten().count()
+    /// It is 0 once no chain can be stopped.
+    fn doubt(&self) -> usize {
+        let counts = self.compression.channels.iter().map(|it| it.chains.len());
+        counts.zip(&self.channels).map(|(count, it)| count - it.rank_below(count)).sum()
     }
 
-    fn is_complete(&self) -> bool {
-        self.rank() == self.basis.len()
-    }
-
-    fn add(&mut self, mut slice: Vec<bool>) {
-        while let Some(lead) = slice.iter().position(|&it| it) {
-            let Some(known) = &self.basis[lead] else { return self.basis[lead] = Some(slice) };
-            slice.iter_mut().zip(known).for_each(|(bit, known)| *bit ^= known);
-        }
-    }
-}
-
-impl Compression {
-    /// Adds each shift in which a flush shows every chain of a channel.
-    fn add_slices(&self, slices: &mut [Slices], pattern: &Pattern) {
-        for (bit, cells) in self.groups.iter().enumerate() {
-            let number = bit % self.channels.len();
-            let chains = &self.chains[self.channels[number].chains.clone()];
-            // A constant at one point of a chain reaches each cell through the inversions between.
-            let shown = |&cell: &usize| Some(pattern.unload[cell].known()? != self.inverted[cell]);
-            let slice = cells.iter().map(shown).chain([Some(true)]).collect::<Option<Vec<_>>>();
-            if let Some(slice) =
-                slice.filter(|it| it.len() > chains.len() && !slices[number].is_complete())
-            {
-                slices[number].add(slice);
+    /// Each bit of a flush that is right says that the errors of its chains cancel.
+    fn add(&mut self, pattern: &Pattern) {
+        let Compression { groups, channels, inverted, .. } = self.compression;
+        for (bit, cells) in groups.iter().enumerate() {
+            let number = bit % channels.len();
+            if cells.len() == channels[number].chains.len() {
+                // A constant at one point of a chain reaches each cell through the inversions between.
+                let due = cells.iter().map(|&it| pattern.unload[it] ^ inverted[it].into());
+                let terms =
+                    due.clone().map(|it| it == Logic::One).chain(due.map(|it| it != Logic::X));
+                self.channels[number].add(&packed(terms), 0);
             }
         }
     }
 
+    fn doubt_after(&mut self, pattern: &Pattern) -> usize {
+        let lengths: Vec<_> = self.channels.iter().map(Equations::len).collect();
+        self.add(pattern);
+        let doubt = self.doubt();
+        self.channels.iter_mut().zip(lengths).for_each(|(it, length)| it.truncate(length));
+        doubt
+    }
+}
+
+impl Compression {
     /// A random stream, in which each channel's last bits are drawn again until it masks nothing.
     fn open_stream(&self, random: &mut Random) -> Vec<bool> {
         let count = self.channels.len();
@@ -82,27 +86,41 @@ impl Compression {
     }
 }
 
-/// `respond` gives what the design does, which is X in a cell that the pins may upset.
+/// `respond` gives what the design does, which is X in a cell that the pins may upset. If the test
+/// cannot be completed, or would take longer than that of the bypass, it is just one pattern.
 pub fn patterns(
     access: &Access,
     compression: &Compression,
     respond: impl Fn(Pattern) -> Pattern,
 ) -> Vec<Pattern> {
-    let mut slices: Vec<_> = compression.channels.iter().map(Slices::new).collect();
-    let (mut patterns, mut random, mut idle) = (Vec::new(), Random::new(0, 0), 0);
-    let rank = |slices: &[Slices]| slices.iter().map(Slices::rank).sum::<usize>();
-    while idle < PATIENCE && !slices.iter().all(Slices::is_complete) {
-        let inputs = compression.open_stream(&mut random);
-        let pattern = chain_test::flush(access, compression.load(&inputs));
-        let pattern = respond(Pattern { stream: Some(Stream::new(inputs)), ..pattern });
-        let before = rank(&slices);
-        compression.add_slices(&mut slices, &pattern);
-        if rank(&slices) > before && chain_test::is_flush(access, &pattern) {
-            patterns.push(pattern);
-        } else {
-            idle += 1;
+    let (mut evidence, mut random) = (Evidence::new(compression), Random::new(0, 0));
+    let (mut patterns, mut idle) = (Vec::new(), 0);
+    let most = 1 + 2 * access.shifts(false) / compression.shifts;
+    while idle < PATIENCE && evidence.doubt() > 0 && patterns.len() < most {
+        // With more chains than the decompressor has stages, some must be masked to tell them apart.
+        let mut streams = vec![compression.open_stream(&mut random)];
+        let trials = if patterns.is_empty() { 0 } else { TRIALS };
+        streams.extend(
+            (0..trials).map(|_| (0..compression.width()).map(|_| random.below(2) == 1).collect()),
+        );
+        let flush = |inputs: Vec<bool>| {
+            let mut pattern = chain_test::flush(access, compression.load(&inputs));
+            pattern.stream = Some(Stream::new(inputs));
+            compression.observe(&mut pattern);
+            pattern
+        };
+        let best = streams.into_iter().map(flush).min_by_key(|it| evidence.doubt_after(it));
+        match best.map(&respond).filter(|it| chain_test::is_flush(access, it)) {
+            Some(pattern)
+                if patterns.is_empty() || evidence.doubt_after(&pattern) < evidence.doubt() =>
+            {
+                evidence.add(&pattern);
+                patterns.push(pattern);
+            }
+            _ => idle += 1,
         }
     }
+    patterns.truncate(if evidence.doubt() > 0 { 1 } else { most });
     patterns
 }
 
@@ -122,10 +140,10 @@ pub fn completed_by(
     compression: &Compression,
     patterns: &[Pattern],
 ) -> Option<usize> {
-    let mut slices: Vec<_> = compression.channels.iter().map(Slices::new).collect();
+    let mut evidence = Evidence::new(compression);
     let completes = |it: &(usize, &Pattern)| {
-        compression.add_slices(&mut slices, it.1);
-        slices.iter().all(Slices::is_complete)
+        evidence.add(it.1);
+        evidence.doubt() == 0
     };
     flushes(access, patterns).find(completes).map(|it| it.0)
 }

@@ -3,9 +3,11 @@
 //! Streams with a single 1 show what each cell sums, and tails with a single 1 what each code lets
 //! through. Random runs then check that the logic is as linear as that takes it to be.
 
+use std::collections::BTreeSet;
+
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_netlist::CellId;
+use sensitize_netlist::{CellId, Netlist, ScopeId};
 use sensitize_sim::model::{
     Beat, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops,
 };
@@ -53,10 +55,14 @@ pub fn learn(
     })?;
     logic.set_cleared(states);
     // One that a cell on the trailing edge reads has passed its bit on within the shift.
-    let next = |flop: usize| unbuffered(&unrolled.graph, unrolled.graph.observed()[unrolled.measured.len() + flop]).node();
+    let next = |flop: usize| {
+        unbuffered(&unrolled.graph, unrolled.graph.observed()[unrolled.measured.len() + flop])
+            .node()
+    };
     let heads: FxHashSet<_> = chains.iter().map(|chain| next(chain.cells.start)).collect();
     let passing = others.iter().zip(scanned.len()..).filter(|it| heads.contains(&next(it.1)));
-    flip_flops.extend(Vec::from_iter(passing.map(|it| *it.0).filter(|it| !flip_flops.contains(it))));
+    flip_flops
+        .extend(Vec::from_iter(passing.map(|it| *it.0).filter(|it| !flip_flops.contains(it))));
     let longest = chains.iter().map(|it| it.cells.len()).max().unwrap_or(0);
     let shifts = shifts.unwrap_or(usual_shifts(longest, logic.feeding(), channels.len()));
     let width = shifts.saturating_mul(channels.len());
@@ -77,6 +83,7 @@ pub fn learn(
         shifts,
         chains,
         channels,
+        scopes: own_scopes(parts.netlist, access, &flip_flops),
         flip_flops,
         groups,
         logic,
@@ -96,6 +103,15 @@ pub fn learn(
     }
     compression.groups = (0..width).map(|bit| compression.group(bit)).collect();
     Ok(compression)
+}
+
+fn own_scopes(netlist: &Netlist, access: &Access, flip_flops: &[(CellId, usize)]) -> Vec<ScopeId> {
+    let mut scopes: BTreeSet<_> = flip_flops.iter().map(|it| netlist[it.0].scope).collect();
+    for scan in &access.cells {
+        let above = std::iter::successors(Some(netlist[scan.cell].scope), |&it| netlist[it].parent);
+        above.for_each(|scope| _ = scopes.remove(&scope));
+    }
+    scopes.into_iter().collect()
 }
 
 fn unbuffered(graph: &Graph, mut lit: Lit) -> Lit {

@@ -118,10 +118,14 @@ fn deal(
     let count = chains::asked(cells, options, channels.min(cells))?;
     let count = count.unwrap_or_else(|| demand.chains(channels));
     if channels > count {
-        let (channels, chains) = (counted(channels, "channel"), counted(count, "chain"));
-        let cause = if count == cells { ", of one flip-flop each" } else { "" };
-        return Err(Diagnostic::new(format!("cannot compress {chains}{cause} into {channels}"))
-            .with_help("each channel needs a chain; lower `--compress`, or raise `--chains`"));
+        let (noun, help) = match count == cells {
+            true => ("flip-flop", "each channel needs one; lower `--compress`"),
+            false => ("chain", "each channel needs one; lower `--compress`, or raise `--chains`"),
+        };
+        let (channels, chains) = (counted(channels, "channel"), counted(count, noun));
+        return Err(
+            Diagnostic::new(format!("cannot compress {chains} into {channels}")).with_help(help)
+        );
     }
     let mut lengths = chains::even(cells, count).into_iter();
     Ok(chains::even(count, channels)

@@ -350,7 +350,10 @@ fn block_unknowns(
         taint.walk(circuit.net(pin), &may_cut);
         taint.read(pin, &may_cut);
     }
-    let ends = inserted.chains.iter().filter_map(|chain| chain.links.last()?.hops.last());
+    // With compression, the self-test goes through the bypass.
+    let mut links = inserted.chains.iter().flat_map(|chain| &chain.links);
+    let ends =
+        inserted.protocol.chains.iter().filter_map(|it| links.nth(it.cells.len() - 1)?.hops.last());
     let chain_ends: Vec<_> = ends.map(|hop| circuit.net((hop.cell, hop.output))).collect();
     let (mut watched, mut seen) = (Vec::new(), FxHashSet::default());
     for (port, _) in

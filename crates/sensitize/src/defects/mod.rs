@@ -71,7 +71,7 @@ impl<'a> Finder<'a> {
                 || defects
                     .sites(sites, defect)
                     .into_iter()
-                    .all(|it| !self.scanned.codec.has(netlist, sites, it))
+                    .all(|it| !self.scanned.access.is_codec(netlist, sites, it))
         };
         if only.is_none() && test.exclude.is_empty() && test.exclude_files.is_empty() {
             let list = defects.fault_list(counts);

@@ -2,8 +2,10 @@
 
 use sensitize_bist::{Harness, Rig, Testbench, attach};
 use sensitize_blocks::engine::Engine;
+use sensitize_netlist::ScopeId;
 use sensitize_scan::Tester;
 use sensitize_scan::insert::{Inserted, Isolated, Options, isolate};
+use sensitize_sim::model::Site;
 use sensitize_sim::{FaultKind, PinFault, Status};
 use sensitize_text::{Diagnostic, Result, counted, listed};
 
@@ -40,7 +42,14 @@ pub(crate) fn add(
     let ports = &job.view.model.sites.ports;
     let first_inner =
         ports.iter().rposition(|port| port.name == isolated.start).map_or(0, |it| it + 1);
-    let is_own = |fault: PinFault| !(first_inner..ports.len()).contains(&(fault.site as usize));
+    let codecs: Vec<_> = inserted.cores.iter().map(|it| it.instance.clone()).collect();
+    let is_own = |fault: PinFault| match job.view.model.sites.get(fault.site as usize) {
+        Site::Port(port) => port < first_inner,
+        Site::Pin(cell, _) | Site::Bit(cell) => {
+            let scope = &core.netlist[core.netlist[cell].scope];
+            scope.parent != Some(ScopeId::TOP) || !codecs.contains(&scope.name)
+        }
+    };
     let mut list = job.view.fault_list(FaultKind::Stuck, is_own);
     Job::reopen_unobserved(&mut list);
 
@@ -78,6 +87,12 @@ pub(crate) fn add(
     let bench = Testbench::new(pins.clone(), feeder.frame, modulus.degree, &signatures);
     let implied = list.count(|_, class| class.status == Status::Implied);
     let mut notes = notes(&isolated, &pins.instance, implied, tester.unmodelled(&list));
+    if !codecs.is_empty() {
+        notes.push(format!(
+            "It goes round the compression, whose faults are left out: {}.",
+            listed(&codecs)
+        ));
+    }
     notes.push(aliasing.note());
     drop(rig);
     (job.list, job.notes, job.warnings) = (list, notes, Vec::new());

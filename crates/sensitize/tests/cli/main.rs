@@ -3,6 +3,7 @@
 mod atpg;
 mod bad_input;
 mod check;
+mod compress;
 mod defects;
 mod grade;
 mod hardware;

@@ -110,7 +110,7 @@ impl Made {
 pub fn register(suite: &mut Suite) {
     // The last has several cores, and the second patterns in bypass.
     let shapes =
-        ["--compress 1", "--compress 1 --chains 24", "--compress 2 --core queue --core baud"];
+        ["--compress 1", "--compress 1 --chains 40", "--compress 2 --core queue --core baud"];
     for (mode, shape) in MODES.into_iter().zip(shapes) {
         let made = move || Made::new(&format!("{shape} --daisy-chain {mode}"));
         suite.add(format!("jtag::daisy::{mode}::anywhere"), &[], move || {
@@ -125,7 +125,8 @@ pub fn register(suite: &mut Suite) {
             &[Need::Icarus, Need::Yosys],
             move || made()?.plays_in_icarus([3, 2], "out/netlist.v"),
         );
-        suite.add(format!("jtag::daisy::{mode}::by_openocd"), &[Need::OpenOcd], move || {
+        let needs = &[Need::OpenOcd, Need::Long][..if mode == "pause" { 1 } else { 2 }];
+        suite.add(format!("jtag::daisy::{mode}::by_openocd"), needs, move || {
             let made = made()?;
             made.plays_in_openocd([10, 10], "out/netlist.v")?;
             objects(made.plays_in_openocd([10, 10], "broken.v"), "tdo check error")

@@ -32,8 +32,15 @@ impl Machine<'_> {
             _ if self.now <= self.first => self.builder.unknown(),
             _ if reset_changes > 0 && self.moments[self.now].is_pulse => {
                 // A reset that this very edge ends is still on as the edge arrives.
-                let (value, resets) = (self.flip_flop(cell, bit, &mut old), self.before(|this| this.resets(cell, storage)));
-                if old.is_some_and(|old| old.values[0] == value) { value } else { self.after_reset(storage, resets, value)[0] }
+                let (value, resets) = (
+                    self.flip_flop(cell, bit, &mut old),
+                    self.before(|this| this.resets(cell, storage)),
+                );
+                if old.is_some_and(|old| old.values[0] == value) {
+                    value
+                } else {
+                    self.after_reset(storage, resets, value)[0]
+                }
             }
             _ => self.flip_flop(cell, bit, &mut old),
         };

@@ -2,8 +2,6 @@
 //!
 //! Each right-hand side is a word, so 64 systems with the same left-hand sides are solved at once.
 
-use sensitize_sim::Random;
-
 /// In echelon form by the latest bit. A cell sums mostly recent bits, so most equations find a free
 /// place after a few steps, and never look at the rest.
 #[derive(Clone, Debug)]
@@ -27,8 +25,14 @@ impl Equations {
     }
 
     /// Those that are independent.
+    #[expect(clippy::len_without_is_empty)]
     pub fn len(&self) -> usize {
         self.ends.len()
+    }
+
+    /// How many sums of the first `bits` bits are fixed, counting only independent ones.
+    pub fn rank_below(&self, bits: usize) -> usize {
+        self.places[..bits].iter().flatten().count()
     }
 
     pub fn truncate(&mut self, len: usize) {
@@ -60,12 +64,12 @@ impl Equations {
         sum == 0
     }
 
-    /// By bit, its value in each lane. Those that are free are drawn at random.
-    pub fn solve(&self, random: &mut Random) -> Vec<u64> {
+    /// By bit, its value in each lane. `free` gives those that can be chosen.
+    pub fn solve(&self, mut free: impl FnMut() -> u64) -> Vec<u64> {
         let mut values = vec![0; self.places.len()];
         for (bit, place) in self.places.iter().enumerate() {
             let Some(place) = place.map(|it| it as usize) else {
-                values[bit] = random.bits();
+                values[bit] = free();
                 continue;
             };
             let mut value = self.ends[place].1;
@@ -89,7 +93,11 @@ mod tests {
 
     #[test]
     fn an_equation_is_refused_just_when_no_assignment_meets_all() {
-        let mut random = Random::new(1, 0);
+        let mut state = 1u64;
+        let mut draw = || {
+            state = (state ^ state >> 31).wrapping_mul(0x9e37_79b9_7f4a_7c15).wrapping_add(1);
+            state >> 7 ^ state << 57
+        };
         // Eight bits that lie in three words.
         let bits = [0, 5, 63, 64, 70, 127, 128, 149];
         let spread = |short: usize| {
@@ -102,10 +110,10 @@ mod tests {
         for _ in 0..50 {
             let (mut equations, mut left) = (Equations::new(150), Vec::from_iter(0..256usize));
             for _ in 0..12 {
-                let (terms, sum): (usize, _) = (random.below(256), random.below(2) as u32);
+                let (terms, sum): (usize, _) = (draw() as u8 as usize, (draw() >> 20) as u32 % 2);
                 let meets = |it: &usize| (it & terms).count_ones() % 2 == sum;
                 let before = equations.len();
-                equations.add(&spread(random.below(256)), 0);
+                equations.add(&spread(draw() as u8 as usize), 0);
                 equations.truncate(before);
                 assert_eq!(
                     equations.add(&spread(terms), u64::from(sum).wrapping_neg()),
@@ -114,12 +122,14 @@ mod tests {
                 if left.iter().any(meets) {
                     left.retain(meets);
                 }
-                let values = equations.solve(&mut random);
+                let values = equations.solve(&mut draw);
                 let found = |lane: u32| {
                     (0..8usize).map(|it| (values[bits[it]] >> lane & 1) << it).sum::<u64>() as usize
                 };
                 assert!((0..64).all(|lane| left.contains(&found(lane))));
                 assert_eq!(left.len(), 256 >> equations.len());
+                let firsts = std::collections::BTreeSet::from_iter(left.iter().map(|it| it & 15));
+                assert_eq!(firsts.len(), 16 >> equations.rank_below(65));
             }
         }
     }
