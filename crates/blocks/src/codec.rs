@@ -4,7 +4,8 @@
 //! last bits of a channel are also the mask code for what that pattern captures. All but the code is
 //! cleared while `compress` is 0, and then the short chains of a channel make one long chain.
 
-use sensitize_gf2::{Feedback, Lfsr, MOST_DEGREE, ones, sparsest};
+use sensitize_gf2::{Basis, Feedback, Lfsr, MOST_DEGREE, ones, sparsest};
+use sensitize_sim::Random;
 use sensitize_text::{Diagnostic, Result};
 
 use crate::{Bit, Builder, bits_for, shifter};
@@ -15,7 +16,8 @@ pub const MOST_CHANNELS: usize = MOST_DEGREE / 2;
 pub const MOST_CODE_BITS: usize = 2 + bits_for(2 * MOST_BLOCKS);
 /// With more chains than this on a channel, several are masked together.
 const MOST_BLOCKS: usize = 64;
-const INJECTORS: usize = 3;
+const INJECTORS: usize = 4;
+const DRAWS: usize = 32;
 const LEAST_STAGES: usize = 16;
 
 /// When a chain's first cell takes its bit. The codec changes on the leading edge of its clock.
@@ -32,6 +34,8 @@ pub struct Codec {
     /// By channel, its short chains.
     pub channels: Vec<Vec<Head>>,
     stages: usize,
+    /// By channel, the stages that it feeds.
+    injectors: Vec<u128>,
     /// By chain, the stages that it sums.
     sums: Vec<u128>,
 }
@@ -70,11 +74,18 @@ impl Codec {
         }
         // Bits that the shifts of the chains do not bring must wait in the register.
         let longest = cells.div_ceil(chains);
-        let stages = bits.saturating_sub(count * longest).max(3 * bits / 8);
+        let stages = bits.max(count * MOST_CODE_BITS).saturating_sub(count * longest);
+        // More channels make shorter chains, and so a cube crowds into fewer shifts.
+        let stages = stages.max((3 + bits_for(count)) * bits / 8);
         let stages =
             stages.max(2 * count).max(bits_for(cells) + 4).clamp(LEAST_STAGES, MOST_DEGREE);
         let lfsr = Lfsr { modulus: sparsest(stages), feedback: Feedback::Internal };
-        Ok(Self { sums: shifter::taps(lfsr, 1, chains, longest)?, channels, stages })
+        Ok(Self {
+            sums: shifter::taps(lfsr, 1, chains, longest)?,
+            injectors: injectors(lfsr, count),
+            channels,
+            stages,
+        })
     }
 
     /// The flip-flops whose values before a shift lead to the chains.
@@ -127,10 +138,8 @@ impl Codec {
         for stage in ones(sparsest(self.stages).low) {
             next[stage] = logic.xor(next[stage], state[self.stages - 1]);
         }
-        let injectors = (INJECTORS * inputs.len()).min(self.stages / inputs.len() * inputs.len());
-        for (number, &input) in inputs.iter().cycle().take(injectors).enumerate() {
-            let stage = number * self.stages / injectors;
-            next[stage] = logic.xor(next[stage], input);
+        for (&input, &stages) in inputs.iter().zip(&self.injectors) {
+            ones(stages).for_each(|stage| next[stage] = logic.xor(next[stage], input));
         }
         logic.feed(&state, &next);
         let head = |(&sum, head): (&u128, &Head)| {
@@ -146,6 +155,30 @@ impl Codec {
         };
         self.sums.iter().zip(self.channels.iter().flatten()).map(head).collect()
     }
+}
+
+/// Stages for each channel to feed, drawn so that the bits of successive shifts stay independent for
+/// as long as the register has room. Evenly spaced ones would meet after a few shifts, and merge.
+fn injectors(lfsr: Lfsr, channels: usize) -> Vec<u128> {
+    let stages = lfsr.modulus.degree;
+    let (mut random, mut order) =
+        (Random::new(stages as u64, channels as u64), Vec::from_iter(0..stages));
+    let each = INJECTORS.min(stages / channels);
+    let draw = |_| {
+        random.shuffle(&mut order);
+        Vec::from_iter(
+            order.chunks(each).take(channels).map(|own| own.iter().map(|it| 1u128 << it).sum()),
+        )
+    };
+    let independent = |injectors: &Vec<u128>| {
+        let shifts = std::iter::successors(Some(injectors.clone()), |all| {
+            Some(all.iter().map(|&it| lfsr.step(it)).collect())
+        });
+        let mut span = Basis::default();
+        shifts.flatten().take(stages).for_each(|it| _ = span.require(it, false));
+        span.rank()
+    };
+    (0..DRAWS).map(draw).max_by_key(independent).expect("some are drawn")
 }
 
 /// Which blocks of chains a code lets through. If its first bit is 0, all pass. Otherwise the rest

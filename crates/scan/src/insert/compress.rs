@@ -12,6 +12,7 @@ use super::flip_flops::Converter;
 use super::ports::{self, Input, TestPort};
 use super::{Options, under};
 use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::scan_cell::flip_flop;
 use crate::{ClockSpec, compression};
 
 /// A part of the design with channels of its own.
@@ -202,10 +203,15 @@ impl Wirer<'_, '_> {
             for &length in lengths {
                 let own;
                 (own, rest) = rest.split_at(length);
-                bypasses.push(last.map_or(input.signal, |(from, net)| {
+                bypasses.push(last.map_or(input.signal, |(from, end, net)| {
                     let latched = chains::lock_up(editor, [from, &own[0]], net, Some(scope));
                     wired.lock_up_latches += usize::from(latched.is_some());
-                    latched.unwrap_or(net).into()
+                    // Otherwise no test in bypass could tell which of the two the cell takes.
+                    Signal::from(latched.unwrap_or(net)).inverted_if(copies(
+                        editor.circuit,
+                        own[0].cell,
+                        end,
+                    ))
                 }));
                 let head = editor.netlist.add_net();
                 let (mut chain, end) =
@@ -223,7 +229,7 @@ impl Wirer<'_, '_> {
                 });
                 heads.push(head);
                 tails.push(Signal::from(tail));
-                last = Some((&own[length - 1], tail));
+                last = Some((&own[length - 1], end, tail));
             }
             kinds.push(own_kinds);
         }
@@ -260,6 +266,14 @@ impl Wirer<'_, '_> {
         };
         (clock.pin.as_str().into(), signal.inverted_if(clock.off))
     }
+}
+
+/// Whether a flip-flop of the original design takes just what `net` carries.
+fn copies(circuit: &Circuit, cell: CellId, net: Net) -> bool {
+    let netlist = circuit.netlist;
+    let is_original = cell.index() < netlist.cells.len() && net.index() < netlist.net_count();
+    let data = is_original.then(|| flip_flop(netlist.type_of(cell))?.data.as_pin()).flatten();
+    data.is_some_and(|(pin, _)| circuit.root((cell, pin)) == circuit.root_of(net))
 }
 
 /// For the cells from number `first` on: by a net and whether it is driven there, a pin.
