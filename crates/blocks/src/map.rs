@@ -1,6 +1,7 @@
 //! From a builder's logic to cells.
 
 use compact_str::format_compact;
+use rustc_hash::FxHashMap;
 use sensitize_netlist::edit::{Editor, Place, Signal};
 use sensitize_netlist::{Direction, Library, Name, Net, Netlist, Role, ScopeId};
 
@@ -18,12 +19,25 @@ pub(crate) fn own_inline_types(netlist: &mut Netlist) {
 impl Builder {
     /// A design of its own, in the library's cells if it has any.
     pub fn netlist<'a>(&self, name: &str, library: &'a Library, dont_use: &[String]) -> Editor<'a> {
-        let mut editor = Editor::new(Netlist::new(name), library, dont_use);
-        let add_port = |editor: &mut Editor, word: &Word, direction, nets: &[Net]| {
-            if !nets.is_empty() {
+        self.netlist_hiding(name, library, dont_use, &|_| false).0
+    }
+
+    /// The same, with no port for some inputs and outputs. Also gives the nets of each by name.
+    pub(crate) fn netlist_hiding<'a>(
+        &self,
+        name: &str,
+        library: &'a Library,
+        dont_use: &[String],
+        is_inner: &dyn Fn(&str) -> bool,
+    ) -> (Editor<'a>, FxHashMap<&'static str, Vec<Net>>) {
+        let (mut editor, mut words) =
+            (Editor::new(Netlist::new(name), library, dont_use), FxHashMap::default());
+        let mut add_port = |editor: &mut Editor, word: &Word, direction, nets: &[Net]| {
+            if !nets.is_empty() && !is_inner(word.name) {
                 let name = editor.claim(ScopeId::TOP, word.name);
                 editor.add_wire((ScopeId::TOP, name), Some(direction), nets);
             }
+            words.insert(word.name, nets.to_vec());
         };
         let mut inputs = Vec::new();
         for word in &self.inputs {
@@ -36,7 +50,7 @@ impl Builder {
             add_port(&mut editor, word, Direction::Output, &nets);
         }
         own_inline_types(&mut editor.netlist);
-        editor
+        (editor, words)
     }
 
     /// Adds the logic to a scope, with the bits of all inputs in order. Gives each output's nets.

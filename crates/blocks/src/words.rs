@@ -68,6 +68,36 @@ impl Builder {
         )
     }
 
+    /// Whether `a` is the larger number.
+    pub fn exceeds(&mut self, a: &[Bit], b: &[Bit]) -> Bit {
+        a.iter().zip(b).fold(Bit::ZERO, |below, (&a, &b)| {
+            let differs = self.xor(a, b);
+            self.mux(differs, below, a)
+        })
+    }
+
+    /// One bit longer than `a`, which must be no shorter than `b`.
+    pub fn sum(&mut self, a: &[Bit], b: &[Bit]) -> Vec<Bit> {
+        let mut carry = Bit::ZERO;
+        let digit = |(at, &a): (usize, &Bit)| {
+            let differs = self.xor(a, b.get(at).copied().unwrap_or(Bit::ZERO));
+            let digit = self.xor(differs, carry);
+            carry = self.mux(differs, a, carry);
+            digit
+        };
+        let digits = Vec::from_iter(a.iter().enumerate().map(digit));
+        [digits, vec![carry]].concat()
+    }
+
+    pub fn count_ones(&mut self, bits: &[Bit]) -> Vec<Bit> {
+        if bits.len() < 2 {
+            return bits.into();
+        }
+        let halves = bits.split_at(bits.len().div_ceil(2));
+        let [low, high] = [halves.0, halves.1].map(|it| self.count_ones(it));
+        self.sum(&low, &high)[..crate::bits_for(bits.len() + 1)].into()
+    }
+
     /// A counter's next value: one more while `step` is 1.
     pub fn counted(&mut self, counter: &[Bit], step: Bit) -> Vec<Bit> {
         let mut lower = Bit::ONE;

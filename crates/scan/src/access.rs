@@ -10,7 +10,7 @@ use sensitize_sim::model::{
 };
 
 use crate::compression::Compression;
-use crate::{ChainSpec, ClockSpec, CompressionSpec, Cycle, Protocol, TapSpec};
+use crate::{ChainSpec, ClockSpec, CompressionSpec, Cycle, Pattern, Protocol, TapSpec};
 
 /// How a tester reaches a design. A port goes by its index in `ports`.
 #[derive(Clone, Debug)]
@@ -69,6 +69,11 @@ impl Access {
         let own = self.compression.iter().flat_map(|it| it.flip_flops.iter().copied());
         let own: FxHashSet<_> = self.cells.iter().map(|it| (it.cell, it.bit)).chain(own).collect();
         flip_flops(netlist).filter(|it| !own.contains(it)).collect()
+    }
+
+    /// Whether a pattern is a chain test.
+    pub fn is_flush(&self, pattern: &Pattern) -> bool {
+        !self.is_assumed() && crate::chain_test::is_flush(self, pattern)
     }
 
     pub fn clock(&self, port: usize) -> Option<Clock> {

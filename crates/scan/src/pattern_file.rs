@@ -11,7 +11,7 @@ use rustc_hash::FxHashSet;
 use sensitize_netlist::{Logic, Name};
 use sensitize_sim::Patterns;
 use sensitize_sim::files::table::{Columns, Entry, input_names};
-use sensitize_sim::model::{PortUse, Reload, as_word};
+use sensitize_sim::model::{PortUse, Reload, Timeline, as_word};
 use sensitize_text::{Result, Source};
 
 use crate::{Access, Chain, Pattern, Plan};
@@ -77,7 +77,7 @@ fn layout(access: &Access, cycles: usize, has_reload: bool) -> (Columns, Vec<Col
     (columns, meanings)
 }
 
-fn output_ports(access: &Access) -> impl Iterator<Item = usize> {
+pub(crate) fn output_ports(access: &Access) -> impl Iterator<Item = usize> {
     (0..access.ports.len()).filter(|&port| access.uses[port] != PortUse::Input)
 }
 
@@ -86,6 +86,15 @@ pub fn result_names(access: &Access) -> Vec<Name> {
     let ports = output_ports(access).map(|port| as_word(&access.ports[port].name));
     let cells = access.cells.iter().map(|cell| cell.name.clone());
     ports.chain(cells).chain(stream_names(access, |chain| chain.output)).collect()
+}
+
+/// The column of each value that the graph of a timeline observes.
+pub fn observed_columns(access: &Access, timeline: &Timeline) -> Vec<usize> {
+    let (ports, cells) = (output_ports(access).count(), access.cells.len());
+    let sums =
+        timeline.sums.iter().zip(ports + cells..).filter(|it| !it.0.is_empty()).map(|it| it.1);
+    let end = ports + if timeline.sums.is_empty() { cells } else { 0 };
+    (if timeline.measured { 0 } else { ports }..end).chain(sums).collect()
 }
 
 /// What each pattern expects, in the order of [`result_names`].

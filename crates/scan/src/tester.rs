@@ -243,7 +243,7 @@ impl<'a> Tester<'a> {
     }
 
     /// The groups that can detect something, each masked if it leaves a known result uncompared.
-    pub(crate) fn graded_groups(
+    pub fn graded_groups(
         &self,
         patterns: &[Pattern],
         responses: &[Pattern],

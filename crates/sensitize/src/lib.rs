@@ -1,8 +1,8 @@
 //! Test generation and fault simulation for gate-level netlists.
 //!
-//! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`] or [`sim`]. Each does what the
+//! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`], [`sim`] or [`diagnose`]. Each does what the
 //! command of its name does, and prints nothing. So do [`self_test::bist`], [`hardware::generate`] and
-//! the functions of [`poly`].
+//! the functions of [`poly`], [`rough`] and [`interconnect`].
 //!
 //! ```
 //! use sensitize::{AtpgOptions, Design, LoadOptions};
@@ -29,9 +29,11 @@ mod commands;
 mod compression;
 mod defects;
 mod design;
+mod diagnosis;
 mod diagnostic;
 mod graded;
 pub mod hardware;
+pub mod interconnect;
 mod job;
 mod ledger;
 mod no_scan;
@@ -40,6 +42,7 @@ mod options;
 pub mod poly;
 mod rendered;
 mod report;
+pub mod rough;
 mod sample;
 mod scan_job;
 pub mod self_test;
@@ -65,6 +68,9 @@ pub use commands::sim::{Mismatch, SimFiles, SimOptions, SimSummary, Simulation, 
 pub use compression::{CompressOptions, CompressedCore, Compression, Compressor, TestCost};
 pub use defects::{BridgeKind, DefectOptions};
 pub use design::{Design, LoadOptions};
+pub use diagnosis::{
+    DiagnoseOptions, Diagnosis, DiagnosisSummary, Split, Suspect, SuspectedFault, diagnose,
+};
 pub use diagnostic::{Diagnostic, Result, printable};
 pub use graded::{Graded, Redundancy};
 pub use options::{

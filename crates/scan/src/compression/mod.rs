@@ -169,7 +169,7 @@ impl Compression {
     }
 
     /// Has a compressed pattern expect the stream that its cells give, and only the cells that show.
-    pub(crate) fn observe(&self, pattern: &mut Pattern) {
+    pub fn observe(&self, pattern: &mut Pattern) {
         let Some(stream) = &mut pattern.stream else { return };
         let masks = self.apply(&stream.inputs).1;
         stream.outputs = self.compact(&masks, &pattern.unload);

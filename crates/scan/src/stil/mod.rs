@@ -16,6 +16,7 @@ mod patterns;
 mod protocol;
 mod sequence;
 mod statements;
+mod strobes;
 mod syntax;
 mod timing;
 mod write;

@@ -9,6 +9,7 @@ use sensitize_text::{Diagnostic, Result, counted};
 use super::binding::bind;
 use super::cycles::Cycles;
 use super::machine::{Change, Context, Event, Machine, Watcher};
+use super::strobes::Strobes;
 use super::syntax::Stil;
 use crate::compression::Compression;
 use crate::{Access, Cycle, Pattern, Stream};
@@ -16,12 +17,32 @@ use crate::{Access, Cycle, Pattern, Stream};
 impl Stil {
     /// The patterns, and warnings of what they leave out.
     pub fn patterns(&self, access: &Access) -> Result<(Vec<Pattern>, Vec<Diagnostic>)> {
+        self.read(access, &mut Strobes::default())
+    }
+
+    /// For each cycle and port, the pattern and the column of results that are measured there. A
+    /// cycle is a vector, counted from 0.
+    pub fn locate(
+        &self,
+        access: &Access,
+        asked: &[(u64, usize)],
+    ) -> Result<Vec<Option<(usize, usize)>>> {
+        let mut strobes = Strobes::new(access, asked);
+        self.read(access, &mut strobes)?;
+        Ok(asked.iter().map(|&key| strobes.found(key)).collect())
+    }
+
+    fn read(
+        &self,
+        access: &Access,
+        strobes: &mut Strobes,
+    ) -> Result<(Vec<Pattern>, Vec<Diagnostic>)> {
         let (ports, unmatched) = bind(self, access)?;
         if !self.has_patterns() {
             let error = self.places.error(1, "this file has no patterns");
             return Err(error.with_help("a protocol file goes after `--protocol`"));
         }
-        let mut machine = Machine::new(self, Reader::new(self, access, ports));
+        let mut machine = Machine::new(self, Reader::new(self, access, ports, strobes));
         for &block in &self.order {
             machine.run(&self.blocks[block])?;
         }
@@ -60,6 +81,7 @@ struct Reader<'a> {
     stil: &'a Stil,
     access: &'a Access,
     ports: Vec<Option<usize>>,
+    strobes: &'a mut Strobes,
     /// By port: a clock's off value, and the chain that ends there.
     off: Vec<Option<bool>>,
     chain_to: Vec<Option<usize>>,
@@ -108,6 +130,7 @@ impl Watcher for Reader<'_> {
             self.capture(&changes, at)?;
         }
         self.changes = changes;
+        self.strobes.cycle += 1;
         Ok(())
     }
 
@@ -117,7 +140,12 @@ impl Watcher for Reader<'_> {
 }
 
 impl<'a> Reader<'a> {
-    fn new(stil: &'a Stil, access: &'a Access, ports: Vec<Option<usize>>) -> Self {
+    fn new(
+        stil: &'a Stil,
+        access: &'a Access,
+        ports: Vec<Option<usize>>,
+        strobes: &'a mut Strobes,
+    ) -> Self {
         let count = access.ports.len();
         let (mut off, mut chain_to) = (vec![None; count], vec![None; count]);
         access.clocks.iter().for_each(|clock| off[clock.port] = Some(clock.off));
@@ -126,6 +154,7 @@ impl<'a> Reader<'a> {
             stil,
             access,
             ports,
+            strobes,
             inputs: off.iter().map(|&off| off.into()).collect(),
             off,
             chain_to,
@@ -251,6 +280,11 @@ impl<'a> Reader<'a> {
                         scan.stream.as_mut().zip(bit).and_then(|(it, bit)| it.get_mut(bit))
                     {
                         *due = value;
+                        self.strobes.unloads(
+                            self.patterns.len(),
+                            port,
+                            access.cells.len() + bit.unwrap_or(0),
+                        );
                         continue;
                     }
                     let chain = self.chain_to[port]
@@ -260,6 +294,7 @@ impl<'a> Reader<'a> {
                         Some((chain, cell)) => {
                             let inverted = chain.inverts != access.cells[cell].inverted;
                             scan.unload[cell] = value ^ inverted.into();
+                            self.strobes.unloads(self.patterns.len(), port, cell);
                         }
                         None => {
                             self.lose("measures in a shift that show no cell are dropped", at.line)
@@ -402,6 +437,7 @@ impl<'a> Reader<'a> {
                     }
                     pending = false;
                     self.spend(16)?;
+                    self.strobes.measures(self.patterns.len(), port);
                     if let Some(step) = self.cycles.steps.last_mut() {
                         step.measures.push((port, value));
                     }

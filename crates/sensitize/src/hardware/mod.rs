@@ -12,6 +12,7 @@
 
 mod build;
 mod cones;
+mod device;
 mod options;
 mod parameters;
 
@@ -25,6 +26,7 @@ use serde::Serialize;
 
 pub(crate) use build::{exhaustive, modulus, rsic};
 pub use cones::Cones;
+pub use device::Device;
 pub use options::{
     Block, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
     RsicOptions,
@@ -34,7 +36,6 @@ pub use parameters::Parameters;
 use crate::design::load_library;
 use crate::graded::write_json;
 use crate::rendered::{self, Files};
-pub use crate::tap::generate::Device;
 
 /// What [`generate`] made.
 #[derive(Clone, Debug, Serialize)]
@@ -77,7 +78,7 @@ pub fn generate(block: &Block, options: &HardwareOptions) -> crate::Result<Hardw
     run(block, options).map_err(crate::Diagnostic)
 }
 
-/// Builds a TAP or a PLD, with its BSDL file.
+/// Builds a device, with its own files.
 pub fn generate_device(device: &Device, options: &HardwareOptions) -> crate::Result<Hardware> {
     let (library, warnings, inputs) = load_library(&options.libraries)?;
     let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
@@ -159,7 +160,7 @@ impl Hardware {
         &self.warnings
     }
 
-    /// Writes `netlist.v`, `testbench.v` and `summary.json`, and for a [`Device`] `device.bsd`, all or none.
+    /// Writes `netlist.v`, `testbench.v` and `summary.json`, and a [`Device`]'s own files, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));

@@ -14,55 +14,38 @@ use crate::rendered::{Files, in_memory};
 
 const MOST_TAP_PINS: usize = 4096;
 
-/// Hardware that sits on a JTAG chain.
-#[derive(Clone, Debug)]
-#[non_exhaustive]
-pub enum Device {
-    /// A TAP for so many inputs, outputs and two-way pins, with ports for a core.
-    Tap([usize; 3], TapOptions),
-    /// A PLD of so many pins, which stay alive while it is programmed.
-    Pld(usize),
+type Built<'a> = (Editor<'a>, Size, Files);
+
+pub fn tap<'a>(
+    pins: [usize; 3],
+    tap: &TapOptions,
+    (name, library): (&str, &'a Library),
+    options: &HardwareOptions,
+) -> Result<Built<'a>> {
+    if !(1..=MOST_TAP_PINS).contains(&pins.into_iter().fold(0, usize::saturating_add)) {
+        return Err(Diagnostic::new(format!("a TAP takes 1 to {MOST_TAP_PINS} pins")));
+    }
+    let tap = tap.checked()?;
+    let (editor, wrapped) = tap::shell(name, (library, &options.dont_use), pins, &tap)?;
+    let (part, names) = bsdl::of_tap(&editor.netlist, &wrapped, &tap, 0);
+    let bench =
+        Bench::of_description(&editor.netlist, (&part, &names), &wrapped.pins, options.seed);
+    let files = files(&editor.netlist, &part, ("testbench.v", &bench))?;
+    Ok((editor, wrapped.size, files))
 }
 
-impl Device {
-    pub(crate) fn name(&self) -> &'static str {
-        if matches!(self, Self::Pld(_)) { "pld" } else { "tap" }
+pub fn pld<'a>(
+    pins: usize,
+    (name, library): (&str, &'a Library),
+    options: &HardwareOptions,
+) -> Result<Built<'a>> {
+    if !(2..=MOST_PINS).contains(&pins) {
+        return Err(Diagnostic::new(format!("a PLD has 2 to {MOST_PINS} pins")));
     }
-
-    pub(crate) fn build<'a>(
-        &self,
-        name: &str,
-        library: &'a Library,
-        options: &HardwareOptions,
-    ) -> Result<(Editor<'a>, Size, Files)> {
-        let (editor, size, part, bench) = match *self {
-            Self::Tap(pins, ref tap) => {
-                if !(1..=MOST_TAP_PINS).contains(&pins.into_iter().fold(0, usize::saturating_add)) {
-                    return Err(Diagnostic::new(format!("a TAP takes 1 to {MOST_TAP_PINS} pins")));
-                }
-                let tap = tap.checked()?;
-                let (editor, wrapped) = tap::shell(name, (library, &options.dont_use), pins, &tap)?;
-                let (part, names) = bsdl::of_tap(&editor.netlist, &wrapped, &tap, 0);
-                let bench = Bench::of_description(
-                    &editor.netlist,
-                    (&part, &names),
-                    &wrapped.pins,
-                    options.seed,
-                );
-                (editor, wrapped.size, part, bench)
-            }
-            Self::Pld(pins @ 2..=MOST_PINS) => {
-                let (editor, size) = Pld { pins }.netlist(name, library, &options.dont_use);
-                let bench = Bench::of_pld(&editor.netlist, Pld { pins }, options.seed)?;
-                (editor, size, bsdl::of_pld(name, Pld { pins }), bench)
-            }
-            Self::Pld(_) => {
-                return Err(Diagnostic::new(format!("a PLD has 2 to {MOST_PINS} pins")));
-            }
-        };
-        let files = files(&editor.netlist, &part, ("testbench.v", &bench))?;
-        Ok((editor, size, files))
-    }
+    let (editor, size) = Pld { pins }.netlist(name, library, &options.dont_use);
+    let bench = Bench::of_pld(&editor.netlist, Pld { pins }, options.seed)?;
+    let files = files(&editor.netlist, &bsdl::of_pld(name, Pld { pins }), ("testbench.v", &bench))?;
+    Ok((editor, size, files))
 }
 
 pub(super) fn files(

@@ -2,7 +2,7 @@ use std::io::Write;
 
 use crate::Scratch;
 
-fn saved_forms(text: &str) -> [Vec<u8>; 4] {
+pub fn saved_forms(text: &str) -> [Vec<u8>; 4] {
     let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
     gzip.write_all(text.as_bytes()).unwrap();
     let marked = format!("\u{feff}{text}");

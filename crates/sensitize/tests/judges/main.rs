@@ -2,6 +2,7 @@
 
 mod corpus;
 mod defects;
+mod diagnosis;
 mod icarus;
 mod insertion;
 mod iscas;
@@ -22,6 +23,7 @@ fn main() -> std::process::ExitCode {
     let mut suite = suite::Suite::from_args();
     random::register(&mut suite);
     defects::register(&mut suite);
+    diagnosis::register(&mut suite);
     iscas::register(&mut suite);
     corpus::register(&mut suite);
     icarus::register(&mut suite);

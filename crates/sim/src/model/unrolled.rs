@@ -121,6 +121,16 @@ impl Unrolled {
         self.placements[site].map(|it| Fault::stuck_at(it.line, !it.inverted))
     }
 
+    /// The fault-free value of a site that has just one copy.
+    pub fn value(&self, site: usize) -> Option<Lit> {
+        self.placements[site].map(|it| self.graph.value_of(it.line) ^ it.inverted)
+    }
+
+    /// For transition faults, its value before the launch.
+    pub fn launched_from(&self, site: usize) -> Option<Lit> {
+        self.launched_from.get(site).copied()
+    }
+
     pub fn place(&self, PinFault { site, stuck }: PinFault) -> Placed {
         let site = site as usize;
         if self.folded.contains(&site) {

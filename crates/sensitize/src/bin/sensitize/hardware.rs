@@ -13,7 +13,7 @@ use serde_json::json;
 
 use crate::Outcome;
 use crate::args::{FEEDBACKS, number, one_of, polynomial};
-use crate::tap::DeviceKind;
+use crate::device::DeviceKind;
 use crate::terminal::{Page, Status, Terminal};
 
 /// Generate test hardware, with a test bench that checks it
@@ -309,7 +309,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
             (hardware::generate(&kind.block(&options.libraries, terminal)?, &options)?, "netlist.v")
         }
         Either::Device(kind) => {
-            (hardware::generate_device(&kind.device(), &options)?, "netlist.v, device.bsd")
+            (hardware::generate_device(&kind.device(), &options)?, kind.files())
         }
     };
     terminal.warn(made.warnings());

@@ -6,15 +6,19 @@ mod bist;
 mod cells;
 mod check;
 mod compress;
+mod device;
+mod diagnose;
 mod flow;
 mod forward;
 mod grade;
 mod graded;
 mod hardware;
 mod insert;
+mod interconnect;
 mod jtag;
 mod merge;
 mod poly;
+mod rough;
 mod sim;
 mod slurm;
 mod switch;
@@ -50,6 +54,10 @@ enum Command {
     Atpg(atpg::Args),
     Grade(grade::Args),
     Sim(sim::Args),
+    Diagnose(diagnose::Args),
+    Dictionary(rough::DictionaryArgs),
+    Reduct(rough::ReductArgs),
+    Interconnect(interconnect::Args),
     Merge(merge::Args),
     Cells(cells::Args),
     Bist(bist::Args),
@@ -77,6 +85,10 @@ fn main() -> ExitCode {
         Command::Grade(args) => grade::run(args, &global, &terminal),
         Command::Merge(args) => merge::run(args, &global, &terminal),
         Command::Sim(args) => sim::run(args, &global, &terminal),
+        Command::Diagnose(args) => diagnose::run(args, &global, &terminal),
+        Command::Dictionary(args) => rough::dictionary(args, &global, &terminal),
+        Command::Reduct(args) => rough::reduct(args, &terminal),
+        Command::Interconnect(args) => interconnect::run(args, &terminal),
         Command::Cells(args) => cells::run(args, &terminal),
         Command::Bist(args) => bist::run(args, &global, &terminal),
         Command::Gen(args) => hardware::run(args, global.seed, &terminal),

@@ -1,16 +1,15 @@
-//! The options of `insert --tap`, `gen tap` and `gen pld`.
+//! The options of a TAP.
 
-use sensitize::hardware::Device;
 use sensitize::{DaisyChain, Tap, TapOptions};
 
 use crate::args::{number, one_of};
 use crate::terminal::Page;
 
-fn idcode(text: &str) -> Result<u32, &'static str> {
+pub fn idcode(text: &str) -> Result<u32, &'static str> {
     number(text)?.try_into().map_err(|_| "an IDCODE has 32 bits")
 }
 
-fn options(idcode: Option<u32>, no_highz: bool) -> TapOptions {
+pub fn options(idcode: Option<u32>, no_highz: bool) -> TapOptions {
     let mut options = TapOptions::default();
     (options.idcode, options.no_highz) = (idcode.unwrap_or(options.idcode), no_highz);
     options
@@ -42,45 +41,6 @@ impl InsertedTapArgs {
         let mut options = self.tap.then(|| options(self.idcode, self.no_highz))?;
         options.daisy_chain = self.daisy_chain;
         Some(options)
-    }
-}
-
-#[derive(clap::Subcommand)]
-pub enum DeviceKind {
-    /// A JTAG TAP with boundary cells, and its BSDL file
-    Tap {
-        /// Its input pins
-        #[arg(long, value_name = "N", default_value_t = 4)]
-        inputs: usize,
-        /// Its output pins
-        #[arg(long, value_name = "N", default_value_t = 4)]
-        outputs: usize,
-        /// Its two-way pins
-        #[arg(long, value_name = "N", default_value_t = 0)]
-        inouts: usize,
-        /// Its IDCODE [default: 0x1d000001]
-        #[arg(long, value_name = "N", value_parser = idcode)]
-        idcode: Option<u32>,
-        /// Add no tri-state drivers, and so no HIGHZ
-        #[arg(long)]
-        no_highz: bool,
-    },
-    /// A PLD whose pins stay alive while it is programmed
-    Pld {
-        /// Its two-way pins
-        #[arg(long, value_name = "N", default_value_t = 8)]
-        pins: usize,
-    },
-}
-
-impl DeviceKind {
-    pub fn device(&self) -> Device {
-        match *self {
-            Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
-                Device::Tap([inputs, outputs, inouts], options(idcode, no_highz))
-            }
-            Self::Pld { pins } => Device::Pld(pins),
-        }
     }
 }
 

@@ -20,7 +20,7 @@ pub fn register(suite: &mut Suite) {
 }
 
 /// Runs the binary, and gives its JSON.
-fn json(scratch: &Scratch, arguments: &str) -> Verdict<Value> {
+pub fn json(scratch: &Scratch, arguments: &str) -> Verdict<Value> {
     let out =
         scratch.run(env!("CARGO_BIN_EXE_sensitize"), &words(&format!("{arguments} --json")))?;
     Ok(serde_json::from_str(&out).unwrap())

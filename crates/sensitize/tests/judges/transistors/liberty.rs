@@ -30,10 +30,10 @@ pub fn register(suite: &mut Suite) {
 }
 
 /// By cell and output, the `function` and any `three_state`.
-type Functions = BTreeMap<String, BTreeMap<String, [Option<String>; 2]>>;
+pub type Functions = BTreeMap<String, BTreeMap<String, [Option<String>; 2]>>;
 
 /// Goes by lines, which is enough for these four files.
-fn functions(library: Library) -> Functions {
+pub fn functions(library: Library) -> Functions {
     let [_, path] = library.paths();
     let (bytes, mut text) = (std::fs::read(path).unwrap(), String::new());
     if flate2::read::GzDecoder::new(&bytes[..]).read_to_string(&mut text).is_err() {
@@ -61,7 +61,7 @@ fn functions(library: Library) -> Functions {
     all
 }
 
-fn evaluate(text: &str, value: &dyn Fn(&str) -> bool) -> bool {
+pub fn evaluate(text: &str, value: &dyn Fn(&str) -> bool) -> bool {
     let text = text.trim();
     for operators in ["+|", "*&", "^"] {
         let mut depth = 0;

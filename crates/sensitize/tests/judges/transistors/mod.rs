@@ -1,6 +1,6 @@
 //! Judges of the switch level.
 
-mod liberty;
+pub mod liberty;
 mod naive;
 mod network;
 mod ngspice;
@@ -23,7 +23,7 @@ pub fn register(suite: &mut Suite) {
 
 /// A library's transistors and its Liberty file.
 #[derive(Clone, Copy)]
-struct Library {
+pub struct Library {
     name: &'static str,
     files: [&'static str; 2],
 }
@@ -41,7 +41,7 @@ const SG13G2: Library = Library {
     name: "sg13g2",
     files: ["spice/sg13g2_stdcell.spice", "liberty/sg13g2/sg13g2_stdcell_typ_1p20V_25C.lib"],
 };
-const SKY130: Library = Library {
+pub const SKY130: Library = Library {
     name: "sky130hd",
     files: ["spice/sky130hd.cdl", "liberty/sky130hd/sky130_fd_sc_hd__tt_025C_1v80.lib.gz"],
 };

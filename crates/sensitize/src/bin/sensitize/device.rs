@@ -1,0 +1,92 @@
+//! The kinds of `sensitize gen` that come with files of their own.
+
+use sensitize::hardware::Device;
+
+use crate::interconnect::ShapeArgs;
+use crate::tap::{idcode, options};
+
+/// `None` is all.
+#[derive(Clone, Copy)]
+pub struct Modules(Option<usize>);
+
+fn modules(text: &str) -> Result<Modules, &'static str> {
+    (text != "all")
+        .then(|| text.parse())
+        .transpose()
+        .map(Modules)
+        .map_err(|_| "expected a number, or all")
+}
+
+#[derive(clap::Subcommand)]
+pub enum DeviceKind {
+    /// A JTAG TAP with boundary cells, and its BSDL file
+    Tap {
+        /// Its input pins
+        #[arg(long, value_name = "N", default_value_t = 4)]
+        inputs: usize,
+        /// Its output pins
+        #[arg(long, value_name = "N", default_value_t = 4)]
+        outputs: usize,
+        /// Its two-way pins
+        #[arg(long, value_name = "N", default_value_t = 0)]
+        inouts: usize,
+        /// Its IDCODE [default: 0x1d000001]
+        #[arg(long, value_name = "N", value_parser = idcode)]
+        idcode: Option<u32>,
+        /// Add no tri-state drivers, and so no HIGHZ
+        #[arg(long)]
+        no_highz: bool,
+    },
+    /// A PLD whose pins stay alive while it is programmed
+    Pld {
+        /// Its two-way pins
+        #[arg(long, value_name = "N", default_value_t = 8)]
+        pins: usize,
+    },
+    /// A co-processor that finds the reduct of a binary decision table
+    Coprocessor {
+        /// The most rows of a table
+        #[arg(long, value_name = "N", default_value_t = 16)]
+        objects: usize,
+        /// The bits of conditions in a row
+        #[arg(long, value_name = "N", default_value_t = 16)]
+        attributes: usize,
+        /// The bits of its decision
+        #[arg(long, value_name = "N", default_value_t = 2)]
+        decision_bits: usize,
+    },
+    /// A self-test for wires between cores
+    Interconnect {
+        #[command(flatten)]
+        shape: ShapeArgs,
+        /// The modules with programmable feedback
+        #[arg(long, value_name = "N|all", default_value = "1", value_parser = modules)]
+        programmable: Modules,
+    },
+}
+
+impl DeviceKind {
+    pub fn device(&self) -> Device {
+        match *self {
+            Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
+                Device::Tap([inputs, outputs, inouts], options(idcode, no_highz))
+            }
+            Self::Pld { pins } => Device::Pld(pins),
+            Self::Coprocessor { objects, attributes, decision_bits } => {
+                Device::Coprocessor([objects, attributes, decision_bits])
+            }
+            Self::Interconnect { ref shape, programmable } => {
+                Device::Interconnect(shape.options(programmable.0))
+            }
+        }
+    }
+
+    /// All but the bench.
+    pub fn files(&self) -> &'static str {
+        match self {
+            Self::Tap { .. } | Self::Pld { .. } => "netlist.v, device.bsd",
+            Self::Coprocessor { .. } => "netlist.v, memories.v",
+            Self::Interconnect { .. } => "netlist.v",
+        }
+    }
+}

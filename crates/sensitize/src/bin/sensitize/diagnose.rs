@@ -1,0 +1,99 @@
+//! `sensitize diagnose`.
+
+use std::num::NonZeroUsize;
+use std::path::PathBuf;
+
+use sensitize::{DiagnoseOptions, DiagnosisSummary, SuspectedFault};
+use sensitize_text::{counted, listed};
+
+use crate::args::{DesignArgs, Global, ScanArgs, hold};
+use crate::terminal::{Page, Status, Terminal};
+use crate::{Outcome, keep};
+
+/// Rank the faults that could make a part fail as its log says
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sensitize diagnose out/netlist.v --lib cells.lib \
+    --patterns out/patterns.stil --failures fail.log -o out")]
+pub struct Args {
+    /// The patterns that the part was tested with: text or STIL
+    #[arg(long, value_name = "FILE")]
+    patterns: PathBuf,
+    /// Its failure log, or the output of testbench.v
+    #[arg(long, value_name = "FILE")]
+    failures: PathBuf,
+    /// The log's lines are CYCLE PIN, with cycles counted from 0 in the STIL file
+    #[arg(long)]
+    by_cycle: bool,
+    /// The log stops early, so later patterns may have failed too
+    #[arg(long)]
+    truncated: bool,
+    /// The most suspects to give
+    #[arg(long, value_name = "N", default_value = "10")]
+    suspects: NonZeroUsize,
+    /// Write further patterns that tell the best suspects apart, to DIR/split
+    #[arg(long, requires = "output")]
+    split: bool,
+    /// Keep an input or an input bus at one value (repeatable)
+    #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
+    hold: Vec<(String, bool)>,
+    /// A folder for diagnosis.html and diagnosis.json
+    #[arg(short, long, value_name = "DIR")]
+    output: Option<PathBuf>,
+    #[command(flatten)]
+    design: DesignArgs,
+    #[command(flatten)]
+    scan: ScanArgs,
+}
+
+pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
+    let mut options = DiagnoseOptions::default();
+    (options.scan, options.holds) = (args.scan.access(), args.hold);
+    (options.by_cycle, options.truncated, options.split) =
+        (args.by_cycle, args.truncated, args.split);
+    (options.suspects, options.seed, options.simd) =
+        (args.suspects.get(), global.seed, global.simd);
+    let design = args.design.load(false, terminal)?;
+    let found = keep(sensitize::diagnose(design, args.patterns, args.failures, &options)?);
+    terminal.warn(found.warnings());
+    args.output.as_ref().map(|folder| found.write(folder)).transpose()?;
+    let summary = found.summary();
+    let status = Status::passed_if(summary.failures == 0 || !summary.suspects.is_empty());
+    Ok(terminal.show(summary, status, |page| {
+        describe(page, summary);
+        args.output.inspect(|it| {
+            page.paragraph(format!("Report: {}", it.join("diagnosis.html").display()))
+        });
+    }))
+}
+
+fn describe(page: &mut Page, summary: &DiagnosisSummary) {
+    const SHOWN: usize = 6;
+    let (failures, patterns) =
+        (counted(summary.failures, "failure"), counted(summary.patterns, "pattern"));
+    page.line(format!(
+        "{}: {failures} in {} of {patterns}",
+        summary.design, summary.failing_patterns
+    ));
+    page.notes(&summary.notes);
+    for it in &summary.suspects {
+        let title = format!(
+            "{}. Defect {}: explains {}, misses {}, wrongly predicts {}",
+            it.rank, it.defect, it.explained, it.missed, it.mispredicted
+        );
+        page.list(&title, SHOWN, &it.faults, line);
+    }
+}
+
+fn line(fault: &SuspectedFault) -> String {
+    let some =
+        |word: &str, all: &[String]| (!all.is_empty()).then(|| format!("{word} {}", listed(all)));
+    let parts = [
+        Some(format!("{} {}", fault.kind, fault.site)),
+        fault.net.as_ref().map(|net| format!("net {net}")),
+        some("with", &fault.with),
+        some("when", &fault.when),
+        fault.place.clone(),
+        fault.rtl_place.clone(),
+    ];
+    Vec::from_iter(parts.into_iter().flatten()).join("  ")
+}
