@@ -73,6 +73,8 @@ pub enum Job {
     Bist,
     /// Compressed scan, beside plain scan on the same pins
     Compression,
+    /// Diagnosis beside grading, and the reducts of fault dictionaries
+    Diagnosis,
     /// Checking large SVF files, beside OpenOCD
     Svf,
 }

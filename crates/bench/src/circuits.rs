@@ -54,6 +54,12 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
                 circuits.extend(named(&data.join("corpus/iscas89"), "s38417 s38584"));
                 circuits
             }
+            Job::Diagnosis => {
+                let mut circuits = mapped(&data.join("corpus"))?;
+                circuits.retain(|circuit| circuit.name == "aes_sky130hd");
+                circuits.extend(named(&data.join("corpus/iscas89"), "s15850 s38417 s38584"));
+                circuits
+            }
             Job::Sequential => {
                 named(&data.join("corpus/iscas89"), "s298 s344 s382 s526 s1196 s1423 s1488 s5378")
             }

@@ -81,6 +81,13 @@ impl Tools {
         self.record(circuit, &words.join(" "), timed)
     }
 
+    /// Runs a command once for its files. A check that fails is no error.
+    pub fn prepare(&self, circuit: &Circuit, words: &[&str]) -> Result<()> {
+        let output = Command::new(&self.binary).args(words).args(design(circuit)).output()?;
+        ensure!(matches!(output.status.code(), Some(0 | 1)), "{}", String::from_utf8_lossy(&output.stderr));
+        Ok(())
+    }
+
     /// The modules that neither a Verilog netlist nor its libraries define.
     pub fn unknown_modules(&mut self, circuit: &Circuit) -> Vec<String> {
         if circuit.libraries.is_empty() {

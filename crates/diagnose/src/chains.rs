@@ -13,8 +13,15 @@ use sensitize_sim::Patterns;
 
 use crate::{Cause, Diagnosis, Fit, Kind, Log, Suspect, Test};
 
-const KINDS: [Kind; 5] =
-    [Kind::Stuck(false), Kind::Stuck(true), Kind::Early, Kind::Slow(false), Kind::Slow(true)];
+/// An open gives X, which a simulator logs as a failure of every bit. So does a cell that is never clocked.
+const KINDS: [Kind; 6] = [
+    Kind::Stuck(false),
+    Kind::Stuck(true),
+    Kind::Early,
+    Kind::Slow(false),
+    Kind::Slow(true),
+    Kind::Open,
+];
 const MOST_BREAKS: usize = 8;
 /// The patterns with which a place is narrowed down, and the places tried at a time.
 const SAMPLE: usize = 32;
@@ -52,6 +59,7 @@ impl Break {
             Kind::Stuck(value) => value.into(),
             Kind::Slow(false) => bit(cell) & bit(cell + 1),
             Kind::Slow(true) => bit(cell) | bit(cell + 1),
+            Kind::Open => Logic::X,
             _ => bit(cell.wrapping_sub(1)),
         });
         for (cell, value) in passing.zip(Vec::from_iter(spoilt)) {
@@ -112,11 +120,12 @@ impl Judge<'_> {
             self.expected.select(members.iter().copied()),
         );
         let (mut fit, mut explained) = (Fit::default(), FxHashSet::default());
+        let logs_x = breaks.iter().any(|it| it.kind == Kind::Open);
         for (row, column) in expected.contradictions(&actual) {
             let key = (members[row], self.log.namesakes[column]);
             if self.failed.contains(&key) {
                 explained.insert(key);
-            } else if self.is_whole[key.0] && actual.get(row, column) != Logic::X {
+            } else if self.is_whole[key.0] && (logs_x || actual.get(row, column) != Logic::X) {
                 fit.mispredicted += 1;
             }
         }

@@ -265,7 +265,11 @@ impl<'d> Job<'d> {
     }
 }
 
-fn chosen_faults(view: &View, options: &TestOptions, notes: &mut Vec<String>) -> Result<FaultList> {
+pub(crate) fn chosen_faults(
+    view: &View,
+    options: &TestOptions,
+    notes: &mut Vec<String>,
+) -> Result<FaultList> {
     let kind = options.model.kind();
     let is_slow = match view.scanned.as_ref().filter(|_| kind == FaultKind::Transition) {
         Some(scanned) => sensitize_scan::slow_sites(&scanned.parts(view, &[]), &scanned.access),

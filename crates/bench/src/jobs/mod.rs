@@ -3,6 +3,7 @@
 mod atpg;
 mod compression;
 mod defects;
+mod diagnosis;
 mod grade;
 mod no_scan;
 mod scale;
@@ -32,6 +33,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Bridges => defects::run(&["--model", "bridge"], circuits, tools),
         Job::Bist => self_test::run(circuits, tools),
         Job::Compression => compression::run(circuits, tools),
+        Job::Diagnosis => diagnosis::run(circuits, tools)?,
         Job::Svf => svf::run(circuits, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }

@@ -9,6 +9,8 @@ use crate::{Cause, Kind};
 
 /// What a failure is worth if explained, and a pass if wrongly called a failure.
 pub const BITS_A_RESULT: f64 = 8.0;
+/// For a story that needs a further defect: to give the other failures, or to hide some of its own.
+pub const FURTHER_BITS: f64 = 8.0;
 /// For naming each kind that is less usual than a stuck-at or transition fault.
 const CELL_BITS: f64 = 4.0;
 const BRIDGE_BITS: f64 = 4.0;
@@ -93,11 +95,14 @@ impl<'a> Weigher<'a> {
         cost: f64,
     ) -> Option<Candidate> {
         effects.retain(|it| it.lanes.any());
-        (self.hits(&effects) > 0).then(|| Candidate {
-            causes,
-            mispredicted: self.mispredicted(&effects),
-            effects,
-            cost,
+        (self.hits(&effects) > 0).then(|| {
+            let mispredicted = self.mispredicted(&effects);
+            Candidate {
+                causes,
+                mispredicted,
+                effects,
+                cost: cost + FURTHER_BITS * f64::from(mispredicted > 0),
+            }
         })
     }
 

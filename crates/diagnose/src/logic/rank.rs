@@ -4,7 +4,7 @@ use std::hash::{Hash, Hasher};
 
 use rustc_hash::{FxHashMap, FxHashSet, FxHasher};
 
-use super::candidates::{BITS_A_RESULT, Candidate, Weigher};
+use super::candidates::{BITS_A_RESULT, Candidate, FURTHER_BITS, Weigher};
 use super::lanes::Lanes;
 use crate::{Diagnosis, Fit, Kind, Suspect};
 
@@ -16,17 +16,23 @@ const DEFECTS_WITH_VICTIMS: usize = 3;
 /// For one defect, the candidates that earn anything, with what they earn. The best is first.
 type Round = Vec<(f64, usize)>;
 
+fn count(failures: &[Vec<Lanes>]) -> usize {
+    failures.iter().flatten().map(|it| it.count()).sum()
+}
+
 /// Also gives the failures that are left.
 fn rounds(weigher: &Weigher<'_>, candidates: &[Candidate]) -> (Vec<Round>, Vec<Vec<Lanes>>) {
     let mut left: Vec<_> =
         weigher.evidence.blocks.iter().map(|it| it.results.failed.clone()).collect();
     let mut rounds: Vec<Round> = Vec::new();
     while rounds.len() < MOST_DEFECTS {
+        let open = count(&left);
         let earned = |(number, it): (usize, &Candidate)| {
             let explained = weigher.explained(&it.effects, &left);
             let gain = BITS_A_RESULT * (explained as f64 - it.mispredicted as f64) - it.cost;
             // For the first defect even a poor fit says where to look.
-            (explained > 0 && (gain > 0.0 || rounds.is_empty())).then_some((gain, number))
+            (explained > 0 && (gain > 0.0 || rounds.is_empty()))
+                .then_some((gain - FURTHER_BITS * f64::from(explained < open), number))
         };
         let mut round: Round = candidates.iter().enumerate().filter_map(earned).collect();
         round.sort_by(|a, b| b.0.total_cmp(&a.0));
@@ -128,7 +134,6 @@ pub fn rank(weigher: &Weigher<'_>, most: usize) -> (f64, Diagnosis) {
     let (rounds, left) = rounds(weigher, &candidates);
     let failed: Vec<_> =
         weigher.evidence.blocks.iter().map(|it| it.results.failed.clone()).collect();
-    let count = |all: &[Vec<Lanes>]| all.iter().flatten().map(|it| it.count()).sum::<usize>();
     let (total, mut ranked) = (count(&failed), Vec::new());
     for (defect, round) in rounds.iter().enumerate() {
         let mut groups: Vec<(u64, f64, Suspect)> = Vec::new();

@@ -14,7 +14,7 @@ use crate::chains::PatternInput;
 use crate::diagnosis::{read_patterns, view_of};
 use crate::graded::write_json;
 use crate::view::View;
-use crate::{Design, FaultModel, ScanAccess, Simd};
+use crate::{Design, FaultModel, ScanAccess, Simd, TestOptions, job};
 
 /// Each takes four bytes.
 const MOST_ENTRIES: usize = 1 << 28;
@@ -141,7 +141,12 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
         .map(|kind| Tester::new(&parts, access, kind, simd));
     let [patterns, responses] = read_patterns(&testers[0], &input, &mut warnings)?;
     let test = Test { testers: testers.each_ref(), patterns: &patterns, responses: &responses };
-    let fresh = view.fault_list(kind, |_| true);
+    let mut notes = Vec::new();
+    let fresh = job::chosen_faults(
+        &view,
+        &TestOptions { model: options.model, ..TestOptions::default() },
+        &mut notes,
+    )?;
     let mut whole = fresh.clone();
     testers[kind as usize].grade(&mut whole, &patterns, &responses);
 
@@ -198,8 +203,9 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
         kept_groups: Column::joint(kept.iter().map(|&it| &table.conditions[it]), rows).values - 1,
         core,
         least: found.least,
-        notes: extra
+        notes: notes
             .into_iter()
+            .chain(extra)
             .chain(options.method.note(found.least, found.columns.len()))
             .collect(),
         kept,

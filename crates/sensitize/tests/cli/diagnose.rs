@@ -7,7 +7,7 @@ const DESIGN: &str = "out/netlist.v --lib cells.lib";
 const DIAGNOSE: &str =
     "diagnose out/netlist.v --lib cells.lib --patterns out/patterns.stil --failures log";
 
-const SITE: &str = "baud/_50_/Y";
+const SITE: &str = "transmitter/_060_/Y";
 
 fn failing() -> Scratch {
     let scratch = Scratch::new();
@@ -36,7 +36,7 @@ fn the_report_gives_the_suspect_and_its_source() {
         found["suspects"][0]["explained"],
         scratch.read("log").lines().filter(|it| !it.starts_with('#')).count()
     );
-    assert_has(&scratch.read("out/diagnosis.html"), &["<svg", "netlist.v:", "NAND2"]);
+    assert_has(&scratch.read("out/diagnosis.html"), &["<svg", "netlist.v:", "_060_"]);
     for form in saved_forms(&scratch.read("log")) {
         scratch = scratch.with("log", form);
         assert_eq!(scratch.json(0, DIAGNOSE), found);

@@ -129,10 +129,7 @@ pub fn dictionary(args: DictionaryArgs, global: &Global, terminal: &Terminal) ->
             counted(it.faults, "fault"),
             counted(it.patterns, "pattern")
         ));
-        page.field(
-            "kept patterns",
-            format!("{}, and no fewer than {} would do", it.kept.len(), it.least),
-        );
+        page.field("kept patterns", format!("{}; at least {} are needed", it.kept.len(), it.least));
         page.field("core patterns", it.core.len());
         page.field(
             "groups told apart",
