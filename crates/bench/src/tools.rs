@@ -84,7 +84,11 @@ impl Tools {
     /// Runs a command once for its files. A check that fails is no error.
     pub fn prepare(&self, circuit: &Circuit, words: &[&str]) -> Result<()> {
         let output = Command::new(&self.binary).args(words).args(design(circuit)).output()?;
-        ensure!(matches!(output.status.code(), Some(0 | 1)), "{}", String::from_utf8_lossy(&output.stderr));
+        ensure!(
+            matches!(output.status.code(), Some(0 | 1)),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         Ok(())
     }
 

@@ -43,6 +43,17 @@ impl Break {
         2 * self.cells.len() + 1
     }
 
+    /// The same place in the chain that a pattern shifts: a short one, or in bypass a long one.
+    fn under(&self, access: &Access, pattern: &Pattern) -> Self {
+        let cell = (self.cells.start + self.place / 2).min(self.cells.end - 1);
+        let chain = match access.compression.as_ref().filter(|_| pattern.stream.is_some()) {
+            Some(it) => it.chains.iter().map(|it| &it.cells).find(|it| it.contains(&cell)),
+            None => access.chains.iter().map(|it| &it.cells).find(|it| it.contains(&cell)),
+        };
+        let cells = chain.unwrap_or(&self.cells).clone();
+        Self { place: 2 * self.cells.start + self.place - 2 * cells.start, cells, kind: self.kind }
+    }
+
     /// Spoils those of `values` that pass the break while they shift.
     fn spoil(&self, access: &Access, values: &mut [Logic], is_load: bool) {
         let bit = |cell: usize| match self.cells.contains(&cell) {
@@ -106,12 +117,16 @@ impl Judge<'_> {
         let access = tester.access;
         let loaded = |&member: &usize| {
             let mut pattern = Pattern { stream: None, ..given[member].clone() };
-            breaks.iter().for_each(|it| it.spoil(access, &mut pattern.load, true));
+            breaks.iter().for_each(|it| {
+                it.under(access, &given[member]).spoil(access, &mut pattern.load, true)
+            });
             pattern
         };
         let mut answers = tester.respond(&Vec::from_iter(members.iter().map(loaded)));
         for (answer, &member) in answers.iter_mut().zip(members) {
-            breaks.iter().for_each(|it| it.spoil(access, &mut answer.unload, false));
+            breaks.iter().for_each(|it| {
+                it.under(access, &given[member]).spoil(access, &mut answer.unload, false)
+            });
             answer.stream.clone_from(&given[member].stream);
             access.compression.as_ref().inspect(|it| it.observe(answer));
         }
@@ -139,7 +154,7 @@ impl Judge<'_> {
     }
 
     /// Adds the break that best explains the chain test, for as long as one helps.
-    fn identify(&self, flushes: &[usize]) -> Vec<Break> {
+    fn identify(&self, flushes: &[usize], sample: &[usize]) -> Vec<Break> {
         let access = self.test.testers[0].access;
         let chains: Vec<_> = match &access.compression {
             Some(it) if flushes.iter().any(|&at| self.test.patterns[at].stream.is_some()) => {
@@ -156,11 +171,23 @@ impl Judge<'_> {
             let scored = trials.map(|it| {
                 (errors(self.fit(&[&breaks[..], std::slice::from_ref(&it)].concat(), flushes)), it)
             });
-            let Some((errors, best)) = scored.min_by_key(|it| it.0).filter(|it| it.0 < least)
-            else {
-                break;
+            let mut scored = Vec::from_iter(scored.filter(|it| it.0 < least));
+            let Some(fewest) = scored.iter().map(|it| it.0).min() else { break };
+            least = fewest;
+            scored.retain(|it| it.0 == fewest);
+            // Behind a compactor, the chain test may not tell which chain it is. Other patterns do.
+            let placed = |trial: &Break| {
+                let all = [&breaks[..], std::slice::from_ref(trial)].concat();
+                errors(self.fit_at(
+                    &all,
+                    (breaks.len(), self.narrow(&all, breaks.len(), sample)),
+                    sample,
+                ))
             };
-            least = errors;
+            if scored.len() > 1 {
+                scored.sort_by_cached_key(|it| placed(&it.1));
+            }
+            let best = scored.swap_remove(0).1;
             breaks.push(best);
         }
         breaks
@@ -228,8 +255,8 @@ pub fn diagnose(test: &Test<'_>, log: &Log, most: usize) -> Diagnosis {
     let members: Vec<_> = (0..count).filter(|&it| logged[it]).collect();
     let (flushes, others): (Vec<_>, Vec<_>) =
         members.iter().partition(|&&it| access.is_flush(&test.patterns[it]));
-    let mut breaks = judge.identify(&flushes);
     let sample = Vec::from_iter(others.into_iter().take(SAMPLE));
+    let mut breaks = judge.identify(&flushes, &sample);
     // Each break blurs the view of the others, so several get a second look.
     for number in (0..breaks.len()).cycle().take(2 * breaks.len().saturating_sub(1) + 1) {
         breaks[number].place = judge.narrow(&breaks, number, &sample);

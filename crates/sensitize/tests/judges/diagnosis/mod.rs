@@ -159,6 +159,9 @@ impl Lot {
             let suspects = &suspects[..first.min(suspects.len())];
             let is_found =
                 defects.iter().all(|defect| faults(suspects).any(|it| self.is_at(it, defect)));
+            if !is_found {
+                println!("missed {defects:?}");
+            }
             (done, right) = (done + 1, right + usize::from(is_found));
         }
         Ok((right, longest))

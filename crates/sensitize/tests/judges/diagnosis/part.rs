@@ -81,7 +81,7 @@ impl Part {
         part.sorted()
     }
 
-    /// For cells with one output, and plain flip-flops.
+    /// For logic and plain flip-flops. A cell has a gate for each output.
     pub fn of_verilog(text: &str, functions: &Functions) -> Self {
         let (mut part, mut tables) = (Self::default(), BTreeMap::new());
         for statement in text.split(';').map(str::trim) {
@@ -96,27 +96,27 @@ impl Part {
                 .filter(|it| it.0 != "CLK")
                 .map(|(pin, net)| (pin.to_owned(), part.net(net)))
                 .collect();
-            let function = functions
-                .get(kind)
-                .and_then(|it| it.iter().find(|it| inputs.iter().any(|pin| pin.0 == *it.0)));
-            let pin = function.map_or("Q", |it| it.0);
-            let output = inputs.remove(inputs.iter().position(|it| it.0 == pin).expect(statement));
+            let function =
+                |pin: &str| functions.get(kind)?.iter().find(|it| it.0 == pin)?.1[0].as_ref();
+            let outputs = Vec::from_iter(
+                inputs.extract_if(.., |it| it.0 == "Q" || function(&it.0).is_some()),
+            );
             let names: Vec<_> = inputs.iter().map(|it| it.0.clone()).collect();
-            let table = tables.entry((kind, names.clone())).or_insert_with(|| {
-                let text = function?.1[0].as_ref()?;
-                let value = |row: usize| {
-                    evaluate(text, &|pin| {
-                        row >> names.iter().position(|it| it == pin).expect(statement) & 1 == 1
-                    })
-                };
-                Some(Vec::from_iter((0..1 << names.len()).map(value)))
-            });
-            part.gates.push(Gate {
-                name: name.trim_start_matches('\\').into(),
-                inputs,
-                output,
-                table: table.clone(),
-            });
+            for output in outputs {
+                let table =
+                    tables.entry((kind, output.0.clone(), names.clone())).or_insert_with(|| {
+                        let text = function(&output.0).filter(|_| output.0 != "Q")?;
+                        let value = |row: usize| {
+                            evaluate(text, &|pin| {
+                                row >> names.iter().position(|it| it == pin).expect(statement) & 1
+                                    == 1
+                            })
+                        };
+                        Some(Vec::from_iter((0..1 << names.len()).map(value)))
+                    });
+                let (name, inputs) = (name.trim_start_matches('\\').into(), inputs.clone());
+                part.gates.push(Gate { name, inputs, output, table: table.clone() });
+            }
         }
         part.sorted()
     }
@@ -154,9 +154,12 @@ impl Part {
         let sound =
             is_bridged.then(|| self.settle(sources, &[], None)[0].clone()).unwrap_or_default();
         let through = |at: usize, pin: Option<usize>, net: usize, value: u64| {
+            let is_on = |gate: usize| {
+                gate == at || pin.is_some() && self.gates[gate].name == self.gates[at].name
+            };
             defects.iter().fold(value, |value, defect| match *defect {
                 Defect::Pin { gate, input, value: stuck, is_slow }
-                    if (gate, input) == (at, pin) =>
+                    if input == pin && is_on(gate) =>
                 {
                     let old = if is_slow {
                         before.map(|it| it[net])
@@ -165,7 +168,7 @@ impl Part {
                     };
                     old.map_or(value, |old| if stuck { value | old } else { value & old })
                 }
-                Defect::Open(gate, input) if (gate, Some(input)) == (at, pin) => {
+                Defect::Open(gate, input) if Some(input) == pin && is_on(gate) => {
                     sources.iter().take(64).fold(0, |all: u64, it| all.rotate_left(7) ^ it)
                 }
                 Defect::Bridge(kind, [a, b]) if pin.is_none() && [a, b].contains(&net) => {
