@@ -75,7 +75,14 @@ impl Flip {
 }
 
 impl Results {
-    pub fn flips(&self, good: &Good<'_>, stems: &[usize], lanes: Lanes) -> Vec<Flip> {
+    /// With `screens`, a lane is left at its first failure that there was not, which most reach soon.
+    pub fn flips(
+        &self,
+        good: &Good<'_>,
+        stems: &[usize],
+        lanes: Lanes,
+        screens: bool,
+    ) -> Vec<Flip> {
         let flip = |flipper: &mut Flipper, &stem: &usize| {
             let mut flip = Flip::default();
             flipper.flip(stem, lanes, |observed, flipped, blurred| {
@@ -88,6 +95,7 @@ impl Results {
                 if wrong.any() {
                     flip.add_wrong(observed, wrong);
                 }
+                if screens { wrong } else { Lanes::NONE }
             });
             flip.hits.sort_unstable_by_key(|hit| hit.0);
             flip.hits.dedup_by(|later, kept| {

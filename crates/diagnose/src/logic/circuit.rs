@@ -79,25 +79,27 @@ impl<'a> Flipper<'a> {
     }
 
     /// Flips a node in some lanes. `differs` hears each observed value that turns into its
-    /// complement, and each that turns into X.
+    /// complement, and each that turns into X. It gives the lanes that need no more following.
     pub fn flip(
         &mut self,
         stem: usize,
-        lanes: Lanes,
-        mut differs: impl FnMut(usize, Lanes, Lanes),
+        mut lanes: Lanes,
+        mut differs: impl FnMut(usize, Lanes, Lanes) -> Lanes,
     ) {
         let Good { graph, values: good, places } = self.good;
         let [ones, zeros] = good[stem];
         let mut next = Some((stem, [ones & !lanes | zeros & lanes, zeros & !lanes | ones & lanes]));
         while let Some((node, value)) = next {
             let old = good[node];
-            if (value[0] ^ old[0] | value[1] ^ old[1]).any() {
+            if ((value[0] ^ old[0] | value[1] ^ old[1]) & lanes).any() {
                 self.values[node] = value;
                 self.changed.push(node as u32);
                 graph.fanouts(node).iter().for_each(|edge| self.queue.insert(edge.node()));
                 if places[node] != u32::MAX {
                     let blurred = (old[0] | old[1]) & !(value[0] | value[1]);
-                    differs(places[node] as usize, value[0] & old[1] | value[1] & old[0], blurred);
+                    let flipped = value[0] & old[1] | value[1] & old[0];
+                    lanes =
+                        lanes & !differs(places[node] as usize, flipped & lanes, blurred & lanes);
                 }
             }
             next = self.queue.pop().map(|node| (node, evaluate(&self.values, graph.gate(node))));

@@ -76,7 +76,8 @@ fn likely_stems(test: &Test<'_>, blocks: &[Block]) -> FxHashMap<Stem, usize> {
         let failing = block.results.failed.iter().fold(Lanes::NONE, |all, &it| all | it);
         for (view, good) in (0..2).filter_map(|view| Some((view, block.good(test, view)?))) {
             let stems = stems_behind(&good, block.results.failing());
-            for (&stem, flip) in stems.iter().zip(block.results.flips(&good, &stems, failing)) {
+            for (&stem, flip) in stems.iter().zip(block.results.flips(&good, &stems, failing, true))
+            {
                 let hits =
                     flip.hits.iter().map(|&(slot, lanes)| (number, slot, lanes & !flip.is_wrong));
                 let (key, mut hits) =
@@ -196,7 +197,7 @@ impl Evidence {
                     .push(lits.map(|lit| lit.map_or(Lanes::NONE, |it| good.ones(it))).collect());
             }
         }
-        self.flips.extend(block.results.flips(good, &stems, used));
+        self.flips.extend(block.results.flips(good, &stems, used, false));
         if is_last {
             let value = |&site: &usize| {
                 unrolled.value(site).map_or([Lanes::NONE; 2], |it| [good.ones(!it), good.ones(it)])
