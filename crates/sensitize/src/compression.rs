@@ -107,6 +107,8 @@ impl TestCost {
     }
 }
 
+type CostRow = (&'static str, u64, Option<(u64, f64)>);
+
 impl Compression {
     pub(crate) fn of(access: &Access, patterns: &[Pattern], plain: Option<Cost>) -> Option<Self> {
         let compression = access.compression.as_ref()?;
@@ -121,7 +123,7 @@ impl Compression {
     }
 
     /// For people: a label, the figure of this test, and that of plain scan with their ratio.
-    pub fn rows(&self) -> Vec<(&'static str, u64, Option<(u64, f64)>)> {
+    pub fn rows(&self) -> Vec<CostRow> {
         let figures = |it: TestCost| [it.patterns as u64, it.cycles, it.scan_bits, it.bits];
         let labels = ["patterns", "tester cycles", "scan data bits", "with pin data"].into_iter();
         let row = |(at, (label, own)): (usize, (_, u64))| {

@@ -20,6 +20,16 @@ pub struct Field {
 }
 
 impl Field {
+    /// Two values that differ only in letter case, or in how a number is spelt.
+    pub fn lookalikes(&self) -> Option<[&str; 2]> {
+        let mut seen = FxHashMap::default();
+        self.values.iter().find_map(|value| {
+            let number = value.replace(',', ".").parse::<f64>().ok().filter(|it| it.abs() < 1e15);
+            let plain = number.map_or_else(|| value.to_lowercase(), |it| it.to_string());
+            seen.insert(plain, value.as_str()).map(|earlier| [earlier, value])
+        })
+    }
+
     pub fn text(&self, row: usize) -> &str {
         &self.values[self.column.cells[row] as usize]
     }
@@ -87,7 +97,8 @@ impl Sheet {
                     "this row has {}, and the heading {}",
                     counted(record.len(), "cell"),
                     fields.len()
-                )));
+                ))
+                .with_help("the first line names the columns, with no title above it"));
             }
             for ((field, numbers), cell) in
                 fields.iter_mut().zip(&mut numbers).zip(record.iter().map(unguarded))

@@ -233,6 +233,15 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
             it.name
         )
     });
+    let twins = fields.iter().chain([&decision]).filter_map(|it| {
+        it.lookalikes()
+            .map(|[a, b]| format!("In `{}`, `{a}` and `{b}` count as different values.", it.name))
+    });
+    let notes = name
+        .into_iter()
+        .chain(twins)
+        .chain(options.method.note(found.least, found.columns.len()))
+        .collect();
     let summary = ReductSummary {
         rows: table.rows(),
         conditions: fields.len(),
@@ -245,10 +254,7 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
         approximations: approximations.iter().zip(&decision.values).map(approximation).collect(),
         rules: rules.0.iter().map(rule).collect(),
         classified: met.into_iter().flatten().map(classified).collect(),
-        notes: name
-            .into_iter()
-            .chain(options.method.note(found.least, found.columns.len()))
-            .collect(),
+        notes,
     };
     Ok(Reduction {
         summary,

@@ -76,6 +76,12 @@ fn a_table_reads_as_spreadsheets_save_it() {
 }
 
 #[test]
+fn values_that_look_alike_get_a_note() {
+    let out = Scratch::new().with("t.csv", "a,d\n1,Yes\n1.0,yes\n").run(0, "reduct t.csv").out;
+    assert_has(&out, &["`1` and `1.0` count as different", "`Yes` and `yes`"]);
+}
+
+#[test]
 fn a_bad_table_is_refused_with_its_line() {
     for (text, options, parts) in [
         ("a,d\n1,2\n\n1,2,3\n", "", &["t.csv:4", "3 cells"][..]),

@@ -152,7 +152,7 @@ impl Part {
     fn settle(&self, sources: &[u64], defects: &[Defect], before: Option<&[u64]>) -> [Bits; 2] {
         let is_bridged = defects.iter().any(|it| matches!(it, Defect::Bridge(..)));
         let sound =
-            is_bridged.then(|| self.settle(sources, &[], None)[0].clone()).unwrap_or_default();
+            if is_bridged { self.settle(sources, &[], None)[0].clone() } else { Vec::new() };
         let through = |at: usize, pin: Option<usize>, net: usize, value: u64| {
             let is_on = |gate: usize| {
                 gate == at || pin.is_some() && self.gates[gate].name == self.gates[at].name
