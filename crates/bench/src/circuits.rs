@@ -56,7 +56,7 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             }
             Job::Diagnosis => {
                 let mut circuits = mapped(&data.join("corpus"))?;
-                circuits.retain(|circuit| circuit.name == "aes_sky130hd");
+                circuits.retain(|circuit| selects("aes_sky130hd", &circuit.name));
                 circuits.extend(named(&data.join("corpus/iscas89"), "s15850 s38417 s38584"));
                 circuits
             }
