@@ -11,6 +11,7 @@ use sensitize_netlist::Logic;
 use sensitize_scan::{Access, Pattern, pattern_file};
 use sensitize_sim::Patterns;
 
+use crate::suspect::errors;
 use crate::{Cause, Diagnosis, Fit, Kind, Log, Suspect, Test};
 
 /// An open gives X, which a simulator logs as a failure of every bit. So does a cell that is never clocked.
@@ -234,10 +235,6 @@ impl Judge<'_> {
         found.sort_by_key(|&(place, fit)| (errors(fit), fit.missed, place));
         found
     }
-}
-
-fn errors(fit: Fit) -> usize {
-    fit.missed + fit.mispredicted
 }
 
 pub fn diagnose(test: &Test<'_>, log: &Log, most: usize) -> Diagnosis {

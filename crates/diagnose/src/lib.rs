@@ -15,6 +15,7 @@ use sensitize_sim::Patterns;
 
 pub use log::{Extent, Log};
 pub use logic::{dictionary, splitting};
+use suspect::errors;
 pub use suspect::{Cause, Diagnosis, Fit, Kind, Suspect};
 
 /// The patterns that a part was tested with.
@@ -45,7 +46,7 @@ impl Test<'_> {
             shifted => {
                 let captured = logic::diagnose(self, log, most);
                 shifted
-                    .filter(|it| it.errors() <= captured.errors() && !it.suspects.is_empty())
+                    .filter(|it| errors(it.fit) <= errors(captured.fit) && !it.suspects.is_empty())
                     .unwrap_or(captured)
             }
         }

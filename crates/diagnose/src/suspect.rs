@@ -1,5 +1,7 @@
 //! What diagnosis finds.
 
+use sensitize_sim::FaultKind;
+
 /// Values of a cell's inputs, in the order of [`Cause::pins`].
 pub type Vector = Vec<bool>;
 
@@ -23,8 +25,8 @@ pub enum Kind {
 impl Kind {
     pub fn name(self) -> &'static str {
         match self {
-            Self::Stuck(value) => ["sa0", "sa1"][usize::from(value)],
-            Self::Slow(value) => ["str", "stf"][usize::from(value)],
+            Self::Stuck(value) => FaultKind::Stuck.name(value),
+            Self::Slow(value) => FaultKind::Transition.name(value),
             Self::Dominated(_) => "dom",
             Self::Wired(value) => ["wand", "wor"][usize::from(value)],
             Self::Cell => "cell",
@@ -73,6 +75,10 @@ pub struct Fit {
     pub mispredicted: usize,
 }
 
+pub(crate) fn errors(fit: Fit) -> usize {
+    fit.missed + fit.mispredicted
+}
+
 /// Faults that the patterns cannot tell apart.
 #[derive(Clone, Debug)]
 pub struct Suspect {
@@ -94,10 +100,6 @@ pub struct Diagnosis {
 }
 
 impl Diagnosis {
-    pub(crate) fn errors(&self) -> usize {
-        self.fit.missed + self.fit.mispredicted
-    }
-
     /// The first suspect for each defect.
     pub fn best(&self) -> impl Iterator<Item = &Suspect> {
         let is_first = |it: &(usize, &Suspect)| {
@@ -107,6 +109,6 @@ impl Diagnosis {
     }
 
     pub fn is_exact(&self) -> bool {
-        self.errors() == 0
+        errors(self.fit) == 0
     }
 }

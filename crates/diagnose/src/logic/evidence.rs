@@ -3,7 +3,7 @@
 //! Any defect makes some lines wrong in some patterns. Inside a fanout-free region all those lines
 //! act through one stem, so flipping each stem once serves every kind of defect.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_sim::model::{Driver, Parts, Site};
 
 use super::blocks::{Block, Flip};
@@ -69,7 +69,7 @@ fn stem_key(block: &Block, view: usize, stem: usize) -> Stem {
 
 /// Those that come nearest to the best stem for some failure. A small defect keeps its stems beside
 /// a large one that way.
-fn likely_stems(test: &Test<'_>, blocks: &[Block]) -> FxHashMap<Stem, usize> {
+fn likely_stems(test: &Test<'_>, blocks: &[Block]) -> FxHashSet<Stem> {
     let (mut numbers, mut fits) =
         (FxHashMap::default(), Vec::<(Stem, Vec<(usize, u32, Lanes)>)>::new());
     for (number, block) in blocks.iter().enumerate().filter(|it| !it.1.results.failed.is_empty()) {
@@ -106,7 +106,7 @@ fn likely_stems(test: &Test<'_>, blocks: &[Block]) -> FxHashMap<Stem, usize> {
         }
         fits.sort_by_cached_key(|it| std::cmp::Reverse(priorities[&it.0]));
     }
-    fits.into_iter().take(MOST_STEMS).map(|(stem, hits)| (stem, score(&hits))).collect()
+    fits.into_iter().take(MOST_STEMS).map(|it| it.0).collect()
 }
 
 fn cell_inputs(parts: &Parts<'_>, site: usize) -> Vec<usize> {
@@ -143,7 +143,7 @@ impl Evidence {
             ways.any(|(block, view, stuck)| {
                 block
                     .place(view, site, stuck)
-                    .is_some_and(|it| likely.contains_key(&stem_key(block, view, it.1)))
+                    .is_some_and(|it| likely.contains(&stem_key(block, view, it.1)))
             })
         };
         let sites =
