@@ -77,4 +77,6 @@ pub enum Job {
     Diagnosis,
     /// Checking large SVF files, beside OpenOCD
     Svf,
+    /// Codes for boards' nets by each method, and the naming of several shorts at once
+    Board,
 }

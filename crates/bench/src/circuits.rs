@@ -38,6 +38,13 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Epfl => in_folder(&data.join("corpus/epfl"), &["aig", "blif"])?,
             Job::Corpus => mapped(&data.join("corpus"))?,
             Job::Svf => in_folder(&data.join("corpus/svf"), &["svf"])?,
+            Job::Board => ["orangecrab/OrangeCrab", "vesc4/BLDC_4", "wrap030-itx/Wrap030-ITX"]
+                .map(|name| Circuit {
+                    name: name.rsplit('/').take(1).collect(),
+                    path: data.join(format!("corpus/boards/{name}.kicad_pcb")),
+                    ..Circuit::default()
+                })
+                .into(),
             Job::Scale => blocks(&data.join("corpus")),
             Job::Cycles => named(&data.join("corpus/iscas89"), "s5378 s35932 s38417 s38584"),
             Job::Paths => named(&data.join("corpus/iscas89"), "s713 s1196 s1423 s5378"),

@@ -24,6 +24,7 @@
 
 #![warn(missing_docs)]
 
+pub mod board;
 mod chains;
 mod commands;
 mod compression;

@@ -1,6 +1,7 @@
 //! What each job runs, checks and prints.
 
 mod atpg;
+mod board;
 mod compression;
 mod defects;
 mod diagnosis;
@@ -35,6 +36,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Compression => compression::run(circuits, tools),
         Job::Diagnosis => diagnosis::run(circuits, tools)?,
         Job::Svf => svf::run(circuits, tools)?,
+        Job::Board => board::run(circuits, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())

@@ -58,9 +58,11 @@ impl Link {
                 let left =
                     deadline.checked_duration_since(Instant::now()).ok_or(ErrorKind::TimedOut)?;
                 self.stream.set_read_timeout(Some(left.max(Duration::from_millis(1))))?;
-                match self.stream.read(&mut buffer)? {
-                    0 => return Err(io::Error::other("it closed the connection")),
-                    count => answer.extend(&buffer[..count]),
+                match self.stream.read(&mut buffer) {
+                    Ok(0) => return Err(io::Error::other("it closed the connection")),
+                    // A caught Ctrl-C must leave the cable in step, to make the board safe.
+                    Err(error) if error.kind() == ErrorKind::Interrupted => {}
+                    count => answer.extend(&buffer[..count?]),
                 }
             }
             Ok(())

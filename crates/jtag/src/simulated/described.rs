@@ -25,6 +25,8 @@ pub struct Described {
     pub core: Vec<Value>,
     /// What the board puts on each pin. Any other that floats is pulled as described, or else up.
     pub outside: FxHashMap<String, Value>,
+    /// By cell, what it captures of a pad that a whole board decides.
+    pub sensed: Vec<Value>,
     /// By pin, the cell that drives it.
     drivers: FxHashMap<String, Cell>,
     is_held_in_reset: bool,
@@ -44,6 +46,7 @@ impl Described {
         let mut device = Self {
             drivers: drivers.filter_map(|cell| Some((cell.pin.clone()?, cell.clone()))).collect(),
             latches: vec![None; part.boundary_length],
+            sensed: vec![None; part.boundary_length],
             part,
             state: State::Reset,
             instruction: String::new(),
@@ -87,22 +90,33 @@ impl Described {
         matches!(&*self.instruction, "INTEST" | "CLAMP") || self.instruction.starts_with("EXTEST")
     }
 
+    fn outputs(&self) -> &[Value] {
+        if self.drives_from_latches() { &self.latches } else { &self.core }
+    }
+
+    fn is_off(&self, cell: &Cell) -> Value {
+        match &cell.control {
+            _ if self.instruction == "HIGHZ" => Some(true),
+            Some(control) => Some(self.outputs()[control.cell]? == control.off),
+            None => Some(false),
+        }
+    }
+
+    /// What an output cell puts on its pin, if it is certain to put anything.
+    pub fn driven(&self, cell: &Cell) -> Value {
+        self.outputs()[cell.number].filter(|_| self.is_off(cell) == Some(false))
+    }
+
     /// The level of a pin, from the device or else from the board.
     pub fn level(&self, pin: &str) -> Value {
-        let values = if self.drives_from_latches() { &self.latches } else { &self.core };
         let Some(cell) = self.drivers.get(pin) else {
             return self.outside.get(pin).copied().unwrap_or(Some(true));
         };
-        let is_off = match &cell.control {
-            _ if self.instruction == "HIGHZ" => true,
-            Some(control) => values[control.cell]? == control.off,
-            None => false,
-        };
         let is_pulled_down = cell.control.as_ref().is_some_and(|it| it.result.ends_with('0'));
-        if is_off {
+        if self.is_off(cell)? {
             self.outside.get(pin).copied().unwrap_or(Some(!is_pulled_down))
         } else {
-            values[cell.number]
+            self.outputs()[cell.number]
         }
     }
 
@@ -124,7 +138,8 @@ impl Described {
         }
         // Of a merged cell's two functions, that of the pin decides.
         for cell in self.part.cells.iter().filter(|cell| cell.function.reads_pin()) {
-            values[cell.number] = cell.pin.as_ref().and_then(|pin| self.level(pin));
+            values[cell.number] =
+                self.sensed[cell.number].or_else(|| self.level(cell.pin.as_ref()?));
         }
         values
     }

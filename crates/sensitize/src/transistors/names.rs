@@ -7,7 +7,7 @@ use sensitize_netlist::Name;
 use sensitize_sim::defects::table::DefectKind;
 use sensitize_sim::model::as_word;
 use sensitize_switch::{Defect, Network};
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, matches_wildcards};
 
 pub(super) struct DefectNames<'a> {
     defects: &'a [Defect],
@@ -65,8 +65,10 @@ impl<'a> DefectNames<'a> {
             Some(found) => found.clone(),
             None => {
                 let lower = place.to_lowercase();
-                let fitting =
-                    self.places.iter().filter(|(name, _)| fits(&lower, &name.to_lowercase()));
+                let fitting = self
+                    .places
+                    .iter()
+                    .filter(|(name, _)| matches_wildcards(&lower, &name.to_lowercase()));
                 fitting.flat_map(|it| it.1).copied().collect()
             }
         };
@@ -83,11 +85,4 @@ impl<'a> DefectNames<'a> {
             None => Ok(found),
         }
     }
-}
-
-fn fits(pattern: &str, name: &str) -> bool {
-    let Some((start, rest)) = pattern.split_once('*') else { return pattern == name };
-    let (middle, end) = rest.rsplit_once('*').unwrap_or(("", rest));
-    let inside = name.strip_prefix(start).and_then(|name| name.strip_suffix(end));
-    middle.split('*').fold(inside, |left, part| left?.split_once(part).map(|it| it.1)).is_some()
 }

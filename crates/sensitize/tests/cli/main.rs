@@ -2,6 +2,7 @@
 
 mod atpg;
 mod bad_input;
+mod board;
 mod check;
 mod compress;
 mod defects;

@@ -1,5 +1,6 @@
 //! Judges that share no logic with the product. They run the real binary and read its files.
 
+mod board;
 mod corpus;
 mod defects;
 mod diagnosis;
@@ -30,6 +31,7 @@ fn main() -> std::process::ExitCode {
     insertion::register(&mut suite);
     self_test::register(&mut suite);
     jtag::register(&mut suite);
+    board::register(&mut suite);
     shifting::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);

@@ -3,6 +3,7 @@
 mod args;
 mod atpg;
 mod bist;
+mod board;
 mod cells;
 mod check;
 mod compress;
@@ -64,6 +65,7 @@ enum Command {
     Gen(hardware::Args),
     Poly(poly::Args),
     Jtag(jtag::Args),
+    Board(board::Args),
 }
 
 fn main() -> ExitCode {
@@ -93,6 +95,7 @@ fn main() -> ExitCode {
         Command::Bist(args) => bist::run(args, &global, &terminal),
         Command::Gen(args) => hardware::run(args, global.seed, &terminal),
         Command::Jtag(args) => jtag::run(args, &terminal),
+        Command::Board(args) => board::run(args, global.seed, &terminal),
         Command::Poly(args) => poly::run(args, global.seed, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()

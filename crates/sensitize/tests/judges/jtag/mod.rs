@@ -2,9 +2,9 @@
 
 mod daisy;
 mod files;
-mod openocd;
+pub mod openocd;
 mod pld;
-mod probe;
+pub mod probe;
 mod tap;
 
 use crate::suite::Suite;

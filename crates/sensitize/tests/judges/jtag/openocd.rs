@@ -104,6 +104,21 @@ pub fn serving(server: &mut Command) -> Verdict<(Process, String)> {
     Ok((server, port.into()))
 }
 
+/// Starts OpenOCD on a served chain, and gives the address of its Tcl port.
+pub fn as_cable(port: &str, script: &str) -> Verdict<(Process, String)> {
+    let tcl = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
+    let mut openocd = Command::new("openocd");
+    openocd.args(arguments(port, &tcl.port().to_string(), script)).stderr(Stdio::null());
+    let openocd = Process(openocd.spawn().unwrap());
+    let is_up = |_| {
+        TcpStream::connect(tcl)
+            .inspect_err(|_| std::thread::sleep(Duration::from_millis(20)))
+            .is_ok()
+    };
+    demand!((0..3000).any(is_up), "OpenOCD does not listen");
+    Ok((openocd, tcl.to_string()))
+}
+
 fn declared() -> String {
     let parts = PARTS.iter().enumerate().rev();
     let parts = parts.map(|(place, it)| format!("jtag newtap part{place} tap -irlen {}; ", it.1));
@@ -158,16 +173,7 @@ fn is_a_cable() -> Verdict {
     let all = String::from_iter(direct.concat().split_whitespace());
     let due = [r#""PA1":0,"PA2":1"#, r#""PA3":0,"PA4":1"#, r#""verified":true"#, "EP4CE6E22"];
     demand!(due.iter().all(|it| all.contains(it)), "the direct cable gives {all}");
-    let tcl = TcpListener::bind("127.0.0.1:0").unwrap().local_addr().unwrap();
-    let mut openocd = Command::new("openocd");
-    openocd.args(arguments(&port, &tcl.port().to_string(), &declared())).stderr(Stdio::null());
-    let _openocd = Process(openocd.spawn().unwrap());
-    let is_up = |_| {
-        TcpStream::connect(tcl)
-            .inspect_err(|_| std::thread::sleep(Duration::from_millis(20)))
-            .is_ok()
-    };
-    demand!((0..3000).any(is_up), "OpenOCD does not listen");
+    let (_openocd, tcl) = as_cable(&port, &declared())?;
     let through = results(format!("openocd:{tcl}"))?;
     demand!(through == direct, "through OpenOCD: {through:?}\ndirectly: {direct:?}");
     Ok(())

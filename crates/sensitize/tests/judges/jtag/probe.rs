@@ -56,6 +56,10 @@ impl Decoder {
         Self { state: RESET, tck: false, shifted, visited, scans }
     }
 
+    pub fn is_reset(&self) -> bool {
+        self.state == RESET
+    }
+
     pub fn clock(&mut self, tms: bool, tdi: bool) {
         self.shifted.extend(matches!(self.state, 2 | 10).then_some(if tdi { '1' } else { '0' }));
         if let Some(last) = self.scans.last_mut().filter(|_| self.state == 12 && !tms) {

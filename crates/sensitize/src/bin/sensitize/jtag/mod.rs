@@ -16,6 +16,8 @@ use serde_json::json;
 use crate::Outcome;
 use crate::terminal::{Status, Terminal};
 use board::CableArgs;
+pub use board::seconds;
+pub use serve::ServerArgs;
 
 /// Read BSDL, play SVF, and work the pins of a JTAG chain
 #[derive(clap::Args)]

@@ -1,0 +1,151 @@
+//! What the usual names of nets and pins, and the values of parts, tell.
+
+use crate::board::local_name;
+
+fn tokens(name: &str) -> Vec<String> {
+    let tokens = local_name(name).split(|it: char| !it.is_ascii_alphanumeric() && it != '.');
+    tokens.filter(|it| !it.is_empty()).map(str::to_ascii_uppercase).collect()
+}
+
+/// From `3V3`, `5V`, `P1.35V` or `12VA`.
+fn volts(token: &str) -> Option<f64> {
+    let (whole, rest) = token.trim_start_matches('P').split_once('V')?;
+    let fraction = rest.trim_end_matches(|it: char| it.is_ascii_alphabetic());
+    let text = if fraction.is_empty() { whole.into() } else { format!("{whole}.{fraction}") };
+    text.parse().ok().filter(|_| whole.starts_with(|it: char| it.is_ascii_digit()))
+}
+
+fn holds(name: &str, stems: &[&str]) -> bool {
+    tokens(name).iter().any(|token| stems.iter().any(|stem| token.contains(stem)))
+}
+
+pub fn is_ground(name: &str) -> bool {
+    holds(name, &["GND", "VSS", "GROUND"]) || tokens(name) == ["0V"]
+}
+
+pub fn is_logic_supply(name: &str) -> bool {
+    holds(name, &["VCC", "VDD"])
+}
+
+pub fn is_supply(name: &str) -> bool {
+    let starts = ["VBAT", "VBUS", "VCAP", "VCORE", "VSYS", "VUSB", "VTT", "VPP", "VEE", "SUPPLY"];
+    let is_rail = |token: &String| {
+        starts.iter().any(|it| token.starts_with(it))
+            || ["VIN", "VIO", "BATT"].contains(&token.as_str())
+            || volts(token).is_some()
+    };
+    is_ground(name) || is_logic_supply(name) || tokens(name).iter().any(is_rail)
+}
+
+/// The level that a resistor to a supply of this name gives, if the name leaves no doubt.
+pub fn supply_level(name: &str) -> Option<bool> {
+    let [only] = &tokens(name)[..] else { return None };
+    let is_high = is_logic_supply(name) || volts(only).is_some_and(|it| it >= 2.5);
+    (is_ground(name) || is_high && !name.contains('-')).then_some(!is_ground(name))
+}
+
+pub fn is_reference(name: &str) -> bool {
+    holds(name, &["VREF", "AREF"]) || tokens(name).last().is_some_and(|it| it == "REF")
+}
+
+/// A pin that resets its part, or starts or ends the loading of an FPGA.
+pub fn is_reset(name: &str) -> bool {
+    let names = "PROGRAMN PROGRAM PROG INITN INIT DONE NCONFIG NSTATUS NCE JTAGEN JTAGENB \
+        NRST RST RSTN RESET RESETN NRESET CRESET MCLR POR";
+    tokens(name).iter().any(|token| names.split(' ').any(|it| it == token))
+}
+
+/// Whether a name has a bar, in any of the usual spellings.
+pub fn is_active_low(name: &str) -> bool {
+    let name = local_name(name);
+    let has_small_n = name.strip_prefix('n').is_some_and(|it| it.starts_with(char::is_uppercase));
+    name.starts_with(['~', '!'])
+        || has_small_n
+        || ["#", "*", "_N", "_n", "_B"].iter().any(|end| name.ends_with(end))
+}
+
+/// A pin that turns its part's outputs on.
+pub fn is_enable(name: &str) -> bool {
+    let is_stem = |it: &str| ["OE", "CE", "CS", "G", "E", "EN", "RD", "IOR"].contains(&it);
+    tokens(name).iter().any(|token| {
+        let stem = token.trim_matches(|it: char| it.is_ascii_digit());
+        is_stem(stem)
+            || stem.strip_prefix('N').or(stem.strip_suffix(['A', 'B'])).is_some_and(is_stem)
+    })
+}
+
+/// A pin that starts a regulator, a gate driver or the like.
+pub fn is_power_switch(name: &str) -> bool {
+    tokens(name).iter().any(|it| ["EN", "ENA", "ENABLE", "SHDN", "PWRON"].contains(&it.as_str()))
+}
+
+/// From `4k7`, `4.7 kΩ`, `51R` or `100nF/16V`, and whether it has a multiplier.
+fn quantity(value: &str) -> Option<(f64, bool)> {
+    let value = value.trim().replace(',', ".");
+    let digits = |text: &str| text.find(|it: char| !it.is_ascii_digit() && it != '.');
+    let (whole, rest) = value.split_at(digits(&value).unwrap_or(value.len()));
+    let mut letters = rest.trim_start().chars();
+    let scale = match letters.next() {
+        Some('p' | 'P') => 1e-12,
+        Some('n' | 'N') => 1e-9,
+        Some('u' | 'U' | 'µ' | 'μ') => 1e-6,
+        Some('m') => 1e-3,
+        Some('R' | 'r' | 'E' | 'o' | 'O' | 'Ω' | '\u{2126}') => 1.0,
+        Some('k' | 'K') => 1e3,
+        Some('M') => 1e6,
+        // A bare number with a leading 0 is the size of a package.
+        _ if whole.len() == 4 && whole.starts_with('0') && !whole.contains('.') => return None,
+        _ if rest.is_empty() || rest.starts_with([' ', '/', '_']) => {
+            return Some((whole.parse().ok()?, false));
+        }
+        _ => return None,
+    };
+    let fraction = &letters.as_str()[..digits(letters.as_str()).unwrap_or(letters.as_str().len())];
+    let text = if fraction.is_empty() { whole.into() } else { format!("{whole}.{fraction}") };
+    Some((text.parse::<f64>().ok()? * scale, true))
+}
+
+/// It may also be one of Yageo's order codes, like `YC164-FR-071KL`.
+pub fn ohms(value: &str) -> Option<f64> {
+    let is_coded = ["YC", "RC", "RT", "AC"].iter().any(|it| value.starts_with(it));
+    let coded = value.rsplit_once('-').filter(|_| is_coded);
+    let coded = coded.and_then(|(_, code)| code.get(2..)?.strip_suffix('L'));
+    quantity(coded.unwrap_or(value)).map(|it| it.0)
+}
+
+pub fn farads(value: &str) -> Option<f64> {
+    quantity(value).filter(|it| it.1).map(|it| it.0)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn values_are_read_as_people_write_them() {
+        let resistors = [("4k7", 4700.0), ("4,7 kΩ", 4700.0), ("51R", 51.0), ("0", 0.0)];
+        let more = [("R47", 0.47), ("100 1%", 100.0), ("1M", 1e6), ("YC124-JR-1033RL", 33.0)];
+        for (text, due) in resistors.into_iter().chain(more) {
+            assert!((ohms(text).unwrap() - due).abs() < 1e-9, "{text}");
+        }
+        for text in ["R", "NTC 10k", "0603 10k", "R_Small", "", "1.2.3k"] {
+            assert_eq!(ohms(text), None, "{text}");
+        }
+        assert!((farads("100nF/16V").unwrap() - 1e-7).abs() < 1e-15);
+        assert_eq!(farads("104"), None);
+    }
+
+    #[test]
+    fn supplies_are_told_from_signals() {
+        for (name, level) in [("GNDA", Some(false)), ("+3V3", Some(true)), ("/io/VCC", Some(true))]
+        {
+            assert!(is_supply(name) && supply_level(name) == level, "{name}");
+        }
+        for name in ["P1.35V", "-12V", "VCC_EN", "V_SUPPLY", "VBUS"] {
+            assert!(is_supply(name) && supply_level(name).is_none(), "{name}");
+        }
+        for name in ["VID-V", "/3V3 domain/CLK", "REF_CLK", "DIV2", "Net-(U1-Pad5)"] {
+            assert!(!is_supply(name) && !is_reference(name), "{name}");
+        }
+    }
+}

@@ -1,0 +1,72 @@
+//! What kind of thing a part is, by its reference, value and footprint.
+
+use super::names;
+use crate::{Part, PinKind};
+
+#[derive(Clone, Debug, PartialEq)]
+pub enum Class {
+    /// The pins of each resistor, and their resistance if the value tells it.
+    Resistors(Vec<[usize; 2]>, Option<f64>),
+    Capacitor(Option<f64>),
+    Led,
+    Connector,
+    /// A test point, a hole or a push button.
+    Inert,
+    Unknown,
+}
+
+fn mentions(part: &Part, words: &str) -> bool {
+    let text = format!("{} {}", part.value, part.footprint).to_ascii_lowercase();
+    words.split(' ').any(|word| text.contains(word))
+}
+
+/// A board is often powered through it.
+pub fn is_usb(part: &Part) -> bool {
+    mentions(part, "usb")
+}
+
+pub fn is_marked_unfitted(part: &Part) -> bool {
+    let mut words = part.value.split(|it: char| !it.is_ascii_alphanumeric());
+    words.any(|word| ["DNP", "DNF", "DNI"].iter().any(|it| it.eq_ignore_ascii_case(word)))
+}
+
+/// By the symbol's names for them, like `R2.1`, or else straight across a chip array.
+fn array(part: &Part) -> Option<Vec<[usize; 2]>> {
+    let count = part.pins.len();
+    let named = |name: String| part.pins.iter().position(|it| it.name == name);
+    let numbered = |number: usize| part.pins.iter().position(|it| it.number == number.to_string());
+    let by_name =
+        (1..=count / 2).map(|n| Some([named(format!("R{n}.1"))?, named(format!("R{n}.2"))?]));
+    let across = (1..=count / 2).map(|n| Some([numbered(n)?, numbered(count + 1 - n)?]));
+    let is_chip = mentions(part, "r_array_con") && part.pins.iter().all(|it| it.name.is_empty());
+    let pairs =
+        by_name.collect::<Option<_>>().or(across.collect::<Option<_>>().filter(|_| is_chip));
+    // KiCad's bussed network has a common pin, and `R1` to `Rn`.
+    let bussed = (1..count).map(|n| Some([numbered(1)?, named(format!("R{n}"))?]));
+    pairs.filter(|_| count.is_multiple_of(2)).or(bussed.collect())
+}
+
+pub fn class(part: &Part) -> Class {
+    let prefix = part.reference.trim_end_matches(|it: char| it.is_ascii_digit());
+    let is_powered = part.pins.iter().any(|pin| pin.kind == PinKind::Power);
+    match (prefix.to_ascii_uppercase().as_str(), part.pins.len()) {
+        ("U" | "IC" | "Q", _) => Class::Unknown,
+        ("R", 2) => Class::Resistors(vec![[0, 1]], names::ohms(&part.value)),
+        ("R" | "RN" | "RP" | "RA", 3..=64) => {
+            array(part).map_or(Class::Unknown, |it| Class::Resistors(it, names::ohms(&part.value)))
+        }
+        ("L" | "FB" | "F" | "NT", 2) => Class::Resistors(vec![[0, 1]], Some(0.0)),
+        ("JP" | "SJ", 2) if mentions(part, "bridged") => Class::Resistors(vec![[0, 1]], Some(0.0)),
+        ("C", 2) => Class::Capacitor(names::farads(&part.value)),
+        ("D" | "LED", ..=6) if mentions(part, "led") => {
+            let has_logic = is_powered || mentions(part, "ws28 sk68 apa10");
+            if has_logic { Class::Unknown } else { Class::Led }
+        }
+        ("TP" | "H" | "MH" | "FID", 1) => Class::Inert,
+        ("SW" | "S" | "BTN", _) if mentions(part, "push tact button") => Class::Inert,
+        ("J" | "P" | "CN" | "CON", _) => Class::Connector,
+        ("JP" | "SJ", _) => Class::Unknown,
+        _ if mentions(part, "conn_ connector pinhead pin_header") => Class::Connector,
+        _ => Class::Unknown,
+    }
+}

@@ -1,0 +1,223 @@
+//! `sensitize board`.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Subcommand;
+use sensitize::board::{
+    BoardOptions, BoardSummary, BoardTest, Covered, Method, RunOptions, Wiring,
+};
+use sensitize_text::{Diagnostic, counted};
+use signal_hook::consts::TERM_SIGNALS;
+
+use crate::Outcome;
+use crate::args::one_of;
+use crate::jtag::{ServerArgs, seconds};
+use crate::terminal::{Page, Status, Terminal};
+
+/// Test the joints of a circuit board by boundary scan, from its KiCad file
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  \
+    sensitize board test pcb.kicad_pcb --bsdl U1=fpga.bsd --cable openocd:127.0.0.1:6666 -o out")]
+pub struct Args {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Write the test as SVF, and say what it covers
+    #[command(
+        after_help = "Example:\n  sensitize board generate pcb.kicad_pcb --bsdl U1=fpga.bsd -o out"
+    )]
+    Generate {
+        /// The folder for board.svf, summary.json and report.html
+        #[arg(short, long, value_name = "DIR")]
+        output: PathBuf,
+        #[command(flatten)]
+        board: BoardArgs,
+    },
+    /// Run the test, and name the shorts, opens and stuck nets
+    #[command(after_help = "Example:\n  \
+        sensitize board test pcb.kicad_pcb --bsdl U1=fpga.bsd --cable virtual --inject short:D0,D1")]
+    Test {
+        /// virtual, remote-bitbang:HOST:PORT or openocd:HOST:PORT
+        #[arg(long)]
+        cable: String,
+        /// How long a cable may stay silent
+        #[arg(long, value_name = "SECONDS", default_value = "10", value_parser = seconds)]
+        timeout: Duration,
+        /// A folder for board.svf, summary.json and report.html
+        #[arg(short, long, value_name = "DIR")]
+        output: Option<PathBuf>,
+        #[command(flatten)]
+        faults: FaultArgs,
+        #[command(flatten)]
+        board: BoardArgs,
+    },
+    /// Serve the virtual board on 127.0.0.1, by OpenOCD's remote_bitbang protocol
+    #[command(after_help = "Example:\n  \
+        sensitize board serve pcb.kicad_pcb --bsdl U1=fpga.bsd --port 5555 --inject open:U1.7")]
+    Serve {
+        #[command(flatten)]
+        server: ServerArgs,
+        #[command(flatten)]
+        faults: FaultArgs,
+        #[command(flatten)]
+        board: BoardArgs,
+    },
+}
+
+#[derive(clap::Args)]
+struct FaultArgs {
+    /// A fault of the virtual board: short:NET,NET, dominant:NET,NET, open:REF.PIN, stuck0:NET or stuck1:NET (repeatable)
+    #[arg(long, value_name = "FAULT")]
+    inject: Vec<String>,
+}
+
+#[derive(clap::Args)]
+struct BoardArgs {
+    /// A .kicad_pcb file, or a KiCad netlist
+    #[arg(value_name = "BOARD")]
+    file: PathBuf,
+    /// A part's BSDL file. Give a part with two TAPs twice, from TDI to TDO.
+    #[arg(long, value_name = "REF=FILE", num_args = 1.., required = true, value_parser = description)]
+    bsdl: Vec<(String, PathBuf)>,
+    /// The parts from TDI to TDO [default: as the board joins them]
+    #[arg(long, value_name = "REF,REF", value_delimiter = ',')]
+    chain: Vec<String>,
+    /// A netlist with the pins' types, for a board from before KiCad 6
+    #[arg(long, value_name = "FILE")]
+    netlist: Option<PathBuf>,
+    /// A TOML file of nets to hold, to leave alone or to allow, and of parts not fitted
+    #[arg(long, value_name = "FILE")]
+    facts: Option<PathBuf>,
+    /// How the nets get their codes
+    #[arg(long, help_heading = "Vectors", default_value = "anneal", value_parser = one_of(&[
+        ("anneal", Method::Anneal),
+        ("ga-ao", Method::GaAo),
+        ("random", Method::Random),
+        ("counting", Method::Counting),
+        ("modified-counting", Method::ModifiedCounting),
+        ("true-complement", Method::TrueComplement),
+        ("walking-ones", Method::WalkingOnes),
+        ("walking-zeros", Method::WalkingZeros),
+    ]))]
+    method: Method,
+    /// The bits of a searched or random code [default: the fewest]
+    #[arg(long, help_heading = "Vectors", value_name = "BITS")]
+    length: Option<usize>,
+    /// What a short does, for the search and the virtual board
+    #[arg(long, help_heading = "Vectors", default_value = "and",
+        value_parser = one_of(&[("and", Wiring::And), ("or", Wiring::Or)]))]
+    wiring: Wiring,
+    /// The chance of a short between the two nearest nets
+    #[arg(long, help_heading = "Vectors", value_name = "P", default_value_t = BoardOptions::default().short_chance)]
+    short_chance: f64,
+    /// By how much that falls with each multiple of their gap
+    #[arg(long, help_heading = "Vectors", value_name = "FACTOR", default_value_t = BoardOptions::default().decay)]
+    decay: f64,
+    /// The widest gap that solder can bridge
+    #[arg(long, help_heading = "Vectors", value_name = "MM", default_value_t = BoardOptions::default().reach)]
+    reach: f64,
+}
+
+fn description(text: &str) -> Result<(String, PathBuf), &'static str> {
+    let parts = text.split_once('=').filter(|it| !it.0.is_empty() && !it.1.is_empty());
+    parts.map(|it| (it.0.into(), it.1.into())).ok_or("expected REF=FILE, like U1=fpga.bsd")
+}
+
+impl BoardArgs {
+    fn test(self, seed: u64, terminal: &Terminal) -> sensitize::Result<BoardTest> {
+        let mut options = BoardOptions::default();
+        (options.bsdl, options.chain) = (self.bsdl, self.chain);
+        (options.netlist, options.facts) = (self.netlist, self.facts);
+        (options.method, options.length, options.wiring) = (self.method, self.length, self.wiring);
+        (options.short_chance, options.decay) = (self.short_chance, self.decay);
+        (options.reach, options.seed) = (self.reach, seed);
+        let test = BoardTest::new(self.file, &options)?;
+        terminal.warn(test.warnings());
+        Ok(test)
+    }
+}
+
+fn caution(test: &BoardTest, terminal: &Terminal) {
+    test.summary().cautions.iter().for_each(|text| terminal.say(&format!("caution: {text}")));
+}
+
+pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
+    match args.command {
+        Command::Generate { output, board } => {
+            let test = board.test(seed, terminal)?;
+            caution(&test, terminal);
+            test.write(&output)?;
+            Ok(show(test.summary(), Some(output), terminal))
+        }
+        Command::Test { cable, timeout, output, faults, board } => {
+            let (test, mut options) = (board.test(seed, terminal)?, RunOptions::default());
+            caution(&test, terminal);
+            (options.inject, options.timeout) = (faults.inject, timeout);
+            for &signal in TERM_SIGNALS {
+                signal_hook::flag::register(signal, options.stop.clone()).map_err(|error| {
+                    Diagnostic::new(format!("cannot prepare for an interrupt: {error}"))
+                })?;
+            }
+            let tested = test.run(&cable, &options)?;
+            // The findings are worth showing even if the folder cannot be written.
+            let written = output.map(|folder| tested.write(&folder).map(|()| folder)).transpose();
+            let unsaved = tested.summary().findings.iter().flatten().filter(|_| written.is_err());
+            unsaved.for_each(|finding| terminal.say(&finding.to_string()));
+            Ok(show(tested.summary(), written?, terminal))
+        }
+        Command::Serve { server, faults, mut board } => {
+            // No vector is needed, so none is searched for.
+            (board.method, board.length) = (Method::Counting, None);
+            server.serve(board.test(seed, terminal)?.simulated(&faults.inject)?, terminal)
+        }
+    }
+}
+
+fn show(summary: &BoardSummary, folder: Option<PathBuf>, terminal: &Terminal) -> Status {
+    let status = Status::passed_if(summary.findings.as_ref().is_none_or(Vec::is_empty));
+    terminal.show(summary, status, |page| {
+        let (nets, [pins, all]) = (summary.nets.len(), summary.pins_covered());
+        page.line(&summary.board);
+        page.field("TAPs from TDI", summary.chain.join(", "));
+        page.field("Vectors", summary.vectors + summary.further_vectors.unwrap_or(0));
+        page.field("Shorts", format!("{} of {nets} nets", summary.nets_covered(Covered::Short)));
+        page.field("Stuck", format!("{} of {nets} nets", summary.nets_covered(Covered::Stuck)));
+        page.field("Opens", format!("{pins} of {all} pins"));
+        match &summary.findings {
+            None => untested(summary, page),
+            Some(none) if none.is_empty() => {
+                page.paragraph("No fault was found in what is covered.")
+            }
+            Some(findings) => {
+                page.paragraph(format!("{}:", counted(findings.len(), "finding")));
+                for finding in findings {
+                    page.line(format!("  {finding}"));
+                    finding.closest.iter().for_each(|place| page.line(format!("    {place}")));
+                }
+            }
+        }
+        folder.inspect(|it| page.paragraph(format!("See {}", it.join("report.html").display())));
+    })
+}
+
+/// The parts that keep most nets from being driven, since a word in the facts can free those.
+fn untested(summary: &BoardSummary, page: &mut Page) {
+    let mut parts = std::collections::BTreeMap::<_, usize>::new();
+    summary
+        .nets
+        .iter()
+        .flat_map(|net| &net.blocked_by)
+        .for_each(|it| *parts.entry(it).or_default() += 1);
+    let mut parts = Vec::from_iter(parts);
+    parts.sort_by_key(|it| std::cmp::Reverse(it.1));
+    page.list("Left undriven because a part may drive them", 6, &parts, |(part, nets)| {
+        format!("{part:<20}{}", counted(*nets, "net"))
+    });
+    if !parts.is_empty() {
+        page.line("List a part as `quiet` or `unfitted` in --facts if it drives nothing.");
+    }
+}

@@ -1,0 +1,132 @@
+//! Each fault that a test claims to cover is built into the virtual board, and must be named.
+
+use sensitize::board::{
+    BoardFinding, BoardOptions, BoardSummary, BoardTest, Covered, Method, RunOptions, Wiring,
+};
+use sensitize_sim::Random;
+
+use super::{Board, made_up};
+use crate::product::Scratch;
+use crate::suite::{Need, Suite, Verdict, demand, objects};
+
+fn findings(test: &BoardTest, faults: &[String]) -> Verdict<Vec<BoardFinding>> {
+    let mut options = RunOptions::default();
+    options.inject = faults.into();
+    let tested = test.run("virtual", &options).map_err(|error| error.to_string())?;
+    Ok(tested.summary().findings.clone().unwrap())
+}
+
+/// Of the shorts and of the other faults, at most `most` each.
+fn hold(test: &BoardTest, claims: &BoardSummary, most: usize) -> Verdict<usize> {
+    let found = findings(test, &[])?;
+    demand!(found.is_empty(), "a good board has {found:?}");
+    let covered = |kind| claims.nets.iter().filter(move |net| net.covered.contains(&kind));
+    let (mut singles, mut shorts) = (Vec::new(), Vec::new());
+    for net in covered(Covered::Stuck) {
+        singles.extend(["stuck0", "stuck1"].map(|kind| (kind, &net.name)));
+    }
+    let pins = claims.nets.iter().flat_map(|net| &net.pins);
+    singles.extend(pins.filter(|pin| pin.open).map(|pin| ("open", &pin.name)));
+    for (place, one) in covered(Covered::Short).enumerate() {
+        let others =
+            covered(Covered::Short).skip(place + 1).filter(|it| !one.joined.contains(&it.name));
+        shorts.extend(others.map(|other| [one.name.clone(), other.name.clone()]));
+    }
+    let mut random = Random::new(1, 1);
+    random.shuffle(&mut singles);
+    random.shuffle(&mut shorts);
+    for &(kind, name) in singles.iter().take(most) {
+        let found = findings(test, &[format!("{kind}:{name}")])?;
+        let is_named = |it: &BoardFinding| match kind {
+            "open" => it.pins.contains(name),
+            // Where a net has no reader of its own, being stuck looks like an open.
+            _ => it.nets.contains(name) && (it.kind == kind || !it.pins.is_empty()),
+        };
+        demand!(found.iter().any(is_named), "{kind}:{name} gives {found:?}");
+    }
+    for pair in shorts.iter().take(most) {
+        let found = findings(test, &[format!("short:{}", pair.join(","))])?;
+        demand!(
+            matches!(&found[..], [only] if only.kind == "short" && only.nets == pair),
+            "{pair:?} gives {found:?}"
+        );
+    }
+    Ok(singles.len().min(most) + shorts.len().min(most))
+}
+
+fn test_of(board: &Board, (method, wiring): (Method, Wiring)) -> Verdict<BoardTest> {
+    let (scratch, mut options) = (Scratch::new(), BoardOptions::default());
+    scratch.write("facts.toml", &board.facts());
+    options.bsdl = board.taps.iter().map(|it| (it.0.into(), it.1.clone())).collect();
+    options.chain = board.taps.iter().map(|it| it.0.into()).collect();
+    (options.facts, options.method, options.wiring) =
+        (Some(scratch.path("facts.toml")), method, wiring);
+    BoardTest::new(&board.file, &options).map_err(|error| error.to_string())
+}
+
+fn hold_on(board: &Board, ways: &[(Method, Wiring)], most: usize) -> Verdict {
+    for &way in ways {
+        let test = test_of(board, way)?;
+        let count = hold(&test, test.summary(), most).map_err(|it| format!("{way:?}: {it}"))?;
+        demand!(count >= 30, "only {count} faults are claimed");
+    }
+    Ok(())
+}
+
+const METHODS: [Method; 6] = [
+    Method::Random,
+    Method::Counting,
+    Method::ModifiedCounting,
+    Method::TrueComplement,
+    Method::WalkingOnes,
+    Method::WalkingZeros,
+];
+
+fn hold_on_made_up(seeds: std::ops::Range<u64>) -> Verdict {
+    let mut count = 0;
+    for seed in seeds.clone() {
+        let (scratch, random, mut options) =
+            (Scratch::new(), &mut Random::new(seed, 2), BoardOptions::default());
+        for part in ["U1", "U2"] {
+            scratch.write(part, &made_up::bsdl(random));
+            options.bsdl.push((part.into(), scratch.path(part)));
+            options.chain.push(part.into());
+        }
+        let netlist = made_up::netlist(random);
+        scratch.write("board.net", &netlist);
+        options.method = METHODS[random.below(METHODS.len())];
+        options.wiring = [Wiring::And, Wiring::Or][random.below(2)];
+        let test =
+            BoardTest::new(scratch.path("board.net"), &options).map_err(|it| it.to_string())?;
+        count += hold(&test, test.summary(), usize::MAX)
+            .map_err(|it| format!("seed {seed}: {it}\n{netlist}"))?;
+    }
+    demand!(count > 20 * seeds.count(), "only {count} faults are claimed");
+    Ok(())
+}
+
+fn objects_to_false_claims() -> Verdict {
+    let test = test_of(&Board::example(), (Method::Random, Wiring::And))?;
+    let claiming = |name: &str, change: &dyn Fn(&mut sensitize::board::NetCoverage)| {
+        let mut claims = test.summary().clone();
+        claims.nets.iter_mut().filter(|net| net.name == name).for_each(change);
+        hold(&test, &claims, usize::MAX)
+    };
+    objects(claiming("MISO", &|net| net.covered.push(Covered::Stuck)), ":MISO gives []")?;
+    objects(claiming("LED", &|net| net.pins.iter_mut().for_each(|it| it.open = true)), "gives []")?;
+    objects(claiming("SENSE", &|net| net.covered.push(Covered::Short)), "\"SENSE\"")
+}
+
+pub fn register(suite: &mut Suite) {
+    let both = [Wiring::And, Wiring::Or].map(|wiring| (Method::Anneal, wiring));
+    for board in Board::all() {
+        let (name, long) =
+            (format!("board::claims::{}", board.name), [board.needs, &[Need::Long]].concat());
+        let whole = board.clone();
+        suite.add(format!("{name}::all"), &long, move || hold_on(&whole, &both, usize::MAX));
+        suite.add(format!("{name}::sample"), board.needs, move || hold_on(&board, &both[..1], 40));
+    }
+    suite.add("board::claims::made_up::sample", &[], || hold_on_made_up(0..40));
+    suite.add("board::claims::made_up::all", &[Need::Long], || hold_on_made_up(40..2000));
+    suite.add("board::claims::objects_to_false_claims", &[], objects_to_false_claims);
+}
