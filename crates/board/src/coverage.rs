@@ -89,8 +89,9 @@ impl<'a> Study<'a> {
             "has no scan pin that reads it",
         )?;
         let source = self.net_of(driver);
-        // What drags a far net drags an open drain's own net too.
-        let is_firm = plan.circuit.pins[driver].weak_level().is_none();
+        // What drags a far net also drags an open drain's own net, or the rest of a ring of resistors.
+        let is_firm = plan.circuit.pins[driver].weak_level().is_none()
+            && self.line.series.len() < self.line.nets.len();
         let mut beside = self.line.series.iter().filter(|it| is_firm && !it.is_weak());
         unless(
             net == source || beside.any(|it| it.nets.contains(&net) && it.nets.contains(&source)),
