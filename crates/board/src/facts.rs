@@ -51,6 +51,9 @@ impl Facts {
         struct Version {
             format: Option<Spanned<u32>>,
         }
+        if source.text().trim().is_empty() {
+            return Err(Diagnostic::new("the file of facts is empty").in_file(source.name()));
+        }
         let locate = |it: toml::de::Error| source.error(it.span().unwrap_or(0..0), it.message());
         let version = toml::from_str::<Version>(source.text()).map_err(locate)?.format;
         if let Some(format) = version.filter(|it| *it.get_ref() > FORMAT) {

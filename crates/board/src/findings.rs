@@ -265,9 +265,9 @@ impl<'a> Evidence<'a> {
             let certain = dead.iter().copied().filter(is_certain);
             findings.extend(certain.map(|net| Finding { kind, nets: vec![net], pins: Vec::new() }));
             if !dead.is_empty() && !dead.iter().any(is_certain) {
-                let is_unseen = |&net: &Net| readers(net).count() > 0 && readings(net).count() == 0;
-                let nets =
-                    line.nets.iter().copied().filter(|net| dead.contains(net) || is_unseen(net));
+                let may_be_stuck =
+                    |&net: &Net| readers(net).count() > 0 && readings(net).all(|it| it[0] == level);
+                let nets = line.nets.iter().copied().filter(may_be_stuck);
                 let mut opens = self.opens(line, follows);
                 if follows.keys().all(|pair| pair[0] == pair[1]) {
                     opens = [line.pins.iter().map(|&it| pins[it].id).collect(), line.pull_pins()]

@@ -145,6 +145,7 @@ fn wrong_facts_are_refused() {
     for (facts, message) in [
         ("\nleave = [\"BUTON\"]", &["no net `BUTON`", "f.toml:2", "BUTTON"][..]),
         ("quiet = [\"U9*\"]", &["no part `U9*`"]),
+        ("", &["is empty"]),
         ("holds = 1", &["unknown field `holds`"]),
         ("format = 2\nnew = 1", &["up to format 1"]),
         ("[hold]\nD0 = 2", &["a level is 0 or 1"]),
