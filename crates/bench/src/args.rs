@@ -26,6 +26,9 @@ pub struct Args {
     /// HOPE, to time beside grade without scan
     #[arg(long, value_name = "PATH")]
     pub hope: Option<PathBuf>,
+    /// A Python that has Unicorn, to time beside the ARM cores
+    #[arg(long, value_name = "PATH", default_value = "target/python/bin/python")]
+    pub python: PathBuf,
     /// Only these circuits; a final * is a wildcard
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub only: Vec<String>,
@@ -79,4 +82,6 @@ pub enum Job {
     Svf,
     /// Codes for boards' nets by each method, and the naming of several shorts at once
     Board,
+    /// The ARM cores beside Unicorn, and the debugger's download beside OpenOCD's
+    Arm,
 }

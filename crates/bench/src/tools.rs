@@ -54,6 +54,10 @@ impl Tools {
         )
     }
 
+    pub fn binary(&self) -> String {
+        self.binary.display().to_string()
+    }
+
     pub fn flags(&self) -> &[String] {
         &self.flags
     }

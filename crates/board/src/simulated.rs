@@ -169,8 +169,4 @@ impl Device for Simulated {
     fn tdo(&self) -> Option<bool> {
         self.taps.last()?.tdo()
     }
-
-    fn drive(&mut self, _pin: &str, _level: bool) -> bool {
-        false
-    }
 }

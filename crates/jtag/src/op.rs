@@ -1,4 +1,5 @@
-//! What a cable can be asked to do. Each operation starts and ends in a stable state.
+//! What a cable can be asked to do. Each operation starts and ends in a stable state, but a data scan
+//! may end in Update-DR if another follows.
 
 use std::time::Duration;
 

@@ -1,5 +1,6 @@
 //! What each job runs, checks and prints.
 
+mod arm;
 mod atpg;
 mod board;
 mod compression;
@@ -37,6 +38,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Diagnosis => diagnosis::run(circuits, tools)?,
         Job::Svf => svf::run(circuits, tools)?,
         Job::Board => board::run(circuits, tools)?,
+        Job::Arm => arm::run(circuits, args, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())

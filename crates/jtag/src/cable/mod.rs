@@ -52,7 +52,7 @@ fn dealt(ops: &[Op], read: &Bits) -> Vec<Option<Bits>> {
     ops.iter().filter_map(deal).collect()
 }
 
-/// A simulated board in this process. It never waits.
+/// A simulated board in this process. Only its own time passes in a wait.
 pub struct Virtual {
     pub board: Board,
     state: State,
@@ -68,8 +68,10 @@ impl Cable for Virtual {
     fn run(&mut self, ops: &[Op]) -> Result<Vec<Option<Bits>>> {
         let mut read = Bits::new();
         for op in ops {
-            if let &Op::Trst(is_asserted) = op {
-                self.board.reset(is_asserted);
+            match *op {
+                Op::Trst(is_asserted) => self.board.reset(is_asserted),
+                Op::Wait(time) => self.board.wait(time),
+                _ => {}
             }
             for [tms, tdi, reads] in op.cycles(self.state) {
                 self.board.set(false, tms, tdi);

@@ -209,7 +209,9 @@ impl OpenOcd {
                 let (tap, pieces) = (self.taps[0].0.clone(), scan.tdi.chunks(MOST_SCRIPT_BITS));
                 (0..pieces.len()).rev().zip(pieces).try_for_each(|(left, piece)| {
                     let fields: String = piece.chunks(FIELD_BITS).map(|it| format!("{} 0x{} ", it.len(), bits::hex(it))).collect();
-                    let end = if left == 0 { scan.end } else { State::DrPause }.name();
+                    // It stops only in a stable state, so it goes on from Update-DR to the next.
+                    let end = if scan.end == State::DrUpdate { State::Idle } else { scan.end };
+                    let end = if left == 0 { end } else { State::DrPause }.name();
                     let keep = if scan.reads { "lappend sensitize_read" } else { "list" };
                     self.add(format_args!("{keep} [drscan {tap} {fields}-endstate {end}]"), piece.len())
                 })

@@ -4,9 +4,11 @@ mod described;
 mod gates;
 mod serve;
 
+use std::time::Duration;
+
 pub use described::Described;
 pub use gates::Gates;
-pub use serve::serve;
+pub use serve::{TICK, serve};
 
 pub trait Device {
     /// An edge of TCK.
@@ -15,7 +17,13 @@ pub trait Device {
     /// None while it floats.
     fn tdo(&self) -> Option<bool>;
     /// Drives a pin from outside, and tells whether there is one of that name.
-    fn drive(&mut self, pin: &str, level: bool) -> bool;
+    fn drive(&mut self, _pin: &str, _level: bool) -> bool {
+        false
+    }
+    /// SRST, for a device that has more than its test logic.
+    fn reset_system(&mut self, _is_asserted: bool) {}
+    /// Time goes by with no TCK, for a device that has a clock of its own.
+    fn wait(&mut self, _time: Duration) {}
 }
 
 /// Devices from TDI to TDO. A line that floats is pulled up.
@@ -40,6 +48,14 @@ impl Board {
 
     pub fn reset(&mut self, is_asserted: bool) {
         self.devices.iter_mut().for_each(|device| device.reset(is_asserted));
+    }
+
+    pub fn reset_system(&mut self, is_asserted: bool) {
+        self.devices.iter_mut().for_each(|device| device.reset_system(is_asserted));
+    }
+
+    pub fn wait(&mut self, time: Duration) {
+        self.devices.iter_mut().for_each(|device| device.wait(time));
     }
 
     pub fn tdo(&self) -> bool {

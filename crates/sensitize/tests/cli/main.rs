@@ -1,5 +1,6 @@
 //! The real binary, run in a scratch folder.
 
+mod arm;
 mod atpg;
 mod bad_input;
 mod board;

@@ -1,5 +1,6 @@
 //! Judges that share no logic with the product. They run the real binary and read its files.
 
+mod arm;
 mod board;
 mod corpus;
 mod defects;
@@ -32,6 +33,7 @@ fn main() -> std::process::ExitCode {
     self_test::register(&mut suite);
     jtag::register(&mut suite);
     board::register(&mut suite);
+    arm::register(&mut suite);
     shifting::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);

@@ -33,6 +33,9 @@ pub enum Need {
     Ngspice,
     OpenOcd,
     Kyupy,
+    Unicorn,
+    ArmGcc,
+    Gdb,
     Slurm,
     /// Leave to make a private network.
     Namespaces,
@@ -53,6 +56,9 @@ impl Need {
 
     fn look_for(self) -> bool {
         let runs = |tool| Command::new(tool).arg("-V").output().is_ok();
+        let imports = |code| {
+            Command::new(python()).args(["-c", code]).output().is_ok_and(|it| it.status.success())
+        };
         match self {
             Self::Shared => shared("").is_dir(),
             Self::Icarus => runs("iverilog") && runs("vvp"),
@@ -61,10 +67,14 @@ impl Need {
             Self::Ngspice => Command::new("ngspice").arg("-v").output().is_ok(),
             Self::OpenOcd => Command::new("openocd").arg("-v").output().is_ok(),
             Self::Osu035 => Path::new(OSU035).is_dir(),
-            Self::Kyupy => {
-                let import = Command::new(python()).args(["-c", "import kyupy.stil"]).output();
-                import.is_ok_and(|output| output.status.success())
+            Self::Kyupy => imports("import kyupy.stil"),
+            Self::Unicorn => imports("import unicorn"),
+            Self::ArmGcc => {
+                let specs =
+                    Command::new("arm-none-eabi-gcc").arg("-print-file-name=rdimon.specs").output();
+                specs.is_ok_and(|output| output.stdout.starts_with(b"/"))
             }
+            Self::Gdb => runs("gdb-multiarch"),
             Self::Slurm => crate::slurm::cluster::is_installed(),
             Self::Namespaces => crate::slurm::cluster::can_isolate(),
             Self::Long => std::env::var("SENSITIZE_LONG").is_ok_and(|value| value == "1"),
@@ -86,6 +96,9 @@ impl Need {
             Self::OpenOcd => "openocd",
             Self::Osu035 => "qflow-tech-osu035",
             Self::Kyupy => "kyupy in target/python",
+            Self::Unicorn => "unicorn in target/python",
+            Self::ArmGcc => "gcc-arm-none-eabi and libnewlib-arm-none-eabi",
+            Self::Gdb => "gdb-multiarch",
             Self::Slurm => "slurm-wlm, munge and iproute2",
             Self::Namespaces => "namespaces from unshare",
             Self::Long => "SENSITIZE_LONG=1",

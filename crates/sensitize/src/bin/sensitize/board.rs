@@ -7,8 +7,7 @@ use clap::Subcommand;
 use sensitize::board::{
     BoardOptions, BoardSummary, BoardTest, Covered, Method, RunOptions, Wiring,
 };
-use sensitize_text::{Diagnostic, counted};
-use signal_hook::consts::TERM_SIGNALS;
+use sensitize_text::counted;
 
 use crate::Outcome;
 use crate::args::one_of;
@@ -157,11 +156,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
             let (test, mut options) = (board.test(seed, terminal)?, RunOptions::default());
             caution(&test, terminal);
             (options.inject, options.timeout) = (faults.inject, timeout);
-            for &signal in TERM_SIGNALS {
-                signal_hook::flag::register(signal, options.stop.clone()).map_err(|error| {
-                    Diagnostic::new(format!("cannot prepare for an interrupt: {error}"))
-                })?;
-            }
+            crate::interrupt::catch(&options.stop)?;
             let tested = test.run(&cable, &options)?;
             // The findings are worth showing even if the folder cannot be written.
             let written = output.map(|folder| tested.write(&folder).map(|()| folder)).transpose();

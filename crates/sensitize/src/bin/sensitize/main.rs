@@ -1,6 +1,7 @@
 //! The command line: parse, call one function of the library, and show what it returns.
 
 mod args;
+mod arm;
 mod atpg;
 mod bist;
 mod board;
@@ -16,6 +17,7 @@ mod graded;
 mod hardware;
 mod insert;
 mod interconnect;
+mod interrupt;
 mod jtag;
 mod merge;
 mod poly;
@@ -66,6 +68,7 @@ enum Command {
     Poly(poly::Args),
     Jtag(jtag::Args),
     Board(board::Args),
+    Arm(arm::Args),
 }
 
 fn main() -> ExitCode {
@@ -96,6 +99,7 @@ fn main() -> ExitCode {
         Command::Gen(args) => hardware::run(args, global.seed, &terminal),
         Command::Jtag(args) => jtag::run(args, &terminal),
         Command::Board(args) => board::run(args, global.seed, &terminal),
+        Command::Arm(args) => arm::run(args, &terminal),
         Command::Poly(args) => poly::run(args, global.seed, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()

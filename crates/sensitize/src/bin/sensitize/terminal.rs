@@ -88,15 +88,18 @@ impl Terminal {
         Self { json, quiet, bar }
     }
 
+    pub fn is_json(&self) -> bool {
+        self.json
+    }
+
     pub fn progress(&self) -> Progress {
         let Some(bar) = self.bar.clone() else { return Progress::default() };
-        Progress::new(move |stage, done, total| {
-            if bar.prefix() != stage || bar.length() != Some(total as u64) {
-                bar.set_length(total as u64);
-                bar.set_prefix(stage.to_owned());
-            }
-            bar.set_position(done as u64);
-        })
+        Progress::new(move |stage, done, total| advance(&bar, stage, done, total))
+    }
+
+    /// It takes what is done, and the total.
+    pub fn bar(&self, stage: &'static str) -> impl Fn(usize, usize) {
+        move |done, total| self.bar.iter().for_each(|bar| advance(bar, stage, done, total))
     }
 
     /// Prints a result as JSON or for people. Returns `status`, unless the printing fails.
@@ -202,6 +205,14 @@ impl Terminal {
         let renderer = if has_colour { Renderer::styled() } else { Renderer::plain() };
         let _ = writeln!(io::stderr(), "{}", renderer.render(&[group]));
     }
+}
+
+fn advance(bar: &ProgressBar, stage: &str, done: usize, total: usize) {
+    if bar.prefix() != stage || bar.length() != Some(total as u64) {
+        bar.set_length(total as u64);
+        bar.set_prefix(stage.to_owned());
+    }
+    bar.set_position(done as u64);
 }
 
 /// Shows help, the version, or what is wrong with the arguments.

@@ -1,0 +1,100 @@
+//! Running a program to its end, with semihosting.
+
+mod semihosting;
+
+use std::io::{self, Write};
+
+use sensitize_text::{Diagnostic, Result};
+
+use crate::cpu::{Cpu, Exception, Stop};
+use crate::image::Image;
+use crate::system::{Config, System};
+pub use semihosting::Host;
+
+/// The one copy of the core for callers that are in no hurry.
+#[inline(never)]
+pub(crate) fn step(cpu: &mut Cpu, system: &mut System) -> Option<Stop> {
+    cpu.step(system)
+}
+
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum End {
+    Exited(i32),
+    /// At an exception whose vector the image does not fill, with the link register.
+    Unhandled(Exception, u32),
+    OutOfInstructions,
+}
+
+pub struct Ran {
+    pub end: End,
+    pub instructions: u64,
+    pub cpu: Cpu,
+    pub wait_states: u64,
+}
+
+/// The cycle, the address and the instruction, and then the registers that it changed.
+fn trace_line(out: &mut dyn Write, before: &Cpu, time: u64, after: &Cpu) -> io::Result<()> {
+    let digits = 2 * before.registers.width() as usize;
+    write!(out, "{time} {:08x} {:0digits$x}", before.pc(), before.pipeline[0].word)?;
+    let (old, new) = (&before.registers, &after.registers);
+    for number in (0..15).filter(|&it| old.r[it] != new.r[it]) {
+        write!(out, " r{number}={:08x}", new.r[number])?;
+    }
+    if old.cpsr() != new.cpsr() {
+        write!(out, " cpsr={:08x}", new.cpsr())?;
+    }
+    after.taken.map_or(Ok(()), |exception| write!(out, " {exception:?}"))?;
+    writeln!(out)
+}
+
+/// Up to a stop, an exception or the limit. Gives the instructions that were left.
+fn hurry(cpu: &mut Cpu, system: &mut System, mut left: u64) -> (u64, Option<Stop>) {
+    while left > 0 && cpu.taken.is_none() {
+        left -= 1;
+        if let Some(stop) = cpu.step(system) {
+            return (left, Some(stop));
+        }
+    }
+    (left, None)
+}
+
+pub fn run(
+    config: &Config,
+    image: &Image,
+    host: &mut Host,
+    most: u64,
+    mut trace: Option<&mut dyn Write>,
+) -> Result<Ran> {
+    let ((mut cpu, mut system), mut left) = (config.build(image)?, most);
+    cpu.is_hosted = true;
+    cpu.registers.r[13] = config.ram as u32;
+    let end = loop {
+        let before = trace.is_some().then(|| (cpu.clone(), cpu.now + system.waited));
+        let allowed = if trace.is_some() { left.min(1) } else { left };
+        let (unused, stop) = hurry(&mut cpu, &mut system, allowed);
+        left -= allowed - unused;
+        let mut status = None;
+        match stop {
+            Some(Stop::Semihosting) => {
+                status = host.serve(&mut cpu, &mut system, image)?;
+                cpu.skip(&mut system);
+            }
+            Some(Stop::Breakpoint(_)) => cpu.take(&mut system, Exception::PrefetchAbort),
+            None => {}
+        }
+        if let Some((out, (before, time))) = trace.as_mut().zip(before).filter(|_| allowed > 0) {
+            trace_line(out, &before, time, &cpu)
+                .map_err(|error| Diagnostic::new(format!("cannot write the trace: {error}")))?;
+        }
+        match (status, cpu.taken.take()) {
+            (Some(status), _) => break End::Exited(status),
+            // No handler starts with a word of zeros.
+            (_, Some(exception)) if cpu.pipeline[0].word == 0 => {
+                break End::Unhandled(exception, cpu.registers.r[14]);
+            }
+            _ if left == 0 => break End::OutOfInstructions,
+            _ => {}
+        }
+    };
+    Ok(Ran { end, instructions: most - left, cpu, wait_states: system.waited })
+}
