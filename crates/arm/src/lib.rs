@@ -29,10 +29,12 @@ impl Model {
     }
 
     /// Five stages and two buses.
+    #[inline(always)]
     pub fn is_arm9(self) -> bool {
         self != Self::Arm7tdmi
     }
 
+    #[inline(always)]
     pub fn has_v5te(self) -> bool {
         self == Self::Arm9es
     }

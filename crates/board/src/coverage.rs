@@ -147,7 +147,7 @@ pub fn of(plan: &Plan) -> Vec<NetCoverage> {
                 pins,
             };
         }
-        let scanned = study.line.pins.iter().filter(|&&pin| study.net_of(pin) == net);
+        let mut scanned = study.line.pins.iter().filter(|&&pin| study.net_of(pin) == net);
         let missed = |&pin: &usize| {
             let id = circuit.pins[pin].id;
             study.open(id).map_err(|_| {
@@ -160,7 +160,7 @@ pub fn of(plan: &Plan) -> Vec<NetCoverage> {
         let open = unless(scanned.clone().count() > 0, "has no scan pin that reads it");
         NetCoverage {
             short: study.short(net),
-            open: open.and(scanned.map(missed).collect()),
+            open: open.and(scanned.try_for_each(missed)),
             stuck: study.stuck(net),
             pins: pins.into_iter().map(|id| (id, study.open(id))).collect(),
         }

@@ -101,7 +101,7 @@ impl Plan {
         let mut vectors = Vec::from_iter(columns);
         // A pin that has lost its resistor keeps the charge that it was last given.
         let against_rest =
-            |line: usize| self.circuit.lines[line].rest.map_or(line % 2 == 0, |it| !it);
+            |line: usize| self.circuit.lines[line].rest.map_or(line.is_multiple_of(2), |it| !it);
         if self.turns.released != self.turns.all[0] || vectors.is_empty() {
             vectors.extend(
                 [Drivers::Turn(0), Drivers::Released].map(|it| self.vector(it, against_rest)),

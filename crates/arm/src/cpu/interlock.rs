@@ -11,7 +11,8 @@ pub struct Interlocks {
 
 /// The registers that an instruction reads in each of those ways, as masks.
 fn reads(class: Class, instruction: Instruction) -> [u32; 3] {
-    let [rm, rs, rd, rn] = [0, 8, 12, 16].map(|place| 1 << instruction.field(place));
+    let named = |place| 1 << instruction.field(place);
+    let (rm, rs, rd, rn) = (named(0), named(8), named(12), named(16));
     let when = |place: u32, mask: u32| if instruction.bit(place) { mask } else { 0 };
     let unless = |place: u32, mask: u32| mask ^ when(place, mask);
     let first = if instruction.field(21) & 13 == 13 { 0 } else { rn };
@@ -42,7 +43,7 @@ fn reads(class: Class, instruction: Instruction) -> [u32; 3] {
 impl Interlocks {
     #[inline(always)]
     pub fn delay(&mut self, register: usize, now: u64, cycles: [u64; 3]) {
-        self.ready[register] = cycles.map(|it| now + it);
+        self.ready[register] = [now + cycles[0], now + cycles[1], now + cycles[2]];
         self.clear_at = self.clear_at.max(now + cycles[0]);
     }
 

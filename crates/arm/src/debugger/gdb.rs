@@ -62,9 +62,9 @@ impl Server<'_> {
             Ok(_) => Ok(()),
             Err(error) => {
                 let text = format!("GDB was dropped: {error}");
-                error
-                    .into_target_error()
-                    .map_or_else(|| Ok((self.complain)(&Diagnostic::new(text))), Err)
+                error.into_target_error().map_or(Ok(()), Err)?;
+                (self.complain)(&Diagnostic::new(text));
+                Ok(())
             }
         }
     }

@@ -48,6 +48,7 @@ fn trace_line(out: &mut dyn Write, before: &Cpu, time: u64, after: &Cpu) -> io::
 }
 
 /// Up to a stop, an exception or the limit. Gives the instructions that were left.
+#[inline(never)]
 fn hurry(cpu: &mut Cpu, system: &mut System, mut left: u64) -> (u64, Option<Stop>) {
     while left > 0 && cpu.taken.is_none() {
         left -= 1;

@@ -57,6 +57,7 @@ fn output(command: &mut Command) -> Result<Vec<u8>> {
 fn speeds(circuit: &Circuit, folder: &str, args: &Args, tools: &mut Tools) -> Result<Vec<String>> {
     let ([elf, raw], binary, mut cells) =
         (["elf", "bin"].map(|it| format!("{folder}/work.{it}")), tools.binary(), Vec::new());
+    let python = std::path::absolute(&args.python)?.display().to_string();
     for state in ["-marm", "-mthumb"] {
         let options = "-mcpu=arm7tdmi -O2 -nostdlib -fno-toplevel-reorder -Wl,-Ttext=0,-Tbss=0x10000 work.c -o work.elf";
         output(
@@ -70,7 +71,7 @@ fn speeds(circuit: &Circuit, folder: &str, args: &Args, tools: &mut Tools) -> Re
         let summary: serde_json::Value =
             serde_json::from_slice(&output(Command::new(ours[0]).args(&ours[1..]))?)?;
         let millions = summary["instructions"].as_f64().context("no count of instructions")? / 1e6;
-        for words in [&ours[..], &[&args.python.display().to_string(), "-c", UNICORN, &raw]] {
+        for words in [&ours[..], &[&python, "-c", UNICORN, &raw]] {
             cells.push(
                 tools
                     .command(circuit, words)
@@ -110,13 +111,14 @@ fn clocks(model: Model, words: &[&str]) -> Result<f64> {
     let tap = Tap::new(Chip::new(Config::new(model).build(&branch_to_itself)?), None);
     let port = listener.local_addr()?.port().to_string();
     let arguments = words[1..].iter().map(|it| it.replace("PORT", &port));
+    let log = tempfile::NamedTempFile::new()?;
     let mut client = Command::new(words[0])
         .args(arguments)
         .stdout(Stdio::null())
-        .stderr(Stdio::null())
+        .stderr(log.reopen()?)
         .spawn()?;
     serve(&mut Board::new(vec![Box::new(Counted(tap, Rc::clone(&count)))]), listener.accept()?.0)?;
-    ensure!(client.wait()?.success(), "{} failed", words[0]);
+    ensure!(client.wait()?.success(), "{}: {}", words[0], std::fs::read_to_string(&log)?);
     Ok(count.get() as f64 / WORDS as f64)
 }
 
@@ -137,7 +139,7 @@ pub fn run(circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Result<()> {
         for tuning in ["arm7_9 dcc_downloads enable; arm7_9 fast_memory_access enable", "list"] {
             let script = format!(
                 "gdb_port disabled; telnet_port disabled; tcl_port disabled; adapter driver remote_bitbang; \
-                 remote_bitbang host 127.0.0.1; remote_bitbang port PORT; jtag newtap core cpu -irlen 4; \
+                 remote_bitbang host 127.0.0.1; remote_bitbang port PORT; transport select jtag; jtag newtap core cpu -irlen 4; \
                  target create core.cpu {target} -chain-position core.cpu -work-area-phys 0x1000 -work-area-size 0x1000; \
                  init; halt; {tuning}; load_image {{{image}}} 0x10000 bin; resume; shutdown"
             );
