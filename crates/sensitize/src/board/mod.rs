@@ -5,7 +5,7 @@
 //!
 //! # let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
 //! let mut options = BoardOptions::default();
-//! options.bsdl = ["U1", "U2"].map(|part| (part.into(), examples.join("part.bsd"))).into();
+//! options.bsdl = ["U1", "U2"].map(|part| (part.into(), examples.join("demo18.bsd"))).into();
 //! let test = BoardTest::new(examples.join("board.kicad_pcb"), &options)?;
 //!
 //! let mut run = RunOptions::default();

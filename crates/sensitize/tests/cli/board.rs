@@ -4,7 +4,7 @@ use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 /// Counting needs no search, which keeps these tests quick.
-const BOARD: &str = "board.kicad_pcb --method modified-counting --bsdl U1=part.bsd U2=part.bsd";
+const BOARD: &str = "board.kicad_pcb --method modified-counting --bsdl U1=demo18.bsd U2=demo18.bsd";
 
 fn generate(options: &str) -> String {
     format!("board generate -o out {BOARD} {options}").trim_end().into()
@@ -38,7 +38,7 @@ fn findings(scratch: &Scratch, options: &str) -> Value {
 fn generate_says_what_is_covered_and_why_not_the_rest() {
     let scratch = Scratch::new();
     let summary =
-        scratch.json(0, "board generate board.kicad_pcb -o out --bsdl U2=part.bsd U1=part.bsd");
+        scratch.json(0, "board generate board.kicad_pcb -o out --bsdl U2=demo18.bsd U1=demo18.bsd");
     assert_eq!(summary["chain"], json!(["U1", "U2"]));
     assert_eq!(summary, serde_json::from_str::<Value>(&scratch.read("out/summary.json")).unwrap());
     // Plain, through a resistor, by a pull alone, and of open drains.
@@ -164,12 +164,12 @@ fn wrong_facts_are_refused() {
 #[test]
 fn an_output_that_cannot_be_turned_off_is_its_net_s_only_driver() {
     let fixed = ("IO(0), bidir, X, 1, 0, Z)", "IO(0), output2, X)");
-    let scratch = edited("part.bsd", &[fixed]);
+    let scratch = edited("demo18.bsd", &[fixed]);
     assert_has(&scratch.run(2, &generate("")).err, &["U1.1 and U2.1 are joined, and always drive"]);
     let scratch = scratch
-        .with("plain.bsd", Scratch::new().read("part.bsd"))
+        .with("plain.bsd", Scratch::new().read("demo18.bsd"))
         .with("f.toml", "leave = [\"D0\"]");
-    let test = "board test board.kicad_pcb --method random --cable virtual --bsdl U1=part.bsd U2=plain.bsd";
+    let test = "board test board.kicad_pcb --method random --cable virtual --bsdl U1=demo18.bsd U2=plain.bsd";
     assert_eq!(
         scratch.json(1, &format!("{test} --inject open:U1.1"))["findings"][0]["pins"],
         json!(["U1.1", "U2.1"])
@@ -184,8 +184,8 @@ fn an_output_that_cannot_be_turned_off_is_its_net_s_only_driver() {
 fn bad_arguments_are_named() {
     let scratch = Scratch::new();
     for (options, message) in [
-        ("--bsdl U7=part.bsd", "no part `U7`"),
-        ("--bsdl U3=part.bsd", "DEMO18 does not fit U3: as SO18, the part has no pad 7"),
+        ("--bsdl U7=demo18.bsd", "no part `U7`"),
+        ("--bsdl U3=demo18.bsd", "DEMO18 does not fit U3: as SO18, the part has no pad 7"),
         ("--chain U1", "the chain must name U2 once"),
         ("--chain U2,U1", "the board leads the TDO of U1 to U2"),
         ("--chain U1,U2,U3", "U3, which has no BSDL file"),
@@ -203,12 +203,12 @@ fn bad_arguments_are_named() {
     ] {
         assert_has(&scratch.run(2, &format!("board test {BOARD} {options}")).err, &[message]);
     }
-    let other_pinout = edited("part.bsd", &[("GND : 9, Q : 10", "GND : 10, Q : 9")]);
+    let other_pinout = edited("demo18.bsd", &[("GND : 9, Q : 10", "GND : 10, Q : 9")]);
     assert_has(
         &other_pinout.run(2, &generate("")).err,
         &["does not fit U1", "its GND would be on `CLK_OUT`"],
     );
-    let apart = edited("part.bsd", &[("TDI : 16", "TDI : 11"), ("A : 11", "A : 16")]);
+    let apart = edited("demo18.bsd", &[("TDI : 16", "TDI : 11"), ("A : 11", "A : 16")]);
     assert_has(&apart.run(2, &generate("")).err, &["do not join U1, U2 in one chain", "--chain"]);
 }
 
@@ -263,7 +263,7 @@ const NETLIST: &str = "(export (version D)
 fn a_netlist_stands_alone_or_gives_the_types_of_pins() {
     let scratch = Scratch::new().with("b.net", NETLIST);
     assert_eq!(net(&scratch.json(0, &generate("--netlist b.net")), "MISO")["driven"], true);
-    let alone = "board test b.net -o out --cable virtual --chain U1,U2 --bsdl U1=part.bsd U2=part.bsd --inject short:MISO,D0";
+    let alone = "board test b.net -o out --cable virtual --chain U1,U2 --bsdl U1=demo18.bsd U2=demo18.bsd --inject short:MISO,D0";
     assert_eq!(scratch.json(1, alone)["findings"][0]["nets"], json!(["/MISO", "D0"]));
     let scratch = scratch.with(
         "b.net",

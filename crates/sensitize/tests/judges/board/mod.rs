@@ -31,7 +31,7 @@ impl Board {
         Self {
             name: "example",
             file: checkout("examples/board.kicad_pcb"),
-            taps: ["U1", "U2"].map(|it| (it, checkout("examples/part.bsd"))).into(),
+            taps: ["U1", "U2"].map(|it| (it, checkout("examples/demo18.bsd"))).into(),
             quiet: &[],
             forbidden: "GND +3V3 VREF",
             needs: &[],
