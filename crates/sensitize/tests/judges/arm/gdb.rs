@@ -19,7 +19,7 @@ pub fn run(scratch: &Scratch, options: &str, file: &str, commands: &str) -> Verd
 }
 
 fn debugs(core: &str, is_thumb: bool, options: &str, steps: &str) -> Verdict {
-    let (scratch, part) = (Scratch::new(), argument(checkout("examples/part.bsd")));
+    let (scratch, part) = (Scratch::new(), argument(checkout("examples/demo18.bsd")));
     let order = if options.contains("big") { "--big-endian" } else { "" };
     assemble_loop(&scratch, is_thumb, &order.replace("--", "-m"))?;
     let simulated = options.replace("through-openocd", "");
