@@ -20,18 +20,18 @@ pub struct Bench {
 }
 
 #[derive(Clone, Debug)]
-struct Cycle {
+pub(crate) struct Cycle {
     /// `rst`, and then the other inputs but for `clk`.
-    inputs: Vec<bool>,
+    pub inputs: Vec<bool>,
     /// Before the clock rises. None is not compared.
-    expected: Vec<Option<bool>>,
+    pub expected: Vec<Option<bool>>,
 }
 
 /// Logic whose first inputs are `clk` and `rst`, and its test.
 #[derive(Clone, Debug)]
 pub struct Block {
     pub logic: Builder,
-    cycles: Vec<Cycle>,
+    pub(crate) cycles: Vec<Cycle>,
 }
 
 /// A block in software. Its outputs depend on its state alone.

@@ -45,6 +45,20 @@ impl Builder {
         self.feed(register, &data);
     }
 
+    /// Has a register take `next` while `enable` is 1, and otherwise hold.
+    pub fn feed_if(&mut self, register: &[Bit], next: &[Bit], enable: Bit) {
+        let data = self.select(enable, register, next);
+        self.feed(register, &data);
+    }
+
+    /// The bit of a word that `index` names. An index past the end gives any of them.
+    pub fn chosen(&mut self, word: &[Bit], index: &[Bit]) -> Bit {
+        let level = |word: Vec<Bit>, &select: &Bit| {
+            word.chunks(2).map(|pair| self.mux(select, pair[0], pair[pair.len() - 1])).collect()
+        };
+        index.iter().fold(word.to_vec(), level)[0]
+    }
+
     pub fn equals(&mut self, word: &[Bit], value: u128) -> Bit {
         let wanted = word.iter().zip(bits(value, word.len()));
         self.all(&Vec::from_iter(wanted.map(|(&bit, is_one)| bit ^ !is_one)))

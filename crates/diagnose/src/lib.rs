@@ -4,6 +4,7 @@
 
 mod chains;
 pub mod coprocessor;
+pub mod firmware;
 pub mod interconnect;
 pub mod log;
 mod logic;

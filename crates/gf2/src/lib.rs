@@ -9,6 +9,7 @@ mod equations;
 mod factor;
 mod fit;
 mod lfsr;
+mod logarithm;
 mod matrix;
 mod modulus;
 mod poly;

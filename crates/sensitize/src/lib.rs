@@ -2,7 +2,7 @@
 //!
 //! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`], [`sim`] or [`diagnose`]. Each does what the
 //! command of its name does, and prints nothing. So do [`self_test::bist`], [`hardware::generate`] and
-//! the functions of [`poly`], [`rough`] and [`interconnect`].
+//! the functions of [`poly`], [`rough`], [`firmware`], [`extractor`] and [`interconnect`].
 //!
 //! ```
 //! use sensitize::{AtpgOptions, Design, LoadOptions};
@@ -32,10 +32,13 @@ mod defects;
 mod design;
 mod diagnosis;
 mod diagnostic;
+pub mod extractor;
+pub mod firmware;
 mod graded;
 pub mod hardware;
 pub mod interconnect;
 mod job;
+pub mod layout;
 mod ledger;
 mod no_scan;
 mod no_scan_job;
@@ -50,6 +53,7 @@ pub mod self_test;
 mod shard;
 #[doc(hidden)]
 pub mod slurm;
+mod stopped_clocks;
 mod structure;
 mod summary;
 mod tap;

@@ -16,7 +16,7 @@ use crate::{NoScan, ScanAccess, Strobe};
 #[derive(Debug)]
 pub(crate) struct Unscanned {
     pub circuit: Circuit,
-    options: NoScan,
+    pub options: NoScan,
     /// The RAM types that no file of the user's describes.
     known_rams: Vec<usize>,
 }

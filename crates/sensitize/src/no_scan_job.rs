@@ -35,6 +35,9 @@ impl Job<'_> {
         let progress = |done| self.options.progress.report("Simulating", done, sequence.len());
         let sequential::Outcome { good, oscillating } =
             sequential::grade(&schedule, &mut self.list, sequence, self.simd, &progress);
+        if unscanned.options.credit_clocks {
+            crate::stopped_clocks::credit(netlist, &circuit.model, &mut self.list);
+        }
         self.warnings.extend(unscanned.warnings(netlist, recording, &good, "the design"));
         if good.oscillation.is_none() && !oscillating.is_empty() {
             let faults = counted(oscillating.len(), "collapsed fault");

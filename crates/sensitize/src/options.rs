@@ -166,6 +166,8 @@ pub struct NoScan {
     pub scope: Option<String>,
     /// When a waveform's outputs count as checked.
     pub strobe: Strobe,
+    /// A flip-flop's stuck clock counts as detected if both faults of its output are.
+    pub credit_clocks: bool,
 }
 
 /// When a waveform's outputs count as checked.

@@ -242,6 +242,24 @@ pub fn jump(poly: &Polynomial, feedback: Feedback, state: State, steps: u128) ->
     Ok(State(lfsr.jump(state, steps)))
 }
 
+/// The state from which a counter with this register counts down.
+pub fn encode(register: &crate::hardware::Register, count: u128) -> Result<State> {
+    let modulus = crate::hardware::counter_modulus(register)?;
+    if count > modulus.mask() {
+        return refuse(format!("the count {count} does not fit in {} bits", modulus.degree));
+    }
+    Ok(State(modulus.x_to(count)))
+}
+
+/// The count that a counter's state stands for. The state 1 gives 0, and is also that of the highest count.
+pub fn decode(register: &crate::hardware::Register, state: State) -> Result<u128> {
+    let modulus = crate::hardware::counter_modulus(register)?;
+    if !(1..=modulus.mask()).contains(&state.0) {
+        return refuse(format!("a state must be from 1 to {:#x}", modulus.mask()));
+    }
+    Ok(modulus.logarithm(state.0))
+}
+
 /// What a register is to give.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]

@@ -1,5 +1,6 @@
 //! From options to a block, refusing what is unsuitable.
 
+use sensitize_blocks::counter::Counter;
 use sensitize_blocks::crc::{self, Crc};
 use sensitize_blocks::exhaustive::{Exhaustive, MOST_VARIABLES, Method};
 use sensitize_blocks::lfsr::{self, Generator};
@@ -35,6 +36,12 @@ fn within(count: usize, most: usize, what: &str) -> Result<usize> {
         .ok_or_else(|| Diagnostic::new(format!("there must be from 1 to {most} {what}")))
 }
 
+impl super::HardwareOptions {
+    pub(super) fn bench(&self) -> Result<Bench> {
+        Ok(Bench { cycles: within(self.cycles, MOST_BENCH_CYCLES, "cycles in the bench")?, seed: self.seed })
+    }
+}
+
 /// A problem is an error, or by force a warning.
 fn object(problem: Option<Diagnostic>, register: &Register, warnings: &mut Warnings) -> Result<()> {
     match problem {
@@ -59,6 +66,18 @@ pub(crate) fn modulus(register: &Register, warnings: &mut Warnings) -> Result<Op
     object(modulus.and_then(lfsr::unsuitable), register, warnings).map(|()| modulus)
 }
 
+pub(crate) fn counter_modulus(register: &Register) -> Result<Modulus> {
+    let width = register.polynomial.as_ref().map(|it| it.degree()).or(register.degree);
+    if width.is_some_and(|it| !(2..=64).contains(&it)) {
+        return Err(Diagnostic::new("a counter must have from 2 to 64 bits"));
+    }
+    let modulus = given_modulus(register)?.unwrap_or_else(|| sparsest(USUAL_DEGREE));
+    match lfsr::unsuitable(modulus) {
+        Some(problem) => Err(problem.with_help(format!("a counter needs them all; take {}", modulus.nearest_primitive()))),
+        None => Ok(modulus),
+    }
+}
+
 fn lfsr_of(register: &Register, usual: usize, warnings: &mut Warnings) -> Result<Lfsr> {
     let modulus = modulus(register, warnings)?.unwrap_or_else(|| sparsest(usual));
     Ok(Lfsr { modulus, feedback: register.feedback.form() })
@@ -69,7 +88,6 @@ pub(super) fn build(
     bench: Bench,
     warnings: &mut Warnings,
 ) -> Result<(Built, Parameters)> {
-    within(bench.cycles, MOST_BENCH_CYCLES, "cycles in the bench")?;
     match block {
         Block::Lfsr(register, options) => plain(register, options, bench, warnings),
         Block::Misr(register, inputs) => {
@@ -85,6 +103,16 @@ pub(super) fn build(
             let lfsr = lfsr_of(register, USUAL_DEGREE, warnings)?;
             let state = lfsr::checked_state(lfsr.modulus, bench.seed.into())?;
             Ok((Bilbo { lfsr, state }.block(bench), Parameters::of_register(lfsr, state)))
+        }
+        Block::Counter(register, options) => {
+            let modulus = counter_modulus(register)?;
+            let counter = Counter { modulus, is_recursive: !options.iterative, has_enable: options.enable };
+            let parameters = Parameters {
+                polynomial: Some(polynomial(modulus)),
+                longest_loading: Some(counter.latency(modulus.mask())),
+                ..Parameters::default()
+            };
+            Ok((counter.block(bench), parameters))
         }
         Block::Crc(options) => checksum(options, bench),
         Block::Weighted(register, weights) => {

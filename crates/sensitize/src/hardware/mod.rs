@@ -18,17 +18,17 @@ mod parameters;
 
 use std::path::{Path, PathBuf};
 
-use sensitize_blocks::{Bench, Size};
+use sensitize_blocks::Size;
 use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
 use sensitize_text::{Diagnostic, Output, Result, listed};
 use serde::Serialize;
 
-pub(crate) use build::{exhaustive, modulus, rsic};
+pub(crate) use build::{counter_modulus, exhaustive, modulus, rsic};
 pub use cones::Cones;
 pub use device::Device;
 pub use options::{
-    Block, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
+    Block, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
     RsicOptions,
 };
 pub use parameters::Parameters;
@@ -82,8 +82,9 @@ pub fn generate(block: &Block, options: &HardwareOptions) -> crate::Result<Hardw
 pub fn generate_device(device: &Device, options: &HardwareOptions) -> crate::Result<Hardware> {
     let (library, warnings, inputs) = load_library(&options.libraries)?;
     let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
-    let (editor, size, files) = device.build(name, &library, options)?;
-    let mut hardware = Hardware::of_netlist(editor, size, Parameters::default());
+    let mut parameters = Parameters::default();
+    let (editor, size, files) = device.build(name, &library, options, &mut parameters)?;
+    let mut hardware = Hardware::of_netlist(editor, size, parameters);
     hardware.warnings.splice(..0, warnings.into_iter().map(crate::Diagnostic));
     Ok(Hardware { inputs, files, ..hardware })
 }
@@ -107,8 +108,7 @@ fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
     if let Block::Exhaustive(cones, _) = block {
         inputs.extend_from_slice(&cones.files);
     }
-    let bench = Bench { cycles: options.cycles, seed: options.seed };
-    let (built, parameters) = build::build(block, bench, &mut warnings)?;
+    let (built, parameters) = build::build(block, options.bench()?, &mut warnings)?;
     let mut hardware = Hardware::new(built, parameters, name, (&library, &options.dont_use));
     hardware.warnings.splice(..0, warnings.into_iter().map(crate::Diagnostic));
     Ok(Hardware { inputs, ..hardware })

@@ -25,6 +25,8 @@ pub enum Block {
     Rsic(Register, usize, u64, RsicOptions),
     /// A generator that gives each cone all its values.
     Exhaustive(Cones, ExhaustiveOptions),
+    /// A programmable counter, as wide as its register.
+    Counter(Register, CounterOptions),
 }
 
 impl Block {
@@ -37,6 +39,7 @@ impl Block {
             Self::Weighted(..) => "weighted",
             Self::Rsic(..) => "rsic",
             Self::Exhaustive(..) => "exhaustive",
+            Self::Counter(..) => "counter",
         }
     }
 }
@@ -95,6 +98,16 @@ pub struct LfsrOptions {
     pub enable: bool,
     /// Adds the inputs `load` and `seed`.
     pub load: bool,
+}
+
+/// What a counter has besides its register.
+#[derive(Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct CounterOptions {
+    /// The smaller encoder, whose time grows with the count. The default is the recursive one.
+    pub iterative: bool,
+    /// Adds the input `en`.
+    pub enable: bool,
 }
 
 /// A CRC, by name or by its parameters.

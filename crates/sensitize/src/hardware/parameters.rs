@@ -61,6 +61,16 @@ parameters! {
     weight_sets: usize,
     /// How many seeds are stored.
     seeds: usize,
+    /// The most cycles from a counter's `sw` to its first count.
+    longest_loading: u128,
+    /// Those of a pipeline.
+    stages: usize,
+    /// The cycle after a reset from which `pass` is 1.
+    passes_from: usize,
+    /// From `test` rising to the last bit of the signature.
+    test_cycles: usize,
+    /// What a good part gives for its self-test.
+    signature: State,
     ;
     /// For each output, the stages or variables that it sums.
     sums: Vec<usize>,

@@ -5,6 +5,7 @@ mod board;
 mod corpus;
 mod defects;
 mod diagnosis;
+mod generated;
 mod icarus;
 mod insertion;
 mod iscas;
@@ -31,6 +32,7 @@ fn main() -> std::process::ExitCode {
     icarus::register(&mut suite);
     insertion::register(&mut suite);
     self_test::register(&mut suite);
+    generated::register(&mut suite);
     jtag::register(&mut suite);
     board::register(&mut suite);
     arm::register(&mut suite);

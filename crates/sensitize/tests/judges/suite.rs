@@ -36,6 +36,7 @@ pub enum Need {
     Unicorn,
     ArmGcc,
     Gdb,
+    LayoutTools,
     Slurm,
     /// Leave to make a private network.
     Namespaces,
@@ -75,6 +76,11 @@ impl Need {
                 specs.is_ok_and(|output| output.stdout.starts_with(b"/"))
             }
             Self::Gdb => runs("gdb-multiarch"),
+            Self::LayoutTools => {
+                let path = std::env::var_os("PATH").unwrap_or_default();
+                let is_there = |tool| std::env::split_paths(&path).any(|it| it.join(tool).exists());
+                ["qrouter", "magic", "netgen-lvs"].into_iter().all(is_there)
+            }
             Self::Slurm => crate::slurm::cluster::is_installed(),
             Self::Namespaces => crate::slurm::cluster::can_isolate(),
             Self::Long => std::env::var("SENSITIZE_LONG").is_ok_and(|value| value == "1"),
@@ -99,6 +105,7 @@ impl Need {
             Self::Unicorn => "unicorn in target/python",
             Self::ArmGcc => "gcc-arm-none-eabi and libnewlib-arm-none-eabi",
             Self::Gdb => "gdb-multiarch",
+            Self::LayoutTools => "qrouter, magic and netgen-lvs",
             Self::Slurm => "slurm-wlm, munge and iproute2",
             Self::Namespaces => "namespaces from unshare",
             Self::Long => "SENSITIZE_LONG=1",
@@ -106,6 +113,20 @@ impl Need {
         }
     }
 }
+
+/// Cases that take several seconds each, of judges that have quicker cases too.
+const SLOW: [&str; 10] = [
+    "insertion::aes_asap7.v",
+    "insertion::aes_sky130hd.v",
+    "insertion::tinyRocket_nangate45.v",
+    "jtag::daisy::a_plain_tap_fails_behind_leading_devices",
+    "jtag::daisy::pause-detector::anywhere",
+    "jtag::daisy::start-bit::anywhere",
+    "self_test::block::lfsr_external",
+    "self_test::inserted::aes_sky130hd.v",
+    "self_test::inserted::gcd_sky130hd_routed.v",
+    "self_test::inserted::tt06_i4004_sky130hd.v",
+];
 
 pub struct Suite {
     arguments: Arguments,
@@ -123,7 +144,9 @@ impl Suite {
         needs: &[Need],
         test: impl FnOnce() -> Verdict + Send + 'static,
     ) {
-        let absent: Vec<_> = needs.iter().filter(|it| !it.is_met()).map(|it| it.name()).collect();
+        let name = name.into();
+        let needs = needs.iter().chain(SLOW.contains(&name.as_str()).then_some(&Need::Long));
+        let absent: Vec<_> = needs.filter(|it| !it.is_met()).map(|it| it.name()).collect();
         self.trials.push(if absent.is_empty() {
             Trial::test(name, || Ok(test()?))
         } else {

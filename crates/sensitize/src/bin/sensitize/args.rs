@@ -229,6 +229,9 @@ pub struct NoScanArgs {
     /// Compare only this output or output bus (repeatable)
     #[arg(long, value_name = "PIN")]
     observe: Vec<String>,
+    /// Count a flip-flop's stuck clock as detected if both faults of its output are
+    #[arg(long)]
+    credit_clocks: bool,
     /// A description of RAM macros (repeatable)
     #[arg(long, value_name = "FILE")]
     ram: Vec<PathBuf>,
@@ -249,6 +252,7 @@ impl NoScanArgs {
         let mut options = NoScan::default();
         options.clocks = self.clock;
         options.observe = self.observe;
+        options.credit_clocks = self.credit_clocks;
         options.rams = self.ram;
         options.scope = self.scope;
         options.strobe = self.strobe.unwrap_or_default();

@@ -2,6 +2,8 @@
 
 use sensitize::hardware::Device;
 
+use crate::extractor::HardwareArgs;
+use crate::firmware::PipelineArgs;
 use crate::interconnect::ShapeArgs;
 use crate::tap::{idcode, options};
 
@@ -63,11 +65,23 @@ pub enum DeviceKind {
         #[arg(long, value_name = "N|all", default_value = "1", value_parser = modules)]
         programmable: Modules,
     },
+    /// A pipeline that fills an FPGA, and tests it
+    Firmware {
+        #[command(flatten)]
+        pipeline: PipelineArgs,
+        /// Give it the ports data and code, in place of its own stimulus and checker
+        #[arg(long)]
+        bare: bool,
+    },
+    /// A fuzzy extractor, which makes a key from a PUF's response, with a self-test
+    FuzzyExtractor(HardwareArgs),
 }
 
 impl DeviceKind {
-    pub fn device(&self) -> Device {
-        match *self {
+    pub fn device(&self) -> sensitize::Result<Device> {
+        Ok(match *self {
+            Self::Firmware { ref pipeline, bare } => Device::Firmware(pipeline.options(bare)?),
+            Self::FuzzyExtractor(ref args) => Device::FuzzyExtractor(args.options()),
             Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
                 Device::Tap([inputs, outputs, inouts], options(idcode, no_highz))
             }
@@ -78,7 +92,7 @@ impl DeviceKind {
             Self::Interconnect { ref shape, programmable } => {
                 Device::Interconnect(shape.options(programmable.0))
             }
-        }
+        })
     }
 
     /// All but the bench.
@@ -86,7 +100,9 @@ impl DeviceKind {
         match self {
             Self::Tap { .. } | Self::Pld { .. } => "netlist.v, device.bsd",
             Self::Coprocessor { .. } => "netlist.v, memories.v",
-            Self::Interconnect { .. } => "netlist.v",
+            Self::Firmware { bare: false, .. } => "netlist.v, board.v",
+            Self::FuzzyExtractor(args) if !args.no_self_test => "netlist.v, self-test.txt",
+            _ => "netlist.v",
         }
     }
 }

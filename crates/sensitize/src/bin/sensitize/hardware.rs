@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use clap::Subcommand;
 use sensitize::hardware::{
-    self, Block, Cones, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions,
+    self, Block, Cones, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions,
     HardwareSummary, LfsrOptions, Register, RsicOptions,
 };
 use sensitize::poly::{Feedback, Polynomial, State};
@@ -68,6 +68,18 @@ enum Kind {
     Bilbo(FormArgs),
     /// A serial or parallel cyclic redundancy check
     Crc(CrcArgs),
+    /// A programmable counter whose speed does not depend on its width
+    Counter {
+        #[command(flatten)]
+        register: CounterArgs,
+        /// How it turns a count into a state: iterative is smaller, but its time grows with the count
+        #[arg(long = "encoding", value_name = "ENCODING", default_value = "recursive", action = clap::ArgAction::Set,
+            value_parser = one_of(&[("recursive", false), ("iterative", true)]))]
+        is_iterative: bool,
+        /// Add the input en
+        #[arg(long)]
+        enable: bool,
+    },
     /// A generator with a programmable share of ones
     Weighted {
         #[command(flatten)]
@@ -132,6 +144,23 @@ impl RegisterArgs {
         (register.polynomial, register.degree, register.force) =
             (self.poly, self.degree, self.force);
         register
+    }
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = false)]
+pub struct CounterArgs {
+    /// The bits of the count, from 2 to 64
+    #[arg(long, value_name = "W")]
+    width: Option<usize>,
+    /// Or a primitive polynomial of that degree [default: the one of fewest terms]
+    #[arg(long, value_parser = polynomial)]
+    poly: Option<Polynomial>,
+}
+
+impl CounterArgs {
+    pub fn options(self) -> Register {
+        RegisterArgs { poly: self.poly, degree: self.width, force: false }.options()
     }
 }
 
@@ -267,6 +296,11 @@ impl Kind {
             }
             Self::Misr { register, inputs } => Block::Misr(register.options(), inputs),
             Self::Bilbo(register) => Block::Bilbo(register.options()),
+            Self::Counter { register, is_iterative, enable } => {
+                let mut options = CounterOptions::default();
+                (options.iterative, options.enable) = (is_iterative, enable);
+                Block::Counter(register.options(), options)
+            }
             Self::Crc(crc) => {
                 let mut options = CrcOptions::default();
                 (options.algorithm, options.polynomial) = (crc.algorithm, crc.poly);
@@ -309,7 +343,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
             (hardware::generate(&kind.block(&options.libraries, terminal)?, &options)?, "netlist.v")
         }
         Either::Device(kind) => {
-            (hardware::generate_device(&kind.device(), &options)?, kind.files())
+            (hardware::generate_device(&kind.device()?, &options)?, kind.files())
         }
     };
     terminal.warn(made.warnings());

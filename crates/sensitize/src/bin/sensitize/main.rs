@@ -10,6 +10,8 @@ mod check;
 mod compress;
 mod device;
 mod diagnose;
+mod extractor;
+mod firmware;
 mod flow;
 mod forward;
 mod grade;
@@ -19,6 +21,7 @@ mod insert;
 mod interconnect;
 mod interrupt;
 mod jtag;
+mod layout;
 mod merge;
 mod poly;
 mod rough;
@@ -66,6 +69,9 @@ enum Command {
     Bist(bist::Args),
     Gen(hardware::Args),
     Poly(poly::Args),
+    Firmware(firmware::Args),
+    Extractor(extractor::Args),
+    Layout(layout::Args),
     Jtag(jtag::Args),
     Board(board::Args),
     Arm(arm::Args),
@@ -97,6 +103,9 @@ fn main() -> ExitCode {
         Command::Cells(args) => cells::run(args, &terminal),
         Command::Bist(args) => bist::run(args, &global, &terminal),
         Command::Gen(args) => hardware::run(args, global.seed, &terminal),
+        Command::Firmware(args) => firmware::run(args, &terminal),
+        Command::Extractor(args) => extractor::run(args, &terminal),
+        Command::Layout(args) => layout::run(args, global.seed, &terminal),
         Command::Jtag(args) => jtag::run(args, &terminal),
         Command::Board(args) => board::run(args, global.seed, &terminal),
         Command::Arm(args) => arm::run(args, &terminal),

@@ -8,6 +8,7 @@ use serde_json::json;
 
 use crate::Outcome;
 use crate::args::{FEEDBACKS, number, one_of, polynomial};
+use crate::hardware::CounterArgs;
 use crate::terminal::{Page, Status, Terminal};
 
 /// Check, factor and find polynomials over GF(2), and study their shift registers
@@ -75,6 +76,20 @@ enum Question {
         /// The state to start from, in decimal, 0x or 0b [default: the seed]
         #[arg(long, value_parser = number)]
         state: Option<u128>,
+    },
+    /// Give the state for a count, in a counter of `gen counter`
+    Encode {
+        #[arg(value_parser = number)]
+        count: u128,
+        #[command(flatten)]
+        register: CounterArgs,
+    },
+    /// Give the count for a state of that counter
+    Decode {
+        #[arg(value_parser = number)]
+        state: u128,
+        #[command(flatten)]
+        register: CounterArgs,
     },
     /// Find a register that generates a sequence
     Fit {
@@ -184,6 +199,17 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
             terminal.show(&json!({"state": state}), done, |page| {
                 page.line(format!("{:#01$b}  ({state})", state.0, poly.degree() + 2));
             })
+        }
+        Question::Encode { .. } | Question::Decode { .. } if feedback != Feedback::Internal => {
+            terminal.refuse("a counter has internal feedback")
+        }
+        Question::Encode { count, register } => {
+            let state = poly::encode(&register.options(), count)?;
+            terminal.show(&json!({"state": state}), done, |page| page.line(state.to_string()))
+        }
+        Question::Decode { state, register } => {
+            let count = poly::decode(&register.options(), State(state))? as u64;
+            terminal.show(&json!({"count": count}), done, |page| page.line(count.to_string()))
         }
         Question::Fit { words, any_order } => {
             let (width, bits) =

@@ -26,7 +26,7 @@ pub fn json(scratch: &Scratch, arguments: &str) -> Verdict<Value> {
     Ok(serde_json::from_str(&out).unwrap())
 }
 
-fn icarus(scratch: &Scratch, netlist: &str, bench: &str) -> Verdict<String> {
+pub fn icarus(scratch: &Scratch, netlist: &str, bench: &str) -> Verdict<String> {
     scratch.write("both.v", &format!("{bench}\n{netlist}"));
     scratch.run("iverilog", &["-s", "testbench", "-o", "both.vvp", "both.v"])?;
     scratch.run("vvp", &["-n", "both.vvp"])

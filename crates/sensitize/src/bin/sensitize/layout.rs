@@ -1,0 +1,48 @@
+//! `sensitize layout`.
+
+use std::path::PathBuf;
+
+use sensitize::layout::LayoutOptions;
+
+use crate::Outcome;
+use crate::args::DesignArgs;
+use crate::terminal::{Status, Terminal};
+
+/// Place a small block, and have qrouter route it and Magic check it
+#[derive(clap::Args)]
+#[command(after_help = "Example:\n  sensitize gen crc --algorithm CRC-16 --lib cells.lib -o out\n  \
+    sensitize layout out/netlist.v --lib cells.lib --lef cells.lef -o out")]
+pub struct Args {
+    /// A LEF file; the technology's comes first (repeatable)
+    #[arg(long, required = true, value_name = "FILE")]
+    lef: Vec<PathBuf>,
+    /// Magic's technology file [default: the only one beside the first LEF]
+    #[arg(long, value_name = "FILE")]
+    tech: Option<PathBuf>,
+    /// The share of the rows that cells fill; it is lowered until they can be routed
+    #[arg(long, value_name = "SHARE", default_value_t = LayoutOptions::default().density)]
+    density: f64,
+    /// The folder for layout.def, layout.svg and Magic's cells
+    #[arg(short, long, value_name = "DIR")]
+    output: PathBuf,
+    #[command(flatten)]
+    design: DesignArgs,
+}
+
+pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
+    let mut options = LayoutOptions::default();
+    (options.lefs, options.technology, options.density, options.seed) = (args.lef, args.tech, args.density, seed);
+    let made = sensitize::layout::layout(args.design.load(false, terminal)?, &options)?;
+    terminal.warn(made.warnings());
+    made.write(&args.output)?;
+    let summary = made.summary();
+    let is_sound = summary.routed != Some(false) && summary.violations.unwrap_or(0) == 0;
+    Ok(terminal.show(summary, Status::passed_if(is_sound), |page| {
+        page.line(format!("{}: {} by {} µm", summary.design, summary.size[0], summary.size[1]));
+        page.field("cells", summary.cells);
+        page.field("rows", format!("{}, {:.0}% full", summary.rows, 100.0 * summary.density));
+        page.field("wires", summary.wire_length.map_or("not routed".into(), |it| format!("{it:.0} µm")));
+        page.field("rule violations", summary.violations.map_or("not checked".into(), |it| it.to_string()));
+        page.paragraph(format!("Wrote the layout to {}", args.output.display()));
+    }))
+}

@@ -1,0 +1,56 @@
+//! Layouts under Magic's design rules, and their extracted circuits in Netgen.
+
+use super::*;
+use crate::suite::{Need, OSU035, demand};
+
+const NEEDS: [Need; 3] = [Need::Osu035, Need::LayoutTools, Need::Yosys];
+
+pub fn register(suite: &mut Suite) {
+    for (name, arguments) in [("crc", "crc --algorithm CRC-16"), ("weighted", "weighted --weights 0.25")] {
+        suite.add(format!("generated::layout::{name}"), &NEEDS, move || {
+            let scratch = laid_out(arguments)?;
+            judge(&scratch, name, "")?;
+            let sliver = "box 100um -5um 100.2um -4um; paint metal3";
+            objects(judge(&scratch, name, sliver), "violations")?;
+            let netlist = read(scratch.path("netlist.v"));
+            scratch.write("netlist.v", &netlist.replacen(".CLK(clk)", ".CLK(rst)", 1));
+            objects(judge(&scratch, name, ""), "does not match")
+        });
+    }
+}
+
+fn laid_out(arguments: &str) -> Verdict<Scratch> {
+    let cells = format!("{OSU035}/osu035_stdcells");
+    let scratch = generated(&format!("{arguments} --lib {cells}.lib"))?.0;
+    let made = json(&scratch, &format!("layout netlist.v --lib {cells}.lib --lef {cells}.lef -o ."))?;
+    demand!(made["routed"] == true && made["violations"] == 0, "{made}");
+    Ok(scratch)
+}
+
+/// It reads the Magic file afresh. The library has only the cells' outlines, so they are compared by their pins.
+fn judge(scratch: &Scratch, top: &str, edit: &str) -> Verdict {
+    scratch.write(
+        "judge.tcl",
+        &format!(
+            "addpath magic; load magic/{top}; {edit}\nselect top cell; expand; drc on; drc check; drc catchup\n\
+             puts \"violations: [llength [drc listall why]]\"\n\
+             extract all; ext2spice lvs; ext2spice blackbox on; ext2spice subcircuit top on; ext2spice -o found.spice; quit -noprompt\n"
+        ),
+    );
+    let start = format!("{OSU035}/osu035.magicrc");
+    let printed = scratch.run("magic", &["-dnull", "-noconsole", "-rcfile", &start, "judge.tcl"])?;
+    demand!(printed.contains("violations: 0\n"), "{printed}");
+
+    let script = format!("read_liberty -lib {OSU035}/osu035_stdcells.lib; read_verilog netlist.v; opt_clean -purge; write_verilog -noattr plain.v");
+    scratch.run("yosys", &["-q", "-p", &script])?;
+    let powered = read(scratch.path("plain.v")).replace(" (\n", " (\n.vdd(vdd), .gnd(gnd),\n");
+    let powered = powered.replacen("(clk,", "(vdd, gnd, clk,", 1).replacen(";\n", ";\ninout vdd;\ninout gnd;\n", 1);
+    scratch.write("powered.v", &powered);
+    scratch.write("setup.tcl", "ignore class {-circuit1 FILL}\n");
+    let [found, due] = ["found.spice", "powered.v"].map(|file| format!("{file} {top}"));
+    scratch.run("netgen-lvs", &["-batch", "lvs", &found, &due, "setup.tcl", "compared"])?;
+    let report = read(scratch.path("compared"));
+    let last = report.rsplit("Subcircuit summary").next().unwrap();
+    demand!(last.contains("Circuits match uniquely") && !last.contains("Mismatch"), "it does not match: {last}");
+    Ok(())
+}
