@@ -22,14 +22,16 @@ pub fn register(suite: &mut Suite) {
 
 fn bench(body: &str) -> String {
     format!(
-        "module testbench; reg clk = 0, rst = 1, start = 0, enrol = 0, seed, puf, helper = 0, test = 0; wire [6:0] shown; integer i;
+        "module testbench; reg clk = 0, rst = 1, start = 0, enrol = 0, seed, puf, was_taken, helper = 0, test = 0; wire [6:0] shown; integer i;
            wire ready = shown[0], puf_taken = shown[2], key_valid = shown[4];
            fuzzy_extractor dut (clk, rst, start, enrol, seed, puf, helper, test, shown[0], shown[1], shown[2], shown[3], shown[4], shown[5], shown[6]);
            task tick; begin #1 clk = 1; #1 clk = 0; rst = 0; start = 0; #1; end endtask
            task launch; begin while (!ready) tick; start = 1; tick; end endtask
            task key(input [23:0] word); begin
              launch;
-             for (i = 0; !key_valid; tick) if (puf_taken) begin puf = word[i / 11] ^ (i % 11 < i / 11 % 6); i = i + 1; end
+             for (i = 0; !key_valid; i = i + was_taken) begin
+               was_taken = puf_taken; puf = word[i / 11] ^ (i % 11 < i / 11 % 6); tick;
+             end
              while (key_valid) begin $write(\"%b\", shown[6:5]); tick; end
              $display;
            end endtask

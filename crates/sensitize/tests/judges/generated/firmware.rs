@@ -88,7 +88,8 @@ fn grows(lengths: &[usize]) -> Verdict {
         for stages in lengths {
             let arguments = format!("firmware --code {code} --stages {stages} --cycles 1");
             let (built, [kept, depth]) = (generated(&arguments)?.1["flip_flops"].as_f64().unwrap(), synthesised(&arguments)?);
-            demand!(kept as f64 > 0.99 * built && depth <= 2, "{code}: {kept} of {built}, {depth} levels");
+            // A few in the first stages and in the checker are twins, whatever the length.
+            demand!(kept as f64 + 64.0 > built && depth <= 2, "{code}: {kept} of {built}, {depth} levels");
             if lengths.len() > 1 {
                 found.push(synthesised(&format!("{arguments} --bare"))?);
             }

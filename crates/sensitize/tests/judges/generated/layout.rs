@@ -3,7 +3,7 @@
 use super::*;
 use crate::suite::{Need, OSU035, demand};
 
-const NEEDS: [Need; 3] = [Need::Osu035, Need::LayoutTools, Need::Yosys];
+const NEEDS: [Need; 2] = [Need::Osu035, Need::LayoutTools];
 
 pub fn register(suite: &mut Suite) {
     for (name, arguments) in [("crc", "crc --algorithm CRC-16"), ("weighted", "weighted --weights 0.25")] {
@@ -41,16 +41,30 @@ fn judge(scratch: &Scratch, top: &str, edit: &str) -> Verdict {
     let printed = scratch.run("magic", &["-dnull", "-noconsole", "-rcfile", &start, "judge.tcl"])?;
     demand!(printed.contains("violations: 0\n"), "{printed}");
 
-    let script = format!("read_liberty -lib {OSU035}/osu035_stdcells.lib; read_verilog netlist.v; opt_clean -purge; write_verilog -noattr plain.v");
-    scratch.run("yosys", &["-q", "-p", &script])?;
-    let powered = read(scratch.path("plain.v")).replace(" (\n", " (\n.vdd(vdd), .gnd(gnd),\n");
-    let powered = powered.replacen("(clk,", "(vdd, gnd, clk,", 1).replacen(";\n", ";\ninout vdd;\ninout gnd;\n", 1);
-    scratch.write("powered.v", &powered);
-    scratch.write("setup.tcl", "ignore class {-circuit1 FILL}\n");
-    let [found, due] = ["found.spice", "powered.v"].map(|file| format!("{file} {top}"));
+    scratch.write("due.spice", &as_spice(&read(scratch.path("netlist.v")), &read(scratch.path("found.spice"))));
+    scratch.write("setup.tcl", "ignore class FILL\n");
+    let [found, due] = ["found.spice", "due.spice"].map(|file| format!("{file} {top}"));
     scratch.run("netgen-lvs", &["-batch", "lvs", &found, &due, "setup.tcl", "compared"])?;
     let report = read(scratch.path("compared"));
     let last = report.rsplit("Subcircuit summary").next().unwrap();
     demand!(last.contains("Circuits match uniquely") && !last.contains("Mismatch"), "it does not match: {last}");
     Ok(())
+}
+
+/// The netlist's cells, under the extracted file's headers, which give the order of each cell's pins.
+fn as_spice(netlist: &str, extracted: &str) -> String {
+    let extracted = extracted.replace("\n+", " ");
+    let headers = Vec::from_iter(extracted.lines().filter(|it| it.starts_with(".subckt")));
+    let instance = |line: &str| {
+        let [kind, name] = *line.split_whitespace().collect::<Vec<_>>().first_chunk()?;
+        let header = headers.iter().find(|it| it.split(' ').nth(1) == Some(kind))?;
+        let net = |pin: &str| {
+            let connection = line.split(&format!(".{pin}(")).nth(1);
+            connection.and_then(|it| it.split(')').next()).unwrap_or(pin).to_owned()
+        };
+        let nets = Vec::from_iter(header.split_whitespace().skip(2).map(net));
+        Some(format!("X{name} {} {kind}\n", nets.join(" ")))
+    };
+    let cells = String::from_iter(netlist.lines().filter_map(instance));
+    format!("* The netlist\n{}\n{cells}.ends\n", headers.join("\n.ends\n"))
 }
