@@ -84,4 +84,6 @@ pub enum Job {
     Board,
     /// The ARM cores beside Unicorn, and the debugger's download beside OpenOCD's
     Arm,
+    /// The LFSR counters and the test firmware on an iCE40, and the fuzzy extractor's self-test
+    Generators,
 }

@@ -48,6 +48,9 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Arm => sensitize_arm::Model::ALL
                 .map(|core| Circuit { name: core.name().into(), ..Circuit::default() })
                 .into(),
+            Job::Generators => ["counter", "firmware", "extractor"]
+                .map(|name| Circuit { name: name.into(), ..Circuit::default() })
+                .into(),
             Job::Scale => blocks(&data.join("corpus")),
             Job::Cycles => named(&data.join("corpus/iscas89"), "s5378 s35932 s38417 s38584"),
             Job::Paths => named(&data.join("corpus/iscas89"), "s713 s1196 s1423 s5378"),

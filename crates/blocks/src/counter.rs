@@ -50,7 +50,8 @@ impl Counter {
 
     fn backward(&self, logic: &mut Builder, state: &[Bit]) -> Vec<Bit> {
         let mut earlier = shifted(state, Bit::ZERO);
-        ones(self.modulus.inverse_of_x()).for_each(|at| earlier[at] = logic.xor(earlier[at], state[0]));
+        ones(self.modulus.inverse_of_x())
+            .for_each(|at| earlier[at] = logic.xor(earlier[at], state[0]));
         earlier
     }
 
@@ -124,7 +125,8 @@ impl Counter {
         // It fills with ones in an iterative conversion, to tell when the runs get long.
         let fed = if self.is_recursive { tick } else { logic.or(tick, converts) };
         logic.feed_or_reset(&timer, &shifted(&timer, fed), idle, top);
-        let (moves_on, uses_one) = (logic.and(converts, is_bit_done), logic.and(takes, is_bit_done));
+        let (moves_on, uses_one) =
+            (logic.and(converts, is_bit_done), logic.and(takes, is_bit_done));
         let (moves, taken) = (logic.or(reads, moves_on), logic.and(reads, input));
         logic.feed_if(&count, &shifted(&count, taken), moves);
         let settles = logic.and(prepares, !has_ones);
@@ -163,7 +165,12 @@ impl Counter {
             },
             logic.all(&[wraps, enable, !switch]),
         ];
-        logic.feed_or_reset(&[idle, reads, prepares, converts, loads, counts, out], &next, reset, 1);
+        logic.feed_or_reset(
+            &[idle, reads, prepares, converts, loads, counts, out],
+            &next,
+            reset,
+            1,
+        );
         logic.name("start", &start);
         logic.output("out", &[out]);
         logic

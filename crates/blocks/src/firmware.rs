@@ -109,12 +109,16 @@ impl Pipeline {
     /// the checker. Synthesis could fold the two together only by reasoning across every stage.
     pub fn self_checking(&self) -> Builder {
         let (mut logic, clock, reset) = Builder::clocked();
-        let lfsr = sensitize_gf2::Lfsr { modulus: SOURCE, feedback: sensitize_gf2::Feedback::Internal };
+        let lfsr =
+            sensitize_gf2::Lfsr { modulus: SOURCE, feedback: sensitize_gf2::Feedback::Internal };
         let state = logic.running([clock, reset], lfsr, FIRST_STATE, 1);
         let inputs = Vec::from_iter((0..self.inputs()).map(|input| state[tap(input)]));
         let code = self.stages(&mut logic, clock, &inputs);
 
-        let tree = |logic: &mut Builder, bits: Vec<Bit>, reset: Bit, join: fn(&mut Builder, &[Bit]) -> Bit| {
+        let tree = |logic: &mut Builder,
+                    bits: Vec<Bit>,
+                    reset: Bit,
+                    join: fn(&mut Builder, &[Bit]) -> Bit| {
             let level = |bits: Vec<Bit>, _: usize| {
                 let group = |group: &[Bit]| {
                     let joined = join(logic, group);
@@ -132,11 +136,13 @@ impl Pipeline {
             flag[0]
         };
         let at = |cycle: usize| SOURCE.times(FIRST_STATE, SOURCE.x_to(cycle as u128));
-        let [is_full, is_tried, has_died] = [at(self.stages), at(self.stages + PROBATION), 0].map(|wanted| {
-            let matches = state.iter().zip(bits(wanted, 31)).map(|(&bit, is_one)| bit ^ !is_one);
-            let is_there = tree(&mut logic, matches.collect(), reset, Builder::all);
-            remembered(&mut logic, is_there)
-        });
+        let [is_full, is_tried, has_died] =
+            [at(self.stages), at(self.stages + PROBATION), 0].map(|wanted| {
+                let matches =
+                    state.iter().zip(bits(wanted, 31)).map(|(&bit, is_one)| bit ^ !is_one);
+                let is_there = tree(&mut logic, matches.collect(), reset, Builder::all);
+                remembered(&mut logic, is_there)
+            });
 
         let back = SOURCE.x_to(SOURCE.mask() + LEVELS as u128 - self.stages as u128);
         let code_of = |stage: usize| self.wave_from(SOURCE.times(1 << stage, back)).last();
@@ -161,10 +167,16 @@ impl Pipeline {
 
     pub fn block(&self, is_bare: bool, bench: Bench) -> Block {
         if is_bare {
-            return Block::new(self.bare(), self, Bench { cycles: bench.cycles + self.stages, ..bench });
+            return Block::new(
+                self.bare(),
+                self,
+                Bench { cycles: bench.cycles + self.stages, ..bench },
+            );
         }
         let bench = Bench { cycles: bench.cycles + self.passes_from(), ..bench };
-        let row = |cycle| [vec![Some(cycle >= self.passes_from())], vec![Some(false); self.code_width()]].concat();
+        let row = |cycle| {
+            [vec![Some(cycle >= self.passes_from())], vec![Some(false); self.code_width()]].concat()
+        };
         Block::new(self.self_checking(), &Recording((0..=bench.cycles).map(row).collect()), bench)
     }
 }

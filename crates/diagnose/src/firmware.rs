@@ -29,7 +29,9 @@ impl Stimulus {
     }
 
     pub fn read(source: &Source, pipeline: &Pipeline) -> Result<Self> {
-        let row = |(_, line): (usize, &str)| Self::row(line, pipeline).map_err(|cause| source.error_at(line, cause));
+        let row = |(_, line): (usize, &str)| {
+            Self::row(line, pipeline).map_err(|cause| source.error_at(line, cause))
+        };
         let rows = source.content_lines().map(row).collect::<Result<Vec<_>>>()?;
         match rows.is_empty() {
             true => Err(Diagnostic::new("it holds no inputs").in_file(source.name())),
@@ -55,14 +57,19 @@ impl Stimulus {
 }
 
 /// Each logged cycle that can be judged, with how its value differs from the right one.
-pub fn syndromes(log: &Source, pipeline: &Pipeline, stimulus: &Stimulus) -> Result<Vec<(usize, u128)>> {
+pub fn syndromes(
+    log: &Source,
+    pipeline: &Pipeline,
+    stimulus: &Stimulus,
+) -> Result<Vec<(usize, u128)>> {
     let (known, width) = (stimulus.cycles(pipeline), pipeline.code_width());
     let (mut found, mut next) = (Vec::new(), 0);
     for (_, line) in log.content_lines() {
         let parts = line.split_once(|it: char| it.is_whitespace() || ",;".contains(it));
         let (cycle, text) = parts.map_or((Some(next), line), |it| (it.0.parse().ok(), it.1.trim()));
         let cycle = cycle.filter(|it| (next..usize::MAX / 2).contains(it));
-        let cycle = cycle.ok_or_else(|| log.error_at(line, "expected a cycle after the last, and a value"))?;
+        let cycle = cycle
+            .ok_or_else(|| log.error_at(line, "expected a cycle after the last, and a value"))?;
         next = cycle + 1;
         if cycle >= known.end {
             return Err(log.error_at(line, "the stream of inputs ends before this cycle"));
@@ -73,7 +80,8 @@ pub fn syndromes(log: &Source, pipeline: &Pipeline, stimulus: &Stimulus) -> Resu
             Some(digits) => u128::from_str_radix(digits, 16).ok().filter(|&it| it <= mask(width)),
             None => u128::from_str_radix(text, 2).ok().filter(|_| text.len() == width),
         };
-        let refusal = || log.error_at(text, format!("expected {width} binary digits, or 0x and that value"));
+        let refusal =
+            || log.error_at(text, format!("expected {width} binary digits, or 0x and that value"));
         let due = match stimulus {
             Stimulus::OnChip => 0,
             _ => stimulus.wave(pipeline, cycle)[pipeline.stages - 1],
@@ -81,7 +89,8 @@ pub fn syndromes(log: &Source, pipeline: &Pipeline, stimulus: &Stimulus) -> Resu
         found.push((cycle, value.ok_or_else(refusal)? ^ due));
     }
     if found.is_empty() {
-        let cause = format!("it has no value from cycle {} on, when the pipeline is full", known.start);
+        let cause =
+            format!("it has no value from cycle {} on, when the pipeline is full", known.start);
         return Err(Diagnostic::new(cause).in_file(log.name()));
     }
     Ok(found)
@@ -97,7 +106,8 @@ pub struct Site {
 impl Site {
     /// It must be an input or a bit that the stage has.
     fn value(self, pipeline: &Pipeline, wave: &[u128]) -> bool {
-        let (code, before) = (wave[self.stage - 1], self.stage.checked_sub(2).map_or(0, |it| wave[it]));
+        let (code, before) =
+            (wave[self.stage - 1], self.stage.checked_sub(2).map_or(0, |it| wave[it]));
         let unchanged = pipeline.crc.map_or(before, |it| it.times_x(before));
         self.bit.map_or(code != unchanged, |bit| code >> bit & 1 == 1)
     }
@@ -108,7 +118,8 @@ fn sites(pipeline: &Pipeline) -> BTreeMap<u128, Vec<Site>> {
     let (mut sites, parity) = (BTreeMap::<_, Vec<_>>::new(), 1 << (pipeline.code_width() - 1));
     let mut live = 0;
     for stage in 1..=pipeline.stages {
-        let (takes, onward) = (pipeline.input_of(stage).is_some(), (pipeline.stages - stage) as u128);
+        let (takes, onward) =
+            (pipeline.input_of(stage).is_some(), (pipeline.stages - stage) as u128);
         let added = if pipeline.crc.is_some() { 1 } else { stage as u128 | parity };
         live = match pipeline.crc {
             Some(modulus) => (live << 1 | 1) & modulus.mask(),
@@ -165,7 +176,14 @@ pub fn episodes(log: &[(usize, u128)], pipeline: &Pipeline, stimulus: &Stimulus)
         let lasts = (has_passed || errors >= LEAST_LASTING).then_some(!has_passed);
         stuck.retain(|_| lasts.is_some());
         covered.insert(syndrome, start + last);
-        found.push(Episode { syndrome, cycles: [first, rest[last].0], errors, lasts, sites, stuck });
+        found.push(Episode {
+            syndrome,
+            cycles: [first, rest[last].0],
+            errors,
+            lasts,
+            sites,
+            stuck,
+        });
     }
     found
 }

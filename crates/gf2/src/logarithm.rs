@@ -45,8 +45,9 @@ impl Modulus {
     /// Baby steps and giant steps.
     fn by_table(self, target: u128, base: u128, order: u128) -> u128 {
         let stride = order.isqrt() + 1;
-        let powers =
-            |first, factor| std::iter::successors(Some(first), move |&it| Some(self.times(it, factor)));
+        let powers = |first, factor| {
+            std::iter::successors(Some(first), move |&it| Some(self.times(it, factor)))
+        };
         let small = HashMap::<_, _>::from_iter(powers(1, base).zip(0..stride));
         let mut large = powers(target, self.power(base, order - stride % order)).zip(0..=stride);
         let found = large.find_map(|(value, count)| Some(count * stride + small.get(&value)?));

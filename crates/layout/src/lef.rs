@@ -70,7 +70,9 @@ struct Reader<'a, I> {
 impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
     fn word(&mut self) -> Result<&'a str> {
         let end = self.source.text().len();
-        self.tokens.next().ok_or_else(|| self.source.error(end..end, "the file ends inside a block or a statement"))
+        self.tokens.next().ok_or_else(|| {
+            self.source.error(end..end, "the file ends inside a block or a statement")
+        })
     }
 
     fn keyword(&mut self) -> Result<String> {
@@ -112,7 +114,9 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
         for (length, place) in lengths.iter_mut().zip(places) {
             let word = words[place.min(words.len() - 1)];
             let microns = word.parse::<f64>().ok().filter(|it| it.abs() <= MOST_MICRONS);
-            *length = (microns.ok_or_else(|| self.source.error_at(word, "expected a length"))? * 1e3).round() as i64;
+            *length = (microns.ok_or_else(|| self.source.error_at(word, "expected a length"))?
+                * 1e3)
+                .round() as i64;
         }
         Ok(lengths)
     }
@@ -132,7 +136,8 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
             }
         }
         let axis = usize::from(!layer.is_vertical);
-        (layer.pitch, layer.offset) = (pitches[axis], offsets.map_or(pitches[axis] / 2, |it| it[axis]));
+        (layer.pitch, layer.offset) =
+            (pitches[axis], offsets.map_or(pitches[axis] / 2, |it| it[axis]));
         if routes && layer.pitch.min(layer.width) <= 0 {
             return Err(self.source.error_at(name, "this routing layer needs a PITCH and a WIDTH"));
         }
@@ -146,7 +151,11 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
             while keyword == "PORT"
                 && let Some((keyword, words)) = self.statement()?
             {
-                let at = if words.first().is_some_and(|it| it.eq_ignore_ascii_case("MASK")) { 2 } else { 0 };
+                let at = if words.first().is_some_and(|it| it.eq_ignore_ascii_case("MASK")) {
+                    2
+                } else {
+                    0
+                };
                 if keyword == "LAYER" {
                     layer = words[0];
                 } else if keyword == "RECT" {
@@ -156,7 +165,8 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
             }
             if keyword != "PORT" {
                 let Some(words) = self.rest(&keyword)? else { return Ok(pin) };
-                match (keyword.as_str(), words.first().map(|it| it.to_ascii_uppercase()).as_deref()) {
+                match (keyword.as_str(), words.first().map(|it| it.to_ascii_uppercase()).as_deref())
+                {
                     ("USE", Some("POWER")) => pin.supply = Some(Supply::Power),
                     ("USE", Some("GROUND")) => pin.supply = Some(Supply::Ground),
                     _ => {}
@@ -222,7 +232,9 @@ impl Lef {
                         && let Some((keyword, words)) = reader.statement()?
                     {
                         if keyword == "SIZE" {
-                            self.sites.entry(name.into()).or_insert(reader.lengths(&words, [0, 2])?);
+                            self.sites
+                                .entry(name.into())
+                                .or_insert(reader.lengths(&words, [0, 2])?);
                         }
                     }
                     reader.close(name)?;

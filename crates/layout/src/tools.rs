@@ -39,13 +39,16 @@ fn failed(error: io::Error) -> Diagnostic {
 fn complaint(tool: &str, log: &str) -> Diagnostic {
     let mut last = Vec::from_iter(log.lines().rev().take(5));
     last.reverse();
-    Diagnostic::new(format!("{tool} did not finish")).with_help(format!("it ended with: {}", last.join(" / ")))
+    Diagnostic::new(format!("{tool} did not finish"))
+        .with_help(format!("it ended with: {}", last.join(" / ")))
 }
 
 impl Workshop {
     pub fn new(lefs: &[Source]) -> Result<Self> {
         let workshop = Self { folder: tempfile::tempdir().map_err(failed)?, lefs: lefs.len() };
-        lefs.iter().enumerate().try_for_each(|(at, lef)| workshop.put(&format!("{at}.lef"), lef.text()))?;
+        lefs.iter()
+            .enumerate()
+            .try_for_each(|(at, lef)| workshop.put(&format!("{at}.lef"), lef.text()))?;
         Ok(workshop)
     }
 
@@ -69,7 +72,10 @@ impl Workshop {
         };
         if child.wait_timeout(PATIENCE).map_err(failed)?.is_none() {
             child.kill().and_then(|()| child.wait()).map_err(failed)?;
-            return Err(Diagnostic::new(format!("{tool} was stopped after {} s", PATIENCE.as_secs())));
+            return Err(Diagnostic::new(format!(
+                "{tool} was stopped after {} s",
+                PATIENCE.as_secs()
+            )));
         }
         Ok(Some(String::from_utf8_lossy(&fs::read(path).map_err(failed)?).into()))
     }
@@ -84,20 +90,32 @@ impl Workshop {
             power.name, ground.name
         );
         self.put("route.tcl", script)?;
-        let Some(log) = self.run("qrouter", "-nog -s route.tcl")? else { return Ok(Routing::NoRouter) };
+        let Some(log) = self.run("qrouter", "-nog -s route.tcl")? else {
+            return Ok(Routing::NoRouter);
+        };
         let verdict = log.lines().rfind(|line| line.starts_with("Final:"));
         match (verdict, fs::read_to_string(self.folder.path().join("routed.def"))) {
-            (Some(line), Ok(routed)) if line.contains("No failed routes") => Ok(Routing::Done(routed)),
+            (Some(line), Ok(routed)) if line.contains("No failed routes") => {
+                Ok(Routing::Done(routed))
+            }
             (Some(_), _) => Ok(Routing::Incomplete),
             _ => Err(complaint("qrouter", &log)),
         }
     }
 
     /// None if Magic is not installed.
-    pub fn check(&self, block: &Block, routed: &str, technology: &Source) -> Result<Option<Checked>> {
+    pub fn check(
+        &self,
+        block: &Block,
+        routed: &str,
+        technology: &Source,
+    ) -> Result<Option<Checked>> {
         self.put("checked.def", routed)?;
         self.put("process.tech", technology.text())?;
-        self.put("start.tcl", "tech load ./process.tech -noprompt\nscalegrid 1 4\ndrc euclidean on\ndrc off\n")?;
+        self.put(
+            "start.tcl",
+            "tech load ./process.tech -noprompt\nscalegrid 1 4\ndrc euclidean on\ndrc off\n",
+        )?;
         let script = format!(
             "{}def read checked.def\nload {}\nselect top cell\nexpand\ndrc on\ndrc check\ndrc catchup\nset count 0\n\
              foreach {{why boxes}} [drc listall why] {{ incr count [llength $boxes] }}\n\
@@ -106,20 +124,32 @@ impl Workshop {
             block.name
         );
         self.put("check.tcl", script)?;
-        let Some(log) = self.run("magic", "-dnull -noconsole -rcfile start.tcl check.tcl")? else { return Ok(None) };
+        let Some(log) = self.run("magic", "-dnull -noconsole -rcfile start.tcl check.tcl")? else {
+            return Ok(None);
+        };
         // With another process's rules it would drop the wires, and find nothing wrong.
-        if let Some(line) = log.lines().find(|line| line.contains("(Error)") && line.contains("DEF read")) {
-            return Err(Diagnostic::new("Magic cannot read the layout with these rules").in_file(technology.name()).with_help(line));
+        if let Some(line) =
+            log.lines().find(|line| line.contains("(Error)") && line.contains("DEF read"))
+        {
+            return Err(Diagnostic::new("Magic cannot read the layout with these rules")
+                .in_file(technology.name())
+                .with_help(line));
         }
-        let violations = log.lines().find_map(|line| line.strip_prefix("violations ")?.parse().ok());
+        let violations =
+            log.lines().find_map(|line| line.strip_prefix("violations ")?.parse().ok());
         let used = block.cells.iter().map(|it| it.1).chain(block.filler).map(|it| &it.name);
         let read = |name: &String| {
             let name = format!("{name}.mag");
             Some((name.clone(), fs::read(self.folder.path().join(name)).ok()?))
         };
         let names = std::collections::BTreeSet::from_iter(used.chain([&block.name]));
-        let files = names.into_iter().filter(|it| !it.contains(['/', '\\'])).map(read).collect::<Option<_>>();
-        let checked = files.zip(violations).map(|(files, violations)| Checked { files, violations });
+        let files = names
+            .into_iter()
+            .filter(|it| !it.contains(['/', '\\']))
+            .map(read)
+            .collect::<Option<_>>();
+        let checked =
+            files.zip(violations).map(|(files, violations)| Checked { files, violations });
         checked.map(Some).ok_or_else(|| complaint("Magic", &log))
     }
 }

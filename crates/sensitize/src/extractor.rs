@@ -49,7 +49,11 @@ pub struct ExtractorOptions {
 
 impl Default for ExtractorOptions {
     fn default() -> Self {
-        Self { rounds: USUAL_ROUNDS, self_test: Some(Randomiser::Sisr), test_rounds: USUAL_TEST_ROUNDS }
+        Self {
+            rounds: USUAL_ROUNDS,
+            self_test: Some(Randomiser::Sisr),
+            test_rounds: USUAL_TEST_ROUNDS,
+        }
     }
 }
 
@@ -74,7 +78,9 @@ fn unpacked(bytes: &[u8], rounds: usize, each: usize, what: &str) -> Result<Vec<
     let count = checked(rounds)? * each;
     if bytes.len() != count.div_ceil(8) {
         let (given, due) = (bytes.len(), count.div_ceil(8));
-        return Err(Diagnostic::new(format!("{what} has {given} bytes, and {rounds} rounds take {due}")));
+        return Err(Diagnostic::new(format!(
+            "{what} has {given} bytes, and {rounds} rounds take {due}"
+        )));
     }
     Ok((0..count).map(|bit| bytes[bit / 8] >> (bit % 8) & 1 == 1).collect())
 }
@@ -82,7 +88,8 @@ fn unpacked(bytes: &[u8], rounds: usize, each: usize, what: &str) -> Result<Vec<
 /// Gives the helper data, which may be public, and the key. The seed must be secret and random.
 pub fn enrol(seed: &[u8], response: &[u8], rounds: usize) -> crate::Result<(Vec<u8>, u128)> {
     let seed = unpacked(seed, rounds, MESSAGE, "the seed")?;
-    let (helper, key) = Extractor::enrol(&seed, &unpacked(response, rounds, ROUND_BITS, "the response")?);
+    let (helper, key) =
+        Extractor::enrol(&seed, &unpacked(response, rounds, ROUND_BITS, "the response")?);
     let byte = |bits: &[bool]| bits.iter().rev().fold(0, |byte, &bit| byte << 1 | u8::from(bit));
     Ok((helper.chunks(8).map(byte).collect(), key))
 }
@@ -90,5 +97,6 @@ pub fn enrol(seed: &[u8], response: &[u8], rounds: usize) -> crate::Result<(Vec<
 /// Gives no key if some round is seen to have too many errors. Still more of them can give a wrong key.
 pub fn reconstruct(helper: &[u8], response: &[u8], rounds: usize) -> crate::Result<Option<u128>> {
     let helper = unpacked(helper, rounds, ROUND_BITS, "the helper data")?;
-    Ok(Extractor::reconstruct(&helper, &unpacked(response, rounds, ROUND_BITS, "the response")?).ok())
+    Ok(Extractor::reconstruct(&helper, &unpacked(response, rounds, ROUND_BITS, "the response")?)
+        .ok())
 }

@@ -52,7 +52,8 @@ impl FirmwareOptions {
             let logic = if self.bare { pipeline.bare() } else { pipeline.self_checking() };
             logic.size().flip_flops + if self.bare { 0 } else { SPARE_CELLS }
         };
-        let (least, most) = (*STAGES.start(), if self.bare { MOST_BARE_STAGES } else { *STAGES.end() });
+        let (least, most) =
+            (*STAGES.start(), if self.bare { MOST_BARE_STAGES } else { *STAGES.end() });
         let stages = match (self.stages, self.cells) {
             (Some(stages), None) if (least..=most).contains(&stages) => Ok(stages),
             (Some(_), None) => Err(format!("there must be from {least} to {most} stages")),
@@ -100,7 +101,11 @@ pub fn predict(options: &FirmwareOptions, inputs: &Inputs) -> crate::Result<Vec<
     let stimulus = inputs.read(&pipeline)?;
     let cycles = stimulus.cycles(&pipeline);
     if cycles.is_empty() {
-        return Err(Diagnostic::new(format!("the stream must have {} lines to fill the pipeline", pipeline.stages)).into());
+        return Err(Diagnostic::new(format!(
+            "the stream must have {} lines to fill the pipeline",
+            pipeline.stages
+        ))
+        .into());
     }
     let count = if cycles.end == usize::MAX { 1 } else { cycles.len() };
     let code = |cycle| digits(stimulus.wave(&pipeline, cycle)[pipeline.stages - 1], &pipeline);
@@ -162,7 +167,9 @@ fn event(episode: host::Episode, pipeline: &Pipeline) -> Event {
         _ => (if is_even { Cause::Double } else { Cause::Multiple }, Vec::new()),
     };
     let stuck_sites = Vec::from_iter(episode.stuck.iter().map(|it| it.0));
-    let mut stages = Vec::from_iter(if stuck_sites.is_empty() { sites } else { stuck_sites }.iter().map(|it| it.stage));
+    let mut stages = Vec::from_iter(
+        if stuck_sites.is_empty() { sites } else { stuck_sites }.iter().map(|it| it.stage),
+    );
     stages.dedup();
     let line = |&(site, level): &(host::Site, bool)| {
         let part = site.bit.map_or("the input".into(), |bit| format!("bit {bit}"));
@@ -180,7 +187,11 @@ fn event(episode: host::Episode, pipeline: &Pipeline) -> Event {
 }
 
 /// Reads a log of `code` for these inputs, or with none a log of the checker's `syndrome`.
-pub fn diagnose(log: impl AsRef<Path>, options: &FirmwareOptions, inputs: Option<&Inputs>) -> crate::Result<Findings> {
+pub fn diagnose(
+    log: impl AsRef<Path>,
+    options: &FirmwareOptions,
+    inputs: Option<&Inputs>,
+) -> crate::Result<Findings> {
     let pipeline = FirmwareOptions { bare: inputs.is_some(), ..options.clone() }.pipeline()?;
     let stimulus = inputs.map_or(Ok(Stimulus::OnChip), |it| it.read(&pipeline))?;
     let log = host::syndromes(&Source::open(log.as_ref())?, &pipeline, &stimulus)?;

@@ -69,24 +69,32 @@ pub struct Layout {
 
 fn technology_beside(lef: &Path) -> Option<PathBuf> {
     let files = std::path::absolute(lef).ok()?.parent()?.read_dir().ok()?;
-    let found = Vec::from_iter(files.flatten().map(|it| it.path()).filter(|it| extension(it) == "tech"));
+    let found =
+        Vec::from_iter(files.flatten().map(|it| it.path()).filter(|it| extension(it) == "tech"));
     <[_; 1]>::try_from(found).ok().map(|[only]| only)
 }
 
 /// Places a design, and routes and checks it as far as the tools are installed.
 pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout> {
     if !(0.1..=1.0).contains(&options.density) || options.lefs.is_empty() {
-        return Err(Diagnostic::new("a layout needs a LEF file, and a density from 0.1 to 1").into());
+        return Err(
+            Diagnostic::new("a layout needs a LEF file, and a density from 0.1 to 1").into()
+        );
     }
     let sources = options.lefs.iter().map(|it| Source::open(it)).collect::<Result<Vec<_>, _>>()?;
     let technology = options.technology.clone().or_else(|| technology_beside(&options.lefs[0]));
     let (rules, mut lef) = (technology.as_deref().map(Source::open).transpose()?, Lef::default());
     sources.iter().try_for_each(|source| lef.add(source))?;
-    let block = Block::new(&design.netlist, &lef).map_err(|it| it.in_file(sources[sources.len() - 1].name()))?;
+    let block = Block::new(&design.netlist, &lef)
+        .map_err(|it| it.in_file(sources[sources.len() - 1].name()))?;
     let (workshop, mut warnings) = (Workshop::new(&sources)?, Vec::new());
-    let mut warn = |text: String, help: &str| warnings.push(Diagnostic::new(text).with_help(help).into());
+    let mut warn =
+        |text: String, help: &str| warnings.push(Diagnostic::new(text).with_help(help).into());
     if !block.renamed.is_empty() {
-        warn(format!("ports are renamed: {}", listed(&block.renamed)), "the tools take only plain names");
+        warn(
+            format!("ports are renamed: {}", listed(&block.renamed)),
+            "the tools take only plain names",
+        );
     }
     if block.filler.is_none() {
         warn("the LEF has no filler of one site".into(), "the wells have gaps between the cells");
@@ -104,9 +112,14 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
     let text = match &routing {
         Routing::Done(text) => {
             paths = def::paths(text);
-            checked = rules.as_ref().map(|it| workshop.check(&block, text, it)).transpose()?.flatten();
+            checked =
+                rules.as_ref().map(|it| workshop.check(&block, text, it)).transpose()?.flatten();
             if checked.is_none() {
-                let help = if rules.is_some() { "install magic" } else { "give Magic's technology file as --tech" };
+                let help = if rules.is_some() {
+                    "install magic"
+                } else {
+                    "give Magic's technology file as --tech"
+                };
                 warn("the design rules are not checked, and there is no Magic file".into(), help);
             }
             text.clone().into_bytes()
@@ -122,7 +135,8 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
     };
     let (die, [sites, rows]) = (placed.die(), placed.extent());
     let steps = paths.iter().flat_map(|path| path.1.windows(2));
-    let length: i64 = steps.map(|it| (it[0][0] - it[1][0]).abs() + (it[0][1] - it[1][1]).abs()).sum();
+    let length: i64 =
+        steps.map(|it| (it[0][0] - it[1][0]).abs() + (it[0][1] - it[1][1]).abs()).sum();
     let is_routed = matches!(routing, Routing::Done(_));
     let summary = LayoutSummary {
         design: block.name.clone(),
@@ -136,7 +150,9 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
     };
     let picture = in_memory("layout.svg", &|out| svg::write(out, &placed, &paths))?.1;
     let mut files = vec![("layout.def".into(), text), ("layout.svg".into(), picture)];
-    files.extend(checked.into_iter().flat_map(|it| it.files).map(|it| (format!("magic/{}", it.0), it.1)));
+    files.extend(
+        checked.into_iter().flat_map(|it| it.files).map(|it| (format!("magic/{}", it.0), it.1)),
+    );
     let inputs = design.files().into_iter().chain(options.lefs.clone()).chain(technology).collect();
     Ok(Layout { files, summary, warnings, inputs })
 }
@@ -154,7 +170,8 @@ impl Layout {
 
     /// Writes `layout.def`, `layout.svg`, `layout.json` and Magic's cells under `magic`, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
-        let (folder, mut output) = (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
+        let (folder, mut output) =
+            (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
         for (name, text) in &self.files {
             output.write(&folder.join(name), |out| out.write_all(text))?;
         }

@@ -8,7 +8,9 @@ use sensitize_sim::{FaultList, Model, PinFault, Status};
 fn plain_flip_flop(kind: &CellType) -> Option<[usize; 2]> {
     let [bit] = &kind.storage[..] else { return None };
     let Trigger::Edge(edge) = &bit.trigger else { return None };
-    let outputs = (0..kind.pins.len()).filter(|&pin| kind.pins[pin].direction != Direction::Input && kind.pins[pin].supply.is_none());
+    let outputs = (0..kind.pins.len()).filter(|&pin| {
+        kind.pins[pin].direction != Direction::Input && kind.pins[pin].supply.is_none()
+    });
     let [output] = Vec::from_iter(outputs)[..] else { return None };
     let shown = &kind.pins[output];
     let is_plain = bit.clear.is_none() && bit.preset.is_none() && shown.three_state.is_none();
@@ -19,7 +21,8 @@ fn plain_flip_flop(kind: &CellType) -> Option<[usize; 2]> {
 /// Such a flip-flop keeps the 0 or the 1 that it woke up with. So its fault is detected if both
 /// faults of its output are.
 pub(crate) fn credit(netlist: &Netlist, model: &Model, list: &mut FaultList) {
-    let classes = FxHashMap::from_iter(list.faults.iter().map(|&(fault, class)| (fault, class as usize)));
+    let classes =
+        FxHashMap::from_iter(list.faults.iter().map(|&(fault, class)| (fault, class as usize)));
     for cell in netlist.cell_ids() {
         let Some(pins) = plain_flip_flop(netlist.type_of(cell)) else { continue };
         let [clock, output] = pins.map(|pin| {
@@ -33,7 +36,8 @@ pub(crate) fn credit(netlist: &Netlist, model: &Model, list: &mut FaultList) {
         for class in clock.into_iter().flatten() {
             let class = &mut list.classes[class];
             if !class.status.is_detected() {
-                (class.status, class.first_pattern) = (Status::Implied, low.first_pattern.max(high.first_pattern));
+                (class.status, class.first_pattern) =
+                    (Status::Implied, low.first_pattern.max(high.first_pattern));
             }
         }
     }

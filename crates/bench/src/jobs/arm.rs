@@ -13,6 +13,7 @@ use sensitize_arm::image::Image;
 use sensitize_arm::system::Config;
 use sensitize_jtag::simulated::{Board, Device, serve};
 
+use super::output;
 use crate::args::Args;
 use crate::circuits::Circuit;
 use crate::tools::Tools;
@@ -47,12 +48,6 @@ machine.mem_map(0, 1 << 20)
 machine.mem_write(0, open(sys.argv[1], 'rb').read())
 machine.emu_start(0, 8)
 ";
-
-fn output(command: &mut Command) -> Result<Vec<u8>> {
-    let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
-    ensure!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
-    Ok(output.stdout)
-}
 
 fn speeds(circuit: &Circuit, folder: &str, args: &Args, tools: &mut Tools) -> Result<Vec<String>> {
     let ([elf, raw], binary, mut cells) =

@@ -6,6 +6,7 @@ mod board;
 mod compression;
 mod defects;
 mod diagnosis;
+mod generators;
 mod grade;
 mod no_scan;
 mod scale;
@@ -13,7 +14,9 @@ mod self_test;
 mod survey;
 mod svf;
 
-use anyhow::Result;
+use std::process::Command;
+
+use anyhow::{Context, Result, ensure};
 
 use crate::args::{Args, Job};
 use crate::circuits::Circuit;
@@ -39,6 +42,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Svf => svf::run(circuits, tools)?,
         Job::Board => board::run(circuits, tools)?,
         Job::Arm => arm::run(circuits, args, tools)?,
+        Job::Generators => generators::run(circuits, tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())
@@ -119,4 +123,11 @@ fn no_peer(name: &str) -> String {
         "{name} was not timed, since no path was given. The ratios are to our own \
          `--simd scalar --threads 1`. The recorded figures are {name}'s from another run.\n"
     )
+}
+
+/// Of a program that must succeed.
+fn output(command: &mut Command) -> Result<Vec<u8>> {
+    let output = command.output().with_context(|| format!("cannot run {command:?}"))?;
+    ensure!(output.status.success(), "{command:?}: {}", String::from_utf8_lossy(&output.stderr));
+    Ok(output.stdout)
 }

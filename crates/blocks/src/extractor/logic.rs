@@ -32,7 +32,12 @@ impl Builder {
     }
 
     /// A register that shifts `input` in while `moves`, and zeros while `wipes`.
-    fn wiped_shifter(&mut self, clock: Bit, width: usize, [input, moves, wipes]: [Bit; 3]) -> Vec<Bit> {
+    fn wiped_shifter(
+        &mut self,
+        clock: Bit,
+        width: usize,
+        [input, moves, wipes]: [Bit; 3],
+    ) -> Vec<Bit> {
         let (register, input, moves) =
             (self.register(clock, width), self.and(input, !wipes), self.or(moves, wipes));
         self.feed_if(&register, &shifted(&register, input), moves);
@@ -43,7 +48,8 @@ impl Builder {
     /// of one half are few, so that half has none or the one of row `index`.
     fn golay_step(&mut self, word: &[Bit], index: &[Bit], is_second: Bit) -> (Vec<Bit>, Bit) {
         let (message, parity) = word.split_at(MESSAGE);
-        let (own, other) = (self.select(is_second, message, parity), self.select(is_second, parity, message));
+        let (own, other) =
+            (self.select(is_second, message, parity), self.select(is_second, parity, message));
         let encoded = self.linear(&own, &ROWS);
         let syndrome = self.differences(&encoded, &other);
         let (index, is_plain) = (&index[..4], self.has_reached(index, MESSAGE));
@@ -67,7 +73,11 @@ impl Builder {
 }
 
 impl Extractor {
-    fn sequencer(&self, logic: &mut Builder, [clock, restarts, start, tests]: [Bit; 4]) -> Sequencer {
+    fn sequencer(
+        &self,
+        logic: &mut Builder,
+        [clock, restarts, start, tests]: [Bit; 4],
+    ) -> Sequencer {
         let phases = [(); 8].map(|()| logic.register(clock, 1)[0]);
         let [wipes, idle, seeds, streams, first, second, hashes, reads] = phases;
         let test_rounds = self.self_test.map_or(self.rounds, |it| it.rounds);
@@ -78,10 +88,13 @@ impl Extractor {
                 .map(|(counter, last)| logic.has_reached(counter, last));
         let [has_key, has_rounds, has_test] =
             [KEY, self.rounds, test_rounds].map(|it| logic.has_reached(&count, it - 1));
-        let (has_word, is_last_round) = (logic.and(has_word, is_last_repeat), logic.mux(tests, has_rounds, has_test));
-        let lasts = [has_key, start, has_message, has_word, has_rows, has_rows, has_message, has_key];
+        let (has_word, is_last_round) =
+            (logic.and(has_word, is_last_repeat), logic.mux(tests, has_rounds, has_test));
+        let lasts =
+            [has_key, start, has_message, has_word, has_rows, has_rows, has_message, has_key];
         let ends: [Bit; 8] = std::array::from_fn(|at| logic.and(phases[at], lasts[at]));
-        let (repeats, finishes) = (logic.and(ends[6], !is_last_round), logic.and(ends[6], is_last_round));
+        let (repeats, finishes) =
+            (logic.and(ends[6], !is_last_round), logic.and(ends[6], is_last_round));
         let (rests, seeds_next) = (logic.or(ends[0], ends[7]), logic.or(ends[1], repeats));
         let entries = [Bit::ZERO, rests, seeds_next, ends[2], ends[3], ends[4], ends[5], finishes];
         let next: [Bit; 8] = std::array::from_fn(|at| {
@@ -93,14 +106,28 @@ impl Extractor {
         let shifts = logic.or(wipes, reads);
         let counters = [
             (&repeat, Bit::ONE, logic.or(!streams, is_last_repeat)),
-            (&index, logic.or(!streams, is_last_repeat), logic.any(&[&[shifts, idle], &ends[2..7]].concat())),
+            (
+                &index,
+                logic.or(!streams, is_last_repeat),
+                logic.any(&[&[shifts, idle], &ends[2..7]].concat()),
+            ),
             (&count, logic.or(shifts, ends[6]), logic.any(&[restarts, rests, finishes])),
         ];
         for (counter, steps, clears) in counters {
             let next = logic.counted(counter, steps);
             logic.feed_or_reset(counter, &next, clears, 0);
         }
-        Sequencer { wipes, idle, seeds, streams, searches: [first, second], hashes, reads, index, is_last_repeat }
+        Sequencer {
+            wipes,
+            idle,
+            seeds,
+            streams,
+            searches: [first, second],
+            hashes,
+            reads,
+            index,
+            is_last_repeat,
+        }
     }
 
     pub fn logic(&self) -> Builder {
@@ -114,8 +141,17 @@ impl Extractor {
             [tests, changes] = [mode[0], logic.xor(test, mode[0])];
         }
         let restarts = logic.or(reset, changes);
-        let Sequencer { wipes, idle, seeds, streams, searches, hashes, reads, index, is_last_repeat } =
-            self.sequencer(&mut logic, [clock, restarts, start, tests]);
+        let Sequencer {
+            wipes,
+            idle,
+            seeds,
+            streams,
+            searches,
+            hashes,
+            reads,
+            index,
+            is_last_repeat,
+        } = self.sequencer(&mut logic, [clock, restarts, start, tests]);
         let [loops, found, failed] = [(); 3].map(|()| logic.register(clock, 1)[0]);
         let next = logic.or(enrol, tests);
         logic.feed_if(&[loops], &[next], idle);
@@ -129,7 +165,8 @@ impl Extractor {
         let mut sent = [message.clone(), logic.linear(&message, &ROWS)].concat();
         if self.self_test.is_some_and(|it| it.has_misr) {
             let (misr, absorbs) = (logic.register(clock, WORD), logic.and(seeds, tests));
-            let (stepped, moves) = (logic.internal_step(MISR, &misr, !wipes), logic.or(absorbs, wipes));
+            let (stepped, moves) =
+                (logic.internal_step(MISR, &misr, !wipes), logic.or(absorbs, wipes));
             let next = logic.differences(&stepped, &sent);
             logic.feed_if(&misr, &next, moves);
             sent = logic.select(tests, &sent, &misr);
@@ -138,7 +175,8 @@ impl Extractor {
         let mut looped = coded;
         if self.self_test.is_some_and(|it| it.has_sisr) {
             let sisr = logic.register(clock, SISR.degree);
-            let (mut next, input) = (logic.internal_step(SISR, &sisr, !wipes), logic.all(&[coded, streams, tests]));
+            let (mut next, input) =
+                (logic.internal_step(SISR, &sisr, !wipes), logic.all(&[coded, streams, tests]));
             next[0] = logic.xor(next[0], input);
             logic.feed(&sisr, &next);
             looped = logic.mux(tests, coded, sisr[SISR.degree - 1]);
@@ -147,7 +185,8 @@ impl Extractor {
         let received = logic.mux(loops, noisy, looped);
 
         let votes = logic.register(clock, bits_for(REPEATS + 1));
-        let (counted, clears) = (logic.counted(&votes, received), logic.or(!streams, is_last_repeat));
+        let (counted, clears) =
+            (logic.counted(&votes, received), logic.or(!streams, is_last_repeat));
         logic.feed_or_reset(&votes, &counted, clears, 0);
         let majority = logic.at_least(&counted, REPEATS as u128 / 2 + 1);
         let word = logic.wiped_shifter(clock, WORD, [majority, is_last_repeat, wipes]);
@@ -168,7 +207,8 @@ impl Extractor {
         // and so escapes half the time.
         let turns = logic.and(searches[0], tests);
         let (adds, shifts) = (logic.and(hashes, decoded[0]), logic.any(&[wipes, reads, turns]));
-        let returned = logic.and(key[0], turns);
+        // It starts the self-test as ones, which also flush a stage that fails to let go of its own value.
+        let returned = logic.mux(turns, tests, key[0]);
         let term = Vec::from_iter(lfsr.iter().map(|&stage| logic.and(stage, adds)));
         let sum = logic.differences(&key, &term);
         let next = logic.select(shifts, &sum, &shifted(&key, returned));

@@ -83,7 +83,7 @@ impl SelfTest {
             decode(majorities(&line))
         };
         let messages = Vec::from_iter((0..self.rounds).map(round));
-        (hash(messages.iter().map(|it| it.unwrap_or(0)), SEARCH / 2), messages.contains(&None))
+        (!hash(messages.iter().map(|it| it.unwrap_or(0)), SEARCH / 2), messages.contains(&None))
     }
 }
 

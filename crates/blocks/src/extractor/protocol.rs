@@ -65,7 +65,8 @@ impl Extractor {
         for (at, (&puf, &helper)) in streams.puf.iter().zip(streams.helper).enumerate() {
             let cycle = &mut cycles[1 + at / ROUND_BITS * ROUND_CYCLES + MESSAGE + at % ROUND_BITS];
             (cycle.inputs[PUF], cycle.inputs[HELPER_IN]) = (puf, helper && !enrols);
-            (cycle.expected[PUF_TAKEN], cycle.expected[HELPER_OUT]) = (Some(true), Some(helper && enrols));
+            (cycle.expected[PUF_TAKEN], cycle.expected[HELPER_OUT]) =
+                (Some(true), Some(helper && enrols));
         }
         for (cycle, bit) in cycles[1 + rounds * ROUND_CYCLES..].iter_mut().zip(bits(key, KEY)) {
             (cycle.expected[KEY_VALID], cycle.expected[KEY_OUT]) = (Some(true), Some(bit));
@@ -77,7 +78,8 @@ impl Extractor {
     /// Its bench enrols, reconstructs from a response with an eighth of its bits wrong, and runs the self-test.
     pub fn block(&self, seed: u64) -> Block {
         let mut random = Random::new(seed, 0);
-        let [seed, puf] = [MESSAGE, ROUND_BITS].map(|it| random_bits(&mut random, it * self.rounds));
+        let [seed, puf] =
+            [MESSAGE, ROUND_BITS].map(|it| random_bits(&mut random, it * self.rounds));
         let (helper, key) = Self::enrol(&seed, &puf);
         let mut noisy = Vec::from_iter(puf.iter().map(|bit| bit ^ (random.below(8) == 0)));
         // Noise alone would seldom reach the Golay decoder, so some whole votes are turned too.
@@ -92,7 +94,11 @@ impl Extractor {
         let streams = Streams { seed: &seed, puf: &puf, helper: &helper };
         let mut cycles = self.wipe(true, false);
         cycles.extend(self.operation(self.rounds, streams, (key, false)));
-        cycles.extend(self.operation(self.rounds, Streams { seed: &[], puf: &noisy, ..streams }, (key, false)));
+        cycles.extend(self.operation(
+            self.rounds,
+            Streams { seed: &[], puf: &noisy, ..streams },
+            (key, false),
+        ));
         if let Some(test) = self.self_test {
             cycles.extend(self.wipe(false, true));
             cycles.extend(self.operation(test.rounds, Streams::default(), test.signature()));
@@ -102,12 +108,20 @@ impl Extractor {
 
     /// The self-test as a pattern file, in which only the signature is compared.
     pub fn write_self_test(&self, out: &mut dyn Write, test: SelfTest) -> io::Result<()> {
-        writeln!(out, "inputs: rst start enrol seed puf helper_in test\noutputs: key\nclocks: clk=0")?;
+        writeln!(
+            out,
+            "inputs: rst start enrol seed puf helper_in test\noutputs: key\nclocks: clk=0"
+        )?;
         let run = self.operation(test.rounds, Streams::default(), test.signature());
         for Cycle { inputs, expected } in self.wipe(true, true).iter().chain(&run) {
             let digit = |&bit: &bool| if bit { '1' } else { '0' };
             let shown = expected[KEY_OUT].filter(|_| expected[KEY_VALID] == Some(true));
-            writeln!(out, "{} {}", String::from_iter(inputs.iter().map(digit)), shown.as_ref().map_or('X', digit))?;
+            writeln!(
+                out,
+                "{} {}",
+                String::from_iter(inputs.iter().map(digit)),
+                shown.as_ref().map_or('X', digit)
+            )?;
         }
         Ok(())
     }

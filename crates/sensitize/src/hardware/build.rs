@@ -38,7 +38,10 @@ fn within(count: usize, most: usize, what: &str) -> Result<usize> {
 
 impl super::HardwareOptions {
     pub(super) fn bench(&self) -> Result<Bench> {
-        Ok(Bench { cycles: within(self.cycles, MOST_BENCH_CYCLES, "cycles in the bench")?, seed: self.seed })
+        Ok(Bench {
+            cycles: within(self.cycles, MOST_BENCH_CYCLES, "cycles in the bench")?,
+            seed: self.seed,
+        })
     }
 }
 
@@ -73,7 +76,8 @@ pub(crate) fn counter_modulus(register: &Register) -> Result<Modulus> {
     }
     let modulus = given_modulus(register)?.unwrap_or_else(|| sparsest(USUAL_DEGREE));
     match lfsr::unsuitable(modulus) {
-        Some(problem) => Err(problem.with_help(format!("a counter needs them all; take {}", modulus.nearest_primitive()))),
+        Some(problem) => Err(problem
+            .with_help(format!("a counter needs them all; take {}", modulus.nearest_primitive()))),
         None => Ok(modulus),
     }
 }
@@ -106,7 +110,8 @@ pub(super) fn build(
         }
         Block::Counter(register, options) => {
             let modulus = counter_modulus(register)?;
-            let counter = Counter { modulus, is_recursive: !options.iterative, has_enable: options.enable };
+            let counter =
+                Counter { modulus, is_recursive: !options.iterative, has_enable: options.enable };
             let parameters = Parameters {
                 polynomial: Some(polynomial(modulus)),
                 longest_loading: Some(counter.latency(modulus.mask())),

@@ -12,8 +12,8 @@ use super::{HardwareOptions, Parameters};
 use crate::TapOptions;
 use crate::extractor::ExtractorOptions;
 use crate::firmware::FirmwareOptions;
-use crate::poly::{State, polynomial};
 use crate::interconnect::InterconnectOptions;
+use crate::poly::{State, polynomial};
 use crate::rendered::{Files, in_memory};
 use crate::tap::generate;
 
@@ -59,19 +59,35 @@ impl Device {
             Ok((block.logic.netlist(name, library, &options.dont_use), block.logic.size(), files))
         };
         match *self {
-            Self::Firmware(_) if name == "board" => Err(Diagnostic::new("`board` is the name of the module in board.v")),
+            Self::Firmware(_) if name == "board" => {
+                Err(Diagnostic::new("`board` is the name of the module in board.v"))
+            }
             Self::Firmware(ref firmware) => {
                 let pipeline = firmware.pipeline()?;
-                (parameters.stages, parameters.polynomial) = (Some(pipeline.stages), pipeline.crc.map(polynomial));
+                (parameters.stages, parameters.polynomial) =
+                    (Some(pipeline.stages), pipeline.crc.map(polynomial));
                 parameters.passes_from = (!firmware.bare).then(|| pipeline.passes_from());
-                let board = || ("board.v", include_str!("board.v").replace("TOP", &identifier(name).to_string()).into_bytes());
-                with_bench(pipeline.block(firmware.bare, options.bench()?), Vec::from_iter((!firmware.bare).then(board)))
+                let board = || {
+                    (
+                        "board.v",
+                        include_str!("board.v")
+                            .replace("TOP", &identifier(name).to_string())
+                            .into_bytes(),
+                    )
+                };
+                with_bench(
+                    pipeline.block(firmware.bare, options.bench()?),
+                    Vec::from_iter((!firmware.bare).then(board)),
+                )
             }
             Self::FuzzyExtractor(ref shape) => {
                 let (extractor, mut files) = (shape.extractor()?, Vec::new());
                 if let Some(test) = extractor.self_test {
-                    (parameters.test_cycles, parameters.signature) = (Some(test.cycles()), Some(State(test.signature().0)));
-                    files.push(in_memory("self-test.txt", &|out| extractor.write_self_test(out, test))?);
+                    (parameters.test_cycles, parameters.signature) =
+                        (Some(test.cycles()), Some(State(test.signature().0)));
+                    files.push(in_memory("self-test.txt", &|out| {
+                        extractor.write_self_test(out, test)
+                    })?);
                 }
                 with_bench(extractor.block(options.seed), files)
             }

@@ -28,8 +28,8 @@ pub(crate) use build::{counter_modulus, exhaustive, modulus, rsic};
 pub use cones::Cones;
 pub use device::Device;
 pub use options::{
-    Block, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
-    RsicOptions,
+    Block, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions,
+    LfsrOptions, Register, RsicOptions,
 };
 pub use parameters::Parameters;
 

@@ -131,7 +131,7 @@ fn images_are_read_in_any_saved_form_or_refused() {
 fn commands_one_after_another_leave_the_core_as_they_say() {
     let scratch = with_code(&ECHO);
     let server =
-        Server::new(&scratch, "--core arm9e-s --clock 1e6 --after part.bsd --idcode 0x15966f0f");
+        Server::new(&scratch, "--core arm9e-s --clock 1e6 --after demo18.bsd --idcode 0x15966f0f");
     let arm =
         |code, words: &str| scratch.json(code, &format!("arm {words} {} --device 0", server.1));
     assert_eq!(arm(0, "write p.bin --address 0x400")["bytes"], 28);

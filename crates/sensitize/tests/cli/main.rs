@@ -8,6 +8,7 @@ mod check;
 mod compress;
 mod defects;
 mod diagnose;
+mod generated;
 mod grade;
 mod hardware;
 mod inputs;

@@ -42,8 +42,10 @@ impl HardwareArgs {
 
 /// Compute in software what the hardware of `gen fuzzy-extractor` does
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  sensitize extractor enrol puf.bin random.bin -o helper.bin\n  \
-    sensitize extractor reconstruct noisy.bin helper.bin")]
+#[command(
+    after_help = "Example:\n  sensitize extractor enrol puf.bin random.bin -o helper.bin\n  \
+    sensitize extractor reconstruct noisy.bin helper.bin"
+)]
 pub struct Args {
     #[command(subcommand)]
     command: Command,
@@ -75,7 +77,9 @@ enum Command {
 
 /// Random bytes may start as gzip does, so they are taken as they are.
 fn read(path: &Path) -> Result<Vec<u8>, Diagnostic> {
-    std::fs::read(path).map_err(|error| Diagnostic::new(format!("cannot read it: {error}")).in_file(path.display()))
+    std::fs::read(path).map_err(|error| {
+        Diagnostic::new(format!("cannot read it: {error}")).in_file(path.display())
+    })
 }
 
 pub fn run(Args { command, rounds }: Args, terminal: &Terminal) -> Outcome {
@@ -87,7 +91,9 @@ pub fn run(Args { command, rounds }: Args, terminal: &Terminal) -> Outcome {
             output.commit()?;
             Some(key)
         }
-        Command::Reconstruct { response, helper } => extractor::reconstruct(&read(&helper)?, &read(&response)?, rounds)?,
+        Command::Reconstruct { response, helper } => {
+            extractor::reconstruct(&read(&helper)?, &read(&response)?, rounds)?
+        }
     };
     let key = key.map(|it| format!("{it:#034x}"));
     Ok(terminal.show(&json!({"key": key}), Status::passed_if(key.is_some()), |page| {

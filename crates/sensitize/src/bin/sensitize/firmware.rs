@@ -35,7 +35,9 @@ impl PipelineArgs {
         options.crc = match (self.is_crc, &self.poly) {
             (true, None) => Some("x^8+x^2+x+1".parse()?),
             (false, Some(_)) => {
-                return Err(sensitize_text::Diagnostic::new("a Hamming code has no polynomial").into());
+                return Err(
+                    sensitize_text::Diagnostic::new("a Hamming code has no polynomial").into()
+                );
             }
             (_, given) => given.clone(),
         };
@@ -72,7 +74,9 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Give a bare pipeline's code in each cycle
-    #[command(after_help = "Example:\n  sensitize firmware predict --stages 12 --constant 10011101")]
+    #[command(
+        after_help = "Example:\n  sensitize firmware predict --stages 12 --constant 10011101"
+    )]
     Predict {
         #[command(flatten)]
         pipeline: PipelineArgs,
@@ -100,7 +104,9 @@ fn describe(event: &Event) -> String {
     let place = match event.cause {
         _ if !event.stuck.is_empty() => format!("stuck: {}", listed(&event.stuck)),
         Cause::Input => format!("stage {}", listed(&event.stages)),
-        Cause::Register => format!("a register of stage {}, or several errors", listed(&event.stages)),
+        Cause::Register => {
+            format!("a register of stage {}, or several errors", listed(&event.stages))
+        }
         Cause::Double => "a double error".into(),
         _ => "several errors".into(),
     };
@@ -120,9 +126,14 @@ pub fn run(args: Args, terminal: &Terminal) -> Outcome {
             })
         }
         Command::Diagnose { log, pipeline, inputs } => {
-            let found = firmware::diagnose(log, &pipeline.options(false)?, inputs.inputs().as_ref())?;
+            let found =
+                firmware::diagnose(log, &pipeline.options(false)?, inputs.inputs().as_ref())?;
             terminal.show(&found, Status::passed_if(found.events.is_empty()), |page| {
-                page.line(format!("{} in {}", counted(found.events.len(), "event"), counted(found.cycles, "cycle")));
+                page.line(format!(
+                    "{} in {}",
+                    counted(found.events.len(), "event"),
+                    counted(found.cycles, "cycle")
+                ));
                 page.list("Events", 50, &found.events, describe);
             })
         }

@@ -4,8 +4,8 @@ use std::path::PathBuf;
 
 use clap::Subcommand;
 use sensitize::hardware::{
-    self, Block, Cones, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions,
-    HardwareSummary, LfsrOptions, Register, RsicOptions,
+    self, Block, Cones, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions,
+    HardwareOptions, HardwareSummary, LfsrOptions, Register, RsicOptions,
 };
 use sensitize::poly::{Feedback, Polynomial, State};
 use sensitize::{Design, LoadOptions};

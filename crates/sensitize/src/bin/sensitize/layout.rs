@@ -10,8 +10,10 @@ use crate::terminal::{Status, Terminal};
 
 /// Place a small block, and have qrouter route it and Magic check it
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  sensitize gen crc --algorithm CRC-16 --lib cells.lib -o out\n  \
-    sensitize layout out/netlist.v --lib cells.lib --lef cells.lef -o out")]
+#[command(
+    after_help = "Example:\n  sensitize gen crc --algorithm CRC-16 --lib cells.lib -o out\n  \
+    sensitize layout out/netlist.v --lib cells.lib --lef cells.lef -o out"
+)]
 pub struct Args {
     /// A LEF file; the technology's comes first (repeatable)
     #[arg(long, required = true, value_name = "FILE")]
@@ -31,7 +33,8 @@ pub struct Args {
 
 pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
     let mut options = LayoutOptions::default();
-    (options.lefs, options.technology, options.density, options.seed) = (args.lef, args.tech, args.density, seed);
+    (options.lefs, options.technology, options.density, options.seed) =
+        (args.lef, args.tech, args.density, seed);
     let made = sensitize::layout::layout(args.design.load(false, terminal)?, &options)?;
     terminal.warn(made.warnings());
     made.write(&args.output)?;
@@ -41,8 +44,14 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         page.line(format!("{}: {} by {} µm", summary.design, summary.size[0], summary.size[1]));
         page.field("cells", summary.cells);
         page.field("rows", format!("{}, {:.0}% full", summary.rows, 100.0 * summary.density));
-        page.field("wires", summary.wire_length.map_or("not routed".into(), |it| format!("{it:.0} µm")));
-        page.field("rule violations", summary.violations.map_or("not checked".into(), |it| it.to_string()));
+        page.field(
+            "wires",
+            summary.wire_length.map_or("not routed".into(), |it| format!("{it:.0} µm")),
+        );
+        page.field(
+            "rule violations",
+            summary.violations.map_or("not checked".into(), |it| it.to_string()),
+        );
         page.paragraph(format!("Wrote the layout to {}", args.output.display()));
     }))
 }

@@ -7,17 +7,34 @@ pub fn register(suite: &mut Suite) {
     for encoding in ["recursive", "iterative"] {
         let name = |test: &str| format!("generated::counter::{encoding}::{test}");
         let icarus = [Need::Icarus];
-        suite.add(name("every_count"), &icarus, move || (2..=5).try_for_each(|it| every_count(encoding, it, 1)));
+        suite.add(name("every_count"), &icarus, move || {
+            (2..=5).try_for_each(|it| every_count(encoding, it, 1))
+        });
         suite.add(name("every_count_to_8_bits"), &[Need::Icarus, Need::Long], move || {
             (6..=8).try_for_each(|it| every_count(encoding, it, 1))
         });
-        suite.add(name("objects_to_a_cycle_less"), &icarus, move || objects(every_count(encoding, 3, 0), "FAIL"));
-        suite.add(name("wide"), &icarus, move || [13, 64].into_iter().try_for_each(|it| periods(encoding, it, "count = count == 0 ? 11 : count == 11 ? 63 : count == 63 ? 64 : count * 3", 500, 1)));
+        suite.add(name("objects_to_a_cycle_less"), &icarus, move || {
+            objects(every_count(encoding, 3, 0), "FAIL")
+        });
+        suite.add(name("wide"), &icarus, move || {
+            [13, 64].into_iter().try_for_each(|it| {
+                periods(
+                    encoding,
+                    it,
+                    "count = count == 0 ? 11 : count == 11 ? 63 : count == 63 ? 64 : count * 3",
+                    500,
+                    1,
+                )
+            })
+        });
         suite.add(name("passes_its_bench"), &icarus, move || {
             passes_its_bench(&format!("counter --width 8 --encoding {encoding} --enable"))
         });
         suite.add(name("depth_does_not_grow"), &[Need::Yosys], move || {
-            let depth = |width| synthesised(&format!("counter --width {width} --encoding {encoding}")).map(|it| it[1]);
+            let depth = |width| {
+                synthesised(&format!("counter --width {width} --encoding {encoding}"))
+                    .map(|it| it[1])
+            };
             let (narrow, wide) = (depth(8)?, depth(64)?);
             demand!(wide <= narrow, "{narrow} levels become {wide}");
             Ok(())
@@ -64,14 +81,21 @@ fn periods(encoding: &str, width: usize, next: &str, bound: usize, extra: usize)
 
 /// Nobody can wait for these periods, so the state that they start from is read, and converted back.
 fn full_counts() -> Verdict {
-    for (width, count) in [(32, 0xdead_beef_u64), (49, 0x1_2345_6789_abcd), (64, 0xfedc_ba98_7654_3211)] {
+    for (width, count) in
+        [(32, 0xdead_beef_u64), (49, 0x1_2345_6789_abcd), (64, 0xfedc_ba98_7654_3211)]
+    {
         let (scratch, summary) = generated(&format!("counter --width {width}"))?;
         let wait = summary["longest_loading"].as_u64().unwrap() - 1 - width as u64;
-        let body = format!("count = 64'd{count}; load; repeat ({wait}) tick; $display(\"0x%0h\", dut.start);");
+        let body = format!(
+            "count = 64'd{count}; load; repeat ({wait}) tick; $display(\"0x%0h\", dut.start);"
+        );
         let state = simulate(&scratch, &bench(width, &body))?;
         let encoded = json(&scratch, &format!("poly encode {count} --width {width}"))?;
         let decoded = json(&scratch, &format!("poly decode {state} --width {width}"))?;
-        demand!(encoded["state"] == state.trim() && decoded["count"] == count, "{state} {encoded} {decoded}");
+        demand!(
+            encoded["state"] == state.trim() && decoded["count"] == count,
+            "{state} {encoded} {decoded}"
+        );
     }
     Ok(())
 }

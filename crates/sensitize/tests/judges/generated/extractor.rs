@@ -9,15 +9,20 @@ pub fn register(suite: &mut Suite) {
     };
     let (icarus, long) = ([Need::Icarus], [Need::Icarus, Need::Long]);
     for randomiser in ["none", "sisr", "misr", "both"] {
-        let arguments = format!("fuzzy-extractor --rounds 2 --test-rounds 3 --randomiser {randomiser}");
-        add(&format!("passes_its_bench::{randomiser}"), &icarus, Box::new(move || passes_its_bench(&arguments)));
+        let arguments =
+            format!("fuzzy-extractor --rounds 2 --test-rounds 3 --randomiser {randomiser}");
+        add(
+            &format!("passes_its_bench::{randomiser}"),
+            &icarus,
+            Box::new(move || passes_its_bench(&arguments)),
+        );
     }
     add("passes_its_bench::whole", &long, Box::new(|| passes_its_bench("fuzzy-extractor")));
     add("corrects_some_errors", &icarus, Box::new(|| corrects(211)));
     add("corrects_every_error", &long, Box::new(|| corrects(1)));
     add("test_mode_shows_no_secret", &icarus, Box::new(|| secrecy(true)));
     add("objects_to_a_secret", &icarus, Box::new(|| objects(secrecy(false), "unknown")));
-    add("self_test_coverage", &[], Box::new(coverage));
+    add("self_test_coverage", &[Need::Long], Box::new(coverage));
 }
 
 fn bench(body: &str) -> String {
@@ -43,14 +48,18 @@ fn bench(body: &str) -> String {
 /// The word of all ones is in the code. Up to five of each bit's eleven copies are wrong too.
 fn corrects(stride: usize) -> Verdict {
     let scratch = generated("fuzzy-extractor --rounds 1")?.0;
-    let errors = (0..1_u32 << 24).filter(|it| it.count_ones() <= 3).step_by(stride).chain([0x80_1801]);
+    let errors =
+        (0..1_u32 << 24).filter(|it| it.count_ones() <= 3).step_by(stride).chain([0x80_1801]);
     let body = String::from_iter(errors.map(|it| format!("key(~24'd{it});\n")));
     let printed = simulate(&scratch, &bench(&body))?;
     std::fs::write(scratch.path("seed"), [0xff, 0x0f]).unwrap();
     std::fs::write(scratch.path("puf"), [0xff; 33]).unwrap();
     let key = json(&scratch, "extractor enrol puf seed -o helper --rounds 1")?["key"].clone();
     let key = u128::from_str_radix(&key.as_str().unwrap()[2..], 16).unwrap();
-    let (due, lines) = (String::from_iter((0..128).map(|bit| format!("0{}", key >> bit & 1))), Vec::from_iter(printed.lines()));
+    let (due, lines) = (
+        String::from_iter((0..128).map(|bit| format!("0{}", key >> bit & 1))),
+        Vec::from_iter(printed.lines()),
+    );
     let (four, rest) = lines.split_last().unwrap();
     demand!(key != 0 && rest.len() > 10 && rest.iter().all(|it| *it == due), "{printed}");
     demand!(four.starts_with('1'), "four errors are not flagged");
@@ -62,7 +71,10 @@ fn secrecy(enters: bool) -> Verdict {
     let scratch = generated("fuzzy-extractor --rounds 2 --test-rounds 1 --randomiser both")?.0;
     let netlist = read(scratch.path("netlist.v"));
     let stored = netlist.lines().filter(|it| it.contains(".CK(clk)"));
-    let stored = Vec::from_iter(stored.map(|it| format!("dut.{} ", it.split(".Q(").nth(1).unwrap().split(')').next().unwrap())));
+    let stored =
+        Vec::from_iter(stored.map(|it| {
+            format!("dut.{} ", it.split(".Q(").nth(1).unwrap().split(')').next().unwrap())
+        }));
     let run = |wait| {
         format!(
             "test = 0; enrol = 1; tick; launch; repeat ({wait}) tick; test = {};

@@ -17,9 +17,17 @@ pub fn register(suite: &mut Suite) {
         });
     }
     suite.add("generated::firmware::every_upset_is_located", &[Need::Icarus], upsets);
-    suite.add("generated::firmware::a_stuck_register_drops_the_pin", &[Need::Icarus], stuck_register);
+    suite.add(
+        "generated::firmware::a_stuck_register_drops_the_pin",
+        &[Need::Icarus],
+        stuck_register,
+    );
     suite.add("generated::firmware::synthesis_keeps_it", &[Need::Yosys], || grows(&[100]));
-    suite.add("generated::firmware::size_grows_and_depth_does_not", &[Need::Yosys, Need::Long], || grows(&[100, 500, 900]));
+    suite.add(
+        "generated::firmware::size_grows_and_depth_does_not",
+        &[Need::Yosys, Need::Long],
+        || grows(&[100, 500, 900]),
+    );
 }
 
 /// Events make it exit with 1.
@@ -47,7 +55,10 @@ fn upsets() -> Verdict {
     scratch.write("log", &simulate(&scratch, bench)?);
     let found = events(&scratch, "--stages 100 --stream stream")?;
     let told = found.iter().map(|it| json!([it["cause"], it["lasting"], it["stages"]]));
-    let singles = (1..=100_u32).rev().filter(|it| !it.is_power_of_two()).map(|it| json!(["input", false, [it]]));
+    let singles = (1..=100_u32)
+        .rev()
+        .filter(|it| !it.is_power_of_two())
+        .map(|it| json!(["input", false, [it]]));
     let due = singles.chain([json!(["double", false, []]), json!(["input", true, [57]])]);
     let (told, due) = (Vec::from_iter(told), Vec::from_iter(due));
     demand!(told == due, "{}", json!(told));
@@ -59,7 +70,8 @@ fn stuck_register() -> Verdict {
     // Stage s of the CRC has min(s, 8) bits, so 28 come before stage 8.
     let (scratch, summary) = generated("firmware --code crc --stages 30")?;
     let netlist = read(scratch.path("netlist.v"));
-    let line = netlist.lines().filter(|it| it.contains(".CK(clk)")).nth(31 + 28 + 8 * 9 + 5).unwrap();
+    let line =
+        netlist.lines().filter(|it| it.contains(".CK(clk)")).nth(31 + 28 + 8 * 9 + 5).unwrap();
     let net = line.split(".Q(").nth(1).unwrap().split(')').next().unwrap();
     let bench = format!(
         "{} module testbench; reg clk = 0; wire pass; integer t; board dut (clk, pass);
@@ -87,16 +99,25 @@ fn grows(lengths: &[usize]) -> Verdict {
         let mut found = Vec::new();
         for stages in lengths {
             let arguments = format!("firmware --code {code} --stages {stages} --cycles 1");
-            let (built, [kept, depth]) = (generated(&arguments)?.1["flip_flops"].as_f64().unwrap(), synthesised(&arguments)?);
+            let (built, [kept, depth]) = (
+                generated(&arguments)?.1["flip_flops"].as_f64().unwrap(),
+                synthesised(&arguments)?,
+            );
             // A few in the first stages and in the checker are twins, whatever the length.
-            demand!(kept as f64 + 64.0 > built && depth <= 2, "{code}: {kept} of {built}, {depth} levels");
+            demand!(
+                kept as f64 + 64.0 > built && depth <= 2,
+                "{code}: {kept} of {built}, {depth} levels"
+            );
             if lengths.len() > 1 {
                 found.push(synthesised(&format!("{arguments} --bare"))?);
             }
         }
         if let [first, .., last] = found[..] {
             let growth = last[0] as f64 / first[0] as f64;
-            demand!((growth / paper - 1.0).abs() < 0.05 && last[1] == first[1], "{code}: {found:?}");
+            demand!(
+                (growth / paper - 1.0).abs() < 0.05 && last[1] == first[1],
+                "{code}: {found:?}"
+            );
         }
     }
     Ok(())

@@ -6,7 +6,9 @@ use crate::suite::{Need, OSU035, demand};
 const NEEDS: [Need; 2] = [Need::Osu035, Need::LayoutTools];
 
 pub fn register(suite: &mut Suite) {
-    for (name, arguments) in [("crc", "crc --algorithm CRC-16"), ("weighted", "weighted --weights 0.25")] {
+    for (name, arguments) in
+        [("crc", "crc --algorithm CRC-16"), ("weighted", "weighted --weights 0.25")]
+    {
         suite.add(format!("generated::layout::{name}"), &NEEDS, move || {
             let scratch = laid_out(arguments)?;
             judge(&scratch, name, "")?;
@@ -22,7 +24,8 @@ pub fn register(suite: &mut Suite) {
 fn laid_out(arguments: &str) -> Verdict<Scratch> {
     let cells = format!("{OSU035}/osu035_stdcells");
     let scratch = generated(&format!("{arguments} --lib {cells}.lib"))?.0;
-    let made = json(&scratch, &format!("layout netlist.v --lib {cells}.lib --lef {cells}.lef -o ."))?;
+    let made =
+        json(&scratch, &format!("layout netlist.v --lib {cells}.lib --lef {cells}.lef -o ."))?;
     demand!(made["routed"] == true && made["violations"] == 0, "{made}");
     Ok(scratch)
 }
@@ -38,16 +41,23 @@ fn judge(scratch: &Scratch, top: &str, edit: &str) -> Verdict {
         ),
     );
     let start = format!("{OSU035}/osu035.magicrc");
-    let printed = scratch.run("magic", &["-dnull", "-noconsole", "-rcfile", &start, "judge.tcl"])?;
+    let printed =
+        scratch.run("magic", &["-dnull", "-noconsole", "-rcfile", &start, "judge.tcl"])?;
     demand!(printed.contains("violations: 0\n"), "{printed}");
 
-    scratch.write("due.spice", &as_spice(&read(scratch.path("netlist.v")), &read(scratch.path("found.spice"))));
+    scratch.write(
+        "due.spice",
+        &as_spice(&read(scratch.path("netlist.v")), &read(scratch.path("found.spice"))),
+    );
     scratch.write("setup.tcl", "ignore class FILL\n");
     let [found, due] = ["found.spice", "due.spice"].map(|file| format!("{file} {top}"));
     scratch.run("netgen-lvs", &["-batch", "lvs", &found, &due, "setup.tcl", "compared"])?;
     let report = read(scratch.path("compared"));
     let last = report.rsplit("Subcircuit summary").next().unwrap();
-    demand!(last.contains("Circuits match uniquely") && !last.contains("Mismatch"), "it does not match: {last}");
+    demand!(
+        last.contains("Circuits match uniquely") && !last.contains("Mismatch"),
+        "it does not match: {last}"
+    );
     Ok(())
 }
 
