@@ -63,11 +63,11 @@ fn rail(cell: &Macro, supply: Supply) -> Result<Rail> {
     let [width, height] = cell.size;
     let pins = cell.pins.iter().filter(|it| it.1.supply == Some(supply));
     let shapes = pins.flat_map(|(name, pin)| pin.shapes.iter().map(move |shape| (name, shape)));
-    let along = shapes.filter(|(_, (layer, [left, bottom, right, top]))| {
+    let mut along = shapes.filter(|(_, (layer, [left, bottom, right, top]))| {
         let is_on_edge = [0, 2 * height].contains(&(bottom + top));
         *left <= 0 && *right >= width && is_on_edge && !layer.contains("well")
     });
-    let (name, (layer, shape)) = along.last().ok_or_else(|| {
+    let (name, (layer, shape)) = along.next_back().ok_or_else(|| {
         Diagnostic::new(format!(
             "the cell `{}` has no {supply:?} pin along its top or bottom",
             cell.name
@@ -148,6 +148,14 @@ impl<'a> Block<'a> {
         }
         let names = netlist.net_names();
         for (number, (&net, wire)) in wires.iter_mut().enumerate() {
+            // qrouter would reach only one of a net's ports, and not say so. A supply has a port already.
+            if wire.ports.len() + usize::from(net.is_constant()) > 1 {
+                let shared = listed(wire.ports.iter().map(|&it| &ports[it].0));
+                return Err(Diagnostic::new(format!(
+                    "these ports are joined straight to each other or to a constant: {shared}"
+                ))
+                .with_help("put a buffer before each output"));
+            }
             wire.ports.iter().for_each(|&port| ports[port].2 = number);
             wire.name = match (net, wire.ports.first()) {
                 (Net::ONE, _) => rails[0].name.clone(),

@@ -7,10 +7,6 @@ use sensitize_netlist::Direction;
 use crate::Placed;
 use crate::lef::tokens;
 
-fn point([x, y]: [i64; 2]) -> String {
-    format!("( {x} {y} )")
-}
-
 /// Every second row is upside down, so that two share each rail.
 fn orientation(row: usize) -> &'static str {
     ["N", "FS"][row % 2]
@@ -18,6 +14,8 @@ fn orientation(row: usize) -> &'static str {
 
 pub fn write(out: &mut dyn Write, placed: &Placed) -> io::Result<()> {
     let (block, die, [length, rows]) = (placed.block, placed.die(), placed.extent());
+    // The die starts at 0, since qrouter rounds negative places off the grid.
+    let point = |[x, y]: [i64; 2]| format!("( {} {} )", x - die[0], y - die[1]);
     writeln!(
         out,
         "VERSION 5.6 ;\nDIVIDERCHAR \"/\" ;\nBUSBITCHARS \"[]\" ;\nDESIGN {} ;",
@@ -30,17 +28,17 @@ pub fn write(out: &mut dyn Write, placed: &Placed) -> io::Result<()> {
         point([die[2], die[3]])
     )?;
     for row in 0..rows {
-        let ((site, [step, _]), y) = (block.site, placed.corner([0, row])[1]);
+        let ((site, [step, _]), x, y) = (block.site, -die[0], placed.corner([0, row])[1] - die[1]);
         writeln!(
             out,
-            "ROW row{row} {site} 0 {y} {} DO {length} BY 1 STEP {step} 0 ;",
+            "ROW row{row} {site} {x} {y} {} DO {length} BY 1 STEP {step} 0 ;",
             orientation(row)
         )?;
     }
     for layer in &block.lef.layers {
         let (axis, pitch) = (usize::from(!layer.is_vertical), layer.pitch);
-        let first = die[axis] + (layer.offset - die[axis]).rem_euclid(pitch);
-        let (letter, count) = (["X", "Y"][axis], (die[axis + 2] - first) / pitch + 1);
+        let first = (layer.offset - die[axis]).rem_euclid(pitch);
+        let (letter, count) = (["X", "Y"][axis], (die[axis + 2] - die[axis] - first) / pitch + 1);
         writeln!(out, "TRACKS {letter} {first} DO {count} STEP {pitch} LAYER {} ;", layer.name)?;
     }
 
@@ -62,7 +60,7 @@ pub fn write(out: &mut dyn Write, placed: &Placed) -> io::Result<()> {
 
     writeln!(out, "END COMPONENTS\n\nPINS {} ;", block.ports.len() + 2)?;
     let mut pin = |name: &str, net: &str, kind: &str, (layer, width): (&str, i64), at| {
-        let [low, high] = [-width / 2, width / 2].map(|it| point([it, it]));
+        let [low, high] = [-width / 2, width / 2].map(|it| format!("( {it} {it} )"));
         writeln!(
             out,
             "- {name} + NET {net} + {kind}\n  + LAYER {layer} {low} {high}\n  + PLACED {} N ;",

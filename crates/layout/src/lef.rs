@@ -176,6 +176,10 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
     }
 
     fn cell(&mut self, name: &'a str) -> Result<Macro> {
+        // Magic makes a file of each name.
+        if name.contains(['/', '\\']) || name.starts_with(['~', '$']) {
+            return Err(self.source.error_at(name, "a macro's name must not be a path"));
+        }
         let (mut cell, mut origin) = (Macro { name: name.into(), ..Macro::default() }, [0; 2]);
         loop {
             match self.keyword()?.as_str() {

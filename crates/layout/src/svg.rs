@@ -47,8 +47,11 @@ pub fn write(
             .into_iter()
             .map(|line| (rail.layer.as_str(), line.to_vec(), Some(rail.width)))
     });
-    for (layer, points, width) in supplies.chain(paths.iter().map(|it| (it.0, it.1.clone(), None)))
-    {
+    for (layer, points, width) in supplies.chain(
+        paths
+            .iter()
+            .map(|it| (it.0, it.1.iter().map(|[x, y]| [x + left, y + bottom]).collect(), None)),
+    ) {
         let number = layers.iter().position(|it| it.name == layer).unwrap_or(0);
         let (colour, width) =
             (COLOURS[number % COLOURS.len()], width.unwrap_or(layers[number].width));

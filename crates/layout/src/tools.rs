@@ -143,11 +143,7 @@ impl Workshop {
             Some((name.clone(), fs::read(self.folder.path().join(name)).ok()?))
         };
         let names = std::collections::BTreeSet::from_iter(used.chain([&block.name]));
-        let files = names
-            .into_iter()
-            .filter(|it| !it.contains(['/', '\\']))
-            .map(read)
-            .collect::<Option<_>>();
+        let files = names.into_iter().map(read).collect::<Option<_>>();
         let checked =
             files.zip(violations).map(|(files, violations)| Checked { files, violations });
         checked.map(Some).ok_or_else(|| complaint("Magic", &log))

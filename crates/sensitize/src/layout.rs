@@ -85,8 +85,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
     let technology = options.technology.clone().or_else(|| technology_beside(&options.lefs[0]));
     let (rules, mut lef) = (technology.as_deref().map(Source::open).transpose()?, Lef::default());
     sources.iter().try_for_each(|source| lef.add(source))?;
-    let block = Block::new(&design.netlist, &lef)
-        .map_err(|it| it.in_file(sources[sources.len() - 1].name()))?;
+    let block = Block::new(&design.netlist, &lef)?;
     let (workshop, mut warnings) = (Workshop::new(&sources)?, Vec::new());
     let mut warn =
         |text: String, help: &str| warnings.push(Diagnostic::new(text).with_help(help).into());

@@ -113,6 +113,7 @@ fn a_lef_that_is_short_of_something_is_refused() {
     let text = Scratch::new().read("cells.lef");
     for (lef, cause) in [
         (text.replace("INV", "BUF"), "no cell for: INV"),
+        (text.replace("FILL", "../FILL"), "must not be a path"),
         (text.replace(" Y", " Z"), "has no pin `Y`"),
         (text.replace("2 BY", "two BY"), "cells.lef:8"),
         (text.replace("USE POWER ;", ""), "no Power pin"),
@@ -125,5 +126,18 @@ fn a_lef_that_is_short_of_something_is_refused() {
             &[cause],
         );
         assert!(!scratch.path("out").exists());
+    }
+}
+
+#[test]
+fn ports_that_the_router_would_leave_open_are_refused() {
+    for joined in ["a", "1'b1"] {
+        let design = format!(
+            "module top (input a, output y, z); INV g (.A(a), .Y(y)); assign z = {joined}; endmodule"
+        );
+        let run = Scratch::new()
+            .with("top.v", design)
+            .run(2, "layout top.v --lib cells.lib --lef cells.lef -o out");
+        assert_has(&run.err, &["joined straight", "z"]);
     }
 }
