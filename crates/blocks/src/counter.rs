@@ -4,7 +4,7 @@ use sensitize_gf2::{Feedback, Lfsr, Modulus, ones};
 use sensitize_sim::Random;
 
 use crate::bench::{Model, random_bits};
-use crate::words::constant;
+use crate::words::{constant, shifted};
 use crate::{Bench, Bit, Block, Builder, bits};
 
 #[derive(Clone, Copy, Debug)]
@@ -25,11 +25,6 @@ struct Control {
     /// The last of each `width` cycles.
     tick: Bit,
     is_zero: Bit,
-}
-
-/// Towards bit 0.
-pub(crate) fn shifted(word: &[Bit], top: Bit) -> Vec<Bit> {
-    [&word[1..], &[top]].concat()
 }
 
 impl Counter {

@@ -9,6 +9,11 @@ pub fn constant(value: u128, width: usize) -> Vec<Bit> {
     bits(value, width).into_iter().map(Bit::from).collect()
 }
 
+/// Towards bit 0.
+pub fn shifted(word: &[Bit], top: Bit) -> Vec<Bit> {
+    [&word[1..], &[top]].concat()
+}
+
 impl Builder {
     /// Joins the two earliest signals until one is left.
     fn tree(&mut self, bits: &[Bit], join: fn(&mut Self, Bit, Bit) -> Bit) -> Option<Bit> {

@@ -164,16 +164,17 @@ pub fn episodes(log: &[(usize, u128)], pipeline: &Pipeline, stimulus: &Stimulus)
             let wave = stimulus.wave(pipeline, cycle);
             stuck.retain(|&(site, level)| (site.value(pipeline, &wave) != level) == (seen != 0));
         }
-        let (mut last, mut errors) = (0, 0);
+        let (mut last, mut errors, mut longest_pause) = (0, 0, 1);
         for (at, &(_, seen)) in rest.iter().enumerate() {
             if seen == syndrome {
-                (last, errors) = (at, errors + 1);
+                (last, errors, longest_pause) = (at, errors + 1, longest_pause.max(at - last));
             } else if stuck.is_empty() && at - last > QUIET {
                 break;
             }
         }
         let has_passed = stuck.is_empty() && rest.len() - last > QUIET;
-        let lasts = (has_passed || errors >= LEAST_LASTING).then_some(!has_passed);
+        let goes_on = !stuck.is_empty() || rest.len() - last <= longest_pause;
+        let lasts = (has_passed || goes_on && errors >= LEAST_LASTING).then_some(!has_passed);
         stuck.retain(|_| lasts.is_some());
         covered.insert(syndrome, start + last);
         found.push(Episode {

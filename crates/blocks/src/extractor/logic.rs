@@ -4,7 +4,7 @@
 use sensitize_gf2::{Feedback, Lfsr};
 
 use super::*;
-use crate::counter::shifted;
+use crate::words::shifted;
 use crate::{Bit, Builder, bits_for};
 
 /// One bit for each phase, and the counters within them.

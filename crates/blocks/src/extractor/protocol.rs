@@ -81,16 +81,18 @@ impl Extractor {
         let [seed, puf] =
             [MESSAGE, ROUND_BITS].map(|it| random_bits(&mut random, it * self.rounds));
         let (helper, key) = Self::enrol(&seed, &puf);
-        let mut noisy = Vec::from_iter(puf.iter().map(|bit| bit ^ (random.below(8) == 0)));
-        // Noise alone would seldom reach the Golay decoder, so some whole votes are turned too.
-        for round in noisy.chunks_mut(ROUND_BITS) {
-            for vote in [(); 2].map(|()| random.below(WORD)) {
-                round[vote * REPEATS..][..REPEATS].iter_mut().for_each(|bit| *bit ^= true);
+        let noisy = loop {
+            let mut noisy = Vec::from_iter(puf.iter().map(|bit| bit ^ (random.below(8) == 0)));
+            // Noise alone would seldom reach the Golay decoder, so some whole votes are turned too.
+            for round in noisy.chunks_mut(ROUND_BITS) {
+                for vote in [(); 2].map(|()| random.below(WORD)) {
+                    round[vote * REPEATS..][..REPEATS].iter_mut().for_each(|bit| *bit ^= true);
+                }
             }
-        }
-        if Self::reconstruct(&helper, &noisy) != Ok(key) {
-            noisy.clone_from(&puf);
-        }
+            if Self::reconstruct(&helper, &noisy) == Ok(key) {
+                break noisy;
+            }
+        };
         let streams = Streams { seed: &seed, puf: &puf, helper: &helper };
         let mut cycles = self.wipe(true, false);
         cycles.extend(self.operation(self.rounds, streams, (key, false)));

@@ -47,6 +47,8 @@ fn a_log_tells_an_upset_from_a_fault_however_it_is_saved() {
         assert_eq!(told(&form), json!(["input", [6], false]));
     }
     assert_eq!(told(format!("{good}{}", bad.repeat(9)).as_bytes()), json!(["input", [6], true]));
+    let recovering = format!("{good}{}11011\n", bad.repeat(9));
+    assert_eq!(told(recovering.as_bytes()), json!(["input", [6], null]));
     assert_eq!(told(b"70,0x1b\n71,0x0D\n"), json!(["input", [6], null]));
     let refusal = Scratch::new().with("log", format!("{good}1101\n")).json(2, arguments);
     assert_eq!(refusal["error"]["line"], 41);
