@@ -62,12 +62,12 @@ impl Image {
             let before = std::mem::replace(&mut end, u64::from(address) + bytes.len() as u64);
             match self.segments.last_mut() {
                 _ if end > 1 << 32 => return Err(Diagnostic::new("it runs past the last address")),
-                Some(_) if before > address.into() => {
+                Some(_) if before > u64::from(address) => {
                     return Err(Diagnostic::new(format!(
                         "it gives the address {address:#x} twice"
                     )));
                 }
-                Some(last) if before == address.into() => last.1.extend(bytes),
+                Some(last) if before == u64::from(address) => last.1.extend(bytes),
                 _ => self.segments.push((address, bytes)),
             }
         }

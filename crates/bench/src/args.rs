@@ -29,7 +29,7 @@ pub struct Args {
     /// A Python that has Unicorn, to time beside the ARM cores
     #[arg(long, value_name = "PATH", default_value = "target/python/bin/python")]
     pub python: PathBuf,
-    /// Only these circuits; a final * is a wildcard
+    /// Only these circuits; * and ? are wildcards
     #[arg(long, value_name = "NAME,...", value_delimiter = ',')]
     pub only: Vec<String>,
     /// The efforts of atpg, each with its own table
@@ -86,4 +86,8 @@ pub enum Job {
     Arm,
     /// The LFSR counters and the test firmware on an iCE40, and the fuzzy extractor's self-test
     Generators,
+    /// How the time of each reader grows with its input
+    Readers,
+    /// Opening the report of a million cells in Chromium
+    Report,
 }

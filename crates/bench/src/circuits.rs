@@ -51,6 +51,9 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Generators => ["counter", "firmware", "extractor"]
                 .map(|name| Circuit { name: name.into(), ..Circuit::default() })
                 .into(),
+            Job::Readers | Job::Report => {
+                vec![Circuit { name: "made-up".into(), ..Circuit::default() }]
+            }
             Job::Scale => blocks(&data.join("corpus")),
             Job::Cycles => named(&data.join("corpus/iscas89"), "s5378 s35932 s38417 s38584"),
             Job::Paths => named(&data.join("corpus/iscas89"), "s713 s1196 s1423 s5378"),
@@ -97,10 +100,8 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
 
 /// `sin` selects both `sin.aig` and `sin.blif`.
 fn selects(only: &str, name: &str) -> bool {
-    match only.strip_suffix('*') {
-        Some(start) => name.starts_with(start),
-        None => name == only || name.rsplit_once('.').is_some_and(|(stem, _)| stem == only),
-    }
+    let pattern = sensitize_text::Wildcards::new(only);
+    pattern.matches(name) || name.rsplit_once('.').is_some_and(|(stem, _)| stem == only)
 }
 
 fn tabled(data: &Path) -> Result<Vec<Circuit>> {

@@ -1,6 +1,6 @@
+  localparam [OUTPUTS-1:0] ALL = ~0;
   // The time that the design gets to settle after each change.
   parameter STEP = 100;
-  localparam [OUTPUTS-1:0] ALL = ~0;
   reg clk = 0;
   reg [INPUTS-1:0] applied;
   wire [OUTPUTS-1:0] shown;

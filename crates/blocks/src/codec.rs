@@ -4,7 +4,7 @@
 //! last bits of a channel are also the mask code for what that pattern captures. All but the code is
 //! cleared while `compress` is 0, and then the short chains of a channel make one long chain.
 
-use sensitize_gf2::{Basis, Feedback, Lfsr, MOST_DEGREE, ones, sparsest};
+use sensitize_gf2::{Basis, Lfsr, MOST_DEGREE, ones, sparsest};
 use sensitize_sim::Random;
 use sensitize_text::{Diagnostic, Result};
 
@@ -79,7 +79,7 @@ impl Codec {
         let stages = stages.max((3 + bits_for(count)) * bits / 8);
         let stages =
             stages.max(2 * count).max(bits_for(cells) + 4).clamp(LEAST_STAGES, MOST_DEGREE);
-        let lfsr = Lfsr { modulus: sparsest(stages), feedback: Feedback::Internal };
+        let lfsr = Lfsr::internal(sparsest(stages));
         Ok(Self {
             sums: shifter::taps(lfsr, 1, chains, longest)?,
             injectors: injectors(lfsr, count),

@@ -1,6 +1,6 @@
 //! Grymel's programmable LFSR counters. No gate's inputs grow in number with the width.
 
-use sensitize_gf2::{Feedback, Lfsr, Modulus, ones};
+use sensitize_gf2::{Lfsr, Modulus, ones};
 use sensitize_sim::Random;
 
 use crate::bench::{Model, random_bits};
@@ -40,7 +40,7 @@ impl Counter {
     }
 
     fn forward(&self, logic: &mut Builder, state: &[Bit]) -> Vec<Bit> {
-        logic.stepped(Lfsr { modulus: self.modulus, feedback: Feedback::Internal }, state, 1)
+        logic.stepped(Lfsr::internal(self.modulus), state, 1)
     }
 
     fn backward(&self, logic: &mut Builder, state: &[Bit]) -> Vec<Bit> {

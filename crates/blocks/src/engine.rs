@@ -3,7 +3,7 @@
 //! A pattern shifts the chains, which unloads the one before, and then pulses each group of clocks
 //! in turn. Outputs enter the signature before the last pulse.
 
-use sensitize_gf2::{Feedback, Lfsr, Modulus};
+use sensitize_gf2::{Lfsr, Modulus};
 
 use crate::feeder::Feeder;
 use crate::{Bit, Builder};
@@ -59,7 +59,7 @@ impl Engine<'_> {
         };
         let data: Vec<_> = unloaded.into_iter().zip(watched).map(stage).collect();
         let signature = logic.register(pulse, degree);
-        let lfsr = Lfsr { modulus: self.signature, feedback: Feedback::Internal };
+        let lfsr = Lfsr::internal(self.signature);
         let next = logic.absorbed(lfsr, &signature, &data);
         let next = logic.select(done[0], &next, &signature);
         logic.feed_or_reset(&signature, &next, !runs, 0);

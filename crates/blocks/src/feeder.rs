@@ -1,7 +1,7 @@
 //! The pattern generator of a STUMPS self-test: an LFSR and a phase shifter that feed scan chains
 //! and inputs, perhaps through weights, and perhaps from stored seeds at the end.
 
-use sensitize_gf2::{Feedback, Lfsr, Modulus, Sliced};
+use sensitize_gf2::{Lfsr, Modulus, Sliced};
 use sensitize_text::Result;
 
 use crate::bench::Recording;
@@ -111,7 +111,7 @@ impl Feeder {
         patterns: usize,
         is_weighted: bool,
     ) -> Result<Self> {
-        let lfsr = Lfsr { modulus, feedback: Feedback::Internal };
+        let lfsr = Lfsr::internal(modulus);
         let count = frame.channels * if is_weighted { 3 } else { 1 };
         let room = modulus.order() / (4 * count.max(1) as u128);
         let separation =
@@ -128,7 +128,7 @@ impl Feeder {
     }
 
     fn lfsr(&self) -> Lfsr {
-        Lfsr { modulus: self.modulus, feedback: Feedback::Internal }
+        Lfsr::internal(self.modulus)
     }
 
     /// All its patterns.

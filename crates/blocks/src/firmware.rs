@@ -109,8 +109,7 @@ impl Pipeline {
     /// the checker. Synthesis could fold the two together only by reasoning across every stage.
     pub fn self_checking(&self) -> Builder {
         let (mut logic, clock, reset) = Builder::clocked();
-        let lfsr =
-            sensitize_gf2::Lfsr { modulus: SOURCE, feedback: sensitize_gf2::Feedback::Internal };
+        let lfsr = sensitize_gf2::Lfsr::internal(SOURCE);
         let state = logic.running([clock, reset], lfsr, FIRST_STATE, 1);
         let inputs = Vec::from_iter((0..self.inputs()).map(|input| state[tap(input)]));
         let code = self.stages(&mut logic, clock, &inputs);

@@ -2,22 +2,18 @@
 
 use std::collections::BTreeMap;
 
-use sensitize_text::{Diagnostic, Result, Source, matches_wildcards};
+use sensitize_text::{Diagnostic, Result, Source, Wildcards, has_wildcards};
 use serde::Deserialize;
 use toml::Spanned;
 
 use crate::board::local_name;
 use crate::{Board, Net};
 
-const FORMAT: u32 = 1;
-
 type Name = Spanned<String>;
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
 struct Written {
-    #[serde(rename = "format")]
-    _format: u32,
     hold: BTreeMap<Name, Spanned<i64>>,
     leave: Vec<Name>,
     allow: Vec<Name>,
@@ -47,27 +43,16 @@ pub struct Facts {
 
 impl Facts {
     pub fn read(source: &Source, board: &Board) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Version {
-            format: Option<Spanned<u32>>,
-        }
         if source.text().trim().is_empty() {
             return Err(Diagnostic::new("the file of facts is empty").in_file(source.name()));
         }
-        let locate = |it: toml::de::Error| source.error(it.span().unwrap_or(0..0), it.message());
-        let version = toml::from_str::<Version>(source.text()).map_err(locate)?.format;
-        if let Some(format) = version.filter(|it| *it.get_ref() > FORMAT) {
-            let message = format!("this release reads a board's facts up to format {FORMAT}");
-            return Err(source
-                .error(format.span(), message)
-                .with_help("install a newer Sensitize"));
-        }
-        let written: Written = toml::from_str(source.text()).map_err(locate)?;
+        let written: Written = source.toml()?;
         let find = |name: &Name, all: &[&str], exact: &dyn Fn(&str) -> Result<usize>| {
             exact(name.get_ref()).map(|only| vec![only]).or_else(|problem: Diagnostic| {
-                let fits = |it: &str| matches_wildcards(name.get_ref(), it);
+                let pattern = Wildcards::new(name.get_ref());
+                let fits = |it: &str| pattern.matches(it);
                 let found = (0..all.len()).filter(|&it| fits(all[it]) || fits(local_name(all[it])));
-                let found = Vec::from_iter(found.filter(|_| name.get_ref().contains('*')));
+                let found = Vec::from_iter(found.filter(|_| has_wildcards(name.get_ref())));
                 let located = source.error(name.span(), problem.message());
                 match problem.help() {
                     _ if !found.is_empty() => Ok(found),

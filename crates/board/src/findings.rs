@@ -7,11 +7,11 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use sensitize_jtag::Bits;
+use sensitize_netlist::Sets;
 use sensitize_text::Result;
 
 use crate::circuit::Line;
 use crate::plan::{Drivers, Vector};
-use crate::sets::Sets;
 use crate::{Net, PinId, Plan};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

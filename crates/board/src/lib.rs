@@ -14,7 +14,6 @@ pub mod kicad;
 pub mod nearness;
 mod plan;
 mod scans;
-mod sets;
 pub mod shape;
 pub mod simulated;
 mod tester;

@@ -2,7 +2,8 @@
 
 use std::collections::BTreeMap;
 
-use crate::sets::Sets;
+use sensitize_netlist::Sets;
+
 use crate::shape::{Gap, Layers, Shape};
 use crate::vectors::Chances;
 use crate::{Board, Net, PinId};

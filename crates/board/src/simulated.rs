@@ -6,10 +6,10 @@
 
 use sensitize_jtag::State;
 use sensitize_jtag::simulated::{self, Described, Device};
+use sensitize_netlist::Sets;
 use sensitize_text::{Diagnostic, Result};
 
 use crate::circuit::ScanPin;
-use crate::sets::Sets;
 use crate::vectors::Wiring;
 use crate::{Board, Circuit, Net, PinId};
 

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use sensitize_blocks::firmware::Pipeline;
 use sensitize_gf2::{mask, ones};
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, counted};
 
 /// An upset has passed once so many cycles have not shown it.
 const QUIET: usize = 32;
@@ -25,7 +25,7 @@ impl Stimulus {
         let digits = text.chars().filter(|it| !it.is_whitespace() && !",_".contains(*it));
         let row = digits.map(|it| it.to_digit(2).map(|it| it == 1)).collect::<Option<Vec<_>>>();
         row.filter(|it| it.len() == pipeline.inputs())
-            .ok_or_else(|| format!("expected {} digits, each 0 or 1", pipeline.inputs()))
+            .ok_or_else(|| format!("expected {}, each 0 or 1", counted(pipeline.inputs(), "digit")))
     }
 
     pub fn read(source: &Source, pipeline: &Pipeline) -> Result<Self> {

@@ -17,6 +17,10 @@ pub struct Lfsr {
 }
 
 impl Lfsr {
+    pub const fn internal(modulus: Modulus) -> Self {
+        Self { modulus, feedback: Feedback::Internal }
+    }
+
     #[inline]
     pub fn step(self, state: u128) -> u128 {
         let Modulus { degree, low } = self.modulus;
@@ -106,7 +110,7 @@ mod tests {
     use super::*;
 
     fn internal(bits: u128) -> Lfsr {
-        Lfsr { modulus: Modulus::new(&bits.into()).unwrap(), feedback: Feedback::Internal }
+        Lfsr::internal(Modulus::new(&bits.into()).unwrap())
     }
 
     #[test]

@@ -23,7 +23,7 @@ pub use matrix::{Basis, Matrix, choices, ones, transposed};
 pub use modulus::Modulus;
 pub use num_integer::gcd;
 pub use poly::Poly;
-pub use primitive::{is_irreducible, primitives, sparsest};
+pub use primitive::{primitives, sparsest};
 pub use spelling::parse_number;
 
 /// The most stages of a register.

@@ -4,7 +4,7 @@ use std::sync::OnceLock;
 
 use num_integer::gcd;
 
-use crate::{MOST_DEGREE, Modulus, Poly, choices, mask};
+use crate::{MOST_DEGREE, Modulus, choices, mask};
 
 /// The prime factors of `2^degree - 1`.
 pub(crate) fn mersenne_primes(degree: usize) -> &'static [u128] {
@@ -24,10 +24,6 @@ pub(crate) fn mersenne_primes(degree: usize) -> &'static [u128] {
         primes.dedup();
         primes
     })
-}
-
-pub fn is_irreducible(poly: &Poly) -> bool {
-    matches!(poly.factors()[..], [(_, 1)])
 }
 
 impl Modulus {
@@ -103,7 +99,7 @@ mod tests {
             let poly = sparsest(degree).poly();
             let terms = poly.terms().count();
             assert!(terms == 5 || terms == 3 && degree % 8 != 0, "{poly}");
-            assert!(degree % 9 != 2 || is_irreducible(&poly), "{poly}");
+            assert!(degree % 9 != 2 || matches!(poly.factors()[..], [(_, 1)]), "{poly}");
         }
         let known = [23, 31, 127, 128].map(|degree| sparsest(degree).to_string());
         assert_eq!(known, ["x^23+x^5+1", "x^31+x^3+1", "x^127+x+1", "x^128+x^7+x^2+x+1"]);

@@ -96,6 +96,7 @@ impl<'a> Block<'a> {
             std::collections::BTreeSet::from_iter(kinds.filter(|it| !lef.macros.contains_key(*it)));
         if !missing.is_empty() {
             return Err(Diagnostic::new(format!("the LEF has no cell for: {}", listed(missing)))
+                .in_file(listed(&lef.files))
                 .with_help("map the netlist to the library of the LEF, as `gen --lib` does"));
         } else if !(1..=MOST_CELLS).contains(&ids.len()) {
             return Err(Diagnostic::new(format!("a block must have from 1 to {MOST_CELLS} cells")));

@@ -42,6 +42,7 @@ pub struct Lef {
     pub layers: Vec<Layer>,
     pub sites: BTreeMap<String, [i64; 2]>,
     pub macros: BTreeMap<String, Macro>,
+    pub files: Vec<String>,
 }
 
 /// Words, strings and semicolons.
@@ -212,6 +213,7 @@ impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
 impl Lef {
     /// The first definition of anything counts.
     pub fn add(&mut self, source: &Source) -> Result<()> {
+        self.files.push(source.name().into());
         let mut reader = Reader { source, tokens: tokens(source.text()) };
         while let Some(word) = reader.tokens.next() {
             match word.to_ascii_uppercase().as_str() {

@@ -7,13 +7,23 @@ use std::path::Path;
 use rustc_hash::FxHashMap;
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
+use crate::table::Cover;
 use crate::{Cell, CellType, Direction, Gate, Net, Netlist, Origin, ScopeId, TypeId};
+
+const MOST_LUT_INPUTS: usize = 12;
 
 pub fn read(source: &Source) -> Result<Netlist> {
     let mut netlist = Netlist::new(design_name(source.name()));
     netlist.files.push(source.name().to_owned());
     let nets = FxHashMap::with_capacity_and_hasher(source.text().len() / 24, Default::default());
-    let mut reader = Reader { source, netlist, nets, flip_flop: None, origin: Origin::default() };
+    let mut reader = Reader {
+        source,
+        netlist,
+        nets,
+        flip_flop: None,
+        tables: FxHashMap::default(),
+        origin: Origin::default(),
+    };
     for (line, number) in source.text().lines().zip(1..) {
         let line = line.split_once('#').map_or(line, |(content, _)| content).trim();
         reader.origin.line = number;
@@ -41,6 +51,7 @@ struct Reader<'a> {
     /// Each name's net, and the line that drives it, or 0.
     nets: FxHashMap<&'a str, (Net, u32)>,
     flip_flop: Option<TypeId>,
+    tables: FxHashMap<Cover, TypeId>,
     origin: Origin,
 }
 
@@ -74,11 +85,23 @@ impl<'a> Reader<'a> {
             pins.push(Some(net));
             self.netlist.gate_type(Gate::Buf, 1)
         } else {
-            let (keyword, operands) = self.call(call)?;
+            let (mut keyword, mut operands) = self.call(call)?;
+            // ABC's plain flip-flop, with its four controls tied off.
+            if keyword.eq_ignore_ascii_case("dffrse")
+                && let Some((data, controls)) = operands.split_once(',')
+                && controls.split(',').map(str::trim).eq(["gnd"; 4])
+            {
+                (keyword, operands) = (&keyword[..3], data);
+            }
             for operand in operands.split(',') {
                 pins.push(Some(self.entry(operand.trim())?.0));
             }
-            self.cell_type(keyword, pins.len() - 1)?
+            match keyword.split_once(char::is_whitespace) {
+                Some((lut, digits)) if lut.eq_ignore_ascii_case("lut") => {
+                    self.table_type(digits.trim(), pins.len() - 1)?
+                }
+                _ => self.cell_type(keyword, pins.len() - 1)?,
+            }
         };
         self.netlist.add_cell(Cell {
             name: name.into(),
@@ -98,9 +121,9 @@ impl<'a> Reader<'a> {
             "buff" => Some(Gate::Buf),
             "inv" => Some(Gate::Not),
             other => Some(Gate::from_keyword(other).ok_or_else(|| {
-                self.source
-                    .error_at(keyword, format!("unknown gate `{keyword}`"))
-                    .with_help("the gates are AND, NAND, OR, NOR, XOR, XNOR, NOT, BUFF and DFF")
+                self.source.error_at(keyword, format!("unknown gate `{keyword}`")).with_help(
+                    "the gates are AND, NAND, OR, NOR, XOR, XNOR, NOT, BUFF, DFF and LUT",
+                )
             })?),
         };
         if let Some(fixed) =
@@ -115,6 +138,33 @@ impl<'a> Reader<'a> {
                 .flip_flop
                 .get_or_insert_with(|| self.netlist.add_type(CellType::implicit_flip_flop())),
         })
+    }
+
+    /// ABC's `LUT 0x8`. The first input is the lowest bit of a row's number.
+    fn table_type(&mut self, text: &str, inputs: usize) -> Result<TypeId> {
+        if inputs > MOST_LUT_INPUTS {
+            return Err(self
+                .source
+                .error_at(text, format!("a LUT has up to {MOST_LUT_INPUTS} inputs")));
+        }
+        let digits =
+            text.strip_prefix("0x").or(text.strip_prefix("0X")).filter(|it| !it.is_empty());
+        let digits = digits
+            .and_then(|it| it.chars().rev().map(|it| it.to_digit(16)).collect::<Option<Vec<_>>>());
+        let digits =
+            digits.ok_or_else(|| self.source.error_at(text, "expected a truth table, like 0x8"))?;
+        let mut cover = Cover { inputs, ..Cover::default() };
+        for row in (0..4 * digits.len()).filter(|row| digits[row / 4] >> (row % 4) & 1 == 1) {
+            if row >> inputs > 0 {
+                let message = format!("this table is too long for {}", counted(inputs, "input"));
+                return Err(self.source.error_at(text, message));
+            }
+            cover.cubes.extend((0..inputs).map(|input| b'0' + (row >> input & 1) as u8));
+            cover.value = Some(true);
+        }
+        let number = self.tables.len();
+        let add = |cover: &Cover| self.netlist.add_type(cover.cell_type(number));
+        Ok(*self.tables.entry(cover).or_insert_with_key(add))
     }
 
     /// Splits `KEYWORD(operands)`.

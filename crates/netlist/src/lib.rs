@@ -14,7 +14,10 @@ mod library;
 mod logic;
 mod netlist;
 mod primitive;
+mod sets;
+mod table;
 pub mod verilog;
+mod yosys;
 
 pub use cell_type::{CellType, Direction, Pin, PinUse, Pull, Role, Storage, Supply, Trigger};
 pub use expr::Expr;
@@ -24,3 +27,4 @@ pub use netlist::{
     Attribute, Cell, CellId, Name, Net, Netlist, Origin, Port, Range, Scope, ScopeId, TypeId, Wire,
 };
 pub use primitive::Gate;
+pub use sets::Sets;

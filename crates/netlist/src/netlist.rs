@@ -256,10 +256,19 @@ impl Netlist {
         &self[self[cell].kind]
     }
 
-    /// In the library's units, if it gives any, and without physical cells.
+    /// In the library's units, if it gives them for every cell, and without physical cells.
     pub fn area(&self) -> Option<f64> {
         let kinds = self.cell_ids().map(|cell| self.type_of(cell));
-        kinds.filter(|kind| kind.has_faults()).filter_map(|kind| kind.area).reduce(|a, b| a + b)
+        let mut sum = None;
+        for kind in kinds.filter(|kind| kind.has_faults()) {
+            match kind.area {
+                Some(area) => *sum.get_or_insert(0.0) += area,
+                // A sum without a library's cells would pass for the whole.
+                None if kind.role == crate::Role::Logic => return None,
+                None => {}
+            }
+        }
+        sum
     }
 
     /// The signal ports of the top module, bit by bit, in the order of declaration.

@@ -4,10 +4,8 @@ use std::collections::BTreeMap;
 use std::io::{self, Write};
 
 use sensitize_blocks::tap::Framing;
-use sensitize_text::{Result, Source};
+use sensitize_text::{FORMAT, Result, Source};
 use serde::{Deserialize, Serialize};
-
-const FORMAT: u32 = 1;
 
 /// Values by the name of a port bit.
 pub type Levels = BTreeMap<String, bool>;
@@ -93,27 +91,7 @@ pub struct ChainSpec {
 
 impl Protocol {
     pub fn read(source: &Source) -> Result<Self> {
-        #[derive(Deserialize)]
-        struct Version {
-            format: Option<toml::Spanned<u32>>,
-        }
-        let locate = |error: toml::de::Error| {
-            source.error(error.span().unwrap_or(0..0), error.message().to_owned())
-        };
-        let mut text = source.text().to_owned();
-        if let Some(format) = toml::from_str::<Version>(&text).map_err(locate)?.format {
-            if *format.get_ref() > FORMAT {
-                let message = format!("this release reads protocols up to format {FORMAT}");
-                return Err(source
-                    .error(format.span(), message)
-                    .with_help("install a newer Sensitize"));
-            }
-            // Blanked, not cut, so that errors keep their places.
-            let line =
-                text[..format.span().start].rfind('\n').map_or(0, |at| at + 1)..format.span().end;
-            text.replace_range(line.clone(), &" ".repeat(line.len()));
-        }
-        toml::from_str(&text).map_err(locate)
+        source.toml()
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {

@@ -348,6 +348,11 @@ impl<'a> Tracer<'a> {
             _ => None,
         });
         let mut heads: Vec<_> = sources.filter(|&source| !self.shifts(source)).collect();
+        // A plain shift register that is fed a constant was never meant as a chain.
+        heads.retain(|&head| {
+            !matches!(self.sources[head], ShiftOrigin::Constant)
+                || self.net_for(head, PinUse::ScanEnable).is_some()
+        });
         heads.extend(flops.iter().filter(|&&flop| self.fails_to_shift(flop)));
         heads.sort_unstable();
         heads.dedup();

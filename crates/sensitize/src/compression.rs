@@ -50,7 +50,7 @@ pub struct CompressedCore {
     /// Its pairs of scan pins.
     pub channels: usize,
     /// The length of each short chain.
-    pub chains: Vec<usize>,
+    pub chain_lengths: Vec<usize>,
     /// The size of the two before mapping, in two-input NAND gates.
     pub gate_equivalents: f64,
 }
@@ -62,7 +62,7 @@ impl Compressor {
             core: core.name.clone(),
             instance: core.instance.to_string(),
             channels: core.channels.len(),
-            chains: core.channels.concat(),
+            chain_lengths: core.channels.concat(),
             gate_equivalents: core.gate_equivalents,
         });
         Some(Self { enable: spec.enable.clone(), shifts: spec.shifts?, cores: cores.collect() })
@@ -123,6 +123,7 @@ impl Compression {
     }
 
     /// For people: a label, the figure of this test, and that of plain scan with their ratio.
+    #[doc(hidden)]
     pub fn rows(&self) -> Vec<CostRow> {
         let figures = |it: TestCost| [it.patterns as u64, it.cycles, it.scan_bits, it.bits];
         let labels = ["patterns", "tester cycles", "scan data bits", "with pin data"].into_iter();

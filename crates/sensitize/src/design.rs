@@ -16,7 +16,7 @@ pub struct LoadOptions {
     pub libraries: Vec<PathBuf>,
     /// The top module, where the files leave a choice.
     pub top: Option<String>,
-    /// Verilog modules to read as black boxes. A final `*` is a wildcard.
+    /// Verilog modules to read as black boxes. `*` and `?` are wildcards.
     pub black_boxes: Vec<String>,
     /// Verilog macros and their texts.
     pub defines: Vec<(String, String)>,

@@ -12,11 +12,11 @@ use sensitize_sim::files::faults::{self};
 use sensitize_sim::files::patterns::{self};
 use sensitize_sim::model::Site;
 use sensitize_sim::{FaultList, PinFault, Simd, Status};
-use sensitize_text::{Diagnostic, Output, Result};
+use sensitize_text::{Diagnostic, Output, Result, write_json};
 
 use crate::shard::{self, Checksum, Recipe, Record};
 use crate::view::View;
-use crate::{RuleFinding, Summary, printable, report};
+use crate::{RuleFinding, Summary, leftovers, printable, report};
 
 use crate::job::Stored;
 
@@ -108,20 +108,15 @@ impl Graded<'_> {
             (Stored::Cycles(_), _) => &[],
             _ => &["patterns.stil", "testbench.v"],
         };
-        let warning = |path: PathBuf| {
-            let problem = Diagnostic::new("this file is not from this run, which writes none")
-                .with_help(
-                    "the other results do not describe it; remove it, or use another folder",
-                );
-            crate::Diagnostic(problem.in_file(path.display()))
-        };
         let through_tap = self.through_tap();
         let svf = (!matches!(through_tap, Some(Ok(_)))).then_some(&"patterns.svf");
         let unwritten = through_tap.and_then(|it| it.err());
         let unwritten =
             unwritten.map(|why| Diagnostic::new(format!("there is no patterns.svf: {why}")).into());
-        let paths = names.iter().chain(svf).map(|name| folder.as_ref().join(name));
-        paths.filter(|path| path.is_file()).map(warning).chain(unwritten).collect()
+        leftovers::find(folder.as_ref(), names.iter().chain(svf))
+            .into_iter()
+            .chain(unwritten)
+            .collect()
     }
 
     pub(crate) fn inputs(&self) -> &[PathBuf] {
@@ -174,11 +169,7 @@ impl Graded<'_> {
                 })?;
                 let faults =
                     Checksum::of(|out| faults::write(out, &design.netlist, model, &self.list))?;
-                serde_json::to_writer_pretty(
-                    &mut *out,
-                    &Record::new(*index, recipe.clone(), patterns, faults),
-                )?;
-                writeln!(out)
+                write_json(out, &Record { index: *index, patterns, faults, run: recipe.clone() })
             })?;
         }
         // A protocol that came from this very folder is left as it is.
@@ -265,9 +256,4 @@ impl Graded<'_> {
             },
         }
     }
-}
-
-pub(crate) fn write_json(out: &mut dyn Write, value: &impl serde::Serialize) -> io::Result<()> {
-    serde_json::to_writer_pretty(&mut *out, value)?;
-    writeln!(out)
 }

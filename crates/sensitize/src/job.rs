@@ -203,7 +203,6 @@ impl<'d> Job<'d> {
         let sample = self.sample.map(|(_, population)| Sample::new(&faults, population));
         self.notes.extend(sample.map(|sample| sample.note(faults.total)));
         let summary = Summary {
-            format: 1,
             design: self.view.design.name().to_owned(),
             model: self.options.model,
             patterns: match &patterns {
@@ -218,7 +217,7 @@ impl<'d> Job<'d> {
             test_coverage: faults.test_coverage(),
             fault_coverage: faults.fault_coverage(),
             scan: self.view.scan(),
-            chains: self
+            chain_lengths: self
                 .view
                 .chains()
                 .iter()

@@ -5,11 +5,10 @@ use std::path::{Path, PathBuf};
 
 use sensitize_layout::tools::{Routing, Workshop};
 use sensitize_layout::{Block, Lef, Placed, def, svg};
-use sensitize_text::{Diagnostic, Output, Source, extension, listed};
+use sensitize_text::{Diagnostic, Output, Source, extension, listed, write_json};
 use serde::Serialize;
 
 use crate::Design;
-use crate::graded::write_json;
 use crate::rendered::in_memory;
 
 /// Each try that the router cannot finish is followed by one with this share of its density.
@@ -76,10 +75,10 @@ fn technology_beside(lef: &Path) -> Option<PathBuf> {
 
 /// Places a design, and routes and checks it as far as the tools are installed.
 pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout> {
-    if !(0.1..=1.0).contains(&options.density) || options.lefs.is_empty() {
-        return Err(
-            Diagnostic::new("a layout needs a LEF file, and a density from 0.1 to 1").into()
-        );
+    if !(0.1..=1.0).contains(&options.density) {
+        return Err(Diagnostic::new("the density must be from 0.1 to 1").into());
+    } else if options.lefs.is_empty() {
+        return Err(Diagnostic::new("a layout needs a LEF file").into());
     }
     let sources = options.lefs.iter().map(|it| Source::open(it)).collect::<Result<Vec<_>, _>>()?;
     let technology = options.technology.clone().or_else(|| technology_beside(&options.lefs[0]));
@@ -117,7 +116,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
                 let help = if rules.is_some() {
                     "install magic"
                 } else {
-                    "give Magic's technology file as --tech"
+                    "give Magic's technology file as --magic-tech"
                 };
                 warn("the design rules are not checked, and there is no Magic file".into(), help);
             }

@@ -1,8 +1,10 @@
-//! Test generation and fault simulation for gate-level netlists.
+//! Design for test, from a gate-level netlist to a failing part's defect.
 //!
-//! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`], [`sim`] or [`diagnose`]. Each does what the
-//! command of its name does, and prints nothing. So do [`self_test::bist`], [`hardware::generate`] and
-//! the functions of [`poly`], [`rough`], [`firmware`], [`extractor`] and [`interconnect`].
+//! Load a [`Design`], then call [`check`], [`insert`], [`flow`], [`atpg`], [`grade`], [`sim`] or
+//! [`diagnose`]. Each does what the command of its name does, and prints nothing. The modules have
+//! the other commands, but for `jtag` and `arm`.
+//!
+//! Options start from their `default()`, since later releases add fields.
 //!
 //! ```
 //! use sensitize::{AtpgOptions, Design, LoadOptions};
@@ -16,6 +18,32 @@
 //! let tests = sensitize::atpg(&design, &AtpgOptions::default())?;
 //! assert_eq!(tests.summary().faults.undetected, 0);
 //! tests.write(folder.path())?;
+//! # Ok::<(), sensitize::Diagnostic>(())
+//! ```
+//!
+//! Inserting scan, testing a part that has a fault, and finding that fault again:
+//!
+//! ```
+//! use sensitize::{Design, LoadOptions, SimFiles, SimOptions};
+//!
+//! # let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
+//! # let folder = tempfile::tempdir().unwrap();
+//! # let out = folder.path();
+//! # let mut options = LoadOptions::default();
+//! # options.libraries.push(examples.join("cells.lib"));
+//! let design = Design::load([examples.join("uart.v")], &options)?;
+//! let scanned = sensitize::insert(&design, &Default::default())?;
+//! sensitize::flow(&scanned, &Default::default())?.write(out)?;
+//!
+//! let (patterns, log) = (out.join("patterns.stil"), out.join("fail.log"));
+//! let (mut part, mut files) = (SimOptions::default(), SimFiles::default());
+//! part.inject.push("transmitter/_060_/Y:sa0".into());
+//! files.failures = Some(log.clone());
+//! sensitize::sim(scanned.design(), &patterns, &part)?.write(&files)?;
+//!
+//! let found = sensitize::diagnose(scanned.design(), patterns, log, &Default::default())?;
+//! let best = &found.summary().suspects[0];
+//! assert!(best.faults.iter().any(|fault| fault.site == "transmitter/_060_/Y"));
 //! # Ok::<(), sensitize::Diagnostic>(())
 //! ```
 //!
@@ -40,10 +68,12 @@ pub mod interconnect;
 mod job;
 pub mod layout;
 mod ledger;
+mod leftovers;
 mod no_scan;
 mod no_scan_job;
 mod options;
 pub mod poly;
+mod recorded;
 mod rendered;
 mod report;
 pub mod rough;

@@ -279,7 +279,7 @@ pub struct Fit {
     /// Its polynomial.
     pub polynomial: Polynomial,
     /// Its first state, if it has at most 128 stages.
-    pub seed: Option<State>,
+    pub state: Option<State>,
     /// The clocks in which it gives the sequence.
     pub length: usize,
 }
@@ -294,8 +294,8 @@ pub fn fit(sequence: Sequence<'_>, feedback: Feedback) -> Result<Fit> {
             let poly = gf2::generating(bits);
             let lfsr =
                 Modulus::new(&poly).map(|modulus| Lfsr { modulus, feedback: feedback.form() });
-            let seed = lfsr.ok().map(|lfsr| State(lfsr.seed_for(bits)));
-            return Ok(Fit { polynomial: Polynomial(poly), seed, length: bits.len() });
+            let state = lfsr.ok().map(|lfsr| State(lfsr.seed_for(bits)));
+            return Ok(Fit { polynomial: Polynomial(poly), state, length: bits.len() });
         }
         Sequence::States(states, degree) => (states, degree, gf2::stepping_through),
         Sequence::AnyOrder(states, degree) => (states, degree, gf2::covering),
@@ -308,7 +308,7 @@ pub fn fit(sequence: Sequence<'_>, feedback: Feedback) -> Result<Fit> {
         .map_err(Diagnostic)?;
     Ok(Fit {
         polynomial: polynomial(found.lfsr.modulus),
-        seed: Some(State(found.seed)),
+        state: Some(State(found.seed)),
         length: found.length,
     })
 }

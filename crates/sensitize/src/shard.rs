@@ -9,7 +9,6 @@ use serde::{Deserialize, Serialize};
 use crate::{AtpgOptions, Design, Effort, FaultModel, Fill, Launch, LoadOptions, ScanAccess};
 
 pub(crate) const FILE: &str = "shard.json";
-const FORMAT: u32 = 1;
 /// Neighbouring faults share proofs, so they are dealt out in runs of this many.
 const RUN: usize = 32;
 
@@ -188,18 +187,13 @@ impl Recipe {
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Record {
-    format: u32,
     pub index: usize,
-    patterns: Checksum,
-    faults: Checksum,
+    pub patterns: Checksum,
+    pub faults: Checksum,
     pub run: Recipe,
 }
 
 impl Record {
-    pub fn new(index: usize, run: Recipe, patterns: Checksum, faults: Checksum) -> Self {
-        Self { format: FORMAT, index, patterns, faults, run }
-    }
-
     /// Reads a folder's record, and checks that its files are whole.
     pub fn read(folder: &Path) -> Result<Self> {
         let path = folder.join(FILE);
@@ -209,20 +203,7 @@ impl Record {
                 .with_help("make it with `sensitize atpg --shard I/N`"));
         }
         let source = Source::open(&path)?;
-        let located = |error: serde_json::Error| {
-            Diagnostic::new(format!("the record is damaged: {error}"))
-                .in_file(source.name())
-                .on_line(error.line().max(1))
-        };
-        let any: serde_json::Value = serde_json::from_str(source.text()).map_err(located)?;
-        if any["format"].as_u64().is_some_and(|format| format > FORMAT.into()) {
-            return Err(Diagnostic::new(format!(
-                "this release reads shards up to format {FORMAT}"
-            ))
-            .in_file(source.name())
-            .with_help("install a newer Sensitize"));
-        }
-        let record: Self = serde_json::from_str(source.text()).map_err(located)?;
+        let record: Self = source.json()?;
         if record.index >= record.run.count {
             return Err(
                 Diagnostic::new("the shard's number is past the count").in_file(source.name())

@@ -10,8 +10,6 @@ use crate::{Compression, FaultModel, Sample};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Summary {
-    /// The version of this layout.
-    pub format: u32,
     /// The top module.
     pub design: String,
     /// The kind of fault.
@@ -31,7 +29,7 @@ pub struct Summary {
     /// How flip-flops were reached.
     pub scan: Scan,
     /// The length of each chain.
-    pub chains: Vec<usize>,
+    pub chain_lengths: Vec<usize>,
     /// Present where the chains are the bypass of a decompressor and a compactor.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub compression: Option<Compression>,

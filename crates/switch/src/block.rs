@@ -3,9 +3,10 @@
 
 use std::ops::Range;
 
+use sensitize_netlist::Sets;
+
 use crate::Node;
 use crate::circuit::{Size, Strength, Switch};
-use crate::groups::Groups;
 use crate::lanes::Lanes;
 use crate::network::FIXED;
 
@@ -55,14 +56,14 @@ impl Block {
         own.sort_unstable();
         own.dedup();
         let rank = |node: Node| own.binary_search(&node).map(|rank| rank as u32);
-        let mut groups = Groups::new(own.len());
+        let mut groups = Sets::new(own.len());
         for switch in &mut switches {
             switch.ends = switch.ends.map(|end| rank(end).unwrap_or_default());
             if switch.ends.iter().all(|&end| end >= FIXED) {
                 groups.join(switch.ends[0], switch.ends[1]);
             }
         }
-        let leaders: Vec<_> = (0..own.len() as u32).map(|rank| groups.leader(rank)).collect();
+        let leaders: Vec<_> = (0..own.len() as u32).map(|rank| groups.first(rank)).collect();
         let mut ranks: Vec<_> = (0..own.len()).collect();
         ranks.sort_by_key(|&rank| leaders[rank]);
         let mut slots = vec![0; own.len()];

@@ -1,6 +1,7 @@
 //! A network as switches with strengths, and what a defect does to them.
 
-use crate::groups::Groups;
+use sensitize_netlist::Sets;
+
 use crate::network::{FIXED, GROUND, POWER, UNKNOWN};
 use crate::{Channel, Defect, Flaw, Network, Node, Terminal, strength};
 
@@ -80,7 +81,7 @@ impl Circuit {
     /// Outputs are large, and all other nodes small.
     pub fn new(network: &Network) -> Self {
         let count = network.nodes.len() + network.inputs.len();
-        let (mut groups, mut channels) = (Groups::new(count), vec![0_u32; count]);
+        let (mut groups, mut channels) = (Sets::new(count), vec![0_u32; count]);
         for [one, other] in network.transistors.iter().map(|it| it.ends()) {
             channels[one as usize] += 1;
             channels[other as usize] += 1;
@@ -89,7 +90,7 @@ impl Circuit {
             }
         }
         network.inputs.iter().for_each(|input| channels[input.1 as usize] += 1);
-        let islands: Vec<_> = (0..count as Node).map(|node| groups.leader(node)).collect();
+        let islands: Vec<_> = (0..count as Node).map(|node| groups.first(node)).collect();
         let mut switches = Vec::from_iter(network.transistors.iter().map(|transistor| {
             let (gate, ends) = (transistor.node(Terminal::Gate), transistor.ends());
             let is_n = transistor.channel == Channel::N;

@@ -7,7 +7,6 @@ pub mod characterise;
 mod circuit;
 mod cover;
 pub mod expand;
-mod groups;
 mod lanes;
 pub mod library;
 mod network;

@@ -1,10 +1,8 @@
 //! A flat netlist of transistors, and the defects that each can have.
 
 use compact_str::format_compact;
-use sensitize_netlist::{Name, Origin};
+use sensitize_netlist::{Name, Origin, Sets};
 use sensitize_sim::defects::table::DefectKind;
-
-use crate::groups::Groups;
 
 /// An index into [`Network::nodes`].
 pub type Node = u32;
@@ -135,10 +133,10 @@ impl Network {
     }
 
     /// Makes one node of each set, and gives the new number of every old one.
-    pub(crate) fn merge(&mut self, wires: &mut Groups) -> Vec<Node> {
+    pub(crate) fn merge(&mut self, wires: &mut Sets<Node>) -> Vec<Node> {
         let mut numbers: Vec<Node> = Vec::new();
         for (name, node) in std::mem::take(&mut self.nodes).into_iter().zip(0..) {
-            let leader = numbers.get(wires.leader(node) as usize).copied();
+            let leader = numbers.get(wires.first(node) as usize).copied();
             numbers.push(leader.unwrap_or_else(|| self.add_node(name)));
         }
         let pins = self.inputs.iter_mut().chain(&mut self.outputs).map(|pin| &mut pin.1);

@@ -1,7 +1,7 @@
 //! From a path to clean text: gzip, encodings and line ends.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read};
+use std::io::{self, BufRead, BufReader, Read, Take};
 use std::path::Path;
 
 use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
@@ -29,15 +29,15 @@ fn cannot(what: &str, path: &Path, error: io::Error) -> Diagnostic {
     Diagnostic::new(format!("cannot {what} the file: {error}")).in_file(path.display())
 }
 
-/// A text file of any size, unpacked, with no byte order mark and not in UTF-16. Its line ends and
-/// any Latin-1 stay as they are.
+/// A text file, unpacked, with no byte order mark and not in UTF-16. Its line ends and any Latin-1
+/// stay as they are. It may have any size, unless it is packed.
 pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
     fn buffered(reader: impl Read + 'static) -> Box<dyn BufRead> {
         Box::new(BufReader::with_capacity(1 << 16, reader))
     }
     let mut stream = buffered(File::open(path).map_err(|error| cannot("open", path, error))?);
     if stream.fill_buf().map_err(|error| cannot("read", path, error))?.starts_with(&[0x1f, 0x8b]) {
-        stream = buffered(MultiGzDecoder::new(stream));
+        stream = buffered(Limited(MultiGzDecoder::new(stream).take(MAX_INPUT_BYTES)));
     }
     let start = stream.fill_buf().map_err(|error| cannot("unpack", path, error))?;
     let (encoding, mark) =
@@ -49,15 +49,27 @@ pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
     })
 }
 
+fn too_large() -> io::Error {
+    io::Error::other(format!("it exceeds {} MiB", MAX_INPUT_BYTES >> 20))
+}
+
+/// Fails at its limit, where a [`Take`] would seem to end.
+struct Limited<R>(Take<R>);
+
+impl<R: Read> Read for Limited<R> {
+    fn read(&mut self, buffer: &mut [u8]) -> io::Result<usize> {
+        let count = self.0.read(buffer)?;
+        if self.0.limit() == 0 { Err(too_large()) } else { Ok(count) }
+    }
+}
+
 fn read_limited(reader: impl Read, expected: u64) -> io::Result<Vec<u8>> {
-    let too_large = || io::Error::other(format!("it exceeds {} MiB", MAX_INPUT_BYTES >> 20));
     if expected >= MAX_INPUT_BYTES {
         return Err(too_large());
     }
     let mut bytes = Vec::with_capacity(expected as usize);
-    if reader.take(MAX_INPUT_BYTES - 1).read_to_end(&mut bytes)? as u64 == MAX_INPUT_BYTES - 1 {
-        return Err(too_large());
-    }
+    // One short of a power of two, so that the buffer never doubles past the limit.
+    Limited(reader.take(MAX_INPUT_BYTES - 1)).read_to_end(&mut bytes)?;
     Ok(bytes)
 }
 

@@ -6,10 +6,12 @@ mod diagnostic;
 mod input;
 mod output;
 mod source;
+mod version;
 mod wildcards;
 
 pub use diagnostic::{Diagnostic, Excerpt, Result, closest, counted, listed};
 pub use input::{MAX_INPUT_BYTES, extension, open_stream, read_bytes};
 pub use output::Output;
 pub use source::Source;
-pub use wildcards::matches_wildcards;
+pub use version::{FORMAT, write_header, write_json};
+pub use wildcards::{Wildcards, has_wildcards};

@@ -2,6 +2,7 @@
 
 use std::ops::Range;
 use std::path::Path;
+use std::sync::OnceLock;
 
 use crate::input::{decode, read_bytes};
 use crate::{Diagnostic, Excerpt, Result};
@@ -11,6 +12,8 @@ use crate::{Diagnostic, Excerpt, Result};
 pub struct Source {
     name: String,
     text: String,
+    /// Where each line feed is, once something asks for a line.
+    line_ends: OnceLock<Vec<usize>>,
 }
 
 impl Source {
@@ -27,11 +30,11 @@ impl Source {
                 .on_line(line)
                 .with_help("this line holds a NUL byte, so the file is binary or damaged"));
         }
-        Ok(source)
+        source.check_header().map(|()| source)
     }
 
     pub fn new(name: impl Into<String>, text: impl Into<String>) -> Self {
-        Self { name: name.into(), text: text.into() }
+        Self { name: name.into(), text: text.into(), line_ends: OnceLock::new() }
     }
 
     pub fn name(&self) -> &str {
@@ -42,9 +45,21 @@ impl Source {
         &self.text
     }
 
-    /// The line, from 1, that holds a byte. Costs a pass over the text before it.
+    fn line_ends(&self) -> &[usize] {
+        self.line_ends.get_or_init(|| memchr::memchr_iter(b'\n', self.text.as_bytes()).collect())
+    }
+
+    /// The line, from 1, that holds a byte.
     pub fn line_of(&self, offset: usize) -> usize {
-        1 + memchr::memchr_iter(b'\n', &self.text.as_bytes()[..offset.min(self.text.len())]).count()
+        1 + self.line_ends().partition_point(|&end| end < offset)
+    }
+
+    /// Without its line feed. Past the last line, it is the end of the text.
+    fn line_span(&self, line: usize) -> Range<usize> {
+        let end_of =
+            |line: usize| self.line_ends().get(line - 1).copied().unwrap_or(self.text.len());
+        let start = if line > 1 { (end_of(line - 1) + 1).min(self.text.len()) } else { 0 };
+        start..end_of(line.max(1))
     }
 
     /// The lines that are not blank once `#` comments are cut, trimmed, with their numbers.
@@ -69,16 +84,13 @@ impl Source {
             |at: usize| (0..=at).rev().find(|&at| text.is_char_boundary(at)).unwrap_or(0);
         // The end of the file is shown at the end of its last line.
         let start = boundary(span.start.min(text.trim_end().len()));
-        let line_start = text[..start].rfind('\n').map_or(0, |at| at + 1);
-        let line_end = text[start..].find('\n').map_or(text.len(), |at| start + at);
+        let line = self.line_of(start);
+        let Range { start: line_start, end: line_end } = self.line_span(line);
         let from = boundary(start.saturating_sub(CONTEXT)).max(line_start);
         let to = boundary((start + 2 * CONTEXT).min(line_end));
         let end = boundary(span.end.clamp(start, to));
         let excerpt = Excerpt { text: text[from..to].to_owned(), span: start - from..end - from };
-        Diagnostic::new(message)
-            .in_file(&self.name)
-            .on_line(self.line_of(start))
-            .with_excerpt(excerpt)
+        Diagnostic::new(message).in_file(&self.name).on_line(line).with_excerpt(excerpt)
     }
 
     /// A diagnostic that underlines `part`, which must be a slice of [`Self::text`].
@@ -90,10 +102,7 @@ impl Source {
 
     /// A diagnostic that underlines a whole line.
     pub fn error_on_line(&self, line: usize, message: impl Into<String>) -> Diagnostic {
-        match self.text.lines().nth(line.saturating_sub(1)) {
-            Some(text) => self.error_at(text.trim(), message),
-            None => self.error(self.text.len()..self.text.len(), message),
-        }
+        self.error_at(self.text[self.line_span(line)].trim(), message)
     }
 }
 

@@ -91,6 +91,11 @@ impl Cpu {
         self.advance();
     }
 
+    /// Lets the results that are still on their way arrive, as they do when the core halts.
+    pub fn drain(&mut self) {
+        self.interlocks = Interlocks::default();
+    }
+
     /// Passes over the next instruction.
     pub fn skip(&mut self, bus: &mut impl Bus) {
         self.prefetch(bus);

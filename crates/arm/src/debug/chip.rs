@@ -147,6 +147,7 @@ impl Chip {
         let is_flagged = is_watchpoint || method == BY_SYSTEM_ACCESS && !self.cpu.model.has_v5te();
         (self.method_of_entry, self.entry_flags) = (method, [is_flagged, false]);
         self.set_state(State::Halted);
+        self.cpu.drain();
         self.scanned = Scanned::default();
         self.scanned.clock(&mut self.cpu, None, self.system.config.is_big_endian);
     }

@@ -26,6 +26,8 @@ use crate::upload::{Board, Uploader};
 
 /// GDB takes a packet of this size, which makes `load` quick.
 const PACKET: NonZeroUsize = NonZeroUsize::new(1 << 15).unwrap();
+/// `SWI 0x123456`.
+const SEMIHOSTING_CALL: u32 = 0xef12_3456;
 const POLL: Duration = Duration::from_millis(5);
 
 type Stop = SingleThreadStopReason<u32>;
@@ -45,6 +47,7 @@ struct Session<'a, 'b> {
     /// A step ends before GDB starts to wait for it.
     stepped: Option<Reason>,
     for_flash: Image,
+    has_met_semihosting: bool,
 }
 
 impl Server<'_> {
@@ -53,7 +56,12 @@ impl Server<'_> {
         self.debugger.halt()?;
         let stub = GdbStub::builder(client).packet_buffer_size(PACKET.get()).build();
         let stub = stub.map_err(|error| Diagnostic::new(error.to_string()))?;
-        let mut session = Session { server: self, stepped: None, for_flash: Image::default() };
+        let mut session = Session {
+            server: self,
+            stepped: None,
+            for_flash: Image::default(),
+            has_met_semihosting: false,
+        };
         let ended = stub.run_blocking::<Session>(&mut session);
         self.debugger.halt()?;
         self.debugger.remove_all_points()?;
@@ -191,6 +199,17 @@ impl SingleThreadBase for Session<'_, '_> {
     }
 
     fn write_addrs(&mut self, address: u32, data: &[u8]) -> TargetResult<(), Self> {
+        let call = self.ordered(SEMIHOSTING_CALL).to_le_bytes();
+        if data.windows(4).any(|it| it == call)
+            && !std::mem::replace(&mut self.has_met_semihosting, true)
+        {
+            let problem = Diagnostic::new(
+                "this program makes semihosting calls, which only `arm run` serves",
+            );
+            (self.server.complain)(
+                &problem.with_help("link it with --specs=nosys.specs to debug it"),
+            );
+        }
         self.attempt(|it| it.download(address, data))
     }
 

@@ -115,6 +115,26 @@ fn a_step_ends_at_a_branch_to_itself_and_notices_a_watched_write() {
 }
 
 #[test]
+fn a_step_ends_rightly_while_a_result_is_still_on_its_way() {
+    // Into each register: LDR, LDRB and LDM from R7, and MUL. R7 is left alone.
+    let late = [0xe597_0000, 0xe5d7_0000].map(|it| (it, 12)).into_iter().chain([(0xe000_0797, 16)]);
+    let late =
+        late.flat_map(|(word, place)| [0, 1, 8, 14].map(|register: u32| word | register << place));
+    for (model, first) in
+        late.chain([0xe897_0001]).flat_map(|it| Model::ALL.map(|model| (model, it)))
+    {
+        // Then MOV R0, R0 or a branch to 0x10.
+        for (second, end) in [(0xe1a0_0000, 12), (0xea00_0000, 16)] {
+            let mut debugger = halted(Config::new(model), &[0xeaff_fffe, first, second, 0, 0]);
+            [(15, 4), (7, 0)].into_iter().for_each(|it| debugger.context.set(it.0, it.1));
+            let steps =
+                [(); 2].map(|()| debugger.step().map(|_| debugger.context.get(15)).unwrap());
+            assert_eq!(steps, [8, end], "{model:?} {first:#x}");
+        }
+    }
+}
+
+#[test]
 fn software_breakpoints_share_a_unit_or_need_none() {
     for model in Model::ALL {
         let mut debugger = halted(Config::new(model), &COUNTER);

@@ -9,6 +9,8 @@ mod diagnosis;
 mod generators;
 mod grade;
 mod no_scan;
+mod readers;
+mod report;
 mod scale;
 mod self_test;
 mod survey;
@@ -43,6 +45,8 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Board => board::run(circuits, tools)?,
         Job::Arm => arm::run(circuits, args, tools)?,
         Job::Generators => generators::run(circuits, tools)?,
+        Job::Readers => readers::run(tools)?,
+        Job::Report => report::run(tools)?,
         Job::Scale => scale::run(circuits, args, tools)?,
     }
     Ok(())

@@ -6,7 +6,7 @@ mod fresh;
 mod lightest;
 
 use rustc_hash::FxHashSet;
-use sensitize_gf2::{Feedback, Lfsr, ones, sparsest, transposed};
+use sensitize_gf2::{Lfsr, ones, sparsest, transposed};
 use sensitize_text::{Diagnostic, Result};
 
 use crate::bench::Recording;
@@ -74,7 +74,7 @@ impl Exhaustive {
     }
 
     pub fn lfsr(&self) -> Lfsr {
-        Lfsr { modulus: sparsest(self.variables), feedback: Feedback::Internal }
+        Lfsr::internal(sparsest(self.variables))
     }
 
     /// The zero state comes second, where even a short bench meets it.

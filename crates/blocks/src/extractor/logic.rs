@@ -1,7 +1,7 @@
 //! The extractor's gates. Every register that holds a secret is a shift register, so that a wipe
 //! needs no gate for each bit, which the self-test could not try.
 
-use sensitize_gf2::{Feedback, Lfsr};
+use sensitize_gf2::Lfsr;
 
 use super::*;
 use crate::words::shifted;
@@ -24,7 +24,7 @@ impl Builder {
     fn internal_step(&mut self, modulus: Modulus, state: &[Bit], feedback: Bit) -> Vec<Bit> {
         let top = self.and(state[modulus.degree - 1], feedback);
         let state = [&state[..modulus.degree - 1], &[top]].concat();
-        self.stepped(Lfsr { modulus, feedback: Feedback::Internal }, &state, 1)
+        self.stepped(Lfsr::internal(modulus), &state, 1)
     }
 
     fn differences(&mut self, a: &[Bit], b: &[Bit]) -> Vec<Bit> {

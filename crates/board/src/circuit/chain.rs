@@ -1,10 +1,10 @@
 //! The TAPs from TDI to TDO, and the pins that their cells reach.
 
 use sensitize_jtag::bsdl::{self, Cell, Function};
+use sensitize_netlist::Sets;
 use sensitize_text::{Diagnostic, Result, listed};
 
 use super::package::{Pinout, pinout};
-use crate::sets::Sets;
 use crate::{Board, Facts, Net, PinId};
 
 #[derive(Clone, Debug)]
@@ -66,6 +66,19 @@ impl Tap {
 
     pub fn net(&self, board: &Board, bit: &str) -> Option<Net> {
         board.parts[self.part].pins[*self.pinout.get(bit)?].net
+    }
+
+    /// Those of TCK, TMS, TDI and TDO that lead to no other pad.
+    pub fn dead_ends(&self, board: &Board) -> Vec<&str> {
+        let is_alone = |bit: &&str| {
+            let is_shared = |net| board.pins().filter(|it| it.1.net == Some(net)).nth(1).is_some();
+            self.pinout.contains_key(*bit) && !self.net(board, bit).is_some_and(is_shared)
+        };
+        [0, 1, 2, 4]
+            .into_iter()
+            .filter_map(|it| self.bsdl.tap[it].as_deref())
+            .filter(is_alone)
+            .collect()
     }
 
     /// Like `U3 (LFE5U_25F)`.

@@ -1,12 +1,12 @@
 //! For each net by itself, what speaks against driving it.
 
+use sensitize_netlist::Sets;
 use sensitize_text::listed;
 
 use super::chain::Tap;
 use super::package::is_linkage;
 use super::parts::{Class, is_usb};
 use super::{Resistor, names};
-use crate::sets::Sets;
 use crate::{Board, Facts, Net, PinId, PinKind};
 
 /// A pin moves no more charge than this within the time that a vector is given to settle.
@@ -88,7 +88,11 @@ impl Survey<'_> {
                 self.supply(net, is_known.then_some(!is_low));
             } else if is_paired {
                 self.doubt(net, format!("is a leg of a differential pair, at {pin}"));
-            } else if names::is_reset(&bit) {
+            } else if names::is_reset(&bit)
+                || [&self.board.nets[net], &self.board.pin(id).name]
+                    .into_iter()
+                    .any(|it| names::is_configuration(it))
+            {
                 self.doubt(net, format!("resets or configures its part, at {pin}"));
             } else if !(tap.is_used && has_cell) && mode != "in" {
                 self.may_drive(net, id);

@@ -1,10 +1,10 @@
 //! Nets that series resistors join, and what the test may do with each such line.
 
+use sensitize_netlist::Sets;
 use sensitize_text::{Diagnostic, Result};
 
 use super::hazards::Hazards;
 use super::{Resistor, ScanPin, WEAK_OHMS};
-use crate::sets::Sets;
 use crate::{Board, Facts, Net, PinId};
 
 /// A pin may not drive into less.

@@ -10,9 +10,9 @@ mod parts;
 use std::collections::BTreeSet;
 
 use sensitize_jtag::bsdl;
+use sensitize_netlist::Sets;
 use sensitize_text::{Diagnostic, Result, listed};
 
-use crate::sets::Sets;
 use crate::{Board, Facts, Net, PinId};
 pub use chain::{ScanPin, Tap};
 use hazards::Hazards;
@@ -134,6 +134,13 @@ impl Circuit {
             notes
                 .extend((!parts.is_empty()).then(|| format!("{} {parts}. {}", words[0], words[1])));
         };
+        for tap in &self.chain {
+            let words = format!("On {}, nothing is wired to", tap.name(board));
+            note(
+                tap.dead_ends(board).join(", "),
+                [&words, "No cable can run this test without that."],
+            );
+        }
         let used = board.pins().filter(|it| it.1.net.is_some_and(|it| is_used(self.line_of[it])));
         let connectors =
             used.map(|it| it.0.0).filter(|&it| self.classes[it] == Some(Class::Connector));

@@ -55,6 +55,14 @@ pub fn is_reset(name: &str) -> bool {
     tokens(name).iter().any(|token| names.split(' ').any(|it| it == token))
 }
 
+/// A net that is named after an FPGA's configuration pin. Some BSDL files name such pins only by their balls.
+pub fn is_configuration(name: &str) -> bool {
+    let names = "JTAGEN NSTATUS NCONFIG CONFDONE DEVCLRN DEVOE PROGRAMN PROGRAMB INITN INITB";
+    let tokens = tokens(name);
+    let mut words = tokens.windows(2).map(<[_]>::concat).chain(tokens.clone());
+    words.any(|word| names.split(' ').any(|it| it == word))
+}
+
 /// Whether a name has a bar, in any of the usual spellings.
 pub fn is_active_low(name: &str) -> bool {
     let name = local_name(name);
@@ -133,6 +141,15 @@ mod tests {
         }
         assert!((farads("100nF/16V").unwrap() - 1e-7).abs() < 1e-15);
         assert_eq!(farads("104"), None);
+    }
+
+    #[test]
+    fn configuration_nets_are_told_by_name() {
+        assert_eq!(
+            ["fpga_JTAGEN", "/io/CONF_DONE", "DEV_CLRn", "INIT_BUSY", "DONE2"]
+                .map(is_configuration),
+            [true, true, true, false, false]
+        );
     }
 
     #[test]

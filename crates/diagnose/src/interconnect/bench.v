@@ -1,7 +1,7 @@
+  localparam [N-1:0] TOP = {1'b1, {(N-1){1'b0}}};
   // Half a period of the clock.
   parameter STEP = 100;
   localparam L = B * N, P = D * (N - 1);
-  localparam [N-1:0] TOP = {1'b1, {(N-1){1'b0}}};
   reg clk = 0, restart = 1, run = 0, ones = 0, enable = 0, si = 0, sig = 0, men = 0, toggle = 0;
   reg fen = 0, pfen = 0, cen = 0, csi = 0, cshift = 0, psi = 0, pshift = 0;
   wire so, cso, pso;

@@ -30,6 +30,7 @@ pub struct Log {
 fn heading(source: &Source, line: &str) -> Result<Bus> {
     let text = line.to_lowercase();
     let words = Vec::from_iter(text.split_whitespace());
+    source.check_format(words.get(1).and_then(|it| it.parse().ok()).unwrap_or_default(), line)?;
     match words[1..] {
         ["1", "wires", wires, "width", width, "programmable", programmable, "hold", hold] => {
             let [wires, width, programmable, hold] =
@@ -37,9 +38,6 @@ fn heading(source: &Source, line: &str) -> Result<Bus> {
             Bus { wires, width, programmable, hold }
                 .checked()
                 .map_err(|it| source.error_at(line, it.message()))
-        }
-        [version, ..] if version.parse::<u32>().is_ok_and(|it| it > 1) => {
-            Err(source.error_at(line, "this log is from a newer version of Sensitize"))
         }
         _ => Err(source.error_at(
             line,

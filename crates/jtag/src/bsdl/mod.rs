@@ -53,6 +53,10 @@ pub struct Port {
 }
 
 impl Port {
+    pub fn width(&self) -> usize {
+        self.range.map_or(1, |[left, right]| left.abs_diff(right) as usize + 1)
+    }
+
     /// `A`, or `A(3)` and so on from the left.
     pub fn bits(&self) -> Vec<String> {
         let Some([left, right]) = self.range else { return vec![self.name.clone()] };
@@ -158,6 +162,8 @@ pub struct Part {
     pub compliance: (Vec<String>, Vec<Pattern>),
     /// Whether it is of current, the pin that has the cells, and its other leg.
     pub differential: Vec<(bool, String, String)>,
+    /// Those that only a pin map names. They are among the ports, as linkage.
+    pub undeclared_ports: Vec<String>,
     pub design_warning: Option<String>,
     /// Every other attribute of the entity that is text, with the extensions' among them.
     pub others: Vec<(String, String)>,
@@ -206,6 +212,12 @@ impl Part {
         let warning = self.design_warning.as_ref().map(|text| {
             format!("{} warns: {}", self.entity, Vec::from_iter(text.split_whitespace()).join(" "))
         });
-        compliance.into_iter().chain(warning).collect()
+        let undeclared = self.undeclared_ports.iter().map(|name| {
+            format!(
+                "{} gives pins to `{name}`, which is no port; they are taken as linkage",
+                self.entity
+            )
+        });
+        compliance.into_iter().chain(warning).chain(undeclared).collect()
     }
 }

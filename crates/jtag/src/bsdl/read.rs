@@ -1,12 +1,13 @@
 //! The entity and its attributes.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::{Diagnostic, Result, Source};
 
 use super::strings::Pins;
 use super::tokens::Tokens;
 use super::{Part, Port, TAP_ATTRIBUTES};
 
+const MOST_PORT_BITS: usize = 1 << 20;
 const MODES: [&str; 5] = ["in", "out", "inout", "buffer", "linkage"];
 
 /// By their names in capitals, each as the tokens of its value.
@@ -35,7 +36,7 @@ pub fn read(source: &Source) -> Result<Part> {
         } else if tokens.takes("constant") {
             let name = tokens.word()?;
             tokens.expect(": PIN_MAP_STRING : =")?;
-            maps.push((name, tokens.clone()));
+            maps.push((name, tokens.statement()));
             tokens.pieces()?;
         } else {
             tokens.such("`attribute`, `constant`, `use`, `port` or `end`", |it| {
@@ -55,7 +56,7 @@ pub fn read(source: &Source) -> Result<Part> {
                 }
                 order
                     .extend((is_of_entity && tokens.peek().starts_with('"')).then(|| name.clone()));
-                if attributes.insert(name, tokens.clone()).is_some() && is_of_entity {
+                if attributes.insert(name, tokens.statement()).is_some() && is_of_entity {
                     return Err(tokens.error(at, "this attribute is given twice"));
                 }
             }
@@ -91,7 +92,7 @@ pub fn read(source: &Source) -> Result<Part> {
 }
 
 fn ports(tokens: &mut Tokens) -> Result<Vec<Port>> {
-    let mut ports = Vec::<Port>::new();
+    let (mut ports, mut known, mut bits) = (Vec::new(), FxHashSet::default(), 0);
     tokens.expect("(")?;
     while ports.is_empty() || tokens.takes(";") && tokens.peek() != ")" {
         let names = tokens.list(Tokens::word)?;
@@ -110,10 +111,16 @@ fn ports(tokens: &mut Tokens) -> Result<Vec<Port>> {
             tokens.expect(")")?;
         }
         for name in names {
-            if ports.iter().any(|port| port.name.eq_ignore_ascii_case(name)) {
+            let port = Port { name: name.into(), mode, range };
+            bits += port.width();
+            if !known.insert(name.to_ascii_uppercase()) {
                 return Err(tokens.error(name, "this port is declared twice"));
+            } else if bits > MOST_PORT_BITS {
+                return Err(
+                    tokens.error(name, format!("the ports have over {MOST_PORT_BITS} bits"))
+                );
             }
-            ports.push(Port { name: name.into(), mode, range });
+            ports.push(port);
         }
     }
     tokens.expect(")").map(|()| ports)

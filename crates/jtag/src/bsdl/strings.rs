@@ -1,5 +1,7 @@
 //! What the attributes' strings say.
 
+use std::collections::BTreeSet;
+
 use rustc_hash::FxHashMap;
 use sensitize_text::Result;
 
@@ -46,27 +48,34 @@ pub(super) fn read<'a>(
 ) -> Result<()> {
     let ports = part.ports.clone();
     let (pins, mut take) = (Pins::new(&ports), |name: &str| attributes.remove(name).into_iter());
+    let mut undeclared = BTreeSet::new();
     for (name, mut map) in maps {
         let entry = |it: &mut Tokens| {
             let at = it.word()?;
-            let port = pins.port(it, at)?;
             it.expect(":")?;
             let numbers =
                 if it.peek() == "(" { it.bracketed(Tokens::word)? } else { vec![it.word()?] };
-            if numbers.len() != port.bits().len() && port.mode != "linkage" {
-                return Err(it.error(
-                    at,
-                    format!(
-                        "this port needs {} pins, and has {}",
-                        port.bits().len(),
-                        numbers.len()
-                    ),
-                ));
-            }
-            Ok((port.name.clone(), numbers.into_iter().map(String::from).collect()))
+            let name = match pins.0.get(&at.to_ascii_uppercase()) {
+                Some(port) if numbers.len() != port.width() && port.mode != "linkage" => {
+                    let (due, count) = (port.width(), numbers.len());
+                    return Err(
+                        it.error(at, format!("this port needs {due} pins, and has {count}"))
+                    );
+                }
+                Some(port) => port.name.clone(),
+                // ST's file for the STM32F405 in LQFP176 has one.
+                None => {
+                    undeclared.insert(at.to_ascii_uppercase());
+                    at.to_ascii_uppercase()
+                }
+            };
+            Ok((name, numbers.into_iter().map(String::from).collect()))
         };
         part.pin_maps.push((name.into(), map.whole(entry)?));
     }
+    let linkage = |name: &String| Port { name: name.clone(), mode: "linkage", range: None };
+    part.ports.extend(undeclared.iter().map(linkage));
+    part.undeclared_ports = undeclared.into_iter().collect();
     for mut value in take("TAP_SCAN_CLOCK") {
         value.expect("(")?;
         let rate = value

@@ -36,7 +36,9 @@ impl<'a> Tokens<'a> {
             let length = match rest.as_bytes() {
                 [b'-', b'-', ..] => line().len(),
                 [b'"', ..] => {
-                    2 + line()[1..].find('"').ok_or_else(|| {
+                    let end =
+                        rest[1..].find(['"', '\n']).filter(|&at| rest.as_bytes()[at + 1] == b'"');
+                    2 + end.ok_or_else(|| {
                         source.error_at(line(), "this string does not end on its line")
                     })?
                 }
@@ -47,6 +49,12 @@ impl<'a> Tokens<'a> {
         }
         left.reverse();
         Ok(Self { source, left, end: rest })
+    }
+
+    /// A copy of what is left of this statement.
+    pub fn statement(&self) -> Self {
+        let end = self.left.iter().rposition(|&it| it == ";").unwrap_or(0);
+        Self { source: self.source, left: self.left[end..].to_vec(), end: self.end }
     }
 
     /// Strings joined by `&`, without their quotes.

@@ -83,7 +83,14 @@ impl Reader {
                 Some(comment) => {
                     comment.extend(run.iter().take(MOST_MARK.saturating_sub(comment.len())))
                 }
-                None => self.text.extend_from_slice(run),
+                None => {
+                    if self.text.capacity() - self.text.len() <= run.len() {
+                        // Doubling would take twice the limit, just before it is met.
+                        let more = self.text.len().min(MOST_TEXT - self.text.len());
+                        self.text.reserve_exact(more + run.len() + 1);
+                    }
+                    self.text.extend_from_slice(run)
+                }
             }
             let previous = if length == 0 { self.previous } else { 0 };
             self.previous = special.unwrap_or(0);

@@ -44,7 +44,7 @@ pub fn error(file: &str, line: u32, message: impl Into<String>) -> Diagnostic {
 
 pub fn parse(file: &str, bytes: &[u8]) -> Result<Graph> {
     let is_binary = bytes.starts_with(b"aig ");
-    if !is_binary && !bytes.starts_with(b"aag ") {
+    if !is_binary && !matches!(bytes, [b'a', b'a', b'g', b' ' | b'\t', ..]) {
         return Err(error(file, 1, "expected an AIGER header, which starts with `aag` or `aig`"));
     }
     let mut parser =
@@ -54,7 +54,7 @@ pub fn parse(file: &str, bytes: &[u8]) -> Result<Graph> {
     let defined = u64::from(inputs) + u64::from(latches) + u64::from(ands);
     if constraints > 0 || justice > 0 || fairness > 0 {
         return Err(parser.error("constraints, justice and fairness have no meaning in a test"));
-    } else if defined > variables.into() || is_binary && defined != variables.into() {
+    } else if defined > u64::from(variables) || is_binary && defined != u64::from(variables) {
         return Err(parser.error("the header's `M` does not match `I + L + A`"));
     } else if inputs > MAX_INPUTS || variables >= 1 << 30 {
         return Err(parser.error("the header claims too many inputs or variables"));

@@ -5,7 +5,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::{Diagnostic, Result, Source};
 
 use super::parse::{Design, Kind, Model, Part};
-use crate::{CellType, Direction, Library, Name, Pin, Role};
+use crate::{CellType, Direction, Library, Name, Pin, Role, yosys};
 
 const MAX_CELLS: u64 = 50_000_000;
 /// Nets and pins, which a few wide cells could otherwise multiply without limit.
@@ -161,9 +161,9 @@ impl<'a> Linker<'a, '_> {
             return Ok(Kind::Type(kind));
         }
         let model = self.design.by_name.get(name).map(|&index| (index, &self.design.models[index]));
-        let cell = match (model, self.library.get(name)) {
+        let cell = match (model, self.library.get(name).cloned().or_else(|| yosys::cell(name))) {
             (Some((index, model)), _) if !model.is_black_box => return Ok(Kind::Model(index)),
-            (_, Some(cell)) => cell.clone(),
+            (_, Some(cell)) => cell,
             (Some((_, model)), None) => black_box(model),
             (None, None) => {
                 let cells = self.library.cells().iter().map(|cell| cell.name.as_str());

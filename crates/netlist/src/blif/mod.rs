@@ -3,7 +3,6 @@
 //! A cell takes the name of the net that it drives, unless `.cname` gives it one. The initial
 //! values of latches are checked and not kept, since a chip under test has none.
 
-mod cover;
 mod flatten;
 mod link;
 mod parse;

@@ -3,8 +3,8 @@
 use rustc_hash::FxHashMap;
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
-use super::cover::Cover;
 use crate::bench::design_name;
+use crate::table::Cover;
 use crate::{CellType, Direction, Expr, Name, Net, Pin, Role, Storage, Trigger};
 
 /// Yosys's names for constants, which it defines in every model.

@@ -1,5 +1,7 @@
 //! The cells that an edit may use, found by their functions.
 
+use sensitize_text::Wildcards;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
@@ -48,7 +50,7 @@ impl<'a> Gates<'a> {
             (!used.is_empty() || netlist.cells.is_empty())
                 && kind.role == Role::Logic
                 && kind.pins.iter().all(is_plain)
-                && !dont_use.iter().any(|pattern| matches(pattern, &kind.name))
+                && !dont_use.iter().any(|pattern| Wildcards::new(pattern).matches(&kind.name))
         });
         // Level shifters and always-on cells have more supplies than the design's own cells. Delay
         // and probe cells are larger than a plain one, and isolation cells have longer names.
@@ -197,23 +199,6 @@ impl<'a> Gates<'a> {
 /// A library without areas still has larger and smaller cells.
 pub fn area(kind: &CellType) -> f64 {
     kind.area.unwrap_or(kind.pins.len() as f64)
-}
-
-/// `*` stands for any text, and `?` for one character.
-pub fn matches(pattern: &str, name: &str) -> bool {
-    let name: Vec<_> = name.chars().collect();
-    // Whether the pattern so far matches each start of the name.
-    let mut fits: Vec<_> = (0..=name.len()).map(|length| length == 0).collect();
-    for c in pattern.chars() {
-        if c == '*' {
-            (1..fits.len()).for_each(|at| fits[at] |= fits[at - 1]);
-        } else {
-            fits.rotate_right(1);
-            fits[0] = false;
-            (0..name.len()).for_each(|at| fits[at + 1] &= c == '?' || c == name[at]);
-        }
-    }
-    fits[name.len()]
 }
 
 /// Every ordered choice of `count` items.

@@ -13,7 +13,7 @@ use crate::{
     Scope, ScopeId, TypeId, Wire,
 };
 use gates::{Choice, Function, PRIMITIVE, Ties, function};
-pub use gates::{Gates, area, arrangements, matches};
+pub use gates::{Gates, area, arrangements};
 
 /// A net or its complement. An inverter is added only where no cell can absorb it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]

@@ -8,7 +8,7 @@ const MAX_INCLUDED_FILES: usize = 4096;
 
 pub(super) type Outcome<'a, T> = Result<T, Problem<'a>>;
 
-/// A diagnostic whose line is not yet worked out, since that costs a pass over the file.
+/// A diagnostic whose file and line are not yet worked out.
 #[derive(Clone, Debug)]
 pub(super) struct Problem<'a> {
     at: &'a str,

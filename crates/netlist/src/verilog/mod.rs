@@ -17,9 +17,8 @@ mod syntax;
 mod tests;
 mod udp;
 mod writer;
-mod yosys;
 
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 
 use self::files::Files;
 pub use self::models::{Models, read_models};
@@ -36,7 +35,7 @@ const RENAMED_ATTRIBUTE: &str = "sensitize_renamed";
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub top: Option<String>,
-    /// Modules to read as black boxes, even if defined or in the library. A final `*` is a wildcard.
+    /// Modules to read as black boxes, even if defined or in the library. `*` and `?` are wildcards.
     pub black_boxes: Vec<String>,
     /// Makes an unknown module a black box instead of an error.
     pub allow_unknown: bool,
@@ -46,12 +45,8 @@ pub struct Options {
 
 impl Options {
     fn is_black_box(&self, name: &str) -> bool {
-        self.black_boxes.iter().any(|pattern| matches(pattern, name))
+        self.black_boxes.iter().any(|pattern| Wildcards::new(pattern).matches(name))
     }
-}
-
-fn matches(pattern: &str, name: &str) -> bool {
-    pattern.strip_suffix('*').map_or(pattern == name, |start| name.starts_with(start))
 }
 
 #[derive(Clone, Debug)]

@@ -52,6 +52,19 @@ impl Module<'_> {
                 _ => true,
             })
     }
+
+    /// Layout tools repeat the empty modules of their cells.
+    pub fn is_same_stub(&self, other: &Self) -> bool {
+        fn shape<'a>(module: &Module<'a>) -> impl PartialEq + use<'a> {
+            let bounds =
+                |it: &Declaration<'a>| it.bounds.as_ref().map(|it| [it[0].text, it[1].text]);
+            let declarations =
+                module.declarations.iter().map(|it| (it.name, it.direction, bounds(it)));
+            (Vec::from_iter(module.header.iter().map(|it| it.name)), Vec::from_iter(declarations))
+        }
+        [self, other].iter().all(|it| it.is_stub() && it.parameters.is_empty())
+            && shape(self) == shape(other)
+    }
 }
 
 /// `[left:right]`.

@@ -16,9 +16,9 @@ use std::collections::BTreeSet;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
-use sensitize_netlist::edit::{self, matches};
+use sensitize_netlist::edit;
 use sensitize_netlist::{CellId, Library, Name, Netlist, Origin, Role, ScopeId};
-use sensitize_text::{Diagnostic, Result, counted, listed};
+use sensitize_text::{Diagnostic, Result, Wildcards, counted, listed};
 
 use crate::rules::circuit::Circuit;
 use crate::rules::scan_cell::can_scan;
@@ -123,7 +123,8 @@ impl Inserted {
             warn(message, "they are written as plain Verilog, which synthesis must map");
         }
         for pattern in &options.dont_use {
-            if !library.cells().iter().any(|kind| matches(pattern, &kind.name)) {
+            let wildcards = Wildcards::new(pattern);
+            if !library.cells().iter().any(|kind| wildcards.matches(&kind.name)) {
                 warn(format!("no library cell matches `{pattern}`"), "`*` and `?` are wildcards");
             }
         }
@@ -449,15 +450,15 @@ impl Job<'_> {
 fn under(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
     let mut is_under = vec![false; netlist.cells.len()];
     for pattern in patterns {
-        let mut scopes: Vec<bool> = Vec::new();
+        let (wildcards, mut scopes) = (Wildcards::new(pattern), Vec::<bool>::new());
         for scope in &netlist.scopes {
             scopes.push(scope.parent.is_some_and(|parent| {
-                scopes[parent.index()] || matches(pattern, &netlist.path(parent, &scope.name))
+                scopes[parent.index()] || wildcards.matches(&netlist.path(parent, &scope.name))
             }));
         }
         let mut is_used = false;
         for (cell, is_under) in netlist.cell_ids().zip(&mut is_under) {
-            if scopes[netlist[cell].scope.index()] || matches(pattern, &netlist.cell_path(cell)) {
+            if scopes[netlist[cell].scope.index()] || wildcards.matches(&netlist.cell_path(cell)) {
                 (*is_under, is_used) = (true, true);
             }
         }

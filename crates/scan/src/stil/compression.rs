@@ -26,7 +26,10 @@ impl Compressed {
     /// Fails with the line of a comment that is damaged.
     pub fn find(text: &str) -> Result<Option<Self>, usize> {
         let mut lines = text.lines().take(MOST_LINES).zip(1..);
-        let found = lines.find_map(|(text, line)| Some((text.trim().strip_prefix(OPENING)?, line)));
+        let is_ours = |text: &str| text.split_whitespace().take(3).eq(OPENING.split(' '));
+        let found = lines
+            .find(|it| is_ours(it.0))
+            .and_then(|(text, line)| Some((text.trim().split_once(':')?.1, line)));
         found.map(|(text, line)| Self::read(text, line).ok_or(line)).transpose()
     }
 

@@ -126,8 +126,6 @@ impl Bench<'_> {
 
     fn constants(&self, out: &mut dyn Write) -> io::Result<()> {
         let access = self.access;
-        writeln!(out, "  // The time that the design gets to settle after each change.")?;
-        writeln!(out, "  parameter STEP = 10000;")?;
         for (name, value) in [
             ("PATTERNS", self.patterns.len()),
             ("CHAIN_TESTS", self.chain_tests()),
@@ -163,6 +161,9 @@ impl Bench<'_> {
         ] {
             writeln!(out, "  localparam [PORTS-1:0] {name} = {};", number(&bits))?;
         }
+        // The last has no range, since Icarus 11 hands that on to each `specparam` of the cells.
+        writeln!(out, "  // The time that the design gets to settle after each change.")?;
+        writeln!(out, "  parameter STEP = 10000;")?;
         Ok(())
     }
 

@@ -25,9 +25,8 @@ use sensitize_board::circuit::Description;
 use sensitize_board::simulated::{self, Fault};
 use sensitize_board::{Circuit, Facts, Plan, kicad};
 use sensitize_jtag::{bsdl, cable, svf};
-use sensitize_text::{Diagnostic, Output, Result, Source};
+use sensitize_text::{Diagnostic, Output, Result, Source, write_json};
 
-use crate::graded::write_json;
 pub use options::{BoardOptions, Method, RunOptions, Wiring};
 pub use summary::{
     BoardFinding, BoardSummary, Closest, Covered, Misreading, NetCoverage, PinCoverage,

@@ -61,7 +61,7 @@ pub struct BoardOptions {
     /// How the nets get their codes.
     pub method: Method,
     /// The bits of a searched or random code, if not the fewest.
-    pub length: Option<usize>,
+    pub code_bits: Option<usize>,
     /// For the search and for the virtual board. Diagnosis does not depend on it.
     pub wiring: Wiring,
     /// The chance of a short between the two nearest nets.
@@ -83,7 +83,7 @@ impl Default for BoardOptions {
             netlist: None,
             facts: None,
             method: Method::default(),
-            length: None,
+            code_bits: None,
             wiring: Wiring::default(),
             short_chance: nearest,
             decay,
@@ -122,7 +122,7 @@ impl BoardOptions {
             Wiring::And => vectors::Wiring::And,
             Wiring::Or => vectors::Wiring::Or,
         };
-        Choice { method, wiring, length: self.length, seed: self.seed }
+        Choice { method, wiring, length: self.code_bits, seed: self.seed }
     }
 }
 

@@ -13,8 +13,6 @@ use super::{BoardOptions, Method, Wiring};
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct BoardSummary {
-    /// The version of this layout.
-    pub format: u32,
     /// The file's name.
     pub board: String,
     /// The reference of each TAP, from TDI to TDO.
@@ -24,7 +22,7 @@ pub struct BoardSummary {
     /// What that assumed.
     pub wiring: Wiring,
     /// The bits of a code.
-    pub length: usize,
+    pub code_bits: usize,
     /// With those for further drivers and for pull resistors.
     pub vectors: usize,
     /// The chance that the codes alone, as in the SVF file, would misname a board's short.
@@ -158,12 +156,11 @@ impl BoardSummary {
             }
         };
         Self {
-            format: 1,
             board: file.file_name().unwrap_or_default().to_string_lossy().into(),
             chain: circuit.chain.iter().map(|it| board.parts[it.part].reference.clone()).collect(),
             method: options.method,
             wiring: options.wiring,
-            length: plan.length(),
+            code_bits: plan.length(),
             vectors: plan.vector_count(),
             misreading: Misreading {
                 misjudged_pair: cost.misjudged_pair,

@@ -50,7 +50,7 @@ pub struct Check {
     pub clock_gates: usize,
     /// Tap, fill, decap and antenna cells.
     pub physical_cells: usize,
-    /// The sum over those `cells` whose library gives an area, in its units.
+    /// That of the `cells` in the library's units, if it gives each an area.
     pub area: Option<f64>,
     /// The most cells on a path between ports, flip-flops and latches.
     pub logic_depth: usize,
@@ -205,9 +205,7 @@ pub fn check(design: &Design, options: &CheckOptions) -> crate::Result<Check> {
         latches: total(&counts, CellType::latches),
         clock_gates: with_role(Role::ClockGate),
         physical_cells: with_role(Role::Physical),
-        area: real()
-            .filter_map(|&(kind, count)| Some(kind.area? * count as f64))
-            .reduce(|a, b| a + b),
+        area: netlist.area(),
         logic_depth: logic_depth(netlist, wiring, &order),
         paths,
         cell_types: by_name(real().copied()),

@@ -79,6 +79,12 @@ fn run<'d>(
         job.notes
             .push("These patterns were not checked for bus contention, which reads as X.".into());
     }
+    if file.is_some() && job.list.classes.iter().all(|class| !class.status.is_detected()) {
+        job.notes.push(
+            "Nothing is detected. An output is compared only where the file does not expect X."
+                .into(),
+        );
+    }
     Ok(job.finish(patterns))
 }
 

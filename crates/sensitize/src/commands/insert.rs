@@ -251,6 +251,14 @@ impl Insertion {
             .map_err(Diagnostic)
     }
 
+    /// A warning for each test in `folder` that [`Self::write`] does not replace, and that could
+    /// pass for one of this netlist.
+    pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<Diagnostic> {
+        let names = ["patterns.txt", "patterns.stil", "patterns.svf", "testbench.v", "report.html"];
+        let is_unwritten = |name: &&&str| self.self_test_files.iter().all(|it| it.0 != **name);
+        crate::leftovers::find(folder.as_ref(), names.iter().filter(is_unwritten))
+    }
+
     pub(crate) fn add_self_test(&self, output: &mut Output, folder: &Path) -> Result<()> {
         rendered::add_to(output, folder, &self.self_test_files)
     }

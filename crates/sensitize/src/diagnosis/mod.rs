@@ -9,13 +9,12 @@ use std::path::{Path, PathBuf};
 
 use sensitize_diagnose::{Extent, Log, Test};
 use sensitize_scan::stil::{self, Stil};
-use sensitize_scan::{Access, Pattern, Tester, pattern_file};
+use sensitize_scan::{Access, Pattern};
 use sensitize_sim::FaultKind;
-use sensitize_text::{Diagnostic, Result, Source, counted};
+use sensitize_text::{Diagnostic, Result, Source, write_json};
 pub use summary::{DiagnosisSummary, Split, Suspect, SuspectedFault};
 
-use crate::chains::{PatternInput, Request};
-use crate::graded::write_json;
+use crate::recorded::Recorded;
 use crate::view::View;
 use crate::{Design, ScanAccess, Simd};
 
@@ -78,54 +77,6 @@ pub fn diagnose<'d>(
     run(design, patterns.as_ref(), failures.as_ref(), options).map_err(crate::Diagnostic)
 }
 
-/// A design and a file of patterns, for work that goes through scan chains, real or assumed.
-pub(crate) fn view_of<'d>(
-    design: &'d Design,
-    input: &PatternInput,
-    (scan, holds): (&ScanAccess, &[(String, bool)]),
-) -> Result<(View<'d>, Vec<PathBuf>)> {
-    let request = Request {
-        scan,
-        holds,
-        protocol: None,
-        patterns: Some(input),
-        kind: FaultKind::Stuck,
-        is_timed: true,
-    };
-    if request.no_scan()?.is_some() {
-        return Err(Diagnostic::new(
-            "this needs patterns for scan, and these are for a test without",
-        )
-        .in_file(input.source.name()));
-    }
-    Ok((View::new(design, &request)?, request.files()))
-}
-
-/// The patterns with what they expect, and the design's responses. They must agree.
-pub(crate) fn read_patterns(
-    tester: &Tester<'_>,
-    input: &PatternInput,
-    warnings: &mut Vec<Diagnostic>,
-) -> Result<[Vec<Pattern>; 2]> {
-    let access = tester.access;
-    let file = input.read(access, warnings)?;
-    let responses = tester.respond(&file.patterns);
-    let patterns = file.completed(access, &responses);
-    let [expected, actual] =
-        [&patterns, &responses].map(|it| pattern_file::result_table(access, it));
-    let wrong = expected.contradictions(&actual);
-    if let Some(&(pattern, column)) = wrong.first() {
-        let (count, name) =
-            (counted(wrong.len(), "expected value"), &pattern_file::result_names(access)[column]);
-        let message =
-            format!("the design contradicts {count}, first `{name}` in pattern {pattern}");
-        return Err(Diagnostic::new(message)
-            .in_file(input.source.name())
-            .with_help("give the sound netlist that the patterns were made for"));
-    }
-    Ok([patterns, responses])
-}
-
 /// The cycles of a file of text are those of the STIL that would be written for it.
 fn as_stil(design: &Design, access: &Access, patterns: &[Pattern]) -> Result<Stil> {
     let (mut text, is_at_speed) = (Vec::new(), patterns.iter().any(|it| it.cycles.len() > 1));
@@ -144,38 +95,34 @@ fn run<'d>(
     failures: &Path,
     options: &DiagnoseOptions,
 ) -> Result<Diagnosis<'d>> {
-    let (simd, input, source) =
-        (options.simd.resolve()?, PatternInput::open(patterns)?, Source::open(failures)?);
-    let (view, mut inputs) = view_of(design, &input, (&options.scan, &options.holds))?;
-    inputs.push(failures.to_owned());
-    let scanned = view.scanned.as_ref().expect("a timed view has an order of cells");
-    let (parts, access, mut warnings) =
-        (scanned.parts(&view, &[]), &scanned.access, view.warnings());
-    let testers = [FaultKind::Stuck, FaultKind::Transition]
-        .map(|kind| Tester::new(&parts, access, kind, simd));
-    let [patterns, responses] = read_patterns(&testers[0], &input, &mut warnings)?;
-    let test = Test { testers: testers.each_ref(), patterns: &patterns, responses: &responses };
-    let locate = |asked: &[(u64, usize)]| match &input.stil {
-        Some(stil) => stil.locate(access, asked),
-        None => as_stil(design, access, &patterns)?.locate(access, asked),
+    let recorded = Recorded::open(design, patterns, &options.scan, &options.holds)?;
+    let (input, source) = (&recorded.input, Source::open(failures)?);
+    let work = |test: &Test<'_>| {
+        let access = test.testers[0].access;
+        let locate = |asked: &[(u64, usize)]| match &input.stil {
+            Some(stil) => stil.locate(access, asked),
+            None => as_stil(design, access, test.patterns)?.locate(access, asked),
+        };
+        let mut log = Log::read(&source, (access, &test.expected()), options.by_cycle, &locate)?;
+        if options.truncated && log.extent == Extent::All {
+            log.extent = Extent::Truncated;
+        }
+        let found = test.diagnose(&log, options.suspects);
+        let mut summary = DiagnosisSummary::new(&recorded.view, test.patterns.len(), &log, &found);
+        let mut splitting = Vec::new();
+        if options.split {
+            let split;
+            (splitting, split) = split::patterns(design, input, test, &found, options)?;
+            summary.notes.push(split.note());
+            summary.split = Some(split);
+        }
+        Ok((found, summary, splitting, log.warnings))
     };
-    let mut log = Log::read(&source, (access, &test.expected()), options.by_cycle, &locate)?;
-    if options.truncated && log.extent == Extent::All {
-        log.extent = Extent::Truncated;
-    }
-    let found = test.diagnose(&log, options.suspects);
-    let mut summary = DiagnosisSummary::new(&view, patterns.len(), &log, &found);
-    let mut splitting = Vec::new();
-    if options.split {
-        let split;
-        (splitting, split) = split::patterns(design, &input, &test, &found, options)?;
-        summary.notes.push(split.note());
-        summary.split = Some(split);
-    }
-    let warnings = warnings.into_iter().chain(log.warnings).map(crate::Diagnostic).collect();
-    drop(testers);
-    drop(parts);
-    Ok(Diagnosis { view, found, summary, splitting, inputs, warnings })
+    let ((found, summary, splitting, doubts), warnings) =
+        recorded.with_test(options.simd.resolve()?, work)?;
+    let warnings = warnings.into_iter().chain(doubts).map(crate::Diagnostic).collect();
+    let inputs = [recorded.files, vec![failures.to_owned()]].concat();
+    Ok(Diagnosis { view: recorded.view, found, summary, splitting, inputs, warnings })
 }
 
 impl Diagnosis<'_> {

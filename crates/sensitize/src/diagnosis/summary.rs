@@ -20,7 +20,7 @@ pub struct DiagnosisSummary {
     /// Those in the log.
     pub failures: usize,
     /// The best suspects for the defects give just these failures, each by a rule.
-    pub is_explained: bool,
+    pub fully_explained: bool,
     /// The failures that those suspects do not give.
     pub missed: usize,
     /// The failures that they give, and the part did not.
@@ -159,7 +159,7 @@ impl DiagnosisSummary {
             faults: it.causes.iter().map(|cause| SuspectedFault::new(view, cause)).collect(),
         });
         let has_no_rule = found.best().any(|it| it.causes[0].kind == Kind::Open);
-        let is_explained = found.is_exact() && !has_no_rule && !log.failures.is_empty();
+        let fully_explained = found.is_exact() && !has_no_rule && !log.failures.is_empty();
         let (missed, mispredicted) = (found.fit.missed, found.fit.mispredicted);
         let verdict = match found.best().count() {
             _ if log.failures.is_empty() => "The log has no failure.".into(),
@@ -196,7 +196,7 @@ impl DiagnosisSummary {
             patterns,
             failing_patterns: log.failures.chunk_by(|a, b| a.pattern == b.pattern).count(),
             failures: log.failures.len(),
-            is_explained,
+            fully_explained,
             missed,
             mispredicted,
             suspects: suspects.collect(),

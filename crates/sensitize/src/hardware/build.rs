@@ -94,7 +94,7 @@ pub(super) fn build(
 ) -> Result<(Built, Parameters)> {
     match block {
         Block::Lfsr(register, options) => plain(register, options, bench, warnings),
-        Block::Misr(register, inputs) => {
+        Block::Misr { register, inputs } => {
             let lfsr = lfsr_of(register, USUAL_DEGREE, warnings)?;
             let inputs = within(inputs.unwrap_or(lfsr.modulus.degree), MOST_PORT_BITS, "inputs")?;
             let sums = summands(entries(lfsr.modulus.degree, inputs));
@@ -138,7 +138,7 @@ pub(super) fn build(
             };
             Ok((Weighted::new(lfsr, state, controls)?.block(bench), parameters))
         }
-        Block::Rsic(register, inputs, length, options) => {
+        Block::Rsic { register, inputs, length, options } => {
             let (generator, parameters) =
                 rsic((register, options), *inputs, *length, bench.seed, warnings)?;
             Ok((generator.block(bench), parameters))

@@ -21,7 +21,7 @@ use std::path::{Path, PathBuf};
 use sensitize_blocks::Size;
 use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
-use sensitize_text::{Diagnostic, Output, Result, listed};
+use sensitize_text::{Diagnostic, Output, Result, listed, write_json};
 use serde::Serialize;
 
 pub(crate) use build::{counter_modulus, exhaustive, modulus, rsic};
@@ -34,7 +34,6 @@ pub use options::{
 pub use parameters::Parameters;
 
 use crate::design::load_library;
-use crate::graded::write_json;
 use crate::rendered::{self, Files};
 
 /// What [`generate`] made.
@@ -42,7 +41,7 @@ use crate::rendered::{self, Files};
 #[non_exhaustive]
 pub struct HardwareSummary {
     /// The top module.
-    pub module: String,
+    pub design: String,
     /// Its ports, like `out[7:0]`.
     pub ports: Vec<String>,
     /// Its flip-flops.
@@ -82,11 +81,9 @@ pub fn generate(block: &Block, options: &HardwareOptions) -> crate::Result<Hardw
 pub fn generate_device(device: &Device, options: &HardwareOptions) -> crate::Result<Hardware> {
     let (library, warnings, inputs) = load_library(&options.libraries)?;
     let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
-    let mut parameters = Parameters::default();
-    let (editor, size, files) = device.build(name, &library, options, &mut parameters)?;
-    let mut hardware = Hardware::of_netlist(editor, size, parameters);
+    let mut hardware = device.build(name, &library, options)?;
     hardware.warnings.splice(..0, warnings.into_iter().map(crate::Diagnostic));
-    Ok(Hardware { inputs, files, ..hardware })
+    Ok(Hardware { inputs, ..hardware })
 }
 
 fn checked_name<'a>(name: &'a str, library: &Library) -> Result<&'a str> {
@@ -125,6 +122,11 @@ impl Hardware {
         Self { block: Some(block), ..Self::of_netlist(editor, size, parameters) }
     }
 
+    /// With a bench among its files.
+    pub(crate) fn with_files(editor: Editor<'_>, size: Size, files: Files) -> Self {
+        Self { files, ..Self::of_netlist(editor, size, Parameters::default()) }
+    }
+
     fn of_netlist(editor: Editor<'_>, size: Size, parameters: Parameters) -> Self {
         let unmapped = (!editor.unmapped.is_empty()).then(|| {
             Diagnostic::new(format!(
@@ -139,7 +141,7 @@ impl Hardware {
             wire => wire.name.to_string(),
         };
         let summary = HardwareSummary {
-            module: netlist.name().into(),
+            design: netlist.name().into(),
             ports: netlist[ScopeId::TOP].ports.iter().map(port).collect(),
             flip_flops: size.flip_flops,
             gate_equivalents: size.gate_equivalents(),

@@ -11,8 +11,13 @@ use crate::poly::{Feedback, Polynomial, State};
 pub enum Block {
     /// A linear feedback shift register.
     Lfsr(Register, LfsrOptions),
-    /// A signature register, with so many inputs or one for each stage.
-    Misr(Register, Option<usize>),
+    /// A signature register.
+    Misr {
+        /// Its LFSR.
+        register: Register,
+        /// The bits of data. The default is one for each stage.
+        inputs: Option<usize>,
+    },
     /// A register that also shifts, generates patterns and takes signatures.
     Bilbo(Register),
     /// A cyclic redundancy check.
@@ -20,9 +25,17 @@ pub enum Block {
     /// A generator with a programmable share of ones. It has an output for each weight, which that
     /// has after a reset.
     Weighted(Register, Vec<f64>),
-    /// A generator of so many outputs, of which one changes at random in each clock, for a test of
-    /// so many vectors.
-    Rsic(Register, usize, u64, RsicOptions),
+    /// A generator that changes one input at random in each clock.
+    Rsic {
+        /// Its LFSR.
+        register: Register,
+        /// The inputs of the circuit under test.
+        inputs: usize,
+        /// The vectors of the test.
+        length: u64,
+        /// How it chooses an input.
+        options: RsicOptions,
+    },
     /// A generator that gives each cone all its values.
     Exhaustive(Cones, ExhaustiveOptions),
     /// A programmable counter, as wide as its register.
@@ -33,11 +46,11 @@ impl Block {
     pub(crate) fn name(&self) -> &'static str {
         match self {
             Self::Lfsr(..) => "lfsr",
-            Self::Misr(..) => "misr",
+            Self::Misr { .. } => "misr",
             Self::Bilbo(..) => "bilbo",
             Self::Crc(..) => "crc",
             Self::Weighted(..) => "weighted",
-            Self::Rsic(..) => "rsic",
+            Self::Rsic { .. } => "rsic",
             Self::Exhaustive(..) => "exhaustive",
             Self::Counter(..) => "counter",
         }

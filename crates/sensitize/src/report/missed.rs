@@ -8,6 +8,9 @@ use serde::Serialize;
 use super::{Entry, Ledger};
 use crate::printable;
 
+/// Of each class, so that the page of a million cells still opens at once.
+pub const MOST_ROWS: usize = 25_000;
+
 /// The most urgent first.
 const REASONS: [(Status, &str, &str); 6] = [
     (Status::Undetected, "Undetected", "No pattern shows it, and nothing proves that none can"),
@@ -40,14 +43,17 @@ pub fn reasons(list: &FaultList) -> [Reason; 6] {
     })
 }
 
-/// `{kinds, files, rows}`, with a row `[reason, kind, site, net, file, line, rtl]` for each fault. It
+/// `{kinds, files, rows}`, with a row `[reason, kind, site, net, file, line, rtl]` for each one listed. It
 /// holds no `<`, so nothing in it can end its `<script>`.
 pub fn json(ledger: &dyn Ledger) -> io::Result<String> {
     let list = ledger.list();
+    let mut counts = [0; REASONS.len()];
     let mut missed: Vec<_> = (list.faults.iter())
         .filter_map(|&(fault, class)| {
             let status = list.class(class).status;
-            Some((REASONS.iter().position(|reason| reason.0 == status)?, fault))
+            let reason = REASONS.iter().position(|reason| reason.0 == status)?;
+            counts[reason] += 1;
+            (counts[reason] <= MOST_ROWS).then_some((reason, fault))
         })
         .collect();
     missed.sort_by_key(|&(reason, _)| reason);

@@ -4,15 +4,13 @@ use std::path::{Path, PathBuf};
 
 use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
 use sensitize_diagnose::{Kind, Test};
-use sensitize_scan::{Pattern, Tester};
+use sensitize_scan::Pattern;
 use sensitize_sim::{FaultKind, FaultList, PinFault};
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, Result, write_json};
 use serde::Serialize;
 
 use super::Method;
-use crate::chains::PatternInput;
-use crate::diagnosis::{read_patterns, view_of};
-use crate::graded::write_json;
+use crate::recorded::Recorded;
 use crate::view::View;
 use crate::{Design, FaultModel, ScanAccess, Simd, TestOptions, job};
 
@@ -127,28 +125,41 @@ fn complete(test: &Test<'_>, fresh: &FaultList, whole: &FaultList, kept: &mut Ve
 }
 
 fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Result<Dictionary<'d>> {
-    let (kind, cause): (_, fn(bool) -> Kind) = match options.model {
-        FaultModel::Stuck => (FaultKind::Stuck, Kind::Stuck),
-        FaultModel::Transition => (FaultKind::Transition, Kind::Slow),
+    let kind = match options.model {
+        FaultModel::Stuck => FaultKind::Stuck,
+        FaultModel::Transition => FaultKind::Transition,
         _ => return Err(Diagnostic::new("a dictionary holds stuck-at or transition faults")),
     };
-    let (simd, input) = (options.simd.resolve()?, PatternInput::open(path)?);
-    let (view, inputs) = view_of(design, &input, (&options.scan, &options.holds))?;
-    let scanned = view.scanned.as_ref().expect("a timed view has an order of cells");
-    let (parts, access, mut warnings) =
-        (scanned.parts(&view, &[]), &scanned.access, view.warnings());
-    let testers = [FaultKind::Stuck, FaultKind::Transition]
-        .map(|kind| Tester::new(&parts, access, kind, simd));
-    let [patterns, responses] = read_patterns(&testers[0], &input, &mut warnings)?;
-    let test = Test { testers: testers.each_ref(), patterns: &patterns, responses: &responses };
+    let recorded = Recorded::open(design, path, &options.scan, &options.holds)?;
+    let work = |test: &Test<'_>| {
+        let (faults, columns, summary) = tabulate(&recorded.view, test, kind, options)?;
+        let kept = summary.kept.iter().map(|&it| test.patterns[it].clone()).collect();
+        Ok((faults, columns, summary, kept))
+    };
+    let ((faults, columns, summary, kept), warnings) =
+        recorded.with_test(options.simd.resolve()?, work)?;
+    let (view, inputs, warnings) =
+        (recorded.view, recorded.files, warnings.into_iter().map(Into::into).collect());
+    Ok(Dictionary { view, kind, faults, columns, kept, summary, inputs, warnings })
+}
+
+/// Gives the faults that have a row, and a column for each pattern.
+fn tabulate(
+    view: &View<'_>,
+    test: &Test<'_>,
+    kind: FaultKind,
+    options: &DictionaryOptions,
+) -> Result<(Vec<PinFault>, Vec<Column>, DictionarySummary)> {
+    let cause = if kind == FaultKind::Stuck { Kind::Stuck } else { Kind::Slow };
+    let (patterns, access) = (test.patterns, test.testers[0].access);
     let mut notes = Vec::new();
     let fresh = job::chosen_faults(
-        &view,
+        view,
         &TestOptions { model: options.model, ..TestOptions::default() },
         &mut notes,
     )?;
     let mut whole = fresh.clone();
-    testers[kind as usize].grade(&mut whole, &patterns, &responses);
+    test.testers[kind as usize].grade(&mut whole, patterns, test.responses);
 
     let mut is_left =
         Vec::from_iter(whole.classes.iter().map(|it| it.status == sensitize_sim::Status::Detected));
@@ -164,7 +175,7 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
         return Err(Diagnostic::new(message).with_help("`sensitize diagnose` needs no dictionary"));
     }
     let mut columns = sensitize_diagnose::dictionary(
-        &test,
+        test,
         &Vec::from_iter(faults.iter().map(|it| (it.site as usize, cause(it.stuck)))),
     );
     let has_row = Vec::from_iter(
@@ -187,7 +198,7 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
     let found = rough::reduct(&table, &core, options.method.inner(), None);
     let mut kept = found.columns.clone();
     kept.extend((0..patterns.len()).filter(|&it| access.is_flush(&patterns[it])));
-    complete(&test, &fresh, &whole, &mut kept);
+    complete(test, &fresh, &whole, &mut kept);
     let extra = kept.len() - found.columns.len();
     let extra = (extra > 0).then(|| {
         format!(
@@ -195,7 +206,7 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
         )
     });
     let summary = DictionarySummary {
-        design: design.name().to_owned(),
+        design: view.design.name().to_owned(),
         patterns: patterns.len(),
         detected: whole.classes.iter().filter(|it| it.status.is_detected()).count(),
         faults: faults.len(),
@@ -210,20 +221,7 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
             .collect(),
         kept,
     };
-    let kept = summary.kept.iter().map(|&it| patterns[it].clone()).collect();
-    drop(testers);
-    drop(parts);
-    let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
-    Ok(Dictionary {
-        view,
-        kind,
-        faults,
-        columns: table.conditions,
-        kept,
-        summary,
-        inputs,
-        warnings,
-    })
+    Ok((faults, table.conditions, summary))
 }
 
 impl Dictionary<'_> {

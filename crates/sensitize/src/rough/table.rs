@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 use sensitize_diagnose::rough::spreadsheet::{self, Field, Sheet};
 use sensitize_diagnose::rough::{self, Rules, Table};
-use sensitize_text::{Diagnostic, Output, Result, Source, counted};
+use sensitize_text::{Diagnostic, Output, Result, Source, counted, write_json};
 use serde::Serialize;
 
 use super::Method;
-use crate::graded::write_json;
 
 /// How to read and reduce a table.
 #[derive(Clone, Debug, Default)]

@@ -126,7 +126,6 @@ fn run<'d>(design: &'d Design, options: &BistOptions) -> Result<Comparison<'d>> 
             .then(|| "No proofs were tried, so some undetected faults may have no test.".into()),
     );
     let summary = BistSummary {
-        format: 1,
         design: design.name().into(),
         model,
         area: design.netlist.area(),

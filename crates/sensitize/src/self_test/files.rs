@@ -6,11 +6,10 @@ use std::path::{Path, PathBuf};
 use minijinja::context;
 use sensitize_blocks::feeder::Feeder;
 use sensitize_sim::{FaultList, Status};
-use sensitize_text::Result;
+use sensitize_text::{Result, write_json};
 
 use super::plot::Plot;
 use super::{BistSummary, Generator, Outcome};
-use crate::graded::write_json;
 use crate::hardware::Hardware;
 use crate::report::{self, Ledger};
 use crate::{Design, Diagnostic, Graded, printable};

@@ -7,13 +7,12 @@ use sensitize_scan::Tester;
 use sensitize_scan::insert::{Inserted, Isolated, Options, isolate};
 use sensitize_sim::model::Site;
 use sensitize_sim::{FaultKind, PinFault, Status};
-use sensitize_text::{Diagnostic, Result, counted, listed};
+use sensitize_text::{Diagnostic, Result, counted, listed, write_json};
 
 use super::compare::prove;
 use super::files::resistant;
 use super::outcome::parameters;
 use super::{Aliasing, Outcome, SelfTest, SelfTestOptions};
-use crate::graded::write_json;
 use crate::job::{Job, Stored};
 use crate::poly::{State, polynomial};
 use crate::rendered::{Files, in_memory};

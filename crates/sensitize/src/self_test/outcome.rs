@@ -2,7 +2,7 @@
 
 use sensitize_blocks::Size;
 use sensitize_blocks::feeder::Feeder;
-use sensitize_gf2::{Feedback, Lfsr};
+use sensitize_gf2::Lfsr;
 use sensitize_sim::FaultList;
 use serde::Serialize;
 
@@ -81,8 +81,6 @@ pub struct Skipped {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct BistSummary {
-    /// The version of this layout.
-    pub format: u32,
     /// The top module.
     pub design: String,
     /// The kind of fault.
@@ -161,7 +159,7 @@ impl Outcome {
 }
 
 pub(super) fn parameters(feeder: &Feeder) -> Parameters {
-    let lfsr = Lfsr { modulus: feeder.modulus, feedback: Feedback::Internal };
+    let lfsr = Lfsr::internal(feeder.modulus);
     let [weight_sets, seeds] =
         [feeder.weights.len(), feeder.seeds.len()].map(|it| (it > 0).then_some(it));
     Parameters { weight_sets, seeds, ..Parameters::of_register(lfsr, feeder.state) }

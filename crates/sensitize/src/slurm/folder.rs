@@ -105,10 +105,7 @@ impl Folder {
     }
 
     pub fn merged(&self) -> Result<Merged> {
-        let source = Source::open(&self.output.join("summary.json"))?;
-        let summary = serde_json::from_str(source.text()).map_err(|error| {
-            source.error_on_line(error.line().max(1), format!("the summary is damaged: {error}"))
-        })?;
+        let summary = Source::open(&self.output.join("summary.json"))?.json()?;
         let page = Source::open(&self.stem(Part::Merge).with_extension("out"))?.text().into();
         Ok(Merged { summary, page })
     }

@@ -1,27 +1,24 @@
 //! A TAP with no design, and the PLD.
 
 use sensitize_blocks::pld::{MOST_PINS, Pld};
-use sensitize_blocks::{Size, tap};
+use sensitize_blocks::tap;
 use sensitize_jtag::bsdl::{self, Part};
 use sensitize_jtag::testbench::Bench;
-use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Netlist};
 use sensitize_text::{Diagnostic, Result};
 
 use super::TapOptions;
-use crate::hardware::HardwareOptions;
+use crate::hardware::{Hardware, HardwareOptions};
 use crate::rendered::{Files, in_memory};
 
 const MOST_TAP_PINS: usize = 4096;
 
-type Built<'a> = (Editor<'a>, Size, Files);
-
-pub fn tap<'a>(
+pub fn tap(
     pins: [usize; 3],
     tap: &TapOptions,
-    (name, library): (&str, &'a Library),
+    (name, library): (&str, &Library),
     options: &HardwareOptions,
-) -> Result<Built<'a>> {
+) -> Result<Hardware> {
     if !(1..=MOST_TAP_PINS).contains(&pins.into_iter().fold(0, usize::saturating_add)) {
         return Err(Diagnostic::new(format!("a TAP takes 1 to {MOST_TAP_PINS} pins")));
     }
@@ -31,21 +28,21 @@ pub fn tap<'a>(
     let bench =
         Bench::of_description(&editor.netlist, (&part, &names), &wrapped.pins, options.seed);
     let files = files(&editor.netlist, &part, ("testbench.v", &bench))?;
-    Ok((editor, wrapped.size, files))
+    Ok(Hardware::with_files(editor, wrapped.size, files))
 }
 
-pub fn pld<'a>(
+pub fn pld(
     pins: usize,
-    (name, library): (&str, &'a Library),
+    (name, library): (&str, &Library),
     options: &HardwareOptions,
-) -> Result<Built<'a>> {
+) -> Result<Hardware> {
     if !(2..=MOST_PINS).contains(&pins) {
         return Err(Diagnostic::new(format!("a PLD has 2 to {MOST_PINS} pins")));
     }
     let (editor, size) = Pld { pins }.netlist(name, library, &options.dont_use);
     let bench = Bench::of_pld(&editor.netlist, Pld { pins }, options.seed)?;
     let files = files(&editor.netlist, &bsdl::of_pld(name, Pld { pins }), ("testbench.v", &bench))?;
-    Ok((editor, size, files))
+    Ok(Hardware::with_files(editor, size, files))
 }
 
 pub(super) fn files(

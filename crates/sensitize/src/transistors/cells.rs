@@ -30,8 +30,6 @@ pub struct CellsOptions {
 #[derive(Clone, Debug, Default, PartialEq, Serialize)]
 #[non_exhaustive]
 pub struct CellsSummary {
-    /// The version of this layout.
-    pub format: u32,
     /// How many cells have a table.
     pub characterised: usize,
     /// The cells that have none.
@@ -140,8 +138,10 @@ fn characterise(files: &[PathBuf], options: &CellsOptions) -> Result<Cells> {
     inputs.extend(deck.files().into_iter().map(PathBuf::from));
 
     let mut warnings = [deck.warnings.clone(), deck.idle_options(&spice), found.warnings].concat();
-    let mut summary = CellsSummary { format: 1, ..CellsSummary::default() };
-    summary.cells = found.cells.iter().map(describe).collect();
+    let mut summary = CellsSummary {
+        cells: found.cells.iter().map(describe).collect(),
+        ..CellsSummary::default()
+    };
     summary.notes.push(supplies_note(&found.supplies));
     let verdicts = found.cells.iter().filter_map(|cell| cell.matches_library);
     summary.compared = verdicts.clone().count();

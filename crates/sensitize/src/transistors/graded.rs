@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use sensitize_sim::model::as_word;
 use sensitize_sim::{FaultList, Patterns, PinFault, Status};
 use sensitize_switch::{Defect, Terminal, Transistor};
-use sensitize_text::{Diagnostic, Output, Result};
+use sensitize_text::{Output, Result, write_header, write_json};
 
 use super::{Circuit, vectors};
 use crate::Summary;
@@ -39,19 +39,16 @@ impl Graded<'_> {
     }
 
     /// Writes `summary.json`, `faults.txt`, `redundant.txt`, `report.html` and, unless the vectors
-    /// were random, `patterns.txt`. They appear together, and never replace an input. Gives a
-    /// warning for each file in the folder that is from another run and could pass for one of these.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Vec<crate::Diagnostic>> {
-        let folder = folder.as_ref();
-        self.write_files(folder).map_err(crate::Diagnostic)?;
-        let unwritten =
-            ["patterns.txt", "patterns.stil", "testbench.v"].map(|name| folder.join(name));
-        let leftovers =
-            unwritten.into_iter().skip(self.sequence.iter().len()).filter(|it| it.is_file());
-        let warning = Diagnostic::new("this file is not from this run, which writes none");
-        Ok(leftovers
-            .map(|path| crate::Diagnostic(warning.clone().in_file(path.display())))
-            .collect())
+    /// were random, `patterns.txt`. They appear together, and never replace an input.
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+        self.write_files(folder.as_ref()).map_err(crate::Diagnostic)
+    }
+
+    /// A warning for each file in `folder` that [`Self::write`] does not replace, and that could
+    /// pass for one of its own.
+    pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<crate::Diagnostic> {
+        let names = ["patterns.txt", "patterns.stil", "testbench.v"];
+        crate::leftovers::find(folder.as_ref(), &names[self.sequence.iter().len()..])
     }
 
     fn write_files(&self, folder: &Path) -> Result<()> {
@@ -72,9 +69,7 @@ impl Graded<'_> {
             let warnings = of_gates.chain(&circuit.warnings).chain(&self.warnings);
             report::write(out, &self.summary, self, warnings, [&[], &[]])
         })?;
-        output.write(&folder.join("summary.json"), |out| {
-            writeln!(out, "{}", serde_json::to_string_pretty(&self.summary)?)
-        })?;
+        output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;
         output.commit()
     }
 
@@ -83,7 +78,7 @@ impl Graded<'_> {
         out: &mut dyn Write,
         is_wanted: impl Fn(Status) -> bool,
     ) -> io::Result<()> {
-        out.write_all(b"# sensitize faults, format 1\n")?;
+        write_header(out, "faults")?;
         let mut order: Vec<_> =
             self.list.faults.iter().map(|&(fault, class)| (class, fault)).collect();
         order.sort_unstable();

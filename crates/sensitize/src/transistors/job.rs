@@ -297,7 +297,6 @@ impl<'c> Job<'c> {
         notes.extend(sample.map(|sample| sample.note(faults.total)));
         let summary = Summary {
             compression: None,
-            format: 1,
             design: self.circuit.name().into(),
             model: FaultModel::Switch,
             patterns,
@@ -307,7 +306,7 @@ impl<'c> Job<'c> {
             test_coverage: faults.test_coverage(),
             fault_coverage: faults.fault_coverage(),
             scan,
-            chains: Vec::new(),
+            chain_lengths: Vec::new(),
             unknown_state: Vec::new(),
             sample,
             paths: None,

@@ -7,7 +7,7 @@ use sensitize_netlist::Name;
 use sensitize_sim::defects::table::DefectKind;
 use sensitize_sim::model::as_word;
 use sensitize_switch::{Defect, Network};
-use sensitize_text::{Diagnostic, Result, Source, matches_wildcards};
+use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 
 pub(super) struct DefectNames<'a> {
     defects: &'a [Defect],
@@ -64,11 +64,9 @@ impl<'a> DefectNames<'a> {
         let mut found: Vec<_> = match self.places.get(place) {
             Some(found) => found.clone(),
             None => {
-                let lower = place.to_lowercase();
-                let fitting = self
-                    .places
-                    .iter()
-                    .filter(|(name, _)| matches_wildcards(&lower, &name.to_lowercase()));
+                let pattern = Wildcards::new(&place.to_lowercase());
+                let fitting =
+                    self.places.iter().filter(|(name, _)| pattern.matches(&name.to_lowercase()));
                 fitting.flat_map(|it| it.1).copied().collect()
             }
         };

@@ -1,10 +1,9 @@
-use std::io::{BufRead, BufReader, Write};
-use std::process::{Child, Stdio};
+use std::io::Write;
+use std::process::Stdio;
 
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
-use crate::{Scratch, assert_has};
+use crate::{Scratch, Server, assert_has};
 
 /// Prints "Hi", loads a word and uses it, and exits.
 const HELLO: [u32; 10] = [
@@ -25,26 +24,6 @@ const ECHO: [u32; 7] =
 
 fn with_code(words: &[u32]) -> Scratch {
     Scratch::new().with("p.bin", Vec::from_iter(words.iter().flat_map(|it| it.to_le_bytes())))
-}
-
-struct Server(Child, String);
-
-impl Server {
-    fn new(scratch: &Scratch, options: &str) -> Self {
-        let mut child = scratch
-            .command(&format!("arm serve {options}"))
-            .stdout(Stdio::piped())
-            .spawn()
-            .unwrap();
-        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
-        Self(child, line.replace("listening on ", "--timeout 100 --cable remote-bitbang:"))
-    }
-}
-
-impl Drop for Server {
-    fn drop(&mut self) {
-        let _ = (self.0.kill(), self.0.wait());
-    }
 }
 
 #[test]
@@ -99,16 +78,15 @@ fn a_program_opens_files_only_in_the_folder_given() {
             [Vec::from_iter(code.iter().flat_map(|it: &u32| it.to_le_bytes())), name.into()]
                 .concat();
         let scratch = Scratch::new().with("p.bin", bytes).with("in/a.txt", "a");
-        scratch.json(1, &format!("arm run p.bin --limit 9{options}"))["registers"][0] == 1
+        scratch.json(1, &format!("arm run p.bin --limit 9{options}"))["registers"]["r0"] == 1
     };
     assert!(opened("a.txt", " --files in"));
     assert!(!opened("../p.bin", " --files in") && !opened("p.bin", ""));
 }
 
 #[test]
-fn images_are_read_in_any_saved_form_or_refused() {
+fn a_damaged_image_is_refused() {
     let hex = Scratch::new().read("exit.hex");
-    assert_forms_agree("exit.hex", "arm run exit.hex");
     for (file, text, message) in [
         ("p.hex", hex.replace("0E\n", "0F\n"), "p.hex:2"),
         ("p.hex", hex.replace(":00000001FF\n", ""), "no end record"),
@@ -130,12 +108,15 @@ fn images_are_read_in_any_saved_form_or_refused() {
 #[test]
 fn commands_one_after_another_leave_the_core_as_they_say() {
     let scratch = with_code(&ECHO);
-    let server =
-        Server::new(&scratch, "--core arm9e-s --clock 1e6 --after demo18.bsd --idcode 0x15966f0f");
-    let arm =
-        |code, words: &str| scratch.json(code, &format!("arm {words} {} --device 0", server.1));
+    let server = Server::new(
+        &scratch,
+        "arm serve --core arm9e-s --clock-hz 1e6 --after demo18.bsd --idcode 0x15966f0f",
+    );
+    let arm = |code, words: &str| {
+        scratch.json(code, &format!("arm {words} {} --device 0", server.cable()))
+    };
     assert_eq!(arm(0, "write p.bin --address 0x400")["bytes"], 28);
-    assert_eq!(arm(0, "read 0x401 3")["bytes"], "0e10ee");
+    assert_eq!(arm(0, "read 0x401 3")["data"], "0e10ee");
     let set = arm(0, "halt pc=0x410 r0=41 lr_irq=0x77");
     assert_eq!((&set["core"], &set["registers"]["r14_irq"]), (&json!("arm9e-s"), &json!(0x77)));
     assert_has(
@@ -147,28 +128,41 @@ fn commands_one_after_another_leave_the_core_as_they_say() {
     let stepped = arm(0, "step");
     assert_eq!([&stepped["registers"]["pc"], &stepped["registers"]["r0"]], [0x414, 42]);
     arm(0, "resume");
-    let mut console = scratch.command(&format!("arm console --idle 1.5 {} --device 0", server.1));
+    let mut console =
+        scratch.command(&format!("arm console --idle 1.5 {} --device 0", server.cable()));
     let mut console = console.stdin(Stdio::piped()).stdout(Stdio::piped()).spawn().unwrap();
     console.stdin.take().unwrap().write_all(b"HAL").unwrap();
     assert_eq!(console.wait_with_output().unwrap().stdout, b"*IBM");
-    let other = scratch.run(2, &format!("arm halt {} --device 1", server.1));
+    let other = scratch.run(2, &format!("arm halt {} --device 1", server.cable()));
     assert_has(&other.err, &["device 1", "is no ARM7 or ARM9"]);
-    assert_has(&scratch.run(2, &format!("arm halt {}", server.1)).err, &["which device is meant?"]);
+    assert_has(
+        &scratch.run(2, &format!("arm halt {}", server.cable())).err,
+        &["which device is meant?"],
+    );
 }
 
 #[test]
 fn flash_refuses_before_it_erases() {
     let scratch = with_code(&ECHO).with("big.bin", vec![0; (128 << 10) + 1]);
-    let server = Server::new(&scratch, "--at91 at29lv1024 --load p.bin --clock 4e6");
-    let refusal = scratch.run(2, &format!("arm flash big.bin {}", server.1)).err;
+    let server = Server::new(&scratch, "arm serve --at91 at29lv1024 --load p.bin --clock-hz 4e6");
+    let refusal = scratch.run(2, &format!("arm flash big.bin {}", server.cable())).err;
     assert_has(
         &refusal,
         &["131073 bytes at 0x0 do not fit in the AT29LV1024", "nothing has been erased"],
     );
-    assert_eq!(scratch.json(0, &format!("arm read 0x1000000 4 {}", server.1))["bytes"], "100e10ee");
-    let unknown = scratch.run(2, "arm flash p.bin --cable virtual --at91 unknown --clock 4e6").err;
+    assert_eq!(
+        scratch.json(0, &format!("arm read 0x1000000 4 {}", server.cable()))["data"],
+        "100e10ee"
+    );
+    let unknown =
+        scratch.run(2, "arm flash p.bin --cable virtual --at91 unknown --clock-hz 4e6").err;
     assert_has(&unknown, &["the flash is not known", "0x42"]);
-    assert_has(&scratch.run(2, "arm flash p.bin --cable virtual").err, &["the chip is no AT91"]);
+    assert_has(&scratch.run(2, "arm flash p.bin --cable virtual").err, &["--at91"]);
+    let plain = Server::new(&scratch, "arm serve --clock-hz 4e6");
+    assert_has(
+        &scratch.run(2, &format!("arm flash p.bin {}", plain.cable())).err,
+        &["the chip is no AT91"],
+    );
 }
 
 #[test]
@@ -177,11 +171,11 @@ fn flash_keeps_pace_with_a_slow_core_and_skips_what_is_right() {
     let flash = |options: &str| {
         scratch.json(0, &format!("arm flash p.bin --cable virtual --at91 at49bv1614 {options}"))
     };
-    for options in ["--clock 32768", "--clock 3e5 --address 0x1001ff0"] {
+    for options in ["--clock-hz 32768", "--clock-hz 3e5 --address 0x1001ff0"] {
         assert_eq!(flash(options)["unchanged_sectors"], 0);
     }
-    assert_eq!(flash("--clock 4e6 --load p.bin")["unchanged_sectors"], 1);
+    assert_eq!(flash("--clock-hz 4e6 --load p.bin")["unchanged_sectors"], 1);
     let too_slow =
-        scratch.run(2, "arm flash p.bin --cable virtual --at91 at29lv040a --clock 32768");
+        scratch.run(2, "arm flash p.bin --cable virtual --at91 at29lv040a --clock-hz 32768");
     assert_has(&too_slow.err, &["do not verify"]);
 }

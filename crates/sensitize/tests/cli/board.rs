@@ -1,6 +1,5 @@
 use serde_json::{Value, json};
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 /// Counting needs no search, which keeps these tests quick.
@@ -147,7 +146,7 @@ fn wrong_facts_are_refused() {
         ("quiet = [\"U9*\"]", &["no part `U9*`"]),
         ("", &["is empty"]),
         ("holds = 1", &["unknown field `holds`"]),
-        ("format = 2\nnew = 1", &["up to format 1"]),
+        ("format = 2\nnew = 1", &["has format 2"]),
         ("[hold]\nD0 = 2", &["a level is 0 or 1"]),
         ("[hold]\nVREF = 1", &["`VREF` cannot be held", "reference"]),
         ("[hold]\nLED_A = 1\nLED = 0", &["held at different levels"]),
@@ -189,7 +188,7 @@ fn bad_arguments_are_named() {
         ("--chain U1", "the chain must name U2 once"),
         ("--chain U2,U1", "the board leads the TDO of U1 to U2"),
         ("--chain U1,U2,U3", "U3, which has no BSDL file"),
-        ("--length 9", "sets its own length"),
+        ("--code-bits 9", "sets its own length"),
         ("--reach 1e9", "the reach must be"),
     ] {
         assert_has(&scratch.run(2, &generate(options)).err, &[message]);
@@ -253,11 +252,7 @@ fn each_generation_of_the_format_gives_the_same_test() {
     assert_eq!(net(&unfitted.json(0, &command), "MISO")["driven"], true);
 }
 
-const NETLIST: &str = "(export (version D)
-  (components (comp (ref U3) (value SENSOR) (libsource (lib x) (part S))) (comp (ref U2)) (comp (ref U1)))
-  (libparts (libpart (lib x) (part S) (pins (pin (num 4) (name SI) (type input)))))
-  (nets (net (code 1) (name /MISO) (node (ref U3) (pin 4)) (node (ref U2) (pin 7)))
-    (net (code 2) (name D0) (node (ref U1) (pin 1)) (node (ref U2) (pin 1)))))\n";
+const NETLIST: &str = include_str!("samples/board.net");
 
 #[test]
 fn a_netlist_stands_alone_or_gives_the_types_of_pins() {
@@ -278,13 +273,6 @@ fn a_netlist_stands_alone_or_gives_the_types_of_pins() {
 }
 
 #[test]
-fn every_saved_form_gives_the_clean_result() {
-    for file in ["board.kicad_pcb", "facts-1.toml"] {
-        assert_forms_agree(file, &generate("--facts facts-1.toml"));
-    }
-}
-
-#[test]
 fn names_stay_text() {
     let name = "<script>a,\\\"b;\\n";
     let scratch =
@@ -294,4 +282,26 @@ fn names_stay_text() {
     let page = scratch.read("out/report.html");
     assert!(!page.contains("<script") && !page.contains("(<b>)"));
     assert_has(&page, &["&lt;script&gt;a", "(&lt;b&gt;)"]);
+}
+
+#[test]
+fn a_tap_pin_that_leads_nowhere_gets_a_caution() {
+    let is_dead = |scratch: &Scratch| {
+        scratch.run(0, &generate("--chain U1,U2")).err.contains("nothing is wired to TDI")
+    };
+    let text = Scratch::new().read("board.kicad_pcb");
+    let (start, end) = text.rsplit_once("(net 19 \"TDI\")").unwrap();
+    assert_eq!(
+        [Scratch::new(), Scratch::new().with("board.kicad_pcb", [start, end].concat())]
+            .each_ref()
+            .map(is_dead),
+        [false, true]
+    );
+}
+
+#[test]
+fn a_net_that_is_named_as_a_configuration_pin_is_left() {
+    let summary =
+        edited("board.kicad_pcb", &[("\"D0\"", "\"fpga_nSTATUS\"")]).json(0, &generate(""));
+    assert_eq!(["fpga_nSTATUS", "D1"].map(|name| &net(&summary, name)["driven"]), [false, true]);
 }

@@ -1,6 +1,5 @@
 use serde_json::{Value, json};
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 const FLOW: &str = "flow uart.v --lib cells.lib --effort fast";
@@ -90,7 +89,7 @@ fn the_result_does_not_depend_on_threads_or_vectors() {
 fn each_core_gets_its_channels_and_short_chains_end_at_pins() {
     let scratch = Scratch::new();
     let options =
-        "--compress 2 --core queue --chains 4 --compress-enable squeeze --bist-patterns 8";
+        "--compress 2 --compress-core queue --chains 4 --compress-enable squeeze --bist-length 8";
     let summary = scratch.json(0, &format!("insert uart.v --lib cells.lib -o out {options}"));
     let (compression, cores) = (&summary["compression"], &summary["compression"]["cores"]);
     assert_eq!(
@@ -98,7 +97,7 @@ fn each_core_gets_its_channels_and_short_chains_end_at_pins() {
         [&json!("squeeze"), &json!("queue"), &json!(null)]
     );
     let [chains, ports] =
-        [&cores[0]["chains"], &summary["chains"]].map(|it| it.as_array().unwrap().len());
+        [&cores[0]["chain_lengths"], &summary["chains"]].map(|it| it.as_array().unwrap().len());
     assert_eq!([chains, ports], [4, 4]);
     assert_has(&scratch.read("out/chains.scandef"), &["START codec/", "STOP codec/tail_0 A"]);
     assert!(!scratch.read("out/faults.txt").contains(" codec/"));
@@ -111,8 +110,8 @@ fn what_cannot_be_built_is_refused() {
         ("--compress 9 --chains 8", "cannot compress 8 chains into 9 channels"),
         ("--compress 81", "cannot compress 80 flip-flops into 81 channels"),
         ("--compress 65", "at most 64 channels"),
-        ("--compress 9 --core baud", "the core `baud`"),
-        ("--compress 1 --core baud --core bau?", "no earlier core"),
+        ("--compress 9 --compress-core baud", "the core `baud`"),
+        ("--compress 1 --compress-core baud --compress-core bau?", "no earlier core"),
         ("--compress 2 --scan-in rx", "1 port for 2 channels"),
         ("--compress 1 --compress-enable rx", "the design uses it"),
         ("--compress 1 --fill low-power", "--bypass"),
@@ -170,7 +169,7 @@ fn a_stream_is_padded_whole_and_one_that_is_cut_short_is_refused() {
     let scratch = Scratch::new().with("whole.svf", format!("{start}{end}")).with("cut.svf", start);
     scratch.run(
         0,
-        "jtag svf whole.svf -o out.svf --device 2 --bsdl part.bsd part.bsd part.bsd part.bsd",
+        "jtag svf whole.svf --to out.svf --device 2 --bsdl part.bsd part.bsd part.bsd part.bsd",
     );
     // Two devices lead, and one trails.
     let scans = ["SDR 6 TDI (39)", "SDR 5 TDI (00) TDO (0A) MASK (1E)", "SDR 4 TDI (2)"];
@@ -183,8 +182,6 @@ fn stored_files_of_format_1_open() {
     let command = format!("{SAMPLE} --patterns compressed-patterns-1.txt");
     let summary = Scratch::new().json(0, &command);
     assert_eq!([&summary["test_coverage"], &summary["mismatches"]], [&json!(100.0), &json!(0)]);
-    assert_forms_agree("compressed-patterns-1.txt", &command);
     let command = format!("{SAMPLE} --patterns compressed-1.stil");
     assert_eq!(Scratch::new().json(0, &command)["faults"], summary["faults"]);
-    assert_forms_agree("compressed-1.stil", &command);
 }

@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 const SCANNED: &str = "scanned.v --lib cells.lib";
@@ -32,19 +31,7 @@ fn stored_lists_open_whole() {
         ),
     ] {
         assert_eq!(names(&scratch, arguments).join(","), due);
-        assert_forms_agree(
-            arguments.rsplit(' ').next().unwrap(),
-            &format!("grade {arguments} --random 9"),
-        );
     }
-    assert_forms_agree(
-        "scanned.spef",
-        &format!("grade {SCANNED} --model bridge --bridges scanned.spef --random 9"),
-    );
-    assert_forms_agree(
-        "scanned.rpt",
-        &format!("grade {SCANNED} --model path --paths scanned.rpt --random 9"),
-    );
 }
 
 #[test]

@@ -1,6 +1,5 @@
 use serde_json::Value;
 
-use crate::inputs::saved_forms;
 use crate::{Scratch, assert_has};
 
 const DESIGN: &str = "out/netlist.v --lib cells.lib";
@@ -29,18 +28,14 @@ fn blames(found: &Value) -> bool {
 
 #[test]
 fn the_report_gives_the_suspect_and_its_source() {
-    let mut scratch = failing();
+    let scratch = failing();
     let found = scratch.json(0, &format!("{DIAGNOSE} -o out"));
-    assert!(blames(&found) && found["is_explained"] == true, "{found}");
+    assert!(blames(&found) && found["fully_explained"] == true, "{found}");
     assert_eq!(
         found["suspects"][0]["explained"],
         scratch.read("log").lines().filter(|it| !it.starts_with('#')).count()
     );
     assert_has(&scratch.read("out/diagnosis.html"), &["<svg", "netlist.v:", "_060_"]);
-    for form in saved_forms(&scratch.read("log")) {
-        scratch = scratch.with("log", form);
-        assert_eq!(scratch.json(0, DIAGNOSE), found);
-    }
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use crate::inputs::saved_forms;
 use crate::{Scratch, assert_has};
 
 const INVERTERS: &str = "module \\a<b  (input \\x[$exit] , output y, z);
@@ -18,7 +17,7 @@ fn impossible_sizes_are_refused() {
         ("poly encode 16 --width 4", "does not fit in 4 bits"),
         ("poly decode 0 --width 4", "from 1 to 0xf"),
         ("gen firmware --stages 2", "from 3 to 100000 stages"),
-        ("gen firmware --cells 20", "the smallest pipeline takes"),
+        ("gen firmware --logic-cells 20", "the smallest pipeline takes"),
         ("gen firmware --stages 9 --name board", "board.v"),
         ("gen firmware --stages 9 --code hamming --poly 0x13", "no polynomial"),
         ("firmware predict --stages 12 --constant 101", "expected 8 digits"),
@@ -31,21 +30,19 @@ fn impossible_sizes_are_refused() {
 
 #[test]
 fn a_budget_gives_the_longest_pipeline_that_fits() {
-    let made = Scratch::new().json(0, "gen firmware --code crc --bare --cells 779");
+    let made = Scratch::new().json(0, "gen firmware --code crc --bare --logic-cells 779");
     assert_eq!(json!([made["stages"], made["flip_flops"]]), json!([100, 772]));
 }
 
 #[test]
-fn a_log_tells_an_upset_from_a_fault_however_it_is_saved() {
+fn a_log_tells_an_upset_from_a_fault() {
     let arguments = "firmware diagnose log --stages 12 --constant 10011101";
     let told = |log: &[u8]| {
         let event = &Scratch::new().with("log", log).json(1, arguments)["events"][0];
         json!([event["cause"], event["stages"], event["lasting"]])
     };
     let (good, bad) = ("11011\n".repeat(40), "01101\n");
-    for form in saved_forms(&format!("{good}{bad}{good}")) {
-        assert_eq!(told(&form), json!(["input", [6], false]));
-    }
+    assert_eq!(told(format!("{good}{bad}{good}").as_bytes()), json!(["input", [6], false]));
     assert_eq!(told(format!("{good}{}", bad.repeat(9)).as_bytes()), json!(["input", [6], true]));
     let recovering = format!("{good}{}11011\n", bad.repeat(9));
     assert_eq!(told(recovering.as_bytes()), json!(["input", [6], null]));
@@ -60,7 +57,7 @@ fn a_key_comes_back_unless_the_response_is_too_noisy() {
     let scratch = scratch
         .with("noisy", [0x3d; 2838])
         .with("other", Vec::from_iter((0..2838).map(|it| (it * it / 7) as u8)));
-    let key = scratch.json(0, "extractor enrol puf seed -o helper")["key"].clone();
+    let key = scratch.json(0, "extractor enrol puf seed --to helper")["key"].clone();
     assert!(key.is_string());
     assert_eq!(scratch.json(0, "extractor reconstruct noisy helper")["key"], key);
     assert!(scratch.json(1, "extractor reconstruct other helper")["key"].is_null());
@@ -106,7 +103,6 @@ fn without_the_tools_a_layout_is_placed_and_says_what_is_missing() {
         &clean,
         &["- a INV + PLACED", "- A_1 INV + PLACED", "- x__exit_ + NET", "- VSS\n  ( c A )"],
     );
-    saved_forms(&text).into_iter().for_each(|form| assert_eq!(placed(form), clean));
     assert_eq!(placed(text.replace("MACRO", "macro").replace("END", "End").into()), clean);
 }
 
@@ -114,7 +110,7 @@ fn without_the_tools_a_layout_is_placed_and_says_what_is_missing() {
 fn a_lef_that_is_short_of_something_is_refused() {
     let text = Scratch::new().read("cells.lef");
     for (lef, cause) in [
-        (text.replace("INV", "BUF"), "no cell for: INV"),
+        (text.replace("INV", "BUF"), "no cell for: INV\n--> cells.lef"),
         (text.replace("FILL", "../FILL"), "must not be a path"),
         (text.replace(" Y", " Z"), "has no pin `Y`"),
         (text.replace("2 BY", "two BY"), "cells.lef:8"),

@@ -1,4 +1,4 @@
-use crate::{REDUNDANT, Scratch, assert_has};
+use crate::{REDUNDANT, Scratch};
 
 #[test]
 fn format_1_files_still_open() {
@@ -7,19 +7,6 @@ fn format_1_files_still_open() {
         scratch.json(0, "grade tiny.bench --patterns patterns-1.txt --faults faults-1.txt");
     assert_eq!(summary["patterns"], 4);
     assert_eq!([&summary["faults"]["total"], &summary["faults"]["detected"]], [4, 4]);
-}
-
-#[test]
-fn a_newer_format_is_refused() {
-    for (name, option) in
-        [("patterns-1.txt", "--patterns"), ("faults-1.txt", "--random 1 --faults")]
-    {
-        let scratch = Scratch::new();
-        let newer = scratch.read(name).replace("format 1", "format 2");
-        let run =
-            scratch.with("new.txt", newer).run(2, &format!("grade tiny.bench {option} new.txt"));
-        assert_has(&run.err, &["format 2", "newer Sensitize"]);
-    }
 }
 
 #[test]

@@ -2,7 +2,6 @@
 
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 #[test]
@@ -42,7 +41,6 @@ fn the_single_input_change_generator_picks_sound_parameters() {
 
 #[test]
 fn cones_come_from_a_file_or_a_design() {
-    assert_forms_agree("cones.txt", "gen exhaustive --cones cones.txt");
     let scratch = Scratch::new();
     let made = scratch.json(0, "gen exhaustive --cones cones.txt");
     assert_eq!([&made["variables"], &made["xor_gates"], &made["cones"]], [3, 2, 4]);

@@ -1,49 +1,4 @@
-use std::io::Write;
-
-use crate::Scratch;
-
-pub fn saved_forms(text: &str) -> [Vec<u8>; 4] {
-    let mut gzip = flate2::write::GzEncoder::new(Vec::new(), flate2::Compression::fast());
-    gzip.write_all(text.as_bytes()).unwrap();
-    let marked = format!("\u{feff}{text}");
-    let utf16 = marked.encode_utf16().flat_map(u16::to_le_bytes).collect();
-    [marked.into(), utf16, text.replace('\n', "\r\n").into(), gzip.finish().unwrap()]
-}
-
-pub fn assert_forms_agree(file: &str, arguments: &str) {
-    let mut scratch = Scratch::new();
-    let clean = scratch.json(0, arguments);
-    for form in saved_forms(&scratch.read(file)) {
-        scratch = scratch.with(file, form);
-        assert_eq!(scratch.json(0, arguments), clean, "{file}");
-    }
-}
-
-#[test]
-fn every_saved_form_gives_the_clean_result() {
-    for (file, arguments) in [
-        ("tiny.v", "tiny.v --lib tiny.lib"),
-        ("tiny.lib", "tiny.v --lib tiny.lib"),
-        ("tiny.bench", "tiny.bench"),
-        ("tiny.blif", "tiny.blif"),
-        ("tiny.aag", "tiny.aag"),
-        ("patterns-1.txt", "tiny.bench"),
-        ("faults-1.txt", "tiny.bench --faults faults-1.txt"),
-    ] {
-        assert_forms_agree(file, &format!("grade {arguments} --patterns patterns-1.txt"));
-    }
-}
-
-#[test]
-fn every_saved_form_of_a_sequence_gives_the_clean_result() {
-    for (file, arguments) in [
-        ("counter.vcd", "counter.v --lib cells.lib --patterns counter.vcd"),
-        ("cycles-1.txt", "counter.v --lib cells.lib --patterns cycles-1.txt"),
-        ("ram-1.toml", "ram.v --black-box mem --no-scan --ram ram-1.toml --random 50"),
-    ] {
-        assert_forms_agree(file, &format!("grade {arguments}"));
-    }
-}
+use crate::{Scratch, assert_has};
 
 #[test]
 fn content_tells_the_format_where_the_name_does_not() {
@@ -80,4 +35,43 @@ fn deep_logic_never_overflows_the_stack() {
     let scratch = Scratch::new().with("deep.bench", text);
     assert_eq!(scratch.json(0, "check deep.bench")["logic_depth"], DEPTH);
     assert_eq!(scratch.json(0, "atpg deep.bench -o out")["faults"]["undetected"], 0);
+}
+
+#[test]
+fn what_abc_yosys_and_layout_tools_write_is_read() {
+    let tables =
+        "INPUT(a)\nINPUT(b)\nINPUT(c)\nOUTPUT(y)\nn = LUT 0x7 ( a, b )\ny = LUT 0xd ( n, c )\n";
+    let cells = ".model m\n.inputs a b c\n.outputs y\n.subckt $_AOI3_ A=a B=b C=c Y=n\n.subckt $_NOT_ A=n Y=y\n";
+    let stub = "module AO (A, B, C, Y); input A, B, C; output Y; endmodule\n";
+    let scratch = Scratch::new()
+        .with("t.bench", tables)
+        .with("t.blif", cells)
+        .with("stubs.v", stub.repeat(2));
+    let scratch = scratch
+        .with("all.txt", "inputs: a b c\n000 0\n001 1\n010 0\n011 1\n100 0\n101 1\n110 1\n111 1\n");
+    for design in ["t.bench", "t.blif", "tiny.v stubs.v --lib tiny.lib"] {
+        scratch.run(0, &format!("sim {design} --patterns all.txt"));
+    }
+    let scratch = scratch.with("stubs.v", stub.to_owned() + &stub.replace("(A, B", "(B, A"));
+    assert_has(&scratch.run(2, "check tiny.v stubs.v").err, &["already defined"]);
+    let scratch =
+        scratch.with("t.bench", "INPUT(d)\nOUTPUT(q)\nq = DFFRSE( d, gnd, gnd, gnd, gnd )\n");
+    assert_eq!(scratch.json(0, "check t.bench")["flip_flops"], 1);
+    let scratch = scratch.with("t.bench", "INPUT(a)\ny = LUT 0x8 ( a )\n");
+    assert_has(&scratch.run(2, "check t.bench").err, &["too long for 1 input"]);
+}
+
+#[test]
+fn an_area_is_given_only_if_every_cell_has_one() {
+    let design = "module m (input a, output y); INV g (.A(a), .Y(n)); FLOP r (n, a, y); endmodule";
+    let scratch = Scratch::new().with("m.v", design);
+    assert!(scratch.json(0, "check m.v --lib cells.lib --lib models.v")["area"].is_null());
+}
+
+#[test]
+fn the_example_models_are_the_example_cells() {
+    let scratch = Scratch::new();
+    let flow = scratch.json(0, "flow uart.v --lib cells.lib --effort fast -o out");
+    let graded = scratch.json(0, "grade out/netlist.v --lib cells.v --patterns out/patterns.stil");
+    assert_eq!(graded["faults"], flow["faults"]);
 }

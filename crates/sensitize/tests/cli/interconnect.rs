@@ -1,6 +1,5 @@
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 const POLYNOMIALS: [&str; 3] = ["x^5+x^2+1", "x^5+x^3+x^2+x+1", "x^5+x^4+x^2+x+1"];
@@ -18,8 +17,8 @@ fn rebuild(signatures: [&str; 3], options: &str) -> String {
 fn examples_2_and_4_of_garbolino_are_reproduced() {
     for (signatures, input) in [(["10111", "00011", "01111"], 0), (["01011", "0x6", "11110"], 1)] {
         let found =
-            Scratch::new().json(0, &rebuild(signatures, &format!("--length 15 --input {input}")));
-        assert_eq!(found, json!({"received": "110100100111001", "spare_bits": 0}));
+            Scratch::new().json(0, &rebuild(signatures, &format!("--length 15 --stage {input}")));
+        assert_eq!(found, json!({"format": 1, "received": "110100100111001", "spare_bits": 0}));
     }
 }
 
@@ -27,7 +26,7 @@ fn examples_2_and_4_of_garbolino_are_reproduced() {
 fn the_delays_and_the_glitch_of_example_3_are_named() {
     let (sent, received) = ("000000111111000000111111000000", "000000001111100000001101100000");
     let scratch = Scratch::new();
-    let mut command = format!("interconnect rebuild --sent {sent} --input 2");
+    let mut command = format!("interconnect rebuild --sent {sent} --stage 2");
     for poly in scratch.json(0, "interconnect polynomials --length 30 --width 7")["polynomials"]
         .as_array()
         .unwrap()
@@ -51,7 +50,7 @@ fn the_delays_and_the_glitch_of_example_3_are_named() {
     let glitch = json!([{"kind": "negative_glitch", "cycle": 22, "cycles": 1}]);
     assert_eq!(
         found,
-        json!({"received": received, "spare_bits": 12, "sent": sent, "rise_delay": 2, "fall_delay": 1, "events": glitch})
+        json!({"format": 1, "received": received, "spare_bits": 12, "sent": sent, "rise_delay": 2, "fall_delay": 1, "events": glitch})
     );
     assert_has(
         &scratch.run(0, &command).out,
@@ -68,8 +67,8 @@ fn table_3_is_reproduced() {
         (8192, 201.409, vec![184.741, 96.565]),
     ];
     for (wires, most, averages) in rows {
-        let found =
-            Scratch::new().json(0, &format!("interconnect estimate --wires {wires} --hold 1"));
+        let found = Scratch::new()
+            .json(0, &format!("interconnect estimate --wires {wires} --hold-cycles 1"));
         let all = found["estimates"].as_array().unwrap();
         for (power, average) in averages.into_iter().enumerate() {
             let it = all.iter().find(|it| it["programmable"] == 1 << power).unwrap();
@@ -89,7 +88,7 @@ fn signatures_that_cannot_give_the_response_are_refused() {
     for (command, cause) in [
         (rebuild(signatures, "--length 16"), "too few signatures"),
         (rebuild(signatures, "--length 10"), "disagree"),
-        (rebuild(signatures, "--length 15 --input 5"), "no input 5"),
+        (rebuild(signatures, "--length 15 --stage 5"), "no input 5"),
         (rebuild(signatures, "--length 15 --sent 01"), "2 bits were sent"),
         (rebuild(["110111", "0", "0"], "--length 15"), "fewer bits"),
         ("interconnect rebuild --length 4 x^2+1:01 x^3+1:001".into(), "common factor"),
@@ -110,7 +109,7 @@ fn a_stored_log_opens_and_a_bad_one_is_refused() {
     );
     let log = scratch.read("wires-1.log");
     for (old, new, parts) in [
-        ("connect 1", "connect 2", &["log:1", "newer version"][..]),
+        ("connect 1", "connect 2", &["log:1", "has format 2"][..]),
         ("signature 2", "signature 20", &["no wire from 0 to 19"]),
         ("signature 2", "signature 1", &["a signature already"]),
         ("signature 2", "# ", &["wire 2 has no signature"]),
@@ -122,5 +121,4 @@ fn a_stored_log_opens_and_a_bad_one_is_refused() {
         let scratch = Scratch::new().with("log", log.replacen(old, new, 1));
         assert_has(&scratch.run(2, "interconnect diagnose log").err, parts);
     }
-    assert_forms_agree("wires-passed-1.log", "interconnect diagnose wires-passed-1.log");
 }

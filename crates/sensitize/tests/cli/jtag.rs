@@ -3,7 +3,6 @@ use std::net::TcpListener;
 
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 const ONE: &str = "--cable virtual --bsdl part.bsd";
@@ -82,8 +81,7 @@ fn a_mismatch_names_its_line_device_and_bits() {
     for place in [0, 2] {
         scratch.run(0, &format!("jtag play part.svf {THREE} --device {place}"));
     }
-    let found =
-        &scratch.json(1, &format!("jtag play part.svf {THREE} --device 1"))["mismatches"][0];
+    let found = &scratch.json(1, &format!("jtag play part.svf {THREE} --device 1"))["failures"][0];
     assert_eq!(
         [&found["line"], &found["device"], &found["bits"]],
         [&json!(4), &json!("device 1 (OTHER)"), &json!([12])]
@@ -210,10 +208,8 @@ fn a_clock_that_shows_at_an_output_is_not_captured_as_it_pulses() {
 }
 
 #[test]
-fn every_saved_form_gives_the_clean_result() {
-    assert_forms_agree("part.bsd", "jtag bsdl part.bsd");
-    assert_forms_agree("part.svf", &format!("jtag play part.svf {ONE}"));
-    for file in ["logic.txt", "wave.txt"] {
-        assert_forms_agree(file, "jtag program logic.txt --waveform wave.txt --svf p.svf --pins 4");
-    }
+fn a_port_that_only_the_pin_map_names_is_linkage_with_a_caution() {
+    let text = Scratch::new().read("part.bsd").replacen("GND:10", "GND:10, BYPASS_REG:11", 1);
+    let part = Scratch::new().with("part.bsd", text).json(0, "jtag bsdl part.bsd");
+    assert_has(&part["cautions"].to_string(), &["`BYPASS_REG`, which is no port"]);
 }

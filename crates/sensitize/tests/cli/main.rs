@@ -15,10 +15,14 @@ mod inputs;
 mod insert;
 mod interconnect;
 mod jtag;
+mod limits;
+mod manual;
 mod merge;
+mod mishaps;
 mod no_scan;
 mod output;
 mod poly;
+mod readers;
 mod resume;
 mod rough;
 mod scan;
@@ -28,7 +32,9 @@ mod slurm;
 mod transistors;
 
 use std::fs;
+use std::io::{BufRead, BufReader};
 use std::path::{Path, PathBuf};
+use std::process::{Child, Command, Stdio};
 
 use serde_json::Value;
 use tempfile::TempDir;
@@ -47,6 +53,47 @@ struct Run {
     code: i32,
     out: String,
     err: String,
+}
+
+impl Run {
+    /// The code is -1 for a kill.
+    fn of(command: Command) -> Self {
+        let mut command = assert_cmd::Command::from_std(command);
+        let output = command.timeout(std::time::Duration::from_secs(120)).output().unwrap();
+        let [out, err] =
+            [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
+        Self { code: output.status.code().unwrap_or(-1), out, err }
+    }
+}
+
+/// It ends when it is dropped.
+struct Server {
+    child: Child,
+    address: String,
+}
+
+impl Server {
+    fn new(scratch: &Scratch, arguments: &str) -> Self {
+        let mut child = scratch
+            .command(arguments)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()
+            .unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        Self { child, address: line.replace("listening on ", "") }
+    }
+
+    /// The options that lead a command to it.
+    fn cable(&self) -> String {
+        format!("--timeout 100 --cable remote-bitbang:{}", self.address)
+    }
+}
+
+impl Drop for Server {
+    fn drop(&mut self) {
+        let _ = (self.child.kill(), self.child.wait());
+    }
 }
 
 impl Scratch {
@@ -77,8 +124,8 @@ impl Scratch {
         fs::read_to_string(self.path(name)).unwrap()
     }
 
-    fn command(&self, arguments: &str) -> std::process::Command {
-        let mut command = std::process::Command::new(env!("CARGO_BIN_EXE_sensitize"));
+    fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_sensitize"));
         command.current_dir(&self.0).env_remove("SENSITIZE_SIMD").args(arguments.split(' '));
         command
     }
@@ -92,11 +139,19 @@ impl Scratch {
     }
 
     fn attempt(&self, arguments: &str) -> Run {
-        let mut command = assert_cmd::Command::from_std(self.command(arguments));
-        let output = command.timeout(std::time::Duration::from_secs(120)).output().unwrap();
-        let [out, err] =
-            [output.stdout, output.stderr].map(|text| String::from_utf8(text).unwrap());
-        Run { code: output.status.code().unwrap_or(-1), out, err }
+        Run::of(self.command(arguments))
+    }
+
+    /// Runs the binary once the shell has done `setup`.
+    fn after(&self, setup: &str, arguments: &str) -> Run {
+        let mut command = Command::new("sh");
+        command.args([
+            "-c",
+            &format!("{setup}; exec \"$0\" \"$@\""),
+            env!("CARGO_BIN_EXE_sensitize"),
+        ]);
+        command.current_dir(&self.0).args(arguments.split(' '));
+        Run::of(command)
     }
 
     #[track_caller]

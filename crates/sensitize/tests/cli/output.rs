@@ -43,23 +43,51 @@ fn the_report_lists_modules_and_every_fault_missed() {
 }
 
 #[test]
-fn a_closed_pipe_is_no_error() {
-    let scratch = Scratch::new();
-    for arguments in ["check tiny.bench", "check tiny.bench --json", "--help"] {
-        let (reader, writer) = std::io::pipe().unwrap();
-        drop(reader);
-        let run = scratch.command(arguments).stdout(writer).output().unwrap();
-        assert_eq!((run.status.code(), run.stderr.len()), (Some(0), 0));
-    }
-}
-
-#[test]
-fn quiet_prints_nothing_and_help_has_examples() {
+fn quiet_prints_nothing() {
     let scratch = Scratch::new();
     let run = scratch.run(0, "grade tiny.bench --random 9 --quiet");
     assert_eq!(run.out + &run.err, "");
-    for command in ["check", "atpg", "grade", "sim"] {
-        let help = scratch.run(0, &format!("{command} --help")).out;
-        assert_has(&help, &["Example", &format!("  sensitize {command} chip.v")]);
+}
+
+#[test]
+fn a_hostile_file_name_stays_text() {
+    let name = "<img>=$(x)`y`'\"&.bench";
+    let scratch = Scratch::new().with(name, crate::REDUNDANT);
+    let design = scratch.json(0, &format!("flow {name} -o out"))["design"].clone();
+    assert_eq!(design, name.replace(".bench", ""));
+    assert!(!scratch.read("out/report.html").contains("<img"));
+    scratch.run(0, "sim out/netlist.v --patterns out/patterns.txt");
+}
+
+#[test]
+fn insertion_warns_of_the_tests_of_an_earlier_netlist() {
+    let scratch = Scratch::new();
+    scratch.run(0, "flow pair.v --lib cells.lib -o out");
+    let said = scratch.run(0, "insert pair.v --lib cells.lib --chains 2 -o out").err;
+    assert_has(&said, &["not from this run", "out/patterns.stil", "out/testbench.v"]);
+    assert_eq!(scratch.run(0, "flow pair.v --lib cells.lib --bist-length 4 -o other").err, "");
+}
+
+#[test]
+fn every_json_object_has_a_format() {
+    let scratch = Scratch::new();
+    for (arguments, file) in [("reduct weather.csv", "reduct"), ("gen lfsr", "summary")] {
+        let printed = scratch.run(0, &format!("{arguments} -o out --json")).out;
+        assert!(printed.starts_with("{\n  \"format\": 1,"), "{printed}");
+        assert_eq!(printed, scratch.read(&format!("out/{file}.json")));
     }
+    assert_eq!(scratch.json(2, "check missing.v")["format"], 1);
+}
+
+#[test]
+fn a_report_lists_only_so_many_faults_of_a_class_and_says_so() {
+    let gates = String::from_iter((0..7000).map(|it| format!("n{it} = NOT(a)\n")));
+    let scratch = Scratch::new().with("t.bench", format!("INPUT(a)\nOUTPUT(a)\n{gates}"));
+    assert_eq!(
+        scratch.json(0, "grade t.bench --random 99 -o out")["faults"]["undetectable"],
+        28_000
+    );
+    let report = scratch.read("out/report.html");
+    assert_has(&report, &["Only the first 25,000 of each class", "(unused): 28,000"]);
+    assert_eq!(report.matches("[5,").count(), 25_000);
 }

@@ -61,7 +61,8 @@ fn a_register_is_fitted_to_bits_or_states() {
         ("101,001,010,100", "0x5", 4),
         ("011,010,110 --any-order", "0x2", 4),
     ] {
-        let expected = json!({"polynomial": "x^3+x+1", "seed": seed, "length": length});
+        let expected =
+            json!({"format": 1, "polynomial": "x^3+x+1", "state": seed, "length": length});
         assert_eq!(scratch.json(0, &format!("poly fit {sequence}")), expected, "{sequence}");
     }
 }

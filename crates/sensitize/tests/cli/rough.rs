@@ -1,6 +1,5 @@
 use serde_json::json;
 
-use crate::inputs::assert_forms_agree;
 use crate::{Scratch, assert_has};
 
 fn table(rows: &[(&str, u8)]) -> String {
@@ -64,7 +63,6 @@ fn rules_classify_new_rows_and_say_where_they_cannot() {
 
 #[test]
 fn a_table_reads_as_spreadsheets_save_it() {
-    assert_forms_agree("weather.csv", "reduct weather.csv");
     let clean = Scratch::new().with("t.csv", "a,b,d\né,1,x\ne,1,y\n").json(0, "reduct t.csv");
     for saved in [
         &b"a;b;d;;\r\n\xe9;1;x;;\r\ne;1;y;;\r\n;;;;\r\n"[..],

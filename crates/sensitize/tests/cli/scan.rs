@@ -17,7 +17,7 @@ fn edited(from: &str, to: &str) -> Scratch {
 fn every_way_to_name_the_protocol_agrees_with_flow() {
     let scratch = Scratch::new();
     let flow = scratch.json(0, "flow uart.v --lib cells.lib -o out --min-coverage 99.5");
-    assert_eq!((&flow["scan"], &flow["chains"]), (&json!("chains"), &json!([80])));
+    assert_eq!((&flow["scan"], &flow["chain_lengths"]), (&json!("chains"), &json!([80])));
     for protocol in ["", " --protocol out/protocol.toml", " --protocol out/patterns.stil"] {
         let again = scratch.json(0, &format!("atpg {UART} -o again{protocol}"));
         assert_eq!(again["faults"], flow["faults"]);
@@ -82,7 +82,7 @@ fn holding_a_scan_pin_leaves_the_chain_in_use() {
     let scratch = Scratch::new();
     for hold in ["se=0", "se=1", "si=1 --protocol protocol-1.toml"] {
         let made = scratch.json(0, &format!("atpg {SCANNED} -o out --hold {hold}"));
-        assert_eq!(made["chains"], json!([3]), "{hold}");
+        assert_eq!(made["chain_lengths"], json!([3]), "{hold}");
         let graded = scratch.json(0, &format!("grade {SCANNED} --patterns out/patterns.stil"));
         assert_eq!(graded["faults"]["detected"], made["faults"]["detected"], "{hold}");
     }
@@ -116,7 +116,7 @@ fn at_speed_options_need_the_transition_model() {
 fn flow_takes_bench_files_and_designs_with_no_flip_flop() {
     let bench = "INPUT(a)\nOUTPUT(y)\nq = DFF(y)\nr = DFF(n)\nn = NAND(q, a)\ny = XOR(r, a)\n";
     let scratch = Scratch::new().with("seq.bench", bench);
-    assert_eq!(scratch.json(0, "flow seq.bench -o a")["chains"], json!([2]));
+    assert_eq!(scratch.json(0, "flow seq.bench -o a")["chain_lengths"], json!([2]));
     assert_eq!(scratch.json(0, "atpg seq.bench --model transition -o b")["scan"], "assumed");
     assert_eq!(scratch.json(0, "flow tiny.bench -o c --min-coverage 100")["scan"], "none");
     assert!(scratch.path("c/patterns.stil").exists() && scratch.path("c/testbench.v").exists());

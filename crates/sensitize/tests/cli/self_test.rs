@@ -17,7 +17,7 @@ fn of<'a>(compared: &'a Value, name: &str) -> &'a Value {
 #[test]
 fn weights_seeds_and_top_up_patterns_close_the_gap() {
     let scratch = Scratch::new();
-    let compared = scratch.json(0, &format!("bist {UART} --patterns 64 --top-up -o out"));
+    let compared = scratch.json(0, &format!("bist {UART} --length 64 --top-up -o out"));
     let [lfsr, weighted, seeded] = ["lfsr", "weighted", "seeded"].map(|name| of(&compared, name));
     assert!(weighted["test_coverage"].as_f64() > lfsr["test_coverage"].as_f64());
     assert_eq!(seeded["faults"]["undetected"], 0);
@@ -32,15 +32,15 @@ fn weights_seeds_and_top_up_patterns_close_the_gap() {
         scratch.read("out/report.html").matches("<polyline").count(),
         compared["generators"].as_array().unwrap().len()
     );
-    scratch.run(1, &format!("bist {UART} --patterns 2 --generator lfsr --min-coverage 90"));
+    scratch.run(1, &format!("bist {UART} --length 2 --generator lfsr --min-coverage 90"));
 }
 
 #[test]
 fn results_do_not_depend_on_threads_or_vector_width() {
     let scratch = Scratch::new();
     for command in [
-        "bist --patterns 700 --signature-width 4",
-        "insert -o out --bist-patterns 100 --bist-weight-sets 2",
+        "bist --length 700 --signature-width 4",
+        "insert -o out --bist-length 100 --bist-weight-sets 2",
     ] {
         let arguments = format!("{command} {UART}");
         assert_eq!(
@@ -54,7 +54,7 @@ fn results_do_not_depend_on_threads_or_vector_width() {
 fn a_whole_exhaustive_test_leaves_nothing() {
     let compared = Scratch::new().json(0, "bist tiny.bench --generator exhaustive");
     assert_eq!(of(&compared, "exhaustive")["test_coverage"], 100.0);
-    let compared = Scratch::new().json(0, &format!("bist {UART} --max-width 3 --patterns 9"));
+    let compared = Scratch::new().json(0, &format!("bist {UART} --max-width 3 --length 9"));
     assert_has(compared["skipped"][0]["reason"].as_str().unwrap(), &["more than 3 inputs: `"]);
 }
 
@@ -79,7 +79,7 @@ fn an_x_is_refused_masked_or_blocked() {
 #[test]
 fn the_inserted_design_is_scan_tested_too() {
     let scratch = Scratch::new();
-    let inserted = scratch.json(0, &format!("insert {UART} --bist-patterns 16 -o out"));
+    let inserted = scratch.json(0, &format!("insert {UART} --bist-length 16 -o out"));
     let test = &inserted["self_test"];
     assert_eq!(
         [&test["start"], &test["done"], &test["pass"]],
@@ -96,7 +96,7 @@ fn the_inserted_design_is_scan_tested_too() {
     assert!(!scratch.read("out/chains.scandef").contains("FLOATING"));
     let top_up = "atpg out/netlist.v --lib cells.lib --protocol out/protocol.toml --faults out/resistant.txt -o more";
     assert!(scratch.json(0, top_up)["faults"]["detected"].as_u64() > Some(0));
-    let flow = scratch.run(0, &format!("flow {UART} --bist-patterns 16 -o all"));
+    let flow = scratch.run(0, &format!("flow {UART} --bist-length 16 -o all"));
     assert_has(&flow.out, &["Left out: the faults of the self-test's engine"]);
     assert_eq!(scratch.read("all/bist/testbench.v"), scratch.read("out/testbench.v"));
 }
@@ -109,7 +109,7 @@ fn bad_options_have_their_cause() {
         ("insert --bist --seed 0", "the seed is zero"),
         ("bist --poly 0x3f", "not primitive"),
         ("insert --bist-poly x^4+x+1", "too short"),
-        ("bist --patterns 0", "from 1 to"),
+        ("bist --length 0", "from 1 to"),
         ("bist --weight-sets 3", "2, 4, 8 or 16"),
         ("insert --bist-signature-width 1", "from 2 to 128"),
         ("bist --model path --generator seeded", "stuck-at faults only"),

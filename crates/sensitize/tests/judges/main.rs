@@ -2,9 +2,11 @@
 
 mod arm;
 mod board;
+mod browser;
 mod corpus;
 mod defects;
 mod diagnosis;
+mod docs;
 mod generated;
 mod icarus;
 mod insertion;
@@ -43,5 +45,7 @@ fn main() -> std::process::ExitCode {
     models::register(&mut suite);
     transistors::register(&mut suite);
     slurm::register(&mut suite);
+    browser::register(&mut suite);
+    docs::register(&mut suite);
     suite.run()
 }

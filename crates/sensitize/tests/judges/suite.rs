@@ -36,6 +36,7 @@ pub enum Need {
     Unicorn,
     ArmGcc,
     Gdb,
+    Chromium,
     LayoutTools,
     Slurm,
     /// Leave to make a private network.
@@ -76,6 +77,7 @@ impl Need {
                 specs.is_ok_and(|output| output.stdout.starts_with(b"/"))
             }
             Self::Gdb => runs("gdb-multiarch"),
+            Self::Chromium => Command::new("chromium").arg("--version").output().is_ok(),
             Self::LayoutTools => {
                 let path = std::env::var_os("PATH").unwrap_or_default();
                 let is_there = |tool| std::env::split_paths(&path).any(|it| it.join(tool).exists());
@@ -105,6 +107,7 @@ impl Need {
             Self::Unicorn => "unicorn in target/python",
             Self::ArmGcc => "gcc-arm-none-eabi and libnewlib-arm-none-eabi",
             Self::Gdb => "gdb-multiarch",
+            Self::Chromium => "chromium",
             Self::LayoutTools => "qrouter, magic and netgen-lvs",
             Self::Slurm => "slurm-wlm, munge and iproute2",
             Self::Namespaces => "namespaces from unshare",

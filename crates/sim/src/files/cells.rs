@@ -4,9 +4,8 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::Name;
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, write_header};
 
-use super::{check_header, write_header};
 use crate::defects::table::{CellDefect, CellTable, CellTables, Cube, DefectKind, Exposure};
 use crate::model::as_word;
 
@@ -53,7 +52,6 @@ pub fn is_table(source: &Source) -> bool {
 }
 
 pub fn read(source: &Source) -> Result<CellTables> {
-    check_header(source)?;
     let (mut tables, mut open, mut names) = (CellTables::default(), None, FxHashSet::default());
     for (_, line) in source.content_lines() {
         let words: Vec<_> = line.split_whitespace().collect();
@@ -214,7 +212,6 @@ mod tests {
     #[test]
     fn damage_is_refused_with_its_cause() {
         for (old, new, cause) in [
-            ("format 1", "format 2", "has format 2"),
             ("Y 1110", "Y 110", "expected 4 digits"),
             ("11>01:F", "11>0:F", "fits the cell's pins"),
             ("11>01:F", "11>01:FF", "fits the cell's pins"),

@@ -4,12 +4,12 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Name, Netlist};
-use sensitize_text::{Diagnostic, Result, Source, closest, counted};
+use sensitize_text::{
+    Diagnostic, Result, Source, Wildcards, closest, counted, has_wildcards, write_header,
+};
 
 use super::bridges::NetNames;
-use super::faults::matches;
 use super::paths::PathNames;
-use super::{check_header, write_header};
 use crate::FaultList;
 use crate::defects::Defects;
 use crate::defects::bridge::BridgeKind;
@@ -79,7 +79,6 @@ impl<'t> Entry<'t> {
 }
 
 pub(super) fn lines(source: &Source) -> Result<impl Iterator<Item = &str>> {
-    check_header(source)?;
     Ok(source.content_lines().map(|it| it.1).filter(|line| !line.starts_with("//")))
 }
 
@@ -170,8 +169,9 @@ impl<'a> DefectNames<'a> {
         let (name, kind) = (entry.words.join(" "), entry.kind.map(|kind| kinds[kind]));
         let Parts { netlist, sites, .. } = self.parts;
         let names: Vec<(Option<&str>, Name)> = match (&self.spelling, self.defects) {
-            _ if name.contains('*') && !self.by_name.contains_key(name.as_str()) => {
-                let fitting = self.by_name.keys().filter(|known| matches(&name, known));
+            _ if has_wildcards(&name) && !self.by_name.contains_key(name.as_str()) => {
+                let pattern = Wildcards::new(&name);
+                let fitting = self.by_name.keys().filter(|known| pattern.matches(known));
                 let fitting: Vec<_> = fitting.map(|name| (kind, name.clone())).collect();
                 if fitting.is_empty() {
                     return Err(blame(text, format!("no fault's name fits `{name}`")));

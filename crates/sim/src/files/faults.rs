@@ -4,9 +4,8 @@ use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Name, Netlist};
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, Wildcards, has_wildcards, write_header};
 
-use super::{check_header, write_header};
 use crate::{FaultKind, FaultList, Model, Obstacle, PinFault, Status};
 
 /// Writes each class's first fault with its status, and the others under it with `--`.
@@ -42,7 +41,6 @@ impl FaultNames {
 
     /// Reads a fault list. Its classes are ignored, since only simulation earns one.
     pub fn read(&self, source: &Source) -> Result<Vec<PinFault>> {
-        check_header(source)?;
         let mut faults = Vec::new();
         for (_, line) in source.content_lines().filter(|(_, line)| !line.starts_with("//")) {
             faults.extend(self.find(line, &|part, message| source.error_at(part, message))?);
@@ -105,12 +103,14 @@ impl FaultNames {
         };
         let mut sites: Vec<u32> = match self.0.get(name) {
             Some(&site) => vec![site],
-            None if name.contains('*') => self
-                .0
-                .iter()
-                .filter(|(site, _)| matches(name, site))
-                .map(|(_, &site)| site)
-                .collect(),
+            None if has_wildcards(name) => {
+                let pattern = Wildcards::new(name);
+                self.0
+                    .iter()
+                    .filter(|(site, _)| pattern.matches(site))
+                    .map(|(_, &site)| site)
+                    .collect()
+            }
             None => Vec::new(),
         };
         if sites.is_empty() {
@@ -122,14 +122,4 @@ impl FaultNames {
             sites.into_iter().flat_map(|site| [false, true].map(|stuck| PinFault { site, stuck }));
         Ok(both.filter(|fault| stuck.is_none_or(|stuck| stuck == fault.stuck)).collect())
     }
-}
-
-/// Whether `name` fits a pattern with at least one `*`.
-pub(super) fn matches(pattern: &str, name: &str) -> bool {
-    let mut parts = pattern.split('*');
-    let (first, last) = (parts.next().unwrap_or_default(), parts.next_back().unwrap_or_default());
-    let middle = name.strip_prefix(first).and_then(|rest| rest.strip_suffix(last));
-    middle
-        .and_then(|middle| parts.try_fold(middle, |rest, part| Some(rest.split_once(part)?.1)))
-        .is_some()
 }

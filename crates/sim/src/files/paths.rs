@@ -200,7 +200,9 @@ fn reported(source: &Source) -> Result<Vec<Vec<(&str, bool)>>> {
         let words: Vec<_> = line.split_whitespace().collect();
         if starts_with(line, "Startpoint:") {
             open.replace((line, Vec::new())).map_or(Ok(()), |(start, _)| Err(unfinished(start)))?;
-        } else if let Some((start, points)) = open.take_if(|_| line.contains("data arrival time")) {
+        } else if let Some((start, points)) =
+            open.take_if(|_| words.windows(3).any(|it| it == ["data", "arrival", "time"]))
+        {
             paths.push(Some(points).filter(|it| it.len() > 1).ok_or_else(|| unfinished(start))?);
         } else if let (Some((_, points)), Some(at)) =
             (&mut open, words.iter().position(|it| ["^", "v"].contains(it)))

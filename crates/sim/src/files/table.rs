@@ -6,9 +6,7 @@ use std::str::SplitWhitespace;
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Logic, Name};
-use sensitize_text::{Diagnostic, Result, Source, counted, listed};
-
-use super::{check_header, write_header};
+use sensitize_text::{Diagnostic, Result, Source, counted, listed, write_header};
 
 /// The columns that a design has.
 #[derive(Clone, Debug, Default)]
@@ -56,7 +54,6 @@ impl Columns {
         mut other_line: impl FnMut(&'t str, &'t str) -> Result<bool>,
         mut pattern: impl FnMut(&[Entry<'t>], &[Entry<'t>]) -> Result<()>,
     ) -> Result<()> {
-        check_header(source)?;
         let mut reader = Reader {
             source,
             columns: self,

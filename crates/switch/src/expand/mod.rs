@@ -5,14 +5,13 @@ mod logic;
 use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{
-    CellType, Direction, Expr, Logic, Name, Netlist, Origin, Pull, Role, Storage, Supply,
+    CellType, Direction, Expr, Logic, Name, Netlist, Origin, Pull, Role, Sets, Storage, Supply,
 };
 use sensitize_sim::Model;
 use sensitize_sim::defects::table::CellTables;
 use sensitize_sim::model::{Terminal, as_word};
 
 use self::logic::Gates;
-use crate::groups::Groups;
 use crate::network::{FIXED, GROUND, POWER, UNKNOWN};
 use crate::{Channel, Network, Node, library};
 
@@ -141,7 +140,7 @@ pub fn network(netlist: &Netlist, model: &Model, technology: Technology) -> Netw
         Terminal::Port(port) => (column.name.clone(), node(model.sites.ports[port].net)),
         Terminal::Cell(cell, bit) => (column.name.clone(), captured[&(cell, bit)]),
     }));
-    let mut groups = Groups::new(network.nodes.len());
+    let mut groups = Sets::new(network.nodes.len());
     wires.into_iter().for_each(|[one, other]| groups.join(one, other));
     network.merge(&mut groups);
     network

@@ -2,12 +2,11 @@
 
 use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_netlist::{CellType, Name};
+use sensitize_netlist::{CellType, Name, Sets};
 
 use super::devices::Device;
 use super::pins::{self, Port};
 use super::{Deck, Flat, Options, Refusal, key};
-use crate::groups::Groups;
 use crate::network::{FIXED, GROUND, POWER};
 use crate::{Channel, Network, Node, Terminal, Transistor};
 
@@ -21,7 +20,7 @@ struct Flattener<'a> {
     options: &'a Options,
     network: Network,
     /// Nodes that wires join.
-    wires: Groups,
+    wires: Sets<Node>,
     globals: FxHashMap<Name, Node>,
     wells: FxHashSet<Node>,
     supplies: [Vec<Name>; 2],
@@ -38,7 +37,7 @@ impl Deck {
         let top = &self.subcircuits[index];
         let network = Network::new(kind.map_or(&top.name, |kind| &kind.name).clone());
         let (globals, wells, supplies) = Default::default();
-        let wires = Groups::new(FIXED as usize);
+        let wires = Sets::new(FIXED as usize);
         let mut work = Flattener { deck: self, options, network, wires, globals, wells, supplies };
         if self.size(index, 0, &mut FxHashMap::default()) > MOST_ELEMENTS {
             let message = format!("`{}` is too large, or contains itself", top.name);
@@ -186,7 +185,7 @@ impl Flattener<'_> {
 
     fn check_supplies(&mut self, index: usize, ports: &[Port]) -> Result<(), Refusal> {
         let top = &self.deck.subcircuits[index];
-        if self.wires.leader(POWER) == GROUND {
+        if self.wires.first(POWER) == GROUND {
             let message = format!("`{}` joins power to ground", top.name);
             return Err(self.deck.refuse(
                 top.origin,
@@ -215,7 +214,7 @@ impl Flattener<'_> {
     fn merge_wires(&mut self) -> Vec<Node> {
         let Self { network, wires, .. } = self;
         network.transistors.retain(|it| {
-            let [one, other] = it.ends().map(|end| wires.leader(end));
+            let [one, other] = it.ends().map(|end| wires.first(end));
             let is_wire = it.channel == Channel::Resistor && one.min(other) >= FIXED;
             if is_wire {
                 wires.join(one, other);

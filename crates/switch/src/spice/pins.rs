@@ -1,10 +1,9 @@
 //! Which ports are supplies, inputs and outputs.
 
 use rustc_hash::FxHashSet;
-use sensitize_netlist::{CellType, Direction, Name, Supply};
+use sensitize_netlist::{CellType, Direction, Name, Sets, Supply};
 
 use super::{Options, key};
-use crate::groups::Groups;
 use crate::network::{FIXED, GROUND, POWER};
 use crate::{Network, Node, Terminal};
 
@@ -86,7 +85,7 @@ pub(super) fn connect(
     let count = network.nodes.len();
     let (mut is_port, mut is_used) = (vec![false; count], vec![false; count]);
     ports.iter().for_each(|port| is_port[port.node as usize] = port.node >= FIXED);
-    let (mut groups, mut is_on_channel) = (Groups::new(count), vec![false; count]);
+    let (mut groups, mut is_on_channel) = (Sets::new(count), vec![false; count]);
     groups.join(GROUND, POWER);
     for transistor in &network.transistors {
         let ends = transistor.ends();
@@ -98,8 +97,8 @@ pub(super) fn connect(
     }
     let mut is_driven: Vec<_> = (0..count as Node).map(|node| node < FIXED).collect();
     for [one, other] in network.transistors.iter().map(|it| it.ends()) {
-        is_driven[one as usize] |= groups.leader(other) == GROUND;
-        is_driven[other as usize] |= groups.leader(one) == GROUND;
+        is_driven[one as usize] |= groups.first(other) == GROUND;
+        is_driven[other as usize] |= groups.first(one) == GROUND;
     }
     let (mut has_inferred, mut doubtful) = (false, None);
     for port in ports {

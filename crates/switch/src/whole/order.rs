@@ -2,11 +2,12 @@
 
 use rustc_hash::FxHashMap;
 
+use sensitize_netlist::Sets;
+
 use super::stage::{Behaviour, Stage, Timed};
 use crate::Node;
 use crate::block::{Block, Scratch};
 use crate::circuit::{Change, Circuit, Size};
-use crate::groups::Groups;
 use crate::network::{FIXED, GROUND};
 
 pub(super) const NO_STAGE: u32 = u32::MAX;
@@ -25,14 +26,14 @@ impl Stages {
     /// A stage is an island of nodes that channels and shorts join, or a loop of such islands.
     pub fn new(circuit: &Circuit, changes: &[Change]) -> Self {
         let count = circuit.sizes.len();
-        let mut groups = Groups::new(count);
+        let mut groups = Sets::new(count);
         circuit.islands.iter().zip(0..).for_each(|(&island, node)| groups.join(island, node));
         for change in changes {
             if let Change::Join([one @ (FIXED..), other]) = *change {
                 groups.join(one, other);
             }
         }
-        let islands: Vec<_> = (0..count as Node).map(|node| groups.leader(node)).collect();
+        let islands: Vec<_> = (0..count as Node).map(|node| groups.first(node)).collect();
         let home = |end: Option<Node>| end.map_or(GROUND, |end| islands[end as usize]) as usize;
         let inner = FIXED..(count - circuit.stimuli.len()) as Node;
         let (mut members, mut sources) = (vec![Vec::new(); count], vec![Vec::new(); count]);

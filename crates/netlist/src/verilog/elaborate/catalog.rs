@@ -2,7 +2,7 @@
 
 use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_text::listed;
+use sensitize_text::{Wildcards, listed};
 
 use super::Elaborator;
 use super::body::{Body, Parameters};
@@ -11,7 +11,8 @@ use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::number::Number;
 use crate::verilog::power::supply_named;
 use crate::verilog::syntax::Module;
-use crate::verilog::{CELL_ATTRIBUTE, Options, matches, yosys};
+use crate::verilog::{CELL_ATTRIBUTE, Options};
+use crate::yosys;
 use crate::{CellType, Direction, Library, Name, Pin, Role, TypeId};
 
 /// A module, and the values given to its parameters by their positions.
@@ -43,7 +44,8 @@ impl<'a> Catalog<'a> {
         let mut catalog = Self { modules, library, options, by_name, meanings, compiled };
         for (index, module) in modules.iter().enumerate() {
             let name = module.name;
-            if let Some(first) = catalog.by_name.insert(name, index) {
+            let first = *catalog.by_name.entry(name).or_insert(index);
+            if first != index && !modules[first].is_same_stub(module) {
                 let line = modules[first].origin.line;
                 let file = if modules[first].origin.file == module.origin.file {
                     ""
@@ -70,7 +72,9 @@ impl<'a> Catalog<'a> {
     pub fn top(&self) -> Outcome<'a, usize> {
         let modules = self.modules;
         let names = |indices: &[usize]| listed(indices.iter().map(|&index| modules[index].name));
-        let all: Vec<_> = (0..modules.len()).filter(|&it| !modules[it].is_primitive).collect();
+        let all: Vec<_> = (0..modules.len())
+            .filter(|&it| !modules[it].is_primitive && self.by_name[modules[it].name] == it)
+            .collect();
         if all.is_empty() {
             return Err(Problem::new("", "there is no module to read"));
         }
@@ -230,7 +234,8 @@ impl<'a> Elaborator<'a> {
             }
         }
         for pattern in &self.catalog.options.black_boxes {
-            if !self.catalog.meanings.keys().any(|name| matches(pattern, name)) {
+            let wildcards = Wildcards::new(pattern);
+            if !self.catalog.meanings.keys().any(|name| wildcards.matches(name)) {
                 self.warn(Problem::new(
                     "",
                     format!("the black box `{pattern}` matches no instance"),

@@ -30,7 +30,6 @@ use crate::{CellType, Library, Netlist, TypeId};
 
 /// Bits handled while compiling, which a few bytes of replication or instance array can inflate.
 const MAX_WORK: usize = 200_000_000;
-/// Each costs a pass over its file.
 const MAX_WARNINGS: usize = 50;
 
 struct Elaborator<'a> {

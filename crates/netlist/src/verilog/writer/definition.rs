@@ -6,7 +6,7 @@ use compact_str::format_compact;
 use rustc_hash::FxHashMap;
 
 use super::names::{Names, identifier};
-use crate::verilog::yosys;
+use crate::yosys;
 use crate::{CellType, Direction, Expr, Logic, Name, Pull, Range, Role, Storage, Trigger};
 
 pub(super) enum Form {

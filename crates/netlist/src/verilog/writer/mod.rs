@@ -21,7 +21,8 @@ use self::names::Names;
 pub(super) use self::names::original_name;
 pub use self::names::{identifier, instance_path};
 use self::survey::Survey;
-use super::{CELL_ATTRIBUTE, yosys};
+use super::CELL_ATTRIBUTE;
+use crate::yosys;
 use crate::{Name, Netlist, ScopeId};
 
 /// Writes every module of the design, the top last. Library cells and black boxes are not defined.

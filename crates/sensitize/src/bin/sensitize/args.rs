@@ -50,7 +50,7 @@ pub struct DesignArgs {
     /// The top module
     #[arg(long, value_name = "NAME")]
     pub top: Option<String>,
-    /// Read a module as a black box; a final * is a wildcard (repeatable)
+    /// Read a module as a black box; * and ? are wildcards (repeatable)
     #[arg(long, value_name = "MODULE")]
     black_box: Vec<String>,
     /// Define a Verilog macro (repeatable)

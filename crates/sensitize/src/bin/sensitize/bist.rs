@@ -35,7 +35,7 @@ pub struct Args {
     generator: Vec<Generator>,
     /// The length of the test
     #[arg(long, value_name = "N", default_value_t = BistOptions::default().patterns)]
-    patterns: usize,
+    length: usize,
     /// The scan chains to assume; with 0, each clock is a pattern [default: as insert makes]
     #[arg(long, value_name = "N")]
     chains: Option<usize>,
@@ -89,7 +89,7 @@ pub struct SelfTestArgs {
     bist: bool,
     /// Its random patterns [default: 4096]
     #[arg(long, value_name = "N")]
-    bist_patterns: Option<usize>,
+    bist_length: Option<usize>,
     /// Its generator [default: lfsr]
     #[arg(long, value_name = "KIND", value_parser = one_of(&GENERATORS[..3]))]
     bist_generator: Option<Generator>,
@@ -113,11 +113,11 @@ impl SelfTestArgs {
             .or(self.bist_weight_sets.map(|_| Generator::Weighted))
             .or(self.bist_seeds.map(|_| Generator::Seeded));
         let is_sized =
-            self.bist_patterns.or(self.bist_signature_width).is_some() || self.bist_poly.is_some();
+            self.bist_length.or(self.bist_signature_width).is_some() || self.bist_poly.is_some();
         let mut options =
             (self.bist || is_sized || generator.is_some()).then(SelfTestOptions::default)?;
         options.generator = generator.unwrap_or_default();
-        options.patterns = self.bist_patterns.unwrap_or(options.patterns);
+        options.patterns = self.bist_length.unwrap_or(options.patterns);
         let sizing = &mut options.sizing;
         sizing.register.polynomial.clone_from(&self.bist_poly);
         sizing.signature_width = self.bist_signature_width.unwrap_or(sizing.signature_width);
@@ -135,7 +135,7 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.test = args.choice.options(global, terminal);
     (options.test.model, options.test.defects.longest) = (args.model, args.longest);
     (options.generators, options.patterns, options.chains) =
-        (args.generator, args.patterns, args.chains);
+        (args.generator, args.length, args.chains);
     (options.mask_unknown, options.top_up) = (args.mask_unknown, args.top_up);
     (options.prove, options.measure_aliasing) = (!args.no_prove, !args.no_aliasing);
     (options.rsic, options.exhaustive) = (args.rsic.options(), args.exhaustive.options());
@@ -214,7 +214,7 @@ fn describe(page: &mut Page, compared: &Comparison) {
 
 pub fn describe_inserted(page: &mut Page, test: &SelfTest) {
     let outcome = &test.outcome;
-    page.paragraph("Self-test of");
+    page.paragraph("Self-test:");
     graded::figures(page, &outcome.tests);
     page.paragraph(format!(
         "Hold {} at 1 for {} of {}. Then {} is 1, and so is {} if the signature is {}.",

@@ -104,8 +104,8 @@ struct BoardArgs {
     ]))]
     method: Method,
     /// The bits of a searched or random code [default: the fewest]
-    #[arg(long, help_heading = "Vectors", value_name = "BITS")]
-    length: Option<usize>,
+    #[arg(long, help_heading = "Vectors", value_name = "N")]
+    code_bits: Option<usize>,
     /// What a short does, for the search and the virtual board
     #[arg(long, help_heading = "Vectors", default_value = "and",
         value_parser = one_of(&[("and", Wiring::And), ("or", Wiring::Or)]))]
@@ -131,7 +131,8 @@ impl BoardArgs {
         let mut options = BoardOptions::default();
         (options.bsdl, options.chain) = (self.bsdl, self.chain);
         (options.netlist, options.facts) = (self.netlist, self.facts);
-        (options.method, options.length, options.wiring) = (self.method, self.length, self.wiring);
+        (options.method, options.code_bits, options.wiring) =
+            (self.method, self.code_bits, self.wiring);
         (options.short_chance, options.decay) = (self.short_chance, self.decay);
         (options.reach, options.seed) = (self.reach, seed);
         let test = BoardTest::new(self.file, &options)?;
@@ -166,7 +167,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         }
         Command::Serve { server, faults, mut board } => {
             // No vector is needed, so none is searched for.
-            (board.method, board.length) = (Method::Counting, None);
+            (board.method, board.code_bits) = (Method::Counting, None);
             server.serve(board.test(seed, terminal)?.simulated(&faults.inject)?, terminal)
         }
     }
@@ -178,10 +179,10 @@ fn show(summary: &BoardSummary, folder: Option<PathBuf>, terminal: &Terminal) ->
         let (nets, [pins, all]) = (summary.nets.len(), summary.pins_covered());
         page.line(&summary.board);
         page.field("TAPs from TDI", summary.chain.join(", "));
-        page.field("Vectors", summary.vectors + summary.further_vectors.unwrap_or(0));
-        page.field("Shorts", format!("{} of {nets} nets", summary.nets_covered(Covered::Short)));
-        page.field("Stuck", format!("{} of {nets} nets", summary.nets_covered(Covered::Stuck)));
-        page.field("Opens", format!("{pins} of {all} pins"));
+        page.field("vectors", summary.vectors + summary.further_vectors.unwrap_or(0));
+        page.field("shorts", format!("{} of {nets} nets", summary.nets_covered(Covered::Short)));
+        page.field("stuck", format!("{} of {nets} nets", summary.nets_covered(Covered::Stuck)));
+        page.field("opens", format!("{pins} of {all} pins"));
         match &summary.findings {
             None => untested(summary, page),
             Some(none) if none.is_empty() => {
@@ -195,7 +196,8 @@ fn show(summary: &BoardSummary, folder: Option<PathBuf>, terminal: &Terminal) ->
                 }
             }
         }
-        folder.inspect(|it| page.paragraph(format!("See {}", it.join("report.html").display())));
+        folder
+            .inspect(|it| page.paragraph(format!("Report: {}", it.join("report.html").display())));
     })
 }
 

@@ -67,8 +67,9 @@ fn describe(page: &mut Page, check: &Check) {
     };
     page.list("Hardest to control, by SCOAP cost", ALL, &check.hardest_to_control, hard);
     page.list("Hardest to observe, by SCOAP cost", ALL, &check.hardest_to_observe, hard);
+    let unknown = std::collections::BTreeSet::from_iter(&check.unknown_modules);
     page.list("Black boxes", ALL, &check.black_boxes, |name| {
-        let is_unknown = check.unknown_modules.contains(name);
+        let is_unknown = unknown.contains(name);
         format!("{name}{}", if is_unknown { "  unknown: needs --lib or --black-box" } else { "" })
     });
     let finding = |it: &Finding| {
@@ -98,6 +99,10 @@ fn describe(page: &mut Page, check: &Check) {
         counted(check.undriven.len(), "undriven net"),
         if check.is_scan_broken() { ", no scan chain that shifts" } else { "" },
     ));
+    if !unknown.is_empty() {
+        let unknown = counted(unknown.len(), "unknown module");
+        page.line(format!("Not checked: the logic of {unknown}. Their pins' directions, and so any buses, are guesses."));
+    }
 }
 
 /// With `is_ahead`, says which fixes `insert` would make.

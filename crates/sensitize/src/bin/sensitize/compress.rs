@@ -15,7 +15,7 @@ pub struct CompressArgs {
     compress: Option<NonZeroUsize>,
     /// Instances to compress apart, with channels of their own; * and ? are wildcards (repeatable)
     #[arg(long, value_name = "PATTERN", requires = "compress")]
-    core: Vec<String>,
+    compress_core: Vec<String>,
     /// The pin that turns compression on: a new name, or an unused input [default: scan_compress]
     #[arg(long, value_name = "PORT", requires = "compress")]
     compress_enable: Option<String>,
@@ -24,7 +24,8 @@ pub struct CompressArgs {
 impl CompressArgs {
     pub fn options(&self) -> Option<CompressOptions> {
         let mut options = CompressOptions::new(self.compress?.get());
-        (options.cores, options.enable) = (self.core.clone(), self.compress_enable.clone());
+        (options.cores, options.enable) =
+            (self.compress_core.clone(), self.compress_enable.clone());
         Some(options)
     }
 }
@@ -37,8 +38,8 @@ pub fn describe_inserted(page: &mut Page, compressor: &Compressor) {
     );
     page.list(&title, usize::MAX, &compressor.cores, |it| {
         let (channels, chains) =
-            (counted(it.channels, "channel"), counted(it.chains.len(), "chain"));
-        let longest = it.chains.iter().max().unwrap_or(&0);
+            (counted(it.channels, "channel"), counted(it.chain_lengths.len(), "chain"));
+        let longest = it.chain_lengths.iter().max().unwrap_or(&0);
         let core = it.core.as_ref().map(|core| format!(", for {core}")).unwrap_or_default();
         format!(
             "{}  {channels}, {chains} of up to {longest}, about {:.0} gates{core}",

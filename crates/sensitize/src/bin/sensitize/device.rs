@@ -22,6 +22,7 @@ fn modules(text: &str) -> Result<Modules, &'static str> {
 #[derive(clap::Subcommand)]
 pub enum DeviceKind {
     /// A JTAG TAP with boundary cells, and its BSDL file
+    #[command(after_help = "Example:\n  sensitize gen tap --inputs 8 --outputs 8 -o out")]
     Tap {
         /// Its input pins
         #[arg(long, value_name = "N", default_value_t = 4)]
@@ -40,12 +41,14 @@ pub enum DeviceKind {
         no_highz: bool,
     },
     /// A PLD whose pins stay alive while it is programmed
+    #[command(after_help = "Example:\n  sensitize gen pld --pins 8 -o out")]
     Pld {
         /// Its two-way pins
         #[arg(long, value_name = "N", default_value_t = 8)]
         pins: usize,
     },
     /// A co-processor that finds the reduct of a binary decision table
+    #[command(after_help = "Example:\n  sensitize gen coprocessor --objects 64 -o out")]
     Coprocessor {
         /// The most rows of a table
         #[arg(long, value_name = "N", default_value_t = 16)]
@@ -58,6 +61,7 @@ pub enum DeviceKind {
         decision_bits: usize,
     },
     /// A self-test for wires between cores
+    #[command(after_help = "Example:\n  sensitize gen interconnect --wires 64 -o out")]
     Interconnect {
         #[command(flatten)]
         shape: ShapeArgs,
@@ -66,6 +70,7 @@ pub enum DeviceKind {
         programmable: Modules,
     },
     /// A pipeline that fills an FPGA, and tests it
+    #[command(after_help = "Example:\n  sensitize gen firmware --logic-cells 5000 -o out")]
     Firmware {
         #[command(flatten)]
         pipeline: PipelineArgs,
@@ -74,6 +79,7 @@ pub enum DeviceKind {
         bare: bool,
     },
     /// A fuzzy extractor, which makes a key from a PUF's response, with a self-test
+    #[command(after_help = "Example:\n  sensitize gen fuzzy-extractor -o out")]
     FuzzyExtractor(HardwareArgs),
 }
 
@@ -83,11 +89,11 @@ impl DeviceKind {
             Self::Firmware { ref pipeline, bare } => Device::Firmware(pipeline.options(bare)?),
             Self::FuzzyExtractor(ref args) => Device::FuzzyExtractor(args.options()),
             Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
-                Device::Tap([inputs, outputs, inouts], options(idcode, no_highz))
+                Device::Tap { inputs, outputs, inouts, options: options(idcode, no_highz) }
             }
-            Self::Pld { pins } => Device::Pld(pins),
+            Self::Pld { pins } => Device::Pld { pins },
             Self::Coprocessor { objects, attributes, decision_bits } => {
-                Device::Coprocessor([objects, attributes, decision_bits])
+                Device::Coprocessor { objects, attributes, decision_bits }
             }
             Self::Interconnect { ref shape, programmable } => {
                 Device::Interconnect(shape.options(programmable.0))

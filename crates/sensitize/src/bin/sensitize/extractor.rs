@@ -16,7 +16,7 @@ pub struct HardwareArgs {
     #[arg(long, value_name = "N", default_value_t = USUAL_ROUNDS)]
     rounds: usize,
     /// What puts errors into the self-test's loop
-    #[arg(long, default_value = "sisr", value_parser = one_of(&[
+    #[arg(long, alias = "randomizer", default_value = "sisr", value_parser = one_of(&[
         ("none", Randomiser::None),
         ("sisr", Randomiser::Sisr),
         ("misr", Randomiser::Misr),
@@ -43,7 +43,7 @@ impl HardwareArgs {
 /// Compute in software what the hardware of `gen fuzzy-extractor` does
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  sensitize extractor enrol puf.bin random.bin -o helper.bin\n  \
+    after_help = "Example:\n  sensitize extractor enrol puf.bin random.bin --to helper.bin\n  \
     sensitize extractor reconstruct noisy.bin helper.bin"
 )]
 pub struct Args {
@@ -57,16 +57,21 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Command {
     /// Give the key and the helper data
+    #[command(
+        after_help = "Example:\n  sensitize extractor enrol puf.bin random.bin --to helper.bin"
+    )]
+    #[command(alias = "enroll")]
     Enrol {
         /// The PUF's response, as bytes
         response: PathBuf,
         /// The secret seed, as bytes
         secret: PathBuf,
         /// The file for the helper data
-        #[arg(short, long, value_name = "FILE")]
+        #[arg(long = "to", value_name = "FILE")]
         output: PathBuf,
     },
     /// Give the key again
+    #[command(after_help = "Example:\n  sensitize extractor reconstruct noisy.bin helper.bin")]
     Reconstruct {
         /// A later response of the PUF
         response: PathBuf,

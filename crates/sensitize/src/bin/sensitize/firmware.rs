@@ -22,11 +22,11 @@ pub struct PipelineArgs {
     #[arg(long, value_parser = polynomial)]
     poly: Option<Polynomial>,
     /// Its stages
-    #[arg(long, value_name = "N", required_unless_present = "cells")]
+    #[arg(long, value_name = "N", required_unless_present = "logic_cells")]
     stages: Option<usize>,
     /// Or the logic cells that it may fill
     #[arg(long, value_name = "N", conflicts_with = "stages")]
-    cells: Option<usize>,
+    logic_cells: Option<usize>,
 }
 
 impl PipelineArgs {
@@ -41,7 +41,7 @@ impl PipelineArgs {
             }
             (_, given) => given.clone(),
         };
-        (options.stages, options.cells, options.bare) = (self.stages, self.cells, is_bare);
+        (options.stages, options.cells, options.bare) = (self.stages, self.logic_cells, is_bare);
         Ok(options)
     }
 }

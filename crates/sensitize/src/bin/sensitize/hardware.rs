@@ -50,6 +50,7 @@ enum Either {
 #[derive(Subcommand)]
 enum Kind {
     /// A linear feedback shift register
+    #[command(after_help = "Example:\n  sensitize gen lfsr --degree 16 --enable -o out")]
     Lfsr {
         #[command(flatten)]
         register: FormArgs,
@@ -57,6 +58,7 @@ enum Kind {
         lfsr: LfsrArgs,
     },
     /// A multiple-input signature register
+    #[command(after_help = "Example:\n  sensitize gen misr --degree 32 --inputs 48 -o out")]
     Misr {
         #[command(flatten)]
         register: FormArgs,
@@ -65,10 +67,15 @@ enum Kind {
         inputs: Option<usize>,
     },
     /// A register that also shifts, generates patterns and takes signatures
+    #[command(after_help = "Example:\n  sensitize gen bilbo --degree 8 -o out")]
     Bilbo(FormArgs),
     /// A serial or parallel cyclic redundancy check
+    #[command(
+        after_help = "Example:\n  sensitize gen crc --algorithm CRC-32 --data-width 8 -o out"
+    )]
     Crc(CrcArgs),
     /// A programmable counter whose speed does not depend on its width
+    #[command(after_help = "Example:\n  sensitize gen counter --width 32 -o out")]
     Counter {
         #[command(flatten)]
         register: CounterArgs,
@@ -81,6 +88,7 @@ enum Kind {
         enable: bool,
     },
     /// A generator with a programmable share of ones
+    #[command(after_help = "Example:\n  sensitize gen weighted --weights 0.25,0.9 -o out")]
     Weighted {
         #[command(flatten)]
         register: FormArgs,
@@ -89,12 +97,13 @@ enum Kind {
         weights: Vec<f64>,
     },
     /// A generator that changes one input at random in each clock
+    #[command(after_help = "Example:\n  sensitize gen rsic --inputs 20 -o out")]
     Rsic {
         /// The inputs of the circuit under test
         #[arg(long, value_name = "N")]
         inputs: usize,
         /// The vectors of the test
-        #[arg(long, value_name = "L", default_value_t = 1_000_000)]
+        #[arg(long, value_name = "N", default_value_t = 1_000_000)]
         length: u64,
         #[command(flatten)]
         register: RegisterArgs,
@@ -102,6 +111,7 @@ enum Kind {
         rsic: RsicArgs,
     },
     /// A generator that gives each cone of logic all its values
+    #[command(after_help = "Example:\n  sensitize gen exhaustive --cones cones.txt -o out")]
     Exhaustive {
         /// A cone a line, as input numbers from 0
         #[arg(
@@ -151,7 +161,7 @@ impl RegisterArgs {
 #[group(required = true, multiple = false)]
 pub struct CounterArgs {
     /// The bits of the count, from 2 to 64
-    #[arg(long, value_name = "W")]
+    #[arg(long, alias = "degree", value_name = "N")]
     width: Option<usize>,
     /// Or a primitive polynomial of that degree [default: the one of fewest terms]
     #[arg(long, value_parser = polynomial)]
@@ -237,7 +247,7 @@ struct CrcArgs {
 #[derive(clap::Args)]
 pub struct RsicArgs {
     /// The bits that choose which input changes [default: two more than it takes]
-    #[arg(long, value_name = "M")]
+    #[arg(long, value_name = "N")]
     bits: Option<usize>,
     /// The steps of the LFSR between two choices [default: the bits]
     #[arg(long, value_name = "N")]
@@ -294,7 +304,7 @@ impl Kind {
                     (lfsr.all_zero, lfsr.enable, lfsr.load);
                 Block::Lfsr(register.options(), options)
             }
-            Self::Misr { register, inputs } => Block::Misr(register.options(), inputs),
+            Self::Misr { register, inputs } => Block::Misr { register: register.options(), inputs },
             Self::Bilbo(register) => Block::Bilbo(register.options()),
             Self::Counter { register, is_iterative, enable } => {
                 let mut options = CounterOptions::default();
@@ -310,9 +320,12 @@ impl Kind {
                 Block::Crc(options)
             }
             Self::Weighted { register, weights } => Block::Weighted(register.options(), weights),
-            Self::Rsic { inputs, length, register, rsic } => {
-                Block::Rsic(register.options(), inputs, length, rsic.options())
-            }
+            Self::Rsic { inputs, length, register, rsic } => Block::Rsic {
+                register: register.options(),
+                inputs,
+                length,
+                options: rsic.options(),
+            },
             Self::Exhaustive { cones: Some(file), exhaustive, .. } => {
                 Block::Exhaustive(Cones::read(file)?, exhaustive.options())
             }
@@ -358,7 +371,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
 }
 
 fn describe(page: &mut Page, summary: &HardwareSummary) {
-    page.line(format!("{} ({})", summary.module, summary.ports.join(", ")));
+    page.line(format!("{} ({})", summary.design, summary.ports.join(", ")));
     for (name, value) in summary.parameters.scalars() {
         page.field(&name.replace('_', " "), value);
     }

@@ -33,7 +33,7 @@ pub struct InsertArgs {
     #[arg(long, value_name = "N")]
     chains: Option<NonZeroUsize>,
     /// The most flip-flops in a chain
-    #[arg(long, value_name = "L")]
+    #[arg(long, value_name = "N")]
     max_length: Option<NonZeroUsize>,
     /// The scan enable: a new name, or an unused input [default: scan_en]
     #[arg(long, value_name = "PORT")]
@@ -96,12 +96,14 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let insertion = keep(sensitize::insert(design, &args.insert.options(global, terminal))?);
     terminal.warn(insertion.warnings());
     insertion.write(&args.output)?;
+    terminal.warn(&insertion.leftovers(&args.output));
     Ok(terminal.show(insertion.summary(), Status::Done, |page| {
         describe(page, insertion);
         let folder = args.output.display();
         page.paragraph(format!("Wrote netlist.v, chains.scandef and protocol.toml to {folder}"));
         if insertion.summary().self_test.is_some() {
             page.line("The self-test has testbench.v, signature.txt and report.html there.");
+            page.line("For a quick look in a simulator, run that bench with +patterns=64.");
         }
     }))
 }

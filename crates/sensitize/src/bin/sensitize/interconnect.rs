@@ -24,11 +24,15 @@ pub struct Args {
 #[derive(clap::Subcommand)]
 enum Question {
     /// Name stuck, shorted and slow wires
+    #[command(after_help = "Example:\n  sensitize interconnect diagnose wires.log")]
     Diagnose {
         /// The bench's output, or signatures typed in that form
         log: PathBuf,
     },
     /// Rebuild a wire's whole response from its signatures
+    #[command(
+        after_help = "Example:\n  sensitize interconnect rebuild --length 10 x^5+x^2+1:01011 x^5+x^3+1:00110"
+    )]
     Rebuild {
         /// A signature is binary with the last stage first, or follows 0x
         #[arg(required = true, value_name = "POLY:SIGNATURE", value_parser = signature)]
@@ -41,9 +45,10 @@ enum Question {
         sent: Option<String>,
         /// The stage of the register that took the response
         #[arg(long, value_name = "N", default_value_t = 0)]
-        input: usize,
+        stage: usize,
     },
     /// Choose coprime polynomials for a response, with one to check it
+    #[command(after_help = "Example:\n  sensitize interconnect polynomials --length 100")]
     Polynomials {
         /// The bits of the response
         #[arg(long, value_name = "N")]
@@ -53,6 +58,7 @@ enum Question {
         width: usize,
     },
     /// Give time against area, for each number of programmable modules
+    #[command(after_help = "Example:\n  sensitize interconnect estimate --wires 1024")]
     Estimate {
         #[command(flatten)]
         shape: ShapeArgs,
@@ -75,14 +81,14 @@ pub struct ShapeArgs {
     width: usize,
     /// The clocks for which each vector stays
     #[arg(long, value_name = "N", default_value_t = InterconnectOptions::default().hold)]
-    hold: usize,
+    hold_cycles: usize,
 }
 
 impl ShapeArgs {
     pub fn options(&self, programmable: Option<usize>) -> InterconnectOptions {
         let mut options = InterconnectOptions::default();
         (options.wires, options.width, options.hold, options.programmable) =
-            (self.wires, self.width, self.hold, programmable);
+            (self.wires, self.width, self.hold_cycles, programmable);
         options
     }
 }
@@ -112,10 +118,10 @@ pub fn run(args: Args, terminal: &Terminal) -> Outcome {
             let is_sound = summary.failed_step.is_none() && summary.findings.is_empty();
             terminal.show(&summary, Status::passed_if(is_sound), |page| describe(page, &summary))
         }
-        Question::Rebuild { signatures, length, sent, input } => {
+        Question::Rebuild { signatures, length, sent, stage } => {
             let sent = sent.map(|it| Vec::from_iter(it.bytes().map(|it| it == b'1')));
             let length = length.or(sent.as_ref().map(Vec::len)).unwrap_or(0);
-            let response = interconnect::rebuild(&signatures, input, length, sent.as_deref())?;
+            let response = interconnect::rebuild(&signatures, stage, length, sent.as_deref())?;
             terminal.show(&response, Status::Done, |page| {
                 page.line(&response.received);
                 draw(page, &response);

@@ -20,7 +20,7 @@ pub struct Args {
     lef: Vec<PathBuf>,
     /// Magic's technology file [default: the only one beside the first LEF]
     #[arg(long, value_name = "FILE")]
-    tech: Option<PathBuf>,
+    magic_tech: Option<PathBuf>,
     /// The share of the rows that cells fill; it is lowered until they can be routed
     #[arg(long, value_name = "SHARE", default_value_t = LayoutOptions::default().density)]
     density: f64,
@@ -34,7 +34,7 @@ pub struct Args {
 pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
     let mut options = LayoutOptions::default();
     (options.lefs, options.technology, options.density, options.seed) =
-        (args.lef, args.tech, args.density, seed);
+        (args.lef, args.magic_tech, args.density, seed);
     let made = sensitize::layout::layout(args.design.load(false, terminal)?, &options)?;
     terminal.warn(made.warnings());
     made.write(&args.output)?;

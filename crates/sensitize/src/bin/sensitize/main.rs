@@ -17,11 +17,13 @@ mod forward;
 mod grade;
 mod graded;
 mod hardware;
+mod idle;
 mod insert;
 mod interconnect;
 mod interrupt;
 mod jtag;
 mod layout;
+mod manual;
 mod merge;
 mod poly;
 mod rough;
@@ -33,12 +35,12 @@ mod terminal;
 
 use std::process::ExitCode;
 
-use clap::{Parser, Subcommand};
+use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
 
 use crate::args::Global;
 use crate::terminal::{Status, Terminal};
 
-/// Scan insertion, test generation, fault simulation and self-test for gate-level netlists
+/// Design for test: scan, test generation, fault simulation, self-test, diagnosis and JTAG
 #[derive(Parser)]
 #[command(
     version,
@@ -75,14 +77,20 @@ enum Command {
     Jtag(jtag::Args),
     Board(board::Args),
     Arm(arm::Args),
+    Completions(manual::CompletionsArgs),
+    Man(manual::ManArgs),
 }
 
 fn main() -> ExitCode {
-    let Cli { command, global } = match Cli::try_parse() {
-        Ok(cli) => cli,
+    let parsed = Cli::command()
+        .try_get_matches()
+        .and_then(|given| Ok((Cli::from_arg_matches(&given)?, given)));
+    let (Cli { command, global }, given) = match parsed {
+        Ok(parsed) => parsed,
         Err(error) => return terminal::usage(&error).into(),
     };
     let terminal = Terminal::new(global.json, global.quiet);
+    idle::warnings(&given).iter().for_each(|text| terminal.say(&format!("warning: {text}")));
     // The main thread is one of the workers, so one thread starts no other.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(global.threads.unwrap_or(0).into());
     if let Err(error) = pool.use_current_thread().build_global() {
@@ -110,6 +118,8 @@ fn main() -> ExitCode {
         Command::Board(args) => board::run(args, global.seed, &terminal),
         Command::Arm(args) => arm::run(args, &terminal),
         Command::Poly(args) => poly::run(args, global.seed, &terminal),
+        Command::Completions(args) => Ok(manual::completions(&args, &terminal)),
+        Command::Man(args) => manual::man(&args, &terminal),
     };
     status.unwrap_or_else(|error| terminal.error(&error)).into()
 }

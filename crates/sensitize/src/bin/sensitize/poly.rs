@@ -29,16 +29,21 @@ pub struct Args {
 enum Question {
     /// Tell whether it is irreducible and primitive, its order, its fixed states, a seed on its longest cycle and the nearest primitive one
     #[command(aliases = ["order", "nearest"])]
+    #[command(after_help = "Example:\n  sensitize poly check x^5+x^2+1")]
     Check {
+        /// The polynomial
         #[arg(value_parser = polynomial)]
         poly: Polynomial,
     },
     /// Split it into irreducible factors
+    #[command(after_help = "Example:\n  sensitize poly factor x^15+1")]
     Factor {
+        /// The polynomial
         #[arg(value_parser = polynomial)]
         poly: Polynomial,
     },
     /// Find primitive polynomials of the fewest terms
+    #[command(after_help = "Example:\n  sensitize poly find 32 --count 3")]
     Find {
         /// From 1 to 128
         degree: usize,
@@ -47,7 +52,9 @@ enum Question {
         count: NonZeroUsize,
     },
     /// Count the cycles of each length
+    #[command(after_help = "Example:\n  sensitize poly cycles x^4+x^2+1 --states")]
     Cycles {
+        /// The polynomial
         #[arg(value_parser = polynomial)]
         poly: Polynomial,
         /// List their states too, up to degree 16
@@ -55,19 +62,26 @@ enum Question {
         states: bool,
     },
     /// Give the quotient and the remainder
+    #[command(after_help = "Example:\n  sensitize poly divide x^7+1 x^3+x+1")]
     Divide {
+        /// What is divided
         #[arg(value_parser = polynomial)]
         dividend: Polynomial,
+        /// What it is divided by
         #[arg(value_parser = polynomial)]
         divisor: Polynomial,
     },
     /// Find the polynomial that leaves given remainders, by the Chinese remainder theorem
+    #[command(after_help = "Example:\n  sensitize poly crt x+1:x^3+x+1 x:x^2+x+1")]
     Crt {
+        /// Each remainder, and its modulus
         #[arg(required = true, value_name = "REMAINDER:MODULUS", value_parser = congruence)]
         pairs: Vec<(Polynomial, Polynomial)>,
     },
     /// Give a register's state after many steps
+    #[command(after_help = "Example:\n  sensitize poly jump x^5+x^2+1 1000000")]
     Jump {
+        /// The polynomial
         #[arg(value_parser = polynomial)]
         poly: Polynomial,
         /// How many steps, in decimal, 0x or 0b
@@ -78,20 +92,25 @@ enum Question {
         state: Option<u128>,
     },
     /// Give the state for a count, in a counter of `gen counter`
+    #[command(after_help = "Example:\n  sensitize poly encode 1000 --width 16")]
     Encode {
+        /// The count
         #[arg(value_parser = number)]
         count: u128,
         #[command(flatten)]
         register: CounterArgs,
     },
     /// Give the count for a state of that counter
+    #[command(after_help = "Example:\n  sensitize poly decode 0x2f1 --width 16")]
     Decode {
+        /// The state
         #[arg(value_parser = number)]
         state: u128,
         #[command(flatten)]
         register: CounterArgs,
     },
     /// Find a register that generates a sequence
+    #[command(after_help = "Example:\n  sensitize poly fit 1001011100")]
     Fit {
         /// One word of bits for its highest stage, or several states in binary
         #[arg(required = true, value_name = "BITS", value_delimiter = ',', value_parser = binary)]
@@ -233,7 +252,7 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
                     "polynomial",
                     format!("{}  ({})", fit.polynomial, fit.polynomial.hexadecimal()),
                 );
-                fit.seed.inspect(|seed| page.field("seed", seed));
+                fit.state.inspect(|state| page.field("state", state));
                 page.field("clocks", fit.length);
             })
         }

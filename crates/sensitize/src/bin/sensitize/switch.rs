@@ -136,7 +136,10 @@ pub fn finish(
     terminal: &Terminal,
 ) -> Outcome {
     terminal.warn(result.warnings());
-    terminal.warn(&folder.map_or(Ok(Vec::new()), |folder| result.write(folder))?);
+    if let Some(folder) = folder {
+        result.write(folder)?;
+        terminal.warn(&result.leftovers(folder));
+    }
     let summary = result.summary();
     Ok(graded::show(summary, min_coverage, terminal, |page| {
         graded::figures(page, summary);

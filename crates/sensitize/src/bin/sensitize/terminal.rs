@@ -119,6 +119,16 @@ impl Terminal {
             }
             print(&page.0)
         };
+        self.after_printing(printed, status)
+    }
+
+    /// Prints text of our own as it is.
+    pub fn document(&self, text: &str) -> Status {
+        let printed = if self.json { print_json(&json!({"text": text})) } else { print(text) };
+        self.after_printing(printed, Status::Done)
+    }
+
+    fn after_printing(&self, printed: io::Result<()>, status: Status) -> Status {
         match printed {
             Err(error) if error.kind() != ErrorKind::BrokenPipe => {
                 self.say(&format!("error: cannot print the result: {error}"));
@@ -134,10 +144,7 @@ impl Terminal {
             self.annotate(Level::WARNING, warning);
         }
         if warnings.len() > SHOWN {
-            self.say(&format!(
-                "warning: {} more; report.html has them all",
-                warnings.len() - SHOWN
-            ));
+            self.say(&format!("warning: {} more are not shown here", warnings.len() - SHOWN));
         }
     }
 
@@ -224,8 +231,14 @@ pub fn usage(error: &clap::Error) -> Status {
     let text = error.render().to_string();
     let mut page = Page::default();
     text.lines().for_each(|line| page.line(line));
+    let has = |flag: &str| std::env::args_os().any(|argument| argument == flag);
+    if error.kind() != clap::error::ErrorKind::UnknownArgument && has("--bsdl") {
+        page.paragraph(
+            "tip: --bsdl takes every word up to the next option, so name other files before it",
+        );
+    }
     let _ = io::stderr().write_all(page.0.as_bytes());
-    if std::env::args_os().any(|argument| argument == "--json") {
+    if has("--json") {
         let cause = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
         print_error(&cause.split_whitespace().collect::<Vec<_>>().join(" "), None, None, None);
     }
@@ -239,8 +252,9 @@ fn print_error(message: &str, file: Option<&str>, line: Option<usize>, help: Opt
 
 /// JSON allows DEL and the C1 controls raw, and a terminal would obey them.
 fn print_json(value: &impl Serialize) -> io::Result<()> {
-    let mut text = String::new();
-    for c in serde_json::to_string_pretty(value)?.chars().chain(['\n']) {
+    let (mut json, mut text) = (Vec::new(), String::new());
+    sensitize_text::write_json(&mut json, value)?;
+    for c in String::from_utf8_lossy(&json).chars() {
         if c > '~' && printable(c.encode_utf8(&mut [0; 4])).starts_with('\\') {
             text += &format!("\\u{:04x}", u32::from(c));
         } else {

@@ -37,7 +37,7 @@ fn uploads(flash: &str, size: usize, cut: Option<usize>, spoils: bool) -> Verdic
     due[OFFSET..][..size].copy_from_slice(&image);
     due[0] ^= u8::from(spoils);
     let (_board, port) =
-        served(&scratch, &format!("serve --at91 {flash} --load old.bin --clock 16e6"))?;
+        served(&scratch, &format!("serve --at91 {flash} --load old.bin --clock-hz 16e6"))?;
     let upload = |port: &str| {
         words(&format!(
             "arm flash image.bin --address {OFFSET} --timeout 100 --cable remote-bitbang:127.0.0.1:{port}"

@@ -86,7 +86,9 @@ pub fn register(suite: &mut Suite) {
             });
         }
     }
-    suite.add("arm::gdb::slow_core", &needs, || debugs("arm7tdmi", true, "--clock 3000", "stepi"));
+    suite.add("arm::gdb::slow_core", &needs, || {
+        debugs("arm7tdmi", true, "--clock-hz 3000", "stepi")
+    });
     suite.add("arm::gdb::through_openocd", &[Need::Gdb, Need::ArmGcc, Need::OpenOcd], || {
         debugs("arm7tdmi", false, "through-openocd", "stepi")
     });

@@ -86,8 +86,8 @@ pub fn register(suite: &mut Suite) {
     suite.add("diagnosis::wires::sound", &needs, || {
         [
             "",
-            "--wires 2 --hold 1",
-            "--wires 37 --width 12 --programmable 3 --hold 2",
+            "--wires 2 --hold-cycles 1",
+            "--wires 37 --width 12 --programmable 3 --hold-cycles 2",
             "--wires 70 --width 64 --programmable all",
         ]
         .iter()

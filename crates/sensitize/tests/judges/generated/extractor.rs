@@ -54,7 +54,7 @@ fn corrects(stride: usize) -> Verdict {
     let printed = simulate(&scratch, &bench(&body))?;
     std::fs::write(scratch.path("seed"), [0xff, 0x0f]).unwrap();
     std::fs::write(scratch.path("puf"), [0xff; 33]).unwrap();
-    let key = json(&scratch, "extractor enrol puf seed -o helper --rounds 1")?["key"].clone();
+    let key = json(&scratch, "extractor enrol puf seed --to helper --rounds 1")?["key"].clone();
     let key = u128::from_str_radix(&key.as_str().unwrap()[2..], 16).unwrap();
     let (due, lines) = (
         String::from_iter((0..128).map(|bit| format!("0{}", key >> bit & 1))),

@@ -19,6 +19,9 @@ pub fn register(suite: &mut Suite) {
             objects(judge(&scratch, name, ""), "does not match")
         });
     }
+    suite.add("generated::layout::a_name_stays_text_in_tcl", &NEEDS, || {
+        laid_out("lfsr --degree 3 --name a[exit];exit;$x").map(drop)
+    });
 }
 
 fn laid_out(arguments: &str) -> Verdict<Scratch> {

@@ -38,7 +38,7 @@ pub fn register(suite: &mut Suite) {
     let library = || vec![checkout("examples/cells.lib")];
     for case in CASES {
         suite.add(format!("self_test::inserted::{}", case.name), &TOOLS, move || {
-            let options = format!("--bist-patterns 12 {}", case.options);
+            let options = format!("--bist-length 12 {}", case.options);
             judge(
                 &Scanned::new(module(case.body), &library(), &options)?,
                 &library(),
@@ -47,14 +47,14 @@ pub fn register(suite: &mut Suite) {
         });
     }
     for (name, design, options, claims) in [
-        ("uart", "uart", "--bist-patterns 20 --chains 3", Claims::Some(40)),
-        ("weights", "uart", "--bist-patterns 20 --chains 5 --bist-weight-sets 4", Claims::Some(20)),
-        ("seeds", "uart", "--bist-patterns 7 --chains 5 --bist-seeds 6", Claims::Some(20)),
-        ("aliasing", "alu", "--bist-patterns 40 --bist-signature-width 3", Claims::Exact(150)),
+        ("uart", "uart", "--bist-length 20 --chains 3", Claims::Some(40)),
+        ("weights", "uart", "--bist-length 20 --chains 5 --bist-weight-sets 4", Claims::Some(20)),
+        ("seeds", "uart", "--bist-length 7 --chains 5 --bist-seeds 6", Claims::Some(20)),
+        ("aliasing", "alu", "--bist-length 40 --bist-signature-width 3", Claims::Exact(150)),
         (
             "aliasing_past_the_screen",
             "alu",
-            "--bist-patterns 70 --bist-signature-width 9",
+            "--bist-length 70 --bist-signature-width 9",
             Claims::Exact(150),
         ),
     ] {
@@ -71,13 +71,13 @@ pub fn register(suite: &mut Suite) {
         let body = "leaf u (ck, a[0], p); NAND2 g (.A(p), .B(w), .Y(q));
             TBUF t (.A(a[2]), .EN(a[3]), .Y(w)); XOR2 x (.A(q), .B(a[1]), .Y(r));
             DFF r0 (.CK(ck), .D(r), .Q(y[0])); AND2 c (.A(ck), .B(r), .Y(y[1]));";
-        let scanned = Scanned::new(leaf.to_owned() + &module(body), &library(), "--bist-patterns 9 --dont-touch u")?;
+        let scanned = Scanned::new(leaf.to_owned() + &module(body), &library(), "--bist-length 9 --dont-touch u")?;
         demand!(scanned.summary["self_test"]["blocked"] == 2, "{}", scanned.summary);
         judge(&scanned, &library(), Claims::Some(usize::MAX))
     });
     for (name, text) in UNMAPPED {
         suite.add(format!("self_test::inserted::unmapped_{name}"), &TOOLS, move || {
-            let scanned = Scanned::new(text.into(), &[], "--bist-patterns 70")?;
+            let scanned = Scanned::new(text.into(), &[], "--bist-length 70")?;
             passes(&Models::derive(&library(), "")?.simulate(
                 &Scratch::new(),
                 &scanned.netlist,
@@ -86,8 +86,8 @@ pub fn register(suite: &mut Suite) {
         });
     }
     for (name, options, faults) in [
-        ("gcd_nangate45.v", "--bist-patterns 64", 6),
-        ("aes_sky130hd.v", "--bist-patterns 2 --chains 133", 2),
+        ("gcd_nangate45.v", "--bist-length 64", 6),
+        ("aes_sky130hd.v", "--bist-length 2 --chains 133", 2),
     ] {
         suite.add(
             format!("self_test::inserted::{name}"),
@@ -109,7 +109,7 @@ pub fn register(suite: &mut Suite) {
             move || {
                 let (original, libraries) = from_corpus(name);
                 let scanned =
-                    Scanned::new(original, &libraries, "--bist-patterns 8 --max-length 10")?;
+                    Scanned::new(original, &libraries, "--bist-length 8 --max-length 10")?;
                 let scratch = Scratch::new();
                 passes(&models(&scanned, &libraries)?.simulate(
                     &scratch,
@@ -129,8 +129,7 @@ pub fn register(suite: &mut Suite) {
         );
     }
     suite.add("self_test::inserted::objects_to_wrong_claims", &TOOLS, move || {
-        let right =
-            Scanned::new(read(checkout("examples/alu.v")), &library(), "--bist-patterns 12")?;
+        let right = Scanned::new(read(checkout("examples/alu.v")), &library(), "--bist-length 12")?;
         for (from, to, reason) in [(" ND ", " DS ", "passes"), (" DS ", " ND ", "fails")] {
             let mut wrong = right.clone();
             wrong.self_test[1] = right.self_test[1].replacen(from, to, 30);

@@ -89,8 +89,10 @@ impl Made {
 
     fn plays_in_openocd(&self, place: [usize; 2], netlist: &str) -> Verdict {
         let files = Self::chain(place, "", ["out/device.bsd", "other/device.bsd"]);
-        let command =
-            format!("jtag svf out/patterns.svf -o padded.svf --device {} --bsdl {files}", place[0]);
+        let command = format!(
+            "jtag svf out/patterns.svf --to padded.svf --device {} --bsdl {files}",
+            place[0]
+        );
         self.0.run(SENSITIZE, &words(&command))?;
         let mut server = Command::new(SENSITIZE);
         server.args(words(&format!("jtag serve --port 0 {}", Self::simulated(place, netlist))));
@@ -109,8 +111,11 @@ impl Made {
 
 pub fn register(suite: &mut Suite) {
     // The last has several cores, and the second patterns in bypass.
-    let shapes =
-        ["--compress 1", "--compress 1 --chains 40", "--compress 2 --core queue --core baud"];
+    let shapes = [
+        "--compress 1",
+        "--compress 1 --chains 40",
+        "--compress 2 --compress-core queue --compress-core baud",
+    ];
     for (mode, shape) in MODES.into_iter().zip(shapes) {
         let made = move || Made::new(&format!("{shape} --daisy-chain {mode}"));
         suite.add(format!("jtag::daisy::{mode}::anywhere"), &[], move || {

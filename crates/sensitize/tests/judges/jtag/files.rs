@@ -33,8 +33,8 @@ pub fn register(suite: &mut Suite) {
         files.extend(corpus("boards/wrap030-itx").into_iter().take(1));
         demand!(files.len() > 30, "the corpus has {} files", files.len());
         for file in files {
-            let first = jtag(&scratch, &["bsdl", &argument(&file), "-o", "first.bsd"])?;
-            let second = jtag(&scratch, &["bsdl", "first.bsd", "-o", "second.bsd"])?;
+            let first = jtag(&scratch, &["bsdl", &argument(&file), "--to", "first.bsd"])?;
+            let second = jtag(&scratch, &["bsdl", "first.bsd", "--to", "second.bsd"])?;
             let [once, twice] = ["first.bsd", "second.bsd"].map(|it| read(scratch.path(it)));
             demand!(first == second && once == twice, "{file:?} changes");
             let text = std::fs::read(&file).unwrap();
@@ -49,8 +49,8 @@ pub fn register(suite: &mut Suite) {
         let (scratch, files) = (Scratch::new(), corpus("svf"));
         demand!(files.len() > 10, "the corpus has {} files", files.len());
         for file in files.iter().map(argument) {
-            jtag(&scratch, &["svf", &file, "-o", "first.svf"])?;
-            jtag(&scratch, &["svf", "first.svf", "-o", "second.svf"])?;
+            jtag(&scratch, &["svf", &file, "--to", "first.svf"])?;
+            jtag(&scratch, &["svf", "first.svf", "--to", "second.svf"])?;
             let [once, twice] = ["first.svf", "second.svf"].map(|it| read(scratch.path(it)));
             let [before, after] =
                 [&file, "first.svf"].map(|it| jtag(&scratch, &["play", it, "--dry-run"]));

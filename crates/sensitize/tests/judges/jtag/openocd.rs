@@ -64,7 +64,7 @@ fn same_scans(ours: &str, theirs: &str) -> Verdict {
     scratch.write("original.svf", ours);
     // What comes before this scan is OpenOCD's own look at the chain.
     scratch.write("theirs.svf", &format!("SDR 13 TDI (0);\nSTATE RESET;\n{theirs}"));
-    scratch.run(SENSITIZE, &words("jtag svf original.svf -o rewritten.svf"))?;
+    scratch.run(SENSITIZE, &words("jtag svf original.svf --to rewritten.svf"))?;
     let script =
         "jtag newtap any tap -irlen 4; init; catch {svf theirs.svf quiet ignore_error}; shutdown";
     let (mut theirs, log) = scans(&scratch, "openocd", &arguments("PORT", "disabled", script));

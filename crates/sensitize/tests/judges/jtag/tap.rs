@@ -136,7 +136,7 @@ pub fn register(suite: &mut Suite) {
         });
     }
     suite.add("jtag::tap::runs_a_self_test", &TOOLS, move || {
-        let command = "insert design.v --tap --bist-patterns 12 --chains 4";
+        let command = "insert design.v --tap --bist-length 12 --chains 4";
         let mut made = Made::new(&example("uart"), &library(), command)?;
         made.bench("out/testbench.v")?;
         made.plays("bist.svf")?;

@@ -53,7 +53,7 @@ pub fn register(suite: &mut Suite) {
 fn generate(arguments: &str) -> Verdict<(Scratch, [String; 2], String)> {
     let scratch = Scratch::new();
     scratch.write("cones", CONES);
-    let top = json(&scratch, &format!("gen {arguments} --cycles 200 -o ."))?["module"]
+    let top = json(&scratch, &format!("gen {arguments} --cycles 200 -o ."))?["design"]
         .as_str()
         .unwrap()
         .to_owned();

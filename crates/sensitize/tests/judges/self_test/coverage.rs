@@ -14,7 +14,7 @@ pub fn register(suite: &mut Suite) {
             let design = argument(shared(&format!("corpus/iscas85/{circuit}.bench")));
             let compared = json(
                 &Scratch::new(),
-                &format!("bist {design} --generator lfsr,weighted --patterns 32768"),
+                &format!("bist {design} --generator lfsr,weighted --length 32768"),
             )?;
             let [uniform, weighted] =
                 [0, 1].map(|it| compared["generators"][it]["test_coverage"].as_f64().unwrap());
@@ -59,7 +59,7 @@ fn compare(options: &str) -> Verdict<(Scratch, Value)> {
     scratch.run("yosys", &["-q", "-p", script])?;
     let compared = json(
         &scratch,
-        &format!("bist design.blif --patterns 24 --seeds 5 --no-aliasing -o . {options}"),
+        &format!("bist design.blif --length 24 --seeds 5 --no-aliasing -o . {options}"),
     )?;
     Ok((scratch, compared))
 }

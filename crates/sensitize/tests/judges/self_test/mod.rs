@@ -9,7 +9,7 @@ mod rsic;
 use serde_json::Value;
 
 use crate::product::{Scratch, read, words};
-use crate::suite::{Suite, Verdict, demand};
+use crate::suite::{Need, Suite, Verdict, checkout, demand};
 
 pub fn register(suite: &mut Suite) {
     blocks::register(suite);
@@ -17,6 +17,20 @@ pub fn register(suite: &mut Suite) {
     rsic::register(suite);
     exhaustive::register(suite);
     coverage::register(suite);
+    suite.add("self_test::benches_take_models_with_specparams", &[Need::Icarus], specparams);
+}
+
+/// Icarus 11 crashes on them after a bench whose last parameter has a range. The docs' tests have the scan bench.
+fn specparams() -> Verdict {
+    let [library, models] = ["lib", "v"].map(|it| checkout(&format!("examples/cells.{it}")));
+    ["lfsr --cycles 9", "interconnect --wires 2 --hold-cycles 1", "tap --inputs 1 --outputs 1"]
+        .into_iter()
+        .try_for_each(|kind| {
+            let scratch = Scratch::new();
+            json(&scratch, &format!("gen {kind} --lib {} -o .", library.display()))?;
+            let netlist = read(scratch.path("netlist.v")) + &read(&models);
+            passes(&icarus(&scratch, &netlist, &read(scratch.path("testbench.v")))?)
+        })
 }
 
 /// Runs the binary, and gives its JSON.

@@ -67,7 +67,7 @@ fn mean(circuit: &str, length: usize, options: &str, seeds: usize) -> Verdict<[f
         (argument(shared(&format!("corpus/iscas89/{circuit}.bench"))), [0.0; 2]);
     for seed in 1..=seeds {
         let arguments = format!(
-            "bist {design} --model path --generator rsic --patterns {length} --seed {seed} {options}"
+            "bist {design} --model path --generator rsic --length {length} --seed {seed} {options}"
         );
         let paths = &json(&Scratch::new(), &arguments)?["generators"][0]["paths"];
         for (sum, sense) in sums.iter_mut().zip(["non_robust", "robust"]) {

@@ -1,13 +1,12 @@
 //! Descriptions of RAM macros, and binding them to a design's black boxes.
 
 use sensitize_netlist::{CellType, Direction, Expr, Logic, Netlist, Role};
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 use serde::Deserialize;
 use toml::Spanned;
 
 use crate::sequential::{RamPort, RamType};
 
-const FORMAT: u32 = 1;
 const MOST_ADDRESS_BITS: usize = 30;
 /// In all of a design's RAMs. Each bit has two faults.
 const MOST_BITS: u64 = 1 << 27;
@@ -17,7 +16,6 @@ type Text = Spanned<String>;
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 struct File {
-    format: Option<Spanned<u32>>,
     ram: Vec<Description>,
 }
 
@@ -59,21 +57,11 @@ pub fn bind_rams(netlist: &Netlist, sources: &[Source]) -> Result<Vec<RamBinding
     let boxes: Vec<_> = netlist.types.iter().enumerate().filter(is_box).collect();
     let mut bound: Vec<RamBinding> = Vec::new();
     for (source, is_built_in) in sources.iter().map(|it| (it, false)).chain([(&known, true)]) {
-        let file: File = toml::from_str(source.text()).map_err(|error| {
-            source.error(error.span().unwrap_or(0..0), error.message().to_owned())
-        })?;
-        if let Some(format) = file.format.filter(|format| *format.get_ref() > FORMAT) {
-            let message = format!("this release reads RAM descriptions up to format {FORMAT}");
-            return Err(source
-                .error(format.span(), message)
-                .with_help("install a newer Sensitize"));
-        }
+        let file: File = source.toml()?;
         for description in &file.ram {
             let name = description.cell.get_ref();
-            let fits = |cell: &str| {
-                name.strip_suffix('*').map_or(cell == name, |start| cell.starts_with(start))
-            };
-            let named: Vec<_> = boxes.iter().filter(|it| fits(&it.1.name)).collect();
+            let pattern = Wildcards::new(name);
+            let named: Vec<_> = boxes.iter().filter(|it| pattern.matches(&it.1.name)).collect();
             if named.is_empty() && !is_built_in {
                 let problem = source.error(
                     description.cell.span(),

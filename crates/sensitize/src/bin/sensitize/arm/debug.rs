@@ -60,16 +60,17 @@ pub fn resume(target: &TargetArgs, terminal: &Terminal) -> Outcome {
 /// Read memory. A running core is halted for as long as that takes.
 #[derive(clap::Args)]
 #[command(
-    after_help = "Example:\n  sensitize arm read 0x1000000 65536 -o boot.bin --cable openocd:127.0.0.1:6666"
+    after_help = "Example:\n  sensitize arm read 0x1000000 65536 --to boot.bin --cable openocd:127.0.0.1:6666"
 )]
 pub struct ReadArgs {
+    /// Where to start
     #[arg(value_parser = number)]
     address: u32,
     /// In bytes
     #[arg(value_parser = number)]
     length: u32,
     /// A file for the bytes
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(long = "to", value_name = "FILE")]
     output: Option<PathBuf>,
     #[command(flatten)]
     target: TargetArgs,
@@ -112,7 +113,7 @@ pub fn read(args: &ReadArgs, terminal: &Terminal) -> Outcome {
         bytes.clear();
     }
     Ok(terminal.show(
-        &json!({"address": args.address, "length": length, "bytes": hex(&bytes).concat()}),
+        &json!({"address": args.address, "length": length, "data": hex(&bytes).concat()}),
         Status::Done,
         |page| {
             for (row, bytes) in bytes.chunks(16).enumerate() {

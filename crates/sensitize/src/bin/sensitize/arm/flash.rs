@@ -31,6 +31,10 @@ pub struct Args {
 }
 
 pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
+    if args.target.lacks_flash() {
+        let problem = Diagnostic::new("the simulated core has no flash");
+        return Err(problem.with_help("give it one with --at91").into());
+    }
     let (mut image, progress) = (Image::read(&args.image, args.address)?, terminal.bar("flashing"));
     let (size, name) = (image.size(), args.image.file_name().unwrap_or_default());
     let rescue = PathBuf::from(format!("{}.kept.hex", name.to_string_lossy()));
@@ -86,9 +90,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     });
     Ok(terminal.show(&summary, Status::Done, |page| {
         page.line(format!("{} with an {} at {:#x}", board.chip, board.flash.name, board.base));
-        page.field("Verified", counted(size, "byte"));
+        page.field("verified", counted(size, "byte"));
         page.field(
-            "Sectors",
+            "sectors",
             format!("{}, of which {} were right already", written.sectors, written.skipped),
         );
         page.paragraph("The core is halted. Reset the board to start the program.");

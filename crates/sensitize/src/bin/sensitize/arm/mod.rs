@@ -39,6 +39,7 @@ enum Command {
         after_help = "Example:\n  sensitize arm halt pc=0x8000 r13_irq=0x1000 --cable openocd:127.0.0.1:6666"
     )]
     Halt {
+        /// A register of any mode, and its new value
         #[arg(value_name = "REGISTER=VALUE", value_parser = debug::assignment)]
         set: Vec<(String, u32)>,
         #[command(flatten)]

@@ -1,5 +1,6 @@
 //! `sensitize arm run`.
 
+use std::collections::BTreeMap;
 use std::io::{self, Write};
 use std::path::PathBuf;
 
@@ -86,7 +87,9 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             ("exception", None, format!("has no handler for {exception:?}, with LR at {link:#x}"))
         }
     };
-    let registers = [&ran.cpu.registers.r[..15], &[pc]].concat();
+    let numbered = (0..15).map(|it| (format!("r{it}"), ran.cpu.registers.r[it]));
+    let others = [("pc".into(), pc), ("cpsr".into(), ran.cpu.registers.cpsr())];
+    let registers = BTreeMap::from_iter(numbered.chain(others));
     let summary = json!({
         "core": config.model.name(),
         "end": end,
@@ -96,7 +99,6 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         "wait_states": ran.wait_states,
         "buses": buses(&ran),
         "registers": registers,
-        "cpsr": ran.cpu.registers.cpsr(),
         "output": String::from_utf8_lossy(&captured),
     });
     // Standard output is the program's.

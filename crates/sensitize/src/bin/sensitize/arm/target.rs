@@ -24,7 +24,10 @@ pub fn number(text: &str) -> std::result::Result<u32, String> {
 }
 
 fn hertz(text: &str) -> std::result::Result<f64, &'static str> {
-    text.parse().ok().filter(|it| (1e-3..=1e9).contains(it)).ok_or("expected up to 1e9 hertz")
+    text.parse()
+        .ok()
+        .filter(|it| (1e-3..=1e9).contains(it))
+        .ok_or("expected a number of hertz up to 1e9, like 32e6")
 }
 
 fn wait_states(text: &str) -> std::result::Result<[u32; 2], &'static str> {
@@ -42,7 +45,7 @@ pub struct SystemArgs {
     core: Model,
     /// The RAM at address 0
     #[arg(long, value_name = "KIB", default_value_t = 16384, value_parser = clap::value_parser!(u32).range(1..=1 << 20))]
-    ram: u32,
+    ram_kib: u32,
     /// The byte order, of a real core too [default: that of the ELF file]
     #[arg(long)]
     pub big_endian: bool,
@@ -54,17 +57,17 @@ pub struct SystemArgs {
     wait_states: [u32; 2],
     /// The core's clock. TCK counts as 1 MHz.
     #[arg(long, value_name = "HZ", default_value = "32e6", value_parser = hertz)]
-    clock: f64,
+    clock_hz: f64,
 }
 
 impl SystemArgs {
     pub fn config(&self, image: &Image) -> Config {
         Config {
-            ram: (self.ram as usize) << 10,
+            ram: (self.ram_kib as usize) << 10,
             is_big_endian: self.big_endian || image.is_big_endian == Some(true),
             has_high_vectors: self.high_vectors,
             wait_states: self.wait_states,
-            clock: self.clock,
+            clock: self.clock_hz,
             ..Config::new(self.core)
         }
     }
@@ -135,6 +138,11 @@ pub struct TargetArgs {
 }
 
 impl TargetArgs {
+    /// Whether it is a simulated core with no flash.
+    pub fn lacks_flash(&self) -> bool {
+        self.cable == "virtual" && self.chip.at91.is_none()
+    }
+
     /// Lends out a debugger, and gives the core back however that ends: as it was found, unless
     /// `runs_after` says. Ctrl-C only sets the flag, so that it cannot cut that short.
     pub fn with<T>(

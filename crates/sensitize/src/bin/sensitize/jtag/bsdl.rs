@@ -15,7 +15,7 @@ pub struct Args {
     /// The BSDL file
     file: PathBuf,
     /// Write it again, in a regular form
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(long = "to", value_name = "FILE")]
     output: Option<PathBuf>,
 }
 

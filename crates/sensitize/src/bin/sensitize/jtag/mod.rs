@@ -31,20 +31,44 @@ pub struct Args {
 
 #[derive(Subcommand)]
 enum Command {
+    #[command(after_help = "Example:\n  sensitize jtag bsdl part.bsd")]
     Bsdl(bsdl::Args),
     /// List the devices of a chain, from TDI to TDO
+    #[command(
+        after_help = "Example:\n  sensitize jtag scan --cable openocd:127.0.0.1:6666 --bsdl parts"
+    )]
     Scan(CableArgs),
     /// Read pins once, without disturbing them
+    #[command(
+        after_help = "Example:\n  sensitize jtag sample PA0 PA1 --cable openocd:127.0.0.1:6666 --bsdl part.bsd"
+    )]
     Sample(pins::SampleArgs),
     /// Show pins as they change
+    #[command(
+        after_help = "Example:\n  sensitize jtag watch PA0 --vcd pins.vcd --cable openocd:127.0.0.1:6666 --bsdl part.bsd"
+    )]
     Watch(pins::WatchArgs),
     /// Drive some pins of a device, and turn its other drivers off
+    #[command(
+        after_help = "Example:\n  sensitize jtag set PA0=1 PA1=Z --cable openocd:127.0.0.1:6666 --bsdl part.bsd"
+    )]
     Set(pins::SetArgs),
     /// Give every pin back to its device
+    #[command(after_help = "Example:\n  sensitize jtag reset --cable openocd:127.0.0.1:6666")]
     Reset(CableArgs),
+    #[command(
+        after_help = "Example:\n  sensitize jtag play chip.svf --cable openocd:127.0.0.1:6666"
+    )]
     Play(play::Args),
+    #[command(
+        after_help = "Example:\n  sensitize jtag svf chip.svf --to padded.svf --device 1 --bsdl first.bsd chip.bsd"
+    )]
     Svf(play::RewriteArgs),
+    #[command(
+        after_help = "Example:\n  sensitize jtag program logic.txt --cable openocd:127.0.0.1:6666"
+    )]
     Program(program::Args),
+    #[command(after_help = "Example:\n  sensitize jtag serve --port 5555 --bsdl part.bsd")]
     Serve(serve::Args),
 }
 

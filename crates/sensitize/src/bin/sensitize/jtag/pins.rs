@@ -53,7 +53,7 @@ pub struct SampleArgs {
 
 #[derive(clap::Args)]
 pub struct WatchArgs {
-    /// Record the pins in this new file
+    /// Record the pins in this file, which must be new, since it grows as they are watched
     #[arg(long, value_name = "FILE")]
     vcd: Option<PathBuf>,
     /// Stop after so many samples [default: when interrupted]

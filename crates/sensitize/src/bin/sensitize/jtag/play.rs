@@ -40,7 +40,7 @@ pub struct RewriteArgs {
     /// The SVF file
     file: PathBuf,
     /// The new file
-    #[arg(short, long, value_name = "FILE")]
+    #[arg(long = "to", value_name = "FILE")]
     output: PathBuf,
     /// Pad it for this device of the chain that --bsdl lists: its number from 0 at TDI, or its entity
     #[arg(long, requires = "bsdl")]
@@ -218,9 +218,9 @@ fn show(
         "bits": checked.bits,
         "seconds": checked.seconds,
         "played": played.is_some(),
-        "failed": failed,
+        "mismatches": failed,
         "unchecked": unchecked,
-        "mismatches": Vec::from_iter(mismatches.iter().map(entry)),
+        "failures": Vec::from_iter(mismatches.iter().map(entry)),
     });
     terminal.show(&summary, Status::passed_if(failed == 0), |page| {
         page.line(args.file.display().to_string());

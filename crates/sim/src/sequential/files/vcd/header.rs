@@ -77,7 +77,7 @@ impl<'t> Header<'t> {
                     let (name, range) = match (indexed(&rest.concat()), indexed(name)) {
                         (Some((_, range)), _) => (name, Some(range)),
                         (_, Some((bus, range @ [left, right])))
-                            if left.abs_diff(right) + 1 == size.into() =>
+                            if left.abs_diff(right) + 1 == u64::from(size) =>
                         {
                             (bus, Some(range))
                         }

@@ -2,7 +2,7 @@
 
 use crate::{CellType, Expr, Logic, Pin, Role, Storage, Trigger};
 
-pub(super) fn cell(name: &str) -> Option<CellType> {
+pub(crate) fn cell(name: &str) -> Option<CellType> {
     let inner = name.strip_prefix("$_")?.strip_suffix('_')?;
     let mut cell = CellType::new(name, Role::Logic, Vec::new());
     match inner.split_once('_') {

@@ -1,4 +1,4 @@
-//! From the rows of a `.names` to a cell type.
+//! From the rows of a truth table, as BLIF's `.names` has them, to a cell type.
 
 use compact_str::format_compact;
 

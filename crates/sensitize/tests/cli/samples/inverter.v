@@ -1,0 +1,3 @@
+module inverter (input a, output y);
+  INV g (.A(a), .Y(y));
+endmodule
