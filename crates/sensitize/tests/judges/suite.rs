@@ -118,7 +118,8 @@ impl Need {
 }
 
 /// Cases that take several seconds each, of judges that have quicker cases too.
-const SLOW: [&str; 10] = [
+const SLOW: [&str; 12] = [
+    "icarus::aes_asap7.v",
     "insertion::aes_asap7.v",
     "insertion::aes_sky130hd.v",
     "insertion::tinyRocket_nangate45.v",
@@ -127,6 +128,7 @@ const SLOW: [&str; 10] = [
     "jtag::daisy::start-bit::anywhere",
     "self_test::block::lfsr_external",
     "self_test::inserted::aes_sky130hd.v",
+    "self_test::inserted::gcd_nangate45.v",
     "self_test::inserted::gcd_sky130hd_routed.v",
     "self_test::inserted::tt06_i4004_sky130hd.v",
 ];
