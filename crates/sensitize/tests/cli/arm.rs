@@ -1,4 +1,5 @@
-use std::io::Write;
+use std::io::{BufRead, BufReader, Write};
+use std::net::TcpStream;
 use std::process::Stdio;
 
 use serde_json::json;
@@ -178,4 +179,20 @@ fn flash_keeps_pace_with_a_slow_core_and_skips_what_is_right() {
     let too_slow =
         scratch.run(2, "arm flash p.bin --cable virtual --at91 at29lv040a --clock-hz 32768");
     assert_has(&too_slow.err, &["do not verify"]);
+}
+
+#[test]
+fn loading_a_program_that_needs_semihosting_gets_a_warning() {
+    let scratch = Scratch::new();
+    let warns = |word: &str| {
+        let mut command = scratch.command("arm gdb --cable virtual --once");
+        let mut child = command.stdout(Stdio::piped()).stderr(Stdio::piped()).spawn().unwrap();
+        let line = BufReader::new(child.stdout.take().unwrap()).lines().next().unwrap().unwrap();
+        let mut gdb = TcpStream::connect(line.replace("listening on ", "")).unwrap();
+        for packet in [format!("M100,4:{word}"), "D".into()] {
+            write!(gdb, "+${packet}#{:02x}", packet.bytes().fold(0, u8::wrapping_add)).unwrap();
+        }
+        String::from_utf8(child.wait_with_output().unwrap().stderr).unwrap().contains("nosys.specs")
+    };
+    assert_eq!(["563412ef", "0000a0e1"].map(warns), [true, false]);
 }
