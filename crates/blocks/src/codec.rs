@@ -70,7 +70,7 @@ impl Codec {
             return Err(Diagnostic::new(format!(
                 "a decompressor has at most {MOST_CHANNELS} channels, not {count}"
             ))
-            .with_help("`--core` gives a part of the design a decompressor of its own"));
+            .with_help("`--compress-core` gives a part of the design a decompressor of its own"));
         }
         // Bits that the shifts of the chains do not bring must wait in the register.
         let longest = cells.div_ceil(chains);

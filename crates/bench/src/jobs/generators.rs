@@ -77,7 +77,7 @@ impl Bench<'_> {
         println!("\n| Code | Budget | Stages | Cells | MHz |\n|---|{}", "--:|".repeat(4));
         for (code, budget) in [("crc", 1000), ("hamming", 1000), ("hamming", 4000)] {
             let made =
-                self.sensitize(&format!("gen firmware --code {code} --cells {budget} -o ."))?;
+                self.sensitize(&format!("gen firmware --code {code} --logic-cells {budget} -o ."))?;
             println!(
                 "| {code} | {budget} | {} | {} |",
                 made["stages"],
