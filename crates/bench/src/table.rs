@@ -26,8 +26,7 @@ impl Cell {
         match self {
             Self::Count(_) | Self::Memory(_) => format!("{value:.0}"),
             Self::Seconds(_) => format!("{value:.3}"),
-            // Rounded down, so that 100.00% means all.
-            Self::Percent(_) => format!("{:.2}%", (value * 100.0).floor() / 100.0),
+            Self::Percent(_) => sensitize_text::rounded_down(value),
             Self::Speedup(..) => format!("{value:.2}×"),
         }
     }

@@ -9,7 +9,7 @@ use sensitize_text::{Diagnostic, Output, Source, extension, listed, write_json};
 use serde::Serialize;
 
 use crate::Design;
-use crate::rendered::in_memory;
+use crate::rendered::{self, in_memory};
 
 /// Each try that the router cannot finish is followed by one with this share of its density.
 const RELAXATION: f64 = 0.85;
@@ -170,9 +170,7 @@ impl Layout {
     pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
-        for (name, text) in &self.files {
-            output.write(&folder.join(name), |out| out.write_all(text))?;
-        }
+        rendered::add_to(&mut output, folder, &self.files)?;
         output.write(&folder.join("layout.json"), |out| write_json(out, &self.summary))?;
         Ok(output.commit()?)
     }

@@ -17,7 +17,11 @@ pub(crate) fn in_memory(
     Ok((name, text))
 }
 
-pub(crate) fn add_to(output: &mut Output, folder: &Path, files: &Files) -> Result<()> {
+pub(crate) fn add_to(
+    output: &mut Output,
+    folder: &Path,
+    files: &[(impl AsRef<Path>, Vec<u8>)],
+) -> Result<()> {
     files
         .iter()
         .try_for_each(|(name, text)| output.write(&folder.join(name), |out| out.write_all(text)))

@@ -121,6 +121,13 @@ pub fn counted(count: usize, noun: &str) -> String {
     format!("{count} {noun}{ending}")
 }
 
+/// A percentage to two places. Coverage is never rounded up, so that `100.00%` means all.
+pub fn rounded_down(percent: f64) -> String {
+    // In floating point, 100 times 1.13 is just under 113.
+    const SLACK: f64 = 1e-9;
+    format!("{:.2}%", (100.0 * percent + SLACK).floor() / 100.0)
+}
+
 /// The first few names, and how many more there are.
 pub fn listed<T: fmt::Display>(names: impl IntoIterator<Item = T>) -> String {
     const SHOWN: usize = 6;
@@ -141,6 +148,15 @@ mod tests {
         assert_eq!(closest("nand2_x1", ["NAND2_X1", "NOR2_X1"]), Some("NAND2_X1"));
         assert_eq!(closest("Q", ["A", "B"]), None);
         assert_eq!(closest("adder", ["NAND2_X1"]), None);
+    }
+
+    #[test]
+    fn an_exact_percentage_is_kept_and_any_other_rounded_down() {
+        for hundredths in 0..=10_000 {
+            let expected = format!("{}.{:02}%", hundredths / 100, hundredths % 100);
+            assert_eq!(rounded_down(f64::from(hundredths) / 100.0), expected);
+        }
+        assert_eq!(rounded_down(100.0 * (1.0 - 1e-9)), "99.99%");
     }
 
     #[test]

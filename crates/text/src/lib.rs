@@ -9,7 +9,7 @@ mod source;
 mod version;
 mod wildcards;
 
-pub use diagnostic::{Diagnostic, Excerpt, Result, closest, counted, listed};
+pub use diagnostic::{Diagnostic, Excerpt, Result, closest, counted, listed, rounded_down};
 pub use input::{MAX_INPUT_BYTES, extension, open_stream, read_bytes};
 pub use output::Output;
 pub use source::Source;

@@ -6,7 +6,7 @@ use std::path::{Path, PathBuf};
 use minijinja::context;
 use sensitize_blocks::feeder::Feeder;
 use sensitize_sim::{FaultList, Status};
-use sensitize_text::{Result, write_json};
+use sensitize_text::{Result, rounded_down, write_json};
 
 use super::plot::Plot;
 use super::{BistSummary, Generator, Outcome};
@@ -120,7 +120,7 @@ impl Comparison<'_> {
                 gates => it.gate_equivalents.ceil() as u64,
                 area => it.area.map(|area| format!("{area:.1}")),
                 aliasing => it.aliasing,
-                top_up => it.top_up.as_ref().map(|it| (it.patterns, format!("{:.2}%", (100.0 * it.test_coverage).floor() / 100.0))),
+                top_up => it.top_up.as_ref().map(|it| (it.patterns, rounded_down(it.test_coverage))),
                 parameters => it.parameters.scalars(),
                 resistant => Vec::from_iter(resistant.iter().take(RESISTANT_SHOWN).map(|it| printable(it))),
                 classes => resistant.len(),

@@ -8,7 +8,7 @@ use sensitize::poly::Polynomial;
 use sensitize::self_test::{
     self, BistOptions, Comparison, Generator, SelfTest, SelfTestOptions, Sizing,
 };
-use sensitize_text::counted;
+use sensitize_text::{counted, rounded_down};
 
 use crate::args::{ChoiceArgs, DesignArgs, Global, MODELS, one_of, percent, polynomial};
 use crate::hardware::{ExhaustiveArgs, RegisterArgs, RsicArgs};
@@ -157,14 +157,12 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
         });
     });
     missed.inspect(|least| {
-        terminal
-            .say(&format!("failed: the best test coverage is {}, short of {least}%", floored(best)))
+        terminal.say(&format!(
+            "failed: the best test coverage is {}, short of {least}%",
+            rounded_down(best)
+        ))
     });
     Ok(status)
-}
-
-fn floored(percent: f64) -> String {
-    format!("{:.2}%", (100.0 * percent).floor() / 100.0)
 }
 
 fn describe(page: &mut Page, compared: &Comparison) {
@@ -181,7 +179,7 @@ fn describe(page: &mut Page, compared: &Comparison) {
             ("area", it.area.map(|area| format!("{area:.1}"))),
             ("aliased", it.aliasing.as_ref().map(|it| it.aliased.to_string())),
             ("top-up", it.top_up.as_ref().map(|it| it.patterns.to_string())),
-            ("then", it.top_up.as_ref().map(|it| floored(it.test_coverage))),
+            ("then", it.top_up.as_ref().map(|it| rounded_down(it.test_coverage))),
         ]
         .into_iter()
         .filter_map(|(title, value)| Some((title, value?)))

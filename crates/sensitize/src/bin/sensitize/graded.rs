@@ -3,7 +3,7 @@
 use std::path::Path;
 
 use sensitize::{Counts, Graded, Summary};
-use sensitize_text::counted;
+use sensitize_text::{counted, rounded_down};
 
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, compress};
@@ -51,7 +51,7 @@ pub fn show(
     let status = terminal.show(summary, status, describe);
     if let Some(least) = missed {
         let coverage = match summary.sample {
-            Some(_) => format!("may be as low as {:.2}%", (shown * 100.0).floor() / 100.0),
+            Some(_) => format!("may be as low as {}", rounded_down(shown)),
             None => format!("is {}", summary.faults.test_coverage_text()),
         };
         terminal.say(&format!("failed: test coverage {coverage}, short of {least}%"));

@@ -8,6 +8,7 @@ use sensitize::transistors::{
     self, Circuit, Graded, ReadOptions, Shortcut, SpiceOptions, Technology,
 };
 use sensitize::{Design, FaultModel, ScanAccess};
+use sensitize_text::rounded_down;
 
 use crate::args::{DesignArgs, one_of};
 use crate::terminal::{Page, Status, Terminal};
@@ -167,12 +168,10 @@ fn describe(page: &mut Page, shortcut: &Shortcut) {
         ("defects, by all vectors", shortcut.full_coverage),
         ("defects, by the shortcut", shortcut.shortcut_coverage),
     ];
-    // Coverage is never rounded up.
-    let percent = |it: f64| format!("{:.2}%", (it * 100.0 + 1e-6).floor() / 100.0);
     let loss = ("relative loss", format!("{:.2}%", shortcut.relative_loss));
     table(
         "Fault coverage:",
-        &[&coverages.map(|(label, it)| (label, percent(it)))[..], &[loss]].concat(),
+        &[&coverages.map(|(label, it)| (label, rounded_down(it)))[..], &[loss]].concat(),
     );
     let times = [
         ("all vectors at switch level", seconds.full),
