@@ -62,6 +62,10 @@ pub enum Job {
     Epfl,
     /// Test generation on the Verilog netlists
     Corpus,
+    /// Scan insertion and test generation on the Verilog netlists
+    Flow,
+    /// Grading TetraMAX's patterns, and generating ours under its constraints
+    Tetramax,
     /// Test generation on designs of up to a million cells
     Scale,
     /// Random vectors without scan

@@ -36,7 +36,15 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
         let mut circuits = match job {
             Job::Grade | Job::Atpg => tabled(&data)?,
             Job::Epfl => in_folder(&data.join("corpus/epfl"), &["aig", "blif"])?,
-            Job::Corpus => mapped(&data.join("corpus"))?,
+            Job::Corpus | Job::Flow => mapped(&data.join("corpus"))?,
+            Job::Tetramax => [("kyupy-b15", "b15_2ig"), ("kyupy-b14", "b14")]
+                .map(|(folder, name)| Circuit {
+                    name: name.into(),
+                    path: data.join(format!("corpus/stil/{folder}/{name}.v.gz")),
+                    libraries: vec![data.join("corpus/stil/b14_b15_cells.lib")],
+                    ..Circuit::default()
+                })
+                .into(),
             Job::Svf => in_folder(&data.join("corpus/svf"), &["svf"])?,
             Job::Board => ["orangecrab/OrangeCrab", "vesc4/BLDC_4", "wrap030-itx/Wrap030-ITX"]
                 .map(|name| Circuit {

@@ -96,8 +96,18 @@ impl Tools {
         Ok(())
     }
 
-    /// The modules that neither a Verilog netlist nor its libraries define.
-    pub fn unknown_modules(&mut self, circuit: &Circuit) -> Vec<String> {
+    /// Makes a black box of each module that neither a Verilog netlist nor its libraries define.
+    pub fn with_black_boxes(
+        &mut self,
+        circuit: &Circuit,
+        words: &[&str],
+    ) -> Option<Timed<Summary>> {
+        let (unknown, mut words) = (self.unknown_modules(circuit), words.to_vec());
+        words.extend(unknown.iter().flat_map(|module| ["--black-box", module]));
+        self.sensitize(circuit, &words)
+    }
+
+    fn unknown_modules(&mut self, circuit: &Circuit) -> Vec<String> {
         if circuit.libraries.is_empty() {
             return Vec::new();
         }

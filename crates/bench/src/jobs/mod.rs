@@ -12,6 +12,7 @@ mod no_scan;
 mod readers;
 mod report;
 mod scale;
+mod scan;
 mod self_test;
 mod survey;
 mod svf;
@@ -34,6 +35,8 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Atpg => atpg::run(circuits, args, tools),
         Job::Epfl => survey::run("EPFL circuits", circuits, args, tools),
         Job::Corpus => survey::run("Verilog netlists", circuits, args, tools),
+        Job::Flow => scan::flow(circuits, tools),
+        Job::Tetramax => scan::tetramax(circuits, tools)?,
         Job::Cycles => no_scan::grade(circuits, args, tools)?,
         Job::Sequential => no_scan::generate(circuits, args, tools),
         Job::Paths => defects::run(&["--model", "path", "--launch", "enhanced"], circuits, tools),

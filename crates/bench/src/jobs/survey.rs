@@ -16,10 +16,7 @@ pub fn run(title: &str, circuits: &[Circuit], args: &Args, tools: &mut Tools) {
 
 /// Runs at all threads alone, since these are the longest runs and have no peer.
 fn row(circuit: &Circuit, effort: &str, tools: &mut Tools) -> Row {
-    let unknown = tools.unknown_modules(circuit);
-    let mut words = atpg::words(effort);
-    words.extend(unknown.iter().flat_map(|module| ["--black-box", module]));
-    let ours = Ours { one: None, all: tools.sensitize(circuit, &words) };
+    let ours = Ours { one: None, all: tools.with_black_boxes(circuit, &atpg::words(effort)) };
     atpg::flag_flaws(&ours, circuit, effort, tools);
     let mut cells = atpg::results(&ours);
     cells.push(("Untestable", Cell::Count(ours.summary().map(|it| it.collapsed.untestable))));

@@ -31,6 +31,8 @@ pub fn register(suite: &mut Suite) {
                     "the baseline has {}",
                     baseline["variables"]
                 );
+                let size = |it: &Value| format!("{}, {}", it["variables"], it["xor_gates"]);
+                println!("{inputs}, {count}: fresh {}; ours {}", size(&baseline), size(&made));
                 Ok(())
             },
         );
