@@ -220,7 +220,11 @@ impl Cpu {
 
     #[inline(always)]
     fn fetch(&mut self, bus: &mut impl Bus, address: u32, is_sequential: bool) -> Fetched {
-        let fetched = bus.fetch(self.access(address, self.registers.width(), is_sequential));
+        // Each arm compiles to a load of one size.
+        let fetched = match self.registers.is_thumb() {
+            true => bus.fetch(self.access(address, 2, is_sequential)),
+            false => bus.fetch(self.access(address, 4, is_sequential)),
+        };
         self.counts.fetches[usize::from(is_sequential)] += 1;
         self.now += 1;
         fetched

@@ -111,10 +111,14 @@ pub struct System {
 
 #[inline(always)]
 fn load(memory: &[u8], offset: u32, size: u32, is_big_endian: bool) -> Option<u32> {
-    let word = *memory.get(offset as usize & !3..)?.first_chunk()?;
-    let lane = (offset ^ if is_big_endian { 3 } else { 0 }) & (4 - size);
-    let word = if is_big_endian { u32::from_be_bytes(word) } else { u32::from_le_bytes(word) };
-    Some(word >> (8 * lane) & !0 >> (32 - 8 * size))
+    let place = memory.get((offset & !(size - 1)) as usize..)?;
+    Some(match (size, is_big_endian) {
+        (4, false) => u32::from_le_bytes(*place.first_chunk()?),
+        (4, true) => u32::from_be_bytes(*place.first_chunk()?),
+        (2, false) => u16::from_le_bytes(*place.first_chunk()?).into(),
+        (2, true) => u16::from_be_bytes(*place.first_chunk()?).into(),
+        _ => (*place.first()?).into(),
+    })
 }
 
 #[inline(always)]
