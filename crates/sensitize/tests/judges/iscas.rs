@@ -101,6 +101,7 @@ fn same_counts(first: &Value, second: &Value) -> Verdict {
 
 fn are_few(summaries: &[Value], most: u64) -> Verdict {
     let total: u64 = summaries.iter().map(|it| it["patterns"].as_u64().unwrap()).sum();
+    println!("{total} patterns in all");
     demand!(total <= most, "{total} patterns in all, over {most}");
     Ok(())
 }
