@@ -12,7 +12,7 @@ use super::{Effect, Fit, Forms, Wanted};
 use crate::graph::Ancestry;
 use crate::model::{
     Driver, Frame, Instant, Machine, Parts, Placed, PortUse, Timeline, Unrolled, as_word,
-    control_cone, forbid_fights,
+    control_cone, forbid_hazards,
 };
 use crate::{Fault, Lit, PinFault};
 
@@ -166,7 +166,7 @@ impl Bridges {
         let (unrolled, drafts, lits) = Unrolled::with(parts, timeline, true, None, |machine| {
             let instants = machine.marks[0].start..=machine.marks[machine.marks.len() - 1].end;
             let asked: Vec<_> = instants.map(|it| (it, machine.asked_for(it))).collect();
-            forbid_fights(machine);
+            forbid_hazards(machine);
             let mut ancestry = Ancestry::default();
             let draft = |&(_, defect): &Wanted| {
                 let bridge = self.list[defect as usize];

@@ -11,7 +11,7 @@ use super::table::{CellDefect, CellTable, CellTables, Cube};
 use super::{Effect, Fit, Forms, Purpose, Wanted};
 use crate::graph::{Ancestry, Builder};
 use crate::model::{
-    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word, forbid_fights,
+    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word, forbid_hazards,
 };
 use crate::{Fault, Lit, Obstacle, PinFault, Status};
 
@@ -118,10 +118,11 @@ impl History {
         let [.., first, last] = &machine.marks[..] else { return None };
         let is_reloaded = !last.reload.is_empty();
         let (first, last) = (first.start, last.start);
+        let instants = machine.settled(first, last - 1).skip(1);
         let mut at = |instant| Vec::from_iter(nets.iter().map(|&net| machine.net_at(instant, net)));
         let (before, now) = (at(first), at(last));
         // A reload stands for the launch, so what the cells would have captured never shows.
-        let instants = (first + 1..last).filter(|_| !is_reloaded);
+        let instants = instants.filter(|_| !is_reloaded);
         let mut between: Vec<_> = instants.map(at).collect();
         between.dedup();
         between.retain(|values| *values != before && *values != now);
@@ -281,7 +282,7 @@ impl CellDefects {
         purpose: Purpose,
     ) -> (Vec<(u32, usize, Lit)>, Forms) {
         let reached = machine.builder.copies(machine.taps.as_ref().map_or(0, Taps::site_count));
-        forbid_fights(machine);
+        forbid_hazards(machine);
         let by_cell = || wanted.chunk_by(|a, b| self.get(a.1).0 == self.get(b.1).0);
         let instances = by_cell().map(|own| self.instance(machine, timeline, own[0].1, &reached));
         let instances: Vec<_> = instances.collect();

@@ -4,6 +4,8 @@
 //! "something drives 1" and "something drives 0", and is X unless exactly one holds or a pull
 //! decides. The fault on a tri-state output sits on the data that it would drive.
 
+use std::sync::OnceLock;
+
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{
     CellId, CellType, Direction, Expr, Logic, Net, Netlist, Pull, Role, Storage,
@@ -11,6 +13,7 @@ use sensitize_netlist::{
 
 use super::factor::factored;
 use super::sites::Sites;
+use super::topology::Topology;
 use super::wiring::{Driver, PortUse, Wiring};
 use crate::defects::Defects;
 use crate::graph::Builder;
@@ -61,6 +64,7 @@ pub struct Parts<'a> {
     pub injected: FxHashMap<usize, bool>,
     /// Defects that are all built into the circuit.
     pub built_in: Option<&'a Defects>,
+    topology: OnceLock<Topology>,
 }
 
 impl<'a> Parts<'a> {
@@ -78,7 +82,12 @@ impl<'a> Parts<'a> {
             types: netlist.types.iter().map(factored).collect(),
             injected,
             built_in: None,
+            topology: OnceLock::new(),
         }
+    }
+
+    pub fn topology(&self) -> &Topology {
+        self.topology.get_or_init(|| Topology::new(self.netlist, self.wiring))
     }
 
     pub fn type_of(&self, cell: CellId) -> &CellType {
@@ -158,6 +167,11 @@ pub trait Instant<'a> {
                 None => &[(all.high, drive.low), (all.low, drive.high)],
             };
             let builder = self.builder();
+            // Drivers in parallel agree, even on an X.
+            if (all.high, all.low) == (drive.high, drive.low) && two_way(driver).is_none() {
+                all.on = builder.or(all.on, drive.on);
+                continue;
+            }
             for &(earlier, this) in clashes {
                 let both = builder.and(earlier, this);
                 fight = builder.or(fight, both);

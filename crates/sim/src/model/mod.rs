@@ -11,6 +11,7 @@ mod shift;
 mod sites;
 mod taps;
 mod timeline;
+mod topology;
 mod unrolled;
 mod wiring;
 
@@ -19,14 +20,15 @@ pub(crate) use cells::{Bus, Force, Instant};
 pub use controls::{Control, ControlKind, Controls, control_cone};
 pub(crate) use frame::Frame;
 pub use full_scan::{column_name, flip_flops, held_ports, names_port};
-pub(crate) use machine::Machine;
+pub use machine::Hazard;
+pub(crate) use machine::{Machine, forbid_hazards};
 pub use order::{Loop, Order, Through};
 use sensitize_netlist::{CellId, Logic, Name};
 pub use shift::{Origin as ShiftOrigin, ShiftView};
 pub use sites::{Site, Sites, as_word};
 pub(crate) use taps::{Copy, Taps};
 pub use timeline::{Beat, Reload, Setting, Timeline};
-pub(crate) use unrolled::forbid_fights;
+pub use topology::{Tangle, Topology, outputs};
 pub use unrolled::{Placed, PortInput, Unrolled};
 pub use wiring::{Driver, PinUses, PortUse, Wiring};
 

@@ -53,7 +53,7 @@ impl<'a> ShiftView<'a> {
     }
 
     fn values(&mut self, net: Net) -> Vec<Lit> {
-        let instants = self.machine.marks[0].start..=self.machine.marks[0].end;
+        let instants = self.machine.settled(self.machine.marks[0].start, self.machine.marks[0].end);
         instants.map(|instant| self.machine.at(instant, |machine| machine.net(net))).collect()
     }
 

@@ -1,10 +1,9 @@
 //! A timeline as one combinational graph, so that the engines need know nothing of time.
 
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_netlist::Net;
 
 use super::cells::{Instant, Parts};
-use super::machine::Machine;
+use super::machine::{Hazard, Machine, forbid_hazards};
 use super::{PortUse, Reading, Taps, Timeline};
 use crate::graph::{Lits, Placement};
 use crate::{Fault, FaultKind, Graph, Lit, PinFault};
@@ -40,6 +39,8 @@ pub struct Unrolled {
     /// The ports that are observed first. The scanned bits follow.
     pub measured: Vec<usize>,
     pub readings: Vec<Reading>,
+    /// What each of the graph's constraints rules out.
+    pub hazards: Vec<Hazard>,
     placements: Vec<Option<Placement>>,
     folded: FxHashSet<usize>,
     still: FxHashSet<usize>,
@@ -51,10 +52,10 @@ pub struct Unrolled {
 impl Unrolled {
     /// Without `has_faults` it is only good for fault-free responses.
     pub fn new(parts: &Parts<'_>, timeline: &Timeline, has_faults: bool) -> Self {
-        Self::with(parts, timeline, has_faults, None, forbid_fights).0
+        Self::with(parts, timeline, has_faults, None, forbid_hazards).0
     }
 
-    /// `extra` adds to the graph once all that is observed is there. It must forbid fights, and
+    /// `extra` adds to the graph once all that is observed is there. It must forbid hazards, and
     /// chooses when.
     pub(crate) fn with<T>(
         parts: &Parts<'_>,
@@ -91,7 +92,8 @@ impl Unrolled {
             }
         }
 
-        let Machine { builder, mut marks, load, folded, still, switched, taps, .. } = machine;
+        let Machine { builder, mut marks, load, folded, still, switched, taps, hazards, .. } =
+            machine;
         let built = builder.finish(taps.map_or(count + 2 * switched.len(), |it| it.site_count()));
         readings.iter_mut().for_each(|reading| reading.floating = built.lit(reading.floating));
         launched_from.iter_mut().for_each(|lit| *lit = built.lit(*lit));
@@ -107,6 +109,7 @@ impl Unrolled {
             ports: marks.into_iter().map(|marks| marks.ports).collect(),
             measured,
             readings,
+            hazards,
             placements: built.placements,
             folded,
             still,
@@ -166,21 +169,4 @@ fn observe(machine: &mut Machine<'_>, timeline: &Timeline, ports: &[usize]) -> V
         Reading::observe(&mut machine.builder, value, floating, timeline.masked)
     };
     values.into_iter().map(read).collect()
-}
-
-/// No drivers may fight once the inputs are set, or once the clocks have changed the state.
-pub(crate) fn forbid_fights(machine: &mut Machine<'_>) {
-    let parts = machine.parts();
-    let nets = (0..parts.netlist.net_count() as u32).map(Net);
-    let buses: Vec<_> = nets.filter(|&net| parts.wiring.drivers(net).len() > 1).collect();
-    let instants: Vec<_> = machine.marks.iter().flat_map(|it| [it.start, it.end]).collect();
-    let mut seen = FxHashSet::default();
-    for instant in instants {
-        for &net in &buses {
-            let bus = machine.at(instant, |machine| machine.bus(net));
-            if let Some(bus) = bus.filter(|bus| seen.insert(bus.fight)) {
-                machine.builder.constrain(!bus.fight);
-            }
-        }
-    }
 }

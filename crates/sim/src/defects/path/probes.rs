@@ -9,7 +9,7 @@ use super::network::{Source, inputs, source};
 use super::{Hop, Passage, Paths, Sense};
 use crate::defects::Wanted;
 use crate::graph::{Builder, Rails};
-use crate::model::{Instant, Machine, Parts, Taps, Timeline, Unrolled, forbid_fights};
+use crate::model::{Instant, Machine, Parts, Taps, Timeline, Unrolled, forbid_hazards};
 use crate::{Fault, Lit};
 
 /// By hop of a network.
@@ -210,7 +210,7 @@ impl Paths {
                     Some((hop, copies.first()?.first_site))
                 };
                 let switches: Vec<_> = ends().filter_map(switch).collect();
-                forbid_fights(machine);
+                forbid_hazards(machine);
                 let mut pair = Pair::new(machine);
                 pair.settle(&network.order, used().map(|hop| network.hop(hop)));
                 let mut passes = vec![[Lit::FALSE; 3]; network.len()];

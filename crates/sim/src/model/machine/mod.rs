@@ -1,65 +1,68 @@
 //! A circuit through a series of instants, in which clocks and resets are ordinary signals.
 //!
-//! A flip-flop takes the data of the instant before its clock rose. A value is built only when it is
-//! asked for, and instants share what has not changed, so a plain capture costs one copy of the
-//! logic. There are no delays, so wherever their order would matter, a stored bit becomes X.
+//! This is symbolic simulation with hazard analysis. A value is built only when it is asked for, and
+//! instants share what has not changed, so a plain capture costs one copy of the logic.
 
+mod hazards;
+mod steps;
 mod storage;
+mod swings;
 
+use std::rc::Rc;
+
+pub use hazards::Hazard;
+pub(crate) use hazards::forbid_hazards;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Net};
+use steps::Marks;
+use storage::Stored;
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{
-    Controls, Driver, PortInput, PortUse, Reload, Setting, Site, Taps, Timeline, control_cone,
-};
+use super::{Controls, Driver, Site, Taps, Timeline, Topology};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 
-/// A value, and how many of the signals behind it have just changed in no known order: 0, 1 or more.
-/// Clock pins do not count. With more than one, it may glitch.
-#[derive(Clone, Copy, Debug)]
-enum Value {
-    Unbuilt,
-    Building,
-    Built(Lit, u8),
-}
+/// Each takes known values once more round a loop, and makes a copy of its logic.
+const MOST_PASSES: usize = 4;
+/// A loop of more nets than this gets two passes.
+const LARGE_TANGLE: usize = 10_000;
 
 #[derive(Clone, Copy, Debug)]
-struct Stored {
-    values: [Lit; 2],
-    resets: [Lit; 2],
-    changes: u8,
+enum Memo<T> {
+    Unbuilt,
+    Building,
+    Built(T),
+}
+
+/// Something to build, of a net at an instant.
+#[derive(Clone, Copy, Debug)]
+enum Need {
+    Value(usize, Net),
+    Motion(usize, Net),
 }
 
 #[derive(Default)]
 struct Moment {
-    forces: Vec<Force>,
-    /// Only pulses tell it from the moment before.
+    forces: Rc<[Force]>,
+    wave: usize,
+    /// Its step starts or ends a pulse.
     is_pulse: bool,
     has_faults: bool,
     loaded: FxHashMap<(CellId, usize), Lit>,
-    nets: Vec<Value>,
+    nets: Vec<Memo<Lit>>,
+    motions: FxHashMap<Net, Memo<Option<Lit>>>,
     buses: FxHashMap<Net, Bus>,
     states: FxHashMap<(CellId, usize), Stored>,
 }
 
-/// Where a beat lies among the instants, and the graph's inputs for it.
-#[derive(Clone, Debug)]
-pub struct Marks {
-    /// The inputs are set.
-    pub start: usize,
-    /// The pulses are over.
-    pub end: usize,
-    pub ports: Vec<Option<PortInput>>,
-    pub reload: Vec<usize>,
-}
-
 pub struct Machine<'a> {
     parts: &'a Parts<'a>,
+    topology: &'a Topology,
     timeline: &'a Timeline,
     pub builder: Builder,
     moments: Vec<Moment>,
+    /// The last wave of each step.
+    waves: usize,
     now: usize,
     /// The instant at which the chains have just been loaded.
     first: usize,
@@ -67,12 +70,16 @@ pub struct Machine<'a> {
     /// The graph's input for each scanned bit.
     pub load: Vec<usize>,
     /// What the value in hand needs and is not built yet. If there is any, that value is junk.
-    missing: Vec<(usize, Net)>,
-    changes: u8,
+    missing: Vec<Need>,
+    /// The instant and the number of a tangle whose nets have no final values yet.
+    unsettled: Option<(usize, usize)>,
+    /// The X that stands for what a loop remembers, by the net where it is cut.
+    remembered: FxHashMap<Net, Lit>,
     /// Stored bits whose own data is being read.
     open_latches: Vec<((CellId, usize), Lit)>,
-    is_control: Vec<bool>,
-    roots: Vec<(Net, bool)>,
+    /// By net, whether a port that pulses reaches it with no flip-flop between.
+    is_clocked: Vec<bool>,
+    /// By cell, in the full-scan view.
     obeys_resets: Vec<bool>,
     /// Sites that hold a constant on the way to a clock or reset. Leaving them out lets the clocks
     /// fold away; their faults are not simulated.
@@ -85,6 +92,8 @@ pub struct Machine<'a> {
     pub taps: Option<Taps>,
     /// By instant and site, what a built-in defect puts there.
     pub imposed: FxHashMap<(usize, usize), Lit>,
+    /// What each of the builder's constraints rules out.
+    pub hazards: Vec<Hazard>,
 }
 
 impl<'a> Machine<'a> {
@@ -92,113 +101,36 @@ impl<'a> Machine<'a> {
         let Parts { netlist, wiring, sites, .. } = parts;
         let obeys_resets = match timeline.is_ideal {
             true => Controls::new(netlist, wiring, &sites.ports).reset_from_ports(netlist, wiring),
-            false => vec![true; netlist.cells.len()],
+            false => Vec::new(),
         };
-        let is_control = match timeline.is_ideal {
-            true => vec![false; netlist.net_count()],
-            false => control_cone(netlist, wiring),
-        };
+        let topology = parts.topology();
+        let pulses = timeline.beats.iter().flat_map(|it| &it.pulses).chain(&timeline.shift_clocks);
         let mut machine = Self {
             parts,
+            topology,
             timeline,
             builder: Builder::sharing(),
             moments: Vec::new(),
+            waves: if timeline.is_ideal { 0 } else { topology.waves },
             now: 0,
             first: 0,
             marks: Vec::new(),
             load: Vec::new(),
             missing: Vec::new(),
-            changes: 0,
+            unsettled: None,
+            remembered: FxHashMap::default(),
             open_latches: Vec::new(),
-            is_control,
-            roots: wiring.roots(netlist),
+            is_clocked: topology.following(netlist, pulses.map(|&port| sites.ports[port].net)),
             obeys_resets,
             folded: FxHashSet::default(),
             still: FxHashSet::default(),
             switched: FxHashMap::default(),
             taps: None,
             imposed: FxHashMap::default(),
+            hazards: Vec::new(),
         };
         machine.lay_out(has_faults);
         machine
-    }
-
-    fn lay_out(&mut self, has_faults: bool) {
-        let timeline = self.timeline;
-        let uses = &self.parts.wiring.port_uses;
-        let rest = timeline.rest.iter().zip(uses).map(|(value, &used)| Force {
-            value: value.map_or_else(|| self.builder.unknown(), Lit::from),
-            enable: (value.is_some() || used != PortUse::Both).into(),
-        });
-        let rest: Vec<_> = rest.collect();
-        // The last shift, which leaves known values in the latches of clock gates.
-        self.moments.push(Moment { forces: rest.clone(), ..Moment::default() });
-        self.pulse(&timeline.shift_clocks, false);
-        self.first = self.moments.len() - 1;
-        let loads: Vec<_> = timeline.scanned.iter().map(|_| self.builder.input(None)).collect();
-        self.load = loads.iter().map(|&(_, input)| input).collect();
-        self.set_cells(self.first, &loads);
-
-        let mut forces = rest.clone();
-        for (index, beat) in timeline.beats.iter().enumerate() {
-            let mut ports = self.marks.last().map_or(vec![None; uses.len()], |it| it.ports.clone());
-            for port in (0..uses.len()).filter(|&port| uses[port] != PortUse::Output) {
-                (forces[port], ports[port]) = match beat.settings[port] {
-                    Setting::Same => continue,
-                    Setting::Fixed(value) => {
-                        (Force { value: value.into(), enable: Lit::TRUE }, None)
-                    }
-                    Setting::Free => self.free_port(uses[port]),
-                };
-            }
-            let is_stuck = has_faults && timeline.kind == FaultKind::Stuck;
-            let has_faults =
-                is_stuck || has_faults && index > 0 && index + 1 == timeline.beats.len();
-            let start = self.moments.len();
-            self.moments.push(Moment { forces: forces.clone(), has_faults, ..Moment::default() });
-            let reload: Vec<_> = match beat.reload {
-                Reload::No => Vec::new(),
-                Reload::Free => loads.iter().map(|_| self.builder.input(None)).collect(),
-                Reload::Shifted => {
-                    let entering = std::iter::once(self.builder.input(None));
-                    entering.chain(loads.iter().copied()).take(loads.len()).collect()
-                }
-            };
-            self.set_cells(start, &reload);
-            self.pulse(&beat.pulses, is_stuck);
-            let reload = reload.into_iter().map(|(_, input)| input).collect();
-            self.marks.push(Marks { start, end: self.moments.len() - 1, ports, reload });
-        }
-        if !timeline.is_ideal {
-            self.moments.push(Moment { forces: rest, ..Moment::default() });
-        }
-    }
-
-    fn free_port(&mut self, used: PortUse) -> (Force, Option<PortInput>) {
-        let (value, input) = self.builder.input(None);
-        let enable = (used == PortUse::Both).then(|| self.builder.input(None));
-        let force = Force { value, enable: enable.map_or(Lit::TRUE, |(lit, _)| lit) };
-        (force, Some(PortInput { value: input, enable: enable.map(|(_, input)| input) }))
-    }
-
-    fn set_cells(&mut self, instant: usize, values: &[(Lit, usize)]) {
-        let cells = self.timeline.scanned.iter().copied();
-        self.moments[instant].loaded = cells.zip(values.iter().map(|&(lit, _)| lit)).collect();
-    }
-
-    /// Adds the instants at which `ports` leave their values and come back.
-    fn pulse(&mut self, ports: &[usize], has_faults: bool) {
-        let off = self.moments[self.last()].forces.clone();
-        let mut on = off.clone();
-        ports.iter().for_each(|&port| on[port].value = !on[port].value);
-        let count = if self.timeline.is_ideal { 1 } else { 2 * usize::from(!ports.is_empty()) };
-        for forces in [on, off].into_iter().take(count) {
-            self.moments.push(Moment { forces, is_pulse: true, has_faults, ..Moment::default() });
-        }
-    }
-
-    pub fn last(&self) -> usize {
-        self.moments.len() - 1
     }
 
     pub fn net_at(&mut self, instant: usize, net: Net) -> Lit {
@@ -208,7 +140,7 @@ impl<'a> Machine<'a> {
     /// By net, whether something has asked for its value at an instant.
     pub fn asked_for(&self, instant: usize) -> Vec<bool> {
         let nets = self.moments[instant].nets.iter();
-        let mut is_built: Vec<_> = nets.map(|it| matches!(it, Value::Built(..))).collect();
+        let mut is_built: Vec<_> = nets.map(|it| matches!(it, Memo::Built(_))).collect();
         is_built.resize(self.parts.netlist.net_count(), false);
         is_built
     }
@@ -217,6 +149,7 @@ impl<'a> Machine<'a> {
     pub fn forget(&mut self, instant: usize) {
         let moment = &mut self.moments[instant];
         moment.nets.clear();
+        moment.motions.clear();
         moment.buses.clear();
         moment.states.clear();
     }
@@ -236,47 +169,103 @@ impl<'a> Machine<'a> {
     /// Depth first, on a stack of its own, since logic can be a million cells deep.
     fn build_missing(&mut self) {
         let mut stack = std::mem::take(&mut self.missing);
-        while let Some(&(instant, net)) = stack.last() {
-            self.now = instant;
-            match *self.value(net) {
-                Value::Built(..) => {
-                    stack.pop();
-                    continue;
-                }
-                Value::Building => {}
-                Value::Unbuilt => {
-                    *self.value(net) = Value::Building;
-                    self.ask_for_inputs(net);
-                }
+        while let Some(&need) = stack.last() {
+            match need {
+                Need::Value(instant, net) => self.back(instant, |this| this.build_value(net)),
+                Need::Motion(instant, net) => self.back(instant, |this| this.build_motion(net)),
             }
             if self.missing.is_empty() {
-                let ((value, bus), changes) = self.counting(|this| this.resolve(net));
-                if self.missing.is_empty() {
-                    *self.value(net) =
-                        Value::Built(value, if value.node() == 0 { 0 } else { changes });
-                    self.moments[instant].buses.extend(bus.map(|bus| (net, bus)));
-                }
+                stack.pop();
             }
             stack.extend(self.missing.drain(..).rev());
         }
     }
 
-    /// Asking first for a gate's inputs saves building it twice. On a control line only those from
-    /// ports are asked for, since they may shut out a path that loops back.
-    fn ask_for_inputs(&mut self, net: Net) {
+    fn build_value(&mut self, net: Net) {
+        let memo = *self.value(net);
+        if let Memo::Built(_) = memo {
+            return;
+        }
+        if let Some(&tangle) = self.topology.tangle_of.get(&net).filter(|_| self.waves > 0) {
+            return self.settle(tangle);
+        }
+        if let Memo::Unbuilt = memo {
+            *self.value(net) = Memo::Building;
+            self.ask_for_inputs(net, Self::ask_for);
+        }
+        if self.missing.is_empty() {
+            self.compute(net);
+        }
+    }
+
+    fn compute(&mut self, net: Net) {
+        let (value, bus) = self.resolve(net);
+        if self.missing.is_empty() {
+            *self.value(net) = Memo::Built(value);
+            self.moments[self.now].buses.extend(bus.map(|bus| (net, bus)));
+        }
+    }
+
+    /// Starts the loops of a tangle from X, and gives its nets the values that its inputs force.
+    fn settle(&mut self, number: usize) {
+        let tangle = &self.topology.tangles[number];
+        let values = |this: &mut Self| Vec::from_iter(tangle.cuts.iter().map(|&it| this.net(it)));
+        for &net in &tangle.nets {
+            let unknown = *self.remembered.entry(net).or_insert_with(|| self.builder.unknown());
+            *self.value(net) = Memo::Built(unknown);
+        }
+        self.unsettled = Some((self.now, number));
+        let most = if tangle.nets.len() > LARGE_TANGLE { 2 } else { MOST_PASSES };
+        for _ in 0..most.min(tangle.cuts.len() + 1) {
+            let before = values(self);
+            tangle.nets.iter().for_each(|&net| self.compute(net));
+            if !self.missing.is_empty() {
+                tangle.nets.iter().for_each(|&net| *self.value(net) = Memo::Building);
+                break;
+            } else if values(self) == before {
+                break;
+            }
+        }
+        self.unsettled = None;
+    }
+
+    fn build_motion(&mut self, net: Net) {
+        match self.moments[self.now].motions.get(&net) {
+            Some(Memo::Built(_)) => return,
+            Some(_) => {}
+            None => {
+                self.moments[self.now].motions.insert(net, Memo::Building);
+                self.ask_for_inputs(net, |this, input| {
+                    this.motion(input);
+                    this.ask_for(input);
+                });
+            }
+        }
+        if self.missing.is_empty() {
+            let motion = self.find_motion(net);
+            if self.missing.is_empty() {
+                self.moments[self.now].motions.insert(net, Memo::Built(motion));
+            }
+        }
+    }
+
+    /// Asking first for a gate's inputs saves building it twice. On a control line only clocks and
+    /// those from ports are asked for, since they may shut out the rest.
+    fn ask_for_inputs(&mut self, net: Net, ask: impl Fn(&mut Self, Net)) {
         let Parts { netlist, wiring, .. } = self.parts;
         let &[Driver::Pin(cell, pin)] = wiring.drivers(net) else { return };
         let kind = self.parts.type_of(cell);
         let Some(function) = &kind.pins[pin as usize].function else { return };
-        let is_control = self.is_control[net.index()];
+        let is_control = self.is_control(Some(net));
         function.for_each_leaf(&mut |leaf| {
             if let &Expr::Pin(pin) = leaf
                 && !kind.drives(pin)
                 && let Some(input) = netlist[cell].pins[pin].filter(|&it| it != Net::UNKNOWN)
-                && (!is_control || wiring.input_port(self.roots[input.index()].0).is_some())
-                && matches!(self.value(input), Value::Unbuilt)
+                && (!is_control
+                    || self.is_clocked[input.index()]
+                    || wiring.input_port(self.topology.roots[input.index()].0).is_some())
             {
-                self.missing.push((self.now, input));
+                ask(self, input);
             }
         });
         if self.timeline.kind == FaultKind::Transition && self.moments[self.now].has_faults {
@@ -284,30 +273,29 @@ impl<'a> Machine<'a> {
         }
     }
 
-    fn value(&mut self, net: Net) -> &mut Value {
+    fn ask_for(&mut self, net: Net) {
+        if let Memo::Unbuilt = self.value(net) {
+            self.missing.push(Need::Value(self.now, net));
+        }
+    }
+
+    fn value(&mut self, net: Net) -> &mut Memo<Lit> {
         let nets = &mut self.moments[self.now].nets;
         if nets.is_empty() {
-            nets.resize(self.parts.netlist.net_count(), Value::Unbuilt);
+            nets.resize(self.parts.netlist.net_count(), Memo::Unbuilt);
         }
         &mut nets[net.index()]
     }
 
-    /// Also gives the changes that `read` met, and leaves them out of the value in hand.
-    fn counting<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> (T, u8) {
-        let outer = std::mem::take(&mut self.changes);
-        let result = read(self);
-        (result, std::mem::replace(&mut self.changes, outer))
-    }
-
     fn back<T>(&mut self, instant: usize, read: impl FnOnce(&mut Self) -> T) -> T {
         let now = std::mem::replace(&mut self.now, instant);
-        let (result, _) = self.counting(read);
+        let result = read(self);
         self.now = now;
         result
     }
 
     fn before<T>(&mut self, read: impl FnOnce(&mut Self) -> T) -> T {
-        self.back(self.now - 1, read)
+        self.back(self.now.saturating_sub(1), read)
     }
 
     fn unknown_if(&mut self, doubt: Lit, value: Lit) -> Lit {
@@ -324,9 +312,13 @@ impl<'a> Machine<'a> {
         self.back(self.marks[self.marks.len() - 2].start, |this| this.net(net))
     }
 
+    fn is_control(&self, net: Option<Net>) -> bool {
+        !self.timeline.is_ideal && net.is_some_and(|net| self.topology.is_control[net.index()])
+    }
+
     fn is_on_control_line(&self, site: usize) -> bool {
         let Parts { netlist, sites, wiring, .. } = self.parts;
-        let is_control = |net: Option<Net>| net.is_some_and(|net| self.is_control[net.index()]);
+        let is_control = |net| self.is_control(net);
         is_control(sites.net(netlist, site))
             && match sites.get(site) {
                 Site::Port(_) | Site::Bit(_) => true,
@@ -346,7 +338,7 @@ impl<'a> Machine<'a> {
     fn is_pulsed_reset(&self, site: usize) -> bool {
         let Parts { netlist, sites, wiring, .. } = self.parts;
         let Timeline { beats, shift_clocks, kind, .. } = self.timeline;
-        let root = sites.net(netlist, site).map(|net| self.roots[net.index()].0);
+        let root = sites.net(netlist, site).map(|net| self.topology.roots[net.index()].0);
         *kind == FaultKind::Stuck
             && root.and_then(|net| wiring.input_port(net)).is_some_and(|port| {
                 !shift_clocks.contains(&port) && beats.iter().any(|it| it.pulses.contains(&port))
@@ -358,7 +350,7 @@ impl<'a> Machine<'a> {
         if !self.missing.is_empty() {
             return from;
         }
-        let (values, _) = self.counting(|this| nets.into_iter().map(|it| this.net(it)).collect());
+        let values = nets.into_iter().map(|it| self.net(it)).collect();
         match &mut self.taps {
             Some(taps) if self.missing.is_empty() => {
                 taps.flip(&mut self.builder, (site, self.now), values, from)
@@ -371,13 +363,11 @@ impl<'a> Machine<'a> {
         if self.timeline.kind == FaultKind::Stuck {
             return stuck.into();
         }
-        match self.marks.as_slice() {
-            [.., _, last] if last.start == self.now => {
-                let before = self.launched_from(site);
-                self.builder.and(before ^ stuck, from ^ stuck) ^ stuck
-            }
-            _ => from,
+        if !self.late_instants().is_some_and(|late| late.contains(&self.now)) {
+            return from;
         }
+        let before = self.launched_from(site);
+        self.builder.and(before ^ stuck, from ^ stuck) ^ stuck
     }
 }
 
@@ -392,41 +382,31 @@ impl<'a> Instant<'a> for Machine<'a> {
 
     fn net(&mut self, net: Net) -> Lit {
         match *self.value(net) {
-            Value::Built(value, changes) => {
-                self.changes = self.changes.saturating_add(changes);
-                return value;
-            }
-            Value::Unbuilt if net != Net::UNKNOWN => self.missing.push((self.now, net)),
+            Memo::Built(value) => return value,
+            Memo::Unbuilt if net != Net::UNKNOWN => self.missing.push(Need::Value(self.now, net)),
             // A loop, which may do anything.
-            _ => self.changes = self.changes.saturating_add(2),
+            _ => {}
         }
         self.builder.unknown()
     }
 
     /// A constant owes nothing to the operands that it shuts out.
     fn expr(&mut self, cell: CellId, expr: &Expr) -> Lit {
-        let (missing, changes) = (self.missing.len(), self.changes);
+        let missing = self.missing.len();
         let value = self.operate(cell, expr);
         if value.node() == 0 {
             self.missing.truncate(missing);
-            self.changes = changes;
         }
         value
     }
 
     fn bus(&mut self, net: Net) -> Option<Bus> {
-        self.counting(|this| this.net(net));
+        self.net(net);
         self.moments[self.now].buses.get(&net).copied()
     }
 
     fn force(&mut self, port: usize) -> Force {
-        let moment = &self.moments[self.now];
-        let force = moment.forces[port];
-        if self.now > 0 && !moment.is_pulse {
-            let before = self.moments[self.now - 1].forces[port];
-            self.changes = self.changes.saturating_add(u8::from(before.value != force.value));
-        }
-        force
+        self.moments[self.now].forces[port]
     }
 
     fn site(&mut self, site: usize, from: Lit) -> Lit {
@@ -472,8 +452,6 @@ impl<'a> Instant<'a> for Machine<'a> {
         if let Some(&(_, held)) = self.open_latches.iter().find(|open| open.0 == (cell, bit)) {
             return [held, !held];
         }
-        let stored = self.stored(cell, bit);
-        self.changes = self.changes.saturating_add(stored.changes);
-        stored.values
+        self.stored(cell, bit).values
     }
 }

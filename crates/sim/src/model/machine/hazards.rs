@@ -1,0 +1,217 @@
+//! What no pattern may do: make drivers fight, or close a loop that can oscillate.
+
+use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_netlist::{CellId, Direction, Expr, Net, Netlist};
+
+use super::Machine;
+use crate::Lit;
+use crate::model::cells::{Instant, Parts};
+use crate::model::{Driver, Tangle};
+
+/// Each follows a disturbance once more round a loop. One that outlasts them is taken to go on.
+const MOST_PASSES: usize = 8;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum Hazard {
+    /// Contention on this net.
+    Fight(Net),
+    /// A closed loop through this net.
+    Ring(Net),
+}
+
+impl Hazard {
+    /// All that the structure allows. Nothing is known of two black boxes on one net.
+    pub fn all(parts: &Parts<'_>) -> Vec<Self> {
+        let is_opaque = |driver: &&Driver| match **driver {
+            Driver::Pin(cell, pin) => parts.type_of(cell).pins[pin as usize].function.is_none(),
+            Driver::Port(_) => false,
+        };
+        let buses = (0..parts.netlist.net_count() as u32).map(Net).filter(|&net| {
+            let drivers = parts.wiring.drivers(net);
+            drivers.len() > 1 && drivers.iter().filter(is_opaque).count() < 2
+        });
+        let rings = parts.topology().tangles.iter().filter(|it| it.can_oscillate(parts));
+        buses.map(Self::Fight).chain(rings.map(|it| Self::Ring(it.cuts[0]))).collect()
+    }
+
+    /// Like "drivers may fight on `bus`", with `modal` as its verb.
+    pub fn describe(self, netlist: &Netlist, modal: &str) -> String {
+        let name = |net: Net| netlist.net_names().swap_remove(net.index());
+        match self {
+            Self::Fight(net) => format!("drivers {modal} fight on `{}`", name(net)),
+            Self::Ring(net) => format!("the loop through `{}` {modal} oscillate", name(net)),
+        }
+    }
+}
+
+impl Tangle {
+    /// It cannot if no way round it inverts, and no two latches can pass different values round.
+    pub fn can_oscillate(&self, parts: &Parts<'_>) -> bool {
+        let members = FxHashSet::from_iter(&self.nets);
+        let (mut latches, mut signs) = (FxHashSet::default(), FxHashMap::default());
+        // In the reverse of this order, each net comes after one that reads it.
+        for &net in self.nets.iter().rev() {
+            let sign = *signs.entry(net).or_insert(false);
+            for driver in parts.wiring.drivers(net) {
+                let &Driver::Pin(cell, pin) = driver else { continue };
+                let (kind, mut arcs) = (parts.type_of(cell), Vec::new());
+                latches.extend((kind.latches() > 0).then_some(cell));
+                add_arcs(parts, cell, &Expr::Pin(pin as usize), (Some(sign), 0), &mut arcs);
+                for (source, sign) in arcs.into_iter().filter(|arc| members.contains(&arc.0)) {
+                    if sign.is_none_or(|sign| *signs.entry(source).or_insert(sign) != sign) {
+                        return true;
+                    }
+                }
+            }
+        }
+        latches.len() > 1
+    }
+}
+
+/// How deep a cell's outputs and latches are followed into each other.
+const NESTING: usize = 3;
+
+/// Adds the nets that `expr` passes on at once, each with its sign, or none if it has both.
+fn add_arcs(
+    parts: &Parts<'_>,
+    cell: CellId,
+    expr: &Expr,
+    (sign, depth): (Option<bool>, usize),
+    arcs: &mut Vec<(Net, Option<bool>)>,
+) {
+    let (kind, flipped) = (parts.type_of(cell), sign.map(|sign| !sign));
+    let mut add =
+        |expr: &Expr, sign, deeper| add_arcs(parts, cell, expr, (sign, depth + deeper), arcs);
+    match expr {
+        _ if depth > NESTING => {}
+        Expr::Const(_) => {}
+        &Expr::Pin(pin) if depth == 0 || kind.pins[pin].direction == Direction::Output => {
+            kind.pins[pin].function.iter().for_each(|it| add(it, sign, 1));
+            kind.pins[pin].three_state.iter().for_each(|it| add(it, None, 1));
+        }
+        &Expr::Pin(pin) => arcs.extend(parts.netlist[cell].pins[pin].map(|net| (net, sign))),
+        &Expr::State(bit) | &Expr::InvertedState(bit) => {
+            let (storage, is_plain) = (&kind.storage[bit], matches!(expr, Expr::State(_)));
+            if storage.is_latch() && !parts.topology().is_gate[parts.netlist[cell].kind.index()] {
+                add(&storage.data, if is_plain { sign } else { flipped }, 1);
+                let controls = storage.trigger.expr().into_iter();
+                controls
+                    .chain(&storage.clear)
+                    .chain(&storage.preset)
+                    .for_each(|it| add(it, None, 1));
+            }
+        }
+        Expr::Not(operand) => add(operand, flipped, 0),
+        Expr::And(operands) | Expr::Or(operands) => operands.iter().for_each(|it| add(it, sign, 0)),
+        Expr::Xor(operands) => operands.iter().for_each(|it| add(it, None, 0)),
+    }
+}
+
+/// Constrains every settled instant, from the setting of the inputs until the chains shift again.
+pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
+    let mut hazards = Hazard::all(machine.parts);
+    // The full-scan view has no pattern for a tester, and cuts its loops as it meets them.
+    hazards.retain(|it| !machine.timeline.is_ideal || matches!(it, Hazard::Fight(_)));
+    if hazards.is_empty() {
+        return;
+    }
+    // Fault sites hide constants, which show most hazards to be none.
+    let mut sound = Machine::new(machine.parts, machine.timeline, false);
+    let mut seen = FxHashSet::default();
+    for instant in machine.settled(machine.marks[0].start, machine.last()) {
+        for &hazard in &hazards {
+            let occurs = sound.at(instant, |machine| machine.occurs(hazard));
+            if occurs != Lit::FALSE && seen.insert(occurs) {
+                let occurs = machine.at(instant, |machine| machine.occurs(hazard));
+                machine.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
+                machine.builder.constrain(!occurs);
+            }
+        }
+    }
+}
+
+impl Machine<'_> {
+    fn occurs(&mut self, hazard: Hazard) -> Lit {
+        let net = match hazard {
+            Hazard::Fight(net) => return self.bus(net).map_or(Lit::FALSE, |bus| bus.fight),
+            Hazard::Ring(net) => net,
+        };
+        // The loop is open if a disturbance of all its nets dies out.
+        let tangle = &self.topology.tangles[self.topology.tangle_of[&net]];
+        let mut stirs: FxHashMap<_, _> = tangle.nets.iter().map(|&net| (net, Lit::TRUE)).collect();
+        for _ in 0..MOST_PASSES.min(tangle.cuts.len() + 1) {
+            for &net in &tangle.nets {
+                let mut any = Lit::FALSE;
+                for driver in self.parts.wiring.drivers(net) {
+                    let &Driver::Pin(cell, pin) = driver else { continue };
+                    let stirred = self.is_stirred(cell, &Expr::Pin(pin as usize), 0, &stirs);
+                    any = self.builder.or(any, stirred);
+                }
+                stirs.insert(net, any);
+            }
+        }
+        self.builder.any(tangle.cuts.iter().map(|net| stirs[net]))
+    }
+
+    /// Whether a disturbance of the nets of `stirs` gets through to one of a cell's functions.
+    fn is_stirred(
+        &mut self,
+        cell: CellId,
+        expr: &Expr,
+        depth: usize,
+        stirs: &FxHashMap<Net, Lit>,
+    ) -> Lit {
+        let kind = self.parts.type_of(cell);
+        // Each way in, and what must have a value to let it through.
+        let mut ways: Vec<(&Expr, Vec<(&Expr, bool)>)> = Vec::new();
+        let mut deeper = 1;
+        match expr {
+            _ if depth > NESTING => {}
+            Expr::Const(_) => {}
+            &Expr::Pin(pin) if depth == 0 || kind.pins[pin].direction == Direction::Output => {
+                let off = &kind.pins[pin].three_state;
+                let is_on = Vec::from_iter(off.iter().map(|off| (off, false)));
+                ways.extend(kind.pins[pin].function.iter().map(|it| (it, is_on.clone())));
+                ways.extend(off.iter().map(|off| (off, Vec::new())));
+            }
+            &Expr::Pin(pin) => {
+                let net = self.parts.netlist[cell].pins[pin];
+                return net.and_then(|net| stirs.get(&net).copied()).unwrap_or(Lit::FALSE);
+            }
+            &Expr::State(bit) | &Expr::InvertedState(bit) => {
+                let storage = &kind.storage[bit];
+                let is_gate = self.topology.is_gate[self.parts.netlist[cell].kind.index()];
+                if let Some(enable) =
+                    storage.trigger.expr().filter(|_| storage.is_latch() && !is_gate)
+                {
+                    let resets = || storage.clear.iter().chain(&storage.preset);
+                    let is_open = resets().map(|it| (it, false)).chain([(enable, true)]);
+                    ways.push((&storage.data, is_open.collect()));
+                    ways.extend(resets().chain([enable]).map(|it| (it, Vec::new())));
+                }
+            }
+            Expr::Not(operand) => return self.is_stirred(cell, operand, depth, stirs),
+            Expr::And(operands) | Expr::Or(operands) | Expr::Xor(operands) => {
+                let passes = matches!(expr, Expr::And(_));
+                for (place, operand) in operands.iter().enumerate() {
+                    let others = operands.iter().enumerate().filter(|it| it.0 != place);
+                    let others = others.filter(|_| !matches!(expr, Expr::Xor(_)));
+                    ways.push((operand, others.map(|it| (it.1, passes)).collect()));
+                }
+                deeper = 0;
+            }
+        }
+        let mut any = Lit::FALSE;
+        for (way, sides) in ways {
+            let mut passed = self.is_stirred(cell, way, depth + deeper, stirs);
+            for (side, value) in sides {
+                if passed != Lit::FALSE {
+                    let side = self.expr(cell, side).is(value);
+                    passed = self.builder.and(passed, side);
+                }
+            }
+            any = self.builder.or(any, passed);
+        }
+        any
+    }
+}
