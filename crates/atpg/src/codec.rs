@@ -14,6 +14,8 @@ pub struct Codec<'a> {
     pub summed: Graph,
     /// By input of the graph, its cell.
     cells: Vec<Option<u32>>,
+    /// By input of the graph, whether it is the load or the mask of a cell in no short chain.
+    is_skipped: Vec<bool>,
     /// By cell, its input and that of its mask.
     inputs: Vec<[usize; 2]>,
     /// By channel.
@@ -71,11 +73,20 @@ impl<'a> Codec<'a> {
         let masks = unrolled.readings[unrolled.measured.len()..]
             .iter()
             .map(|it| it.mask.expect("it has masks"));
+        let inputs: Vec<_> =
+            unrolled.load.iter().zip(masks).map(|(&load, mask)| [load, mask]).collect();
+        let mut is_skipped = vec![false; graph.input_count()];
+        compression
+            .skipped
+            .iter()
+            .flat_map(|&cell| inputs[cell])
+            .for_each(|it| is_skipped[it] = true);
         Self {
             compression,
             summed: graph.clone().summed(unrolled.measured.len(), &compression.groups),
             cells,
-            inputs: unrolled.load.iter().zip(masks).map(|(&load, mask)| [load, mask]).collect(),
+            is_skipped,
+            inputs,
             codes: compression.channels.iter().map(Codes::new).collect(),
         }
     }
@@ -83,6 +94,11 @@ impl<'a> Codec<'a> {
     /// The bits of a stream.
     pub fn width(&self) -> usize {
         self.compression.width()
+    }
+
+    /// Whether its rows have X in them.
+    pub fn leaves_unknowns(&self) -> bool {
+        !self.compression.skipped.is_empty()
     }
 
     pub fn masking_of(&self, row: impl Iterator<Item = Logic>) -> Masking {
@@ -135,6 +151,9 @@ impl<'a> Codec<'a> {
 
     /// Adds all of a cube, or else nothing. Fails with a value that the rest rules out.
     pub fn encode(&self, equations: &mut Equations, cube: &[Lit]) -> Result<(), Lit> {
+        if let Some(&lit) = cube.iter().find(|lit| self.is_skipped[lit.node() - 1]) {
+            return Err(lit);
+        }
         let before = equations.len();
         let refused = cube.iter().find(|lit| {
             let row = self.cells[lit.node() - 1].map(|cell| self.compression.row(cell as usize));
@@ -164,6 +183,10 @@ impl<'a> Codec<'a> {
                     (words[load], words[mask]) = ([loaded[cell], 0], [passes, 0]);
                 }
             }
+        }
+        for &cell in &self.compression.skipped {
+            let [load, mask] = self.inputs[cell];
+            (words[load], words[mask]) = ([0, !0], [0, 0]);
         }
         words.extend(streams.into_iter().map(|lanes| [lanes, 0]));
     }

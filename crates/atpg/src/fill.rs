@@ -104,7 +104,7 @@ impl<'g> Filler<'g> {
         let (team, simd) = team.get_or_insert_with(|| {
             let numbered = (0..).zip(targets.iter().map(|target| target.fault));
             let faults: Vec<_> = numbered.filter(|it| !is_detected[it.0 as usize]).collect();
-            (Team::new(job.observing(), faults, simd, job.options.fill == Fill::X), simd)
+            (Team::new(job.observing(), faults, simd, job.leaves_unknowns()), simd)
         });
         team.each(|simulator| {
             simulator.drop_where(|target| is_detected[target as usize]);

@@ -169,6 +169,11 @@ impl<'a> Job<'a> {
         self.codec.map_or(&self.graph, |codec| &codec.summed)
     }
 
+    /// Whether its patterns may have X in them.
+    fn leaves_unknowns(&self) -> bool {
+        self.options.fill == Fill::X || self.codec.is_some_and(Codec::leaves_unknowns)
+    }
+
     /// Of a pattern's row.
     fn width(&self) -> usize {
         self.graph.input_count() + self.codec.map_or(0, Codec::width)

@@ -2,9 +2,9 @@
 
 use sensitize_sim::{Patterns, Stimulus};
 
+use crate::Job;
 use crate::survey::Target;
 use crate::team::Team;
-use crate::{Fill, Job};
 
 /// A fault with this many patterns to its name hardly limits the choice, so no more are listed.
 const MOST_LISTED: usize = 7;
@@ -43,7 +43,7 @@ pub fn detectors(job: &Job<'_>, targets: &[Target], patterns: &Patterns) -> Vec<
     let simd = job.simd();
     let faults: Vec<_> = (0..).zip(targets.iter().map(|target| target.fault)).collect();
     let shares =
-        Team::new(job.observing(), faults, simd, job.options.fill == Fill::X).each(|simulator| {
+        Team::new(job.observing(), faults, simd, job.leaves_unknowns()).each(|simulator| {
             let mut detectors = vec![Detectors::default(); targets.len()];
             for first in (0..patterns.len().div_ceil(64)).step_by(simd.words()) {
                 simulator.load(Stimulus::Stored(patterns), first);

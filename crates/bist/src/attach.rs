@@ -1,11 +1,12 @@
 //! Putting the engine into a core.
 
 use rustc_hash::FxHashMap;
-use sensitize_blocks::engine::Engine;
+use sensitize_blocks::engine::{Engine, SYNCHRONISER};
 use sensitize_netlist::edit::{Editor, Signal};
 use sensitize_netlist::{Direction, Library, Name, Net, ScopeId};
 use sensitize_scan::ClockSpec;
-use sensitize_scan::insert::{Inserted, Isolated};
+use sensitize_scan::insert::{Inserted, Isolated, Options, scan_engine};
+use sensitize_text::Result;
 
 /// The names by which a self-test is run.
 #[derive(Clone, Debug)]
@@ -18,16 +19,16 @@ pub struct Pins {
     pub instance: Name,
 }
 
-/// Makes `inserted` the core with its engine. A scan test then holds the start pin at 0.
+/// Makes `inserted` the core with its engine, whose flip-flops join the chains.
 pub fn attach(
     inserted: &mut Inserted,
     isolated: &Isolated,
     engine: &Engine<'_>,
-    (library, dont_use): (&Library, &[String]),
-) -> Pins {
+    (library, options): (&Library, &Options),
+) -> Result<Pins> {
     let (protocol, ports) = (&isolated.protocol, isolated.core.ports());
     let nets: FxHashMap<_, _> = ports.iter().map(|port| (port.name.as_str(), port.net)).collect();
-    let mut editor = Editor::new(isolated.core.clone(), library, dont_use);
+    let mut editor = Editor::new(isolated.core.clone(), library, &options.dont_use);
     for wire in editor.netlist[ScopeId::TOP].ports.split_off(isolated.first_inner) {
         editor.netlist.wires[wire].direction = None;
     }
@@ -58,8 +59,12 @@ pub fn attach(
         editor.add_wire((ScopeId::TOP, name), Some(Direction::Output), nets).remove(0)
     });
     let instance = editor.netlist[scope].name.clone();
+    let added = editor.netlist.cell_ids().skip(isolated.core.cells.len());
+    let flip_flops = added.filter(|&cell| editor.netlist.type_of(cell).flip_flops() > 0);
+    let cells: Vec<_> = flip_flops.skip(SYNCHRONISER).collect();
     inserted.note_cells(&editor);
     inserted.netlist = editor.netlist;
-    inserted.protocol.hold.insert(isolated.start.to_string(), false);
-    Pins { clock: isolated.clock.0.clone(), start: isolated.start.clone(), done, pass, instance }
+    scan_engine(inserted, isolated, &cells, library, options)?;
+    let (clock, start) = (isolated.clock.0.clone(), isolated.start.clone());
+    Ok(Pins { clock, start, done, pass, instance })
 }

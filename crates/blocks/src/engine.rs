@@ -2,14 +2,19 @@
 //!
 //! A pattern shifts the chains, which unloads the one before, and then pulses each group of clocks
 //! in turn. Outputs enter the signature before the last pulse.
+//!
+//! Only the synchroniser need be known while `start` is 0, so all else can be scanned. The edge at
+//! which `start` arrives may leave anything there. The next one clears `runs`, and the third the rest.
 
 use sensitize_gf2::{Lfsr, Modulus};
 
 use crate::feeder::Feeder;
 use crate::{Bit, Builder};
 
+/// The flip-flops that `start` passes through. They are the first to be made, and go on no chain.
+pub const SYNCHRONISER: usize = 2;
 /// The clock cycles from the rise of `start` to the first shift.
-pub const START_CYCLES: usize = 2;
+pub const START_CYCLES: usize = SYNCHRONISER + 1;
 
 #[derive(Clone, Debug)]
 pub struct Engine<'a> {
@@ -34,9 +39,10 @@ impl Engine<'_> {
             (logic.input("chain", frame.chains), logic.input("watched", self.watched));
         let clock = pulse ^ self.is_trailing;
 
-        let synchroniser = logic.register(clock, START_CYCLES);
+        let synchroniser = logic.register(clock, SYNCHRONISER);
         logic.feed(&synchroniser, &[start, synchroniser[0]]);
-        let (runs, done) = (synchroniser[1], logic.register(clock, 1));
+        let (runs, done) = (logic.register(clock, 1)[0], logic.register(clock, 1));
+        logic.feed(&[runs], &[synchroniser[1]]);
         // Once it is done the patterns stop, and the chains fall still.
         let is_idle = logic.or(!runs, done[0]);
         let at = self.feeder.counters(&mut logic, [clock, is_idle]);
@@ -71,8 +77,13 @@ impl Engine<'_> {
             logic.and(pulse, is_open) ^ off
         };
         let clocks: Vec<_> = self.clocks.iter().map(made).collect();
-        let (done, is_right) = (logic.and(start, done[0]), logic.equals(&signature, self.golden));
+        let done = logic.all(&[start, synchroniser[1], runs, done[0]]);
+        let is_right = logic.equals(&signature, self.golden);
         let pass = logic.and(done, is_right);
+        // No loaded state can raise `pass`, so a scan test sees the comparator here.
+        let observer = logic.register(pulse, 1);
+        logic.feed(&observer, &[is_right]);
+        logic.name("matched", &observer);
         logic.output("channel", &channels);
         logic.output("shift", &[at.is_shift]);
         logic.output("clock", &clocks);

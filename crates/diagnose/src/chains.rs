@@ -45,13 +45,14 @@ impl Break {
     }
 
     /// The same place in the chain that a pattern shifts: a short one, or in bypass a long one.
+    /// A cell that no short chain holds is then a chain by itself.
     fn under(&self, access: &Access, pattern: &Pattern) -> Self {
         let cell = (self.cells.start + self.place / 2).min(self.cells.end - 1);
         let chain = match access.compression.as_ref().filter(|_| pattern.stream.is_some()) {
             Some(it) => it.chains.iter().map(|it| &it.cells).find(|it| it.contains(&cell)),
             None => access.chains.iter().map(|it| &it.cells).find(|it| it.contains(&cell)),
         };
-        let cells = chain.unwrap_or(&self.cells).clone();
+        let cells = chain.cloned().unwrap_or(cell..cell + 1);
         Self { place: 2 * self.cells.start + self.place - 2 * cells.start, cells, kind: self.kind }
     }
 

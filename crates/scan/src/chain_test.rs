@@ -96,7 +96,10 @@ impl<'a> Stoppers<'a> {
     pub fn of_short_chains(&mut self, access: &Access, compression: &Compression) -> Vec<PinFault> {
         access.chains.iter().for_each(|chain| self.start_at_output(access, chain));
         let channels = self.walk(false);
-        self.start_at_cells(&access.cells);
+        compression
+            .chains
+            .iter()
+            .for_each(|it| self.start_at_cells(&access.cells[it.cells.clone()]));
         let Parts { netlist, wiring, .. } = self.parts;
         self.readers = vec![0; netlist.net_count()];
         for cell in &netlist.cells {

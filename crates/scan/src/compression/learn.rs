@@ -77,11 +77,14 @@ pub fn learn(
         )));
     }
     let inverted = access.cells.iter().map(|cell| cell.inverted).collect();
+    let mut is_skipped = vec![true; scanned.len()];
+    chains.iter().for_each(|chain| is_skipped[chain.cells.clone()].fill(false));
     let (groups, rows, constants) = Default::default();
     let mut compression = Compression {
         enable,
         shifts,
         chains,
+        skipped: (0..scanned.len()).filter(|&cell| is_skipped[cell]).collect(),
         channels,
         scopes: own_scopes(parts.netlist, access, &flip_flops),
         flip_flops,
@@ -121,7 +124,8 @@ fn unbuffered(graph: &Graph, mut lit: Lit) -> Lit {
     lit
 }
 
-/// The long chains fall apart wherever a cell no longer takes the one before.
+/// The long chains fall apart wherever a cell no longer takes the one before. A piece that leads
+/// to no scan-out is left to the bypass.
 fn cut_out(access: &Access, unrolled: &Unrolled) -> (Vec<ShortChain>, Vec<Channel>, ShiftLogic) {
     let Unrolled { graph, load, ports, measured, .. } = unrolled;
     let (shown, next) = graph.observed().split_at(measured.len());
@@ -129,12 +133,25 @@ fn cut_out(access: &Access, unrolled: &Unrolled) -> (Vec<ShortChain>, Vec<Channe
         let inverts = access.cells[cell].inverted != access.cells[cell - 1].inverted;
         unbuffered(graph, next[cell]) == graph.input(load[cell - 1]) ^ inverts
     };
+    let output = |port| shown[measured.partition_point(|&it| it < port)];
+    let outputs: Vec<_> = access.chains.iter().map(|chain| output(chain.output)).collect();
+    let mut is_shown = vec![false; graph.len()];
+    outputs.iter().for_each(|lit| is_shown[lit.node()] = true);
+    for node in graph.gate_nodes().rev() {
+        if is_shown[node] {
+            graph.gate(node).inputs().iter().for_each(|lit| is_shown[lit.node()] = true);
+        }
+    }
     let (mut chains, mut channels, mut sources) = (Vec::new(), Vec::new(), FxHashMap::default());
     let mut set = |input: usize, source| sources.insert(graph.input(input).node(), source);
     for (number, long) in access.chains.iter().enumerate() {
         let (first, cells) = (chains.len(), Vec::from_iter(long.cells.clone()));
         for piece in cells.chunk_by(|_, &cell| follows(cell)) {
-            set(load[piece[piece.len() - 1]], Source::Tail(chains.len()));
+            let tail = load[piece[piece.len() - 1]];
+            if !is_shown[graph.input(tail).node()] {
+                continue;
+            }
+            set(tail, Source::Tail(chains.len()));
             chains.push(ShortChain { cells: piece[0]..piece[0] + piece.len(), first_bit: false });
         }
         channels.push(Channel { chains: first..chains.len(), ..Channel::default() });
@@ -147,8 +164,6 @@ fn cut_out(access: &Access, unrolled: &Unrolled) -> (Vec<ShortChain>, Vec<Channe
         set(load[flop], Source::Stored(number, next[flop]));
     }
     let heads: Vec<_> = chains.iter().map(|chain| next[chain.cells.start]).collect();
-    let output = |port| shown[measured.partition_point(|&it| it < port)];
-    let outputs: Vec<_> = access.chains.iter().map(|chain| output(chain.output)).collect();
     (chains, channels, ShiftLogic::new(graph, &sources, &heads, &outputs))
 }
 
@@ -212,7 +227,7 @@ impl Compression {
         let is_wrong = |(row, loaded): (usize, Lanes)| {
             let sums =
                 lanes.iter().rev().fold(0, |word, it| word << 1 | u64::from(self.sum(row, it)));
-            loaded.known() != Some(sums)
+            loaded.known() != Some(sums) && !self.skips(row)
         };
         if let Some(row) = self.expanded(&streams).into_iter().enumerate().position(is_wrong) {
             return Err(row);
@@ -231,7 +246,9 @@ impl Compression {
             (self.logic.selectors_of(number), self.channels[number].chains.clone());
         let lengths = || self.chains[chains.clone()].iter().map(|it| it.cells.len());
         let longest = lengths().max().unwrap_or(0);
-        if selectors.len() > MOST_SELECTORS {
+        if chains.is_empty() {
+            return Err(NO_SUM);
+        } else if selectors.len() > MOST_SELECTORS {
             return Err("has too many bits of mask");
         } else if lengths().any(|length| length + 1 < longest) {
             return Err("has chains whose lengths differ by more than one");

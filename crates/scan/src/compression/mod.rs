@@ -3,6 +3,7 @@
 //! A compressed pattern shifts a stream into each channel. A stream's bits go shift by shift, and
 //! within a shift channel by channel. Each cell is loaded with a sum of them. So is each *selector*:
 //! a flip-flop that lasts through the capture, and helps choose which chains the compactor sums.
+//! A cell that only the bypass reaches, such as one of a self-test's engine, is X in load and unload.
 
 mod cost;
 pub(crate) mod flush;
@@ -29,6 +30,8 @@ pub struct Compression {
     pub shifts: usize,
     /// Each is a piece of one of the long chains.
     pub chains: Vec<ShortChain>,
+    /// The cells in none of those, in ascending order.
+    pub skipped: Vec<usize>,
     /// By [`Access::chains`].
     pub channels: Vec<Channel>,
     /// Those of the decompressors and compactors.
@@ -97,6 +100,11 @@ impl Compression {
         self.shifts * self.channels.len()
     }
 
+    /// Whether a cell is in no short chain.
+    pub fn skips(&self, cell: usize) -> bool {
+        self.skipped.binary_search(&cell).is_ok()
+    }
+
     /// The stream bits that a cell or a selector sums, 64 to a word, and the constant added.
     pub fn row(&self, row: usize) -> (&[u64], bool) {
         let words = self.width().div_ceil(64);
@@ -139,7 +147,9 @@ impl Compression {
         let loaded: Vec<u64> =
             (0..self.constants.len()).map(|row| self.sum(row, &stream).into()).collect();
         let cells = loaded[..self.inverted.len()].iter().map(|lanes| (lanes & 1 == 1).into());
-        (cells.collect(), self.channels.iter().map(|it| &it.masks[it.code(&loaded, 0)]).collect())
+        let mut cells: Vec<_> = cells.collect();
+        self.skipped.iter().for_each(|&cell| cells[cell] = Logic::X);
+        (cells, self.channels.iter().map(|it| &it.masks[it.code(&loaded, 0)]).collect())
     }
 
     pub fn load(&self, stream: &[bool]) -> Vec<Logic> {
@@ -186,7 +196,8 @@ impl Compression {
     pub(crate) fn hide_uncompared(&self, pattern: &mut Pattern) {
         let bits = pattern.stream.iter().flat_map(|it| &it.outputs).zip(&self.groups);
         let hidden = bits.filter(|it| it.0.known().is_none()).flat_map(|it| it.1);
-        hidden.for_each(|&cell| pattern.unload[cell] = Logic::X);
+        let skipped = pattern.stream.iter().flat_map(|_| &self.skipped);
+        hidden.chain(skipped).for_each(|&cell| pattern.unload[cell] = Logic::X);
     }
 
     /// Tells this hardware from other hardware, whatever its names. Stored patterns rest on it.

@@ -41,6 +41,21 @@ pub struct Isolated {
     pub unwatched: Vec<Name>,
     /// The pins that read X in the core, and the nets that they read in the design.
     pub severed: Vec<((CellId, usize), Net)>,
+    /// By name, the input pins that the engine stands in for, other than those of data.
+    pub(super) taken: BTreeMap<String, Taken>,
+}
+
+/// An input pin with a gate behind it, by which the self-test shuts it out.
+#[derive(Clone, Debug)]
+pub(super) struct Taken {
+    /// The pin's own value.
+    pub signal: Signal,
+    /// Where that comes out of its pad.
+    pub pad: Option<PinRef>,
+    /// Where it enters the gate.
+    pub readers: Vec<PinRef>,
+    /// Several things are behind the gate.
+    pub is_shared: bool,
 }
 
 /// Fixes the order of the chains, on which the signature depends.
@@ -97,19 +112,30 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
     let by_name: FxHashMap<_, _> =
         circuit.ports.iter().map(|it| it.name.as_str()).zip(0..).collect();
     let entry = |editor: &mut Editor, name: &str| {
-        ports::input(editor, Some(&ports::TestPort::Shared(by_name[name])), "").signal
+        ports::input(editor, Some(&ports::TestPort::Shared(by_name[name])), "")
     };
+    let mut taken = BTreeMap::new();
     // Gives the pin's own signal, and the net that the core now reads.
-    let take = |editor: &mut Editor, name: &str, with: std::result::Result<Signal, bool>| {
-        let Signal { net, inverted } = entry(editor, name);
+    let mut take = |editor: &mut Editor, name: &str, with: std::result::Result<Signal, bool>| {
+        let ports::Input { signal: Signal { net, inverted }, pad, .. } = entry(editor, name);
         let mut readers = circuit.readers.get(net.index()).cloned().unwrap_or_default();
+        let others = circuit.ports.iter().filter(|port| port.net == net && port.name != name);
+        let (is_shared, first) = (readers.len() + others.count() > 1, editor.netlist.cells.len());
         readers.retain(|&pin| can_cut(circuit, pin));
         let build = |editor: &mut Editor, source, at| match with {
             Ok(signal) => editor.mux(start.signal, source, signal.inverted_if(inverted), at),
             Err(level) => editor.force(Some(source), start.signal, level != inverted, at),
         };
         let (source, shown) = interpose(editor, net, &readers, true, build);
-        (Signal { net: source, inverted }, shown)
+        let signal = Signal { net: source, inverted };
+        let added = editor.netlist.cell_ids().zip(&editor.netlist.cells).skip(first);
+        let pins = added.flat_map(|(id, cell)| {
+            (0..cell.pins.len())
+                .filter(|&pin| cell.pins[pin] == Some(source))
+                .map(move |it| (id, it))
+        });
+        taken.insert(name.to_owned(), Taken { signal, pad, readers: pins.collect(), is_shared });
+        (signal, shown)
     };
     let mut protocol = Protocol::default();
     protocol.hold.insert(start.name.to_string(), true);
@@ -142,7 +168,7 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
     for (number, clock) in outer.clocks.iter().enumerate() {
         let (pin, signal) = match made.get(number) {
             Some(made) => (made.name.to_string(), take(editor, &clock.pin, Ok(made.signal)).0),
-            None => (clock.pin.clone(), entry(editor, &clock.pin)),
+            None => (clock.pin.clone(), entry(editor, &clock.pin).signal),
         };
         protocol.clocks.push(ClockSpec { pin, off: clock.off });
         clocks.push((clock.clone(), signal.inverted_if(clock.off)));
@@ -167,12 +193,13 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
         watched: Vec::new(),
         unwatched: Vec::new(),
         severed: Vec::new(),
+        taken,
     };
     (isolated, start.signal)
 }
 
 /// Random patterns would make tri-state drivers fight in capture too, so they stay as in shift.
-fn settle_buses(editor: &mut Editor, start: Signal, is_spared: &[bool]) {
+pub(super) fn settle_buses(editor: &mut Editor, start: Signal, is_spared: &[bool]) {
     let (mut survey, mut forced) = (Survey::default(), BTreeMap::new());
     buses::survey(editor.circuit, &mut survey);
     for change in survey.findings.iter().flat_map(|finding| &finding.overrides) {

@@ -4,6 +4,7 @@ mod chains;
 mod compress;
 mod def;
 mod editor;
+mod engine;
 mod flip_flops;
 mod isolate;
 mod ports;
@@ -20,7 +21,7 @@ use sensitize_netlist::edit;
 use sensitize_netlist::{CellId, Library, Name, Netlist, Origin, Role, ScopeId};
 use sensitize_text::{Diagnostic, Result, Wildcards, counted, listed};
 
-use crate::rules::circuit::Circuit;
+use crate::rules::circuit::{Circuit, PinRef};
 use crate::rules::scan_cell::can_scan;
 use crate::rules::{Finding, Rule, Survey};
 use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
@@ -30,6 +31,7 @@ pub use compress::Core;
 use compress::Wirer;
 pub use def::Placement;
 use editor::{Editor, Signal};
+pub use engine::scan_engine;
 use flip_flops::Converter;
 pub use isolate::{Isolated, isolate};
 use ports::{Named, TestPort};
@@ -85,6 +87,10 @@ pub struct Inserted {
     pub warnings: Vec<Diagnostic>,
     /// With compression, the short ones.
     chains: Vec<Stitched>,
+    /// By chain of the protocol, the first pin between its end and its scan-out.
+    exits: Vec<Option<PinRef>>,
+    /// The stretches that a self-test's engine adds, each after the number of its chain.
+    extensions: Vec<(usize, Stitched)>,
     is_order_fixed: bool,
     reluctant: BTreeSet<Name>,
     unmapped: BTreeSet<Name>,
@@ -170,6 +176,8 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         notes: Vec::new(),
         warnings: Vec::new(),
         chains: Vec::new(),
+        exits: Vec::new(),
+        extensions: Vec::new(),
         is_order_fixed: false,
         reluctant: BTreeSet::new(),
         unmapped: BTreeSet::new(),
@@ -358,6 +366,8 @@ impl Job<'_> {
                 editor::Place { scope: ScopeId::TOP, beside: Some(last), purpose: "scan_out_buf" };
             match named.scan_out.get(number) {
                 Some(&TestPort::Shared(port)) => {
+                    // The output may show this very net, and a self-test must tell the two apart.
+                    let net = if options.adds_more { editor.buffer(net, at) } else { net };
                     ports::share_output(editor, port, net, enable, last);
                     names.push(editor.circuit.ports[port].name.clone());
                 }
@@ -369,6 +379,7 @@ impl Job<'_> {
             }
             let stop =
                 chains::hops(&editor.netlist, first_new, net).first().map(|it| (it.cell, it.input));
+            result.exits.push(stop);
             result.chains.extend(chain.map(|chain| Stitched { start: input.pad, stop, ..chain }));
             result.protocol.chains.push(ChainSpec {
                 scan_in: input.name.to_string(),

@@ -53,9 +53,9 @@ fn segments(inserted: &Inserted) -> Vec<Segment<'_>> {
     let end = |at: Option<PinRef>, port: &str| at.map_or_else(|| format!("PIN {port}"), pin);
     let mut segments = Vec::new();
     // Short chains are more than the ports, and end at pins.
-    for (number, (chain, ports)) in
-        inserted.chains.iter().zip(inserted.protocol.chains.iter().cycle()).enumerate()
-    {
+    let own = inserted.chains.iter().zip(inserted.protocol.chains.iter().cycle());
+    let added = inserted.extensions.iter().map(|(at, it)| (it, &inserted.protocol.chains[*at]));
+    for (number, (chain, ports)) in own.chain(added).enumerate() {
         let parts: Vec<_> = chain.links.chunk_by(|a, b| a.domain == b.domain).collect();
         let (mut start, mut fixed) = (end(chain.start, &ports.scan_in), 0);
         for (part, links) in parts.iter().enumerate() {

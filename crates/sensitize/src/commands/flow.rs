@@ -17,17 +17,10 @@ pub struct Flow<'d> {
 /// Generates tests through the chains that [`insert`](crate::insert) made.
 pub fn flow<'d>(insertion: &'d Insertion, options: &AtpgOptions) -> crate::Result<Flow<'d>> {
     let (protocol, mut options) = (insertion.protocol(), options.clone());
-    let engine = insertion.summary().self_test.as_ref().map(|it| &it.instance);
-    options.test.exclude.extend(engine.map(|instance| format!("{instance}/*")));
     let tap = insertion.summary().tap.as_ref().map(|it| &it.instance);
     options.test.exclude.extend(tap.map(|instance| format!("{instance}/*")));
     options.test.exclude.extend(insertion.summary().tap.iter().flat_map(|it| it.ports.clone()));
     let mut tests = atpg::run(insertion.design(), &options, Some(protocol)).map_err(Diagnostic)?;
-    tests.summary.notes.extend(engine.map(|instance| {
-        format!(
-            "Left out: the faults of the self-test's engine `{instance}`, which no chain reaches."
-        )
-    }));
     tests.summary.notes.extend(tap.map(|instance| {
         format!("Left out: the faults of the TAP's pins, and of its logic and boundary cells in `{instance}`, which the patterns keep in reset.")
     }));

@@ -56,7 +56,7 @@ pub struct InsertSummary {
     pub design: String,
     /// Those of the design before insertion.
     pub flip_flops: usize,
-    /// The flip-flops in the chains, with the observation cells.
+    /// The flip-flops in the chains, with the observation cells and a self-test's own.
     pub scan_cells: usize,
     /// Flip-flops added to observe what would else be unseen.
     pub observation_cells: usize,

@@ -82,7 +82,7 @@ pub(crate) fn add(
         clocks: made.map(|clock| (capture(clock.port), clock.off)).collect(),
         is_trailing: isolated.is_trailing,
     };
-    let pins = attach(inserted, &isolated, &engine, (&design.library, &settings.dont_use));
+    let pins = attach(inserted, &isolated, &engine, (&design.library, settings))?;
     let bench = Testbench::new(pins.clone(), feeder.frame, modulus.degree, &signatures);
     let implied = list.count(|_, class| class.status == Status::Implied);
     let mut notes = notes(&isolated, &pins.instance, implied, tester.unmodelled(&list));
@@ -132,7 +132,7 @@ fn notes(isolated: &Isolated, instance: &str, implied: usize, unmodelled: usize)
             true,
             format!(
                 "The self-test uses no pin but its own, so the pins and their side of each multiplexer are untestable. \
-             The faults of its engine `{instance}` are left out."
+             The faults of its engine `{instance}` are left to the scan test."
             ),
         ),
         (
