@@ -91,13 +91,15 @@ fn the_inserted_design_is_scan_tested_too() {
             .unwrap(),
         test["signature"]
     );
-    assert_has(&scratch.read("out/protocol.toml"), &["bist_start = 0"]);
+    assert_has(&scratch.read("out/protocol.toml"), &["[reset]\nbist_start = 0", "\"bist/r_2\""]);
+    assert_has(&scratch.read("out/chains.scandef"), &["bist/r_2 ( IN SI )"]);
     // The signature depends on the order of the cells.
     assert!(!scratch.read("out/chains.scandef").contains("FLOATING"));
     let top_up = "atpg out/netlist.v --lib cells.lib --protocol out/protocol.toml --faults out/resistant.txt -o more";
     assert!(scratch.json(0, top_up)["faults"]["detected"].as_u64() > Some(0));
-    let flow = scratch.run(0, &format!("flow {UART} --bist-length 16 -o all"));
-    assert_has(&flow.out, &["Left out: the faults of the self-test's engine"]);
+    let flow = scratch.json(0, &format!("flow {UART} --bist-length 16 -o all"));
+    assert!(flow["test_coverage"].as_f64() > Some(99.0));
+    assert_has(&scratch.read("all/faults.txt"), &[" DS bist/"]);
     assert_eq!(scratch.read("all/bist/testbench.v"), scratch.read("out/testbench.v"));
 }
 

@@ -38,8 +38,10 @@ pub fn prove(scanned: &Scanned, libraries: &[PathBuf]) -> Verdict {
         ["cells", "before", "after"].map(|name| read(scratch.path(&format!("{name}.blif"))));
     let cells = models(&texts[0]);
     let [before, after] = [1, 2].map(|side| Circuit::new(&models(&texts[side])[top], &cells));
-    let off: Vec<_> =
-        scanned.levels("shift").chain(scanned.levels("hold")).map(|it| it.0).collect();
+    let start =
+        scanned.levels("reset").filter(|it| scanned.summary["self_test"]["start"] == **it.0);
+    let off = scanned.levels("shift").chain(scanned.levels("hold")).chain(start);
+    let off: Vec<_> = off.map(|it| it.0).collect();
     for (name, circuit) in [("before", &before), ("after", &after)] {
         scratch.write(&format!("{name}_cut.blif"), &circuit.blif(&before, &off)?);
     }

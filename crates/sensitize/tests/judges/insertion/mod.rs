@@ -1,5 +1,6 @@
 //! Insertion keeps a design's function, by ABC, and its chains shift, by Icarus Verilog.
 
+mod engine;
 mod equivalence;
 mod self_test;
 pub mod shift;
@@ -45,6 +46,7 @@ pub fn register(suite: &mut Suite) {
     });
     small::register(suite);
     self_test::register(suite);
+    engine::register(suite);
 }
 
 /// A design before and after `insert`.

@@ -166,7 +166,7 @@ fn judge(scanned: &Scanned, libraries: &[PathBuf], claims: Claims) -> Verdict {
 }
 
 /// A model in a shell, each of whose pins is stuck while the top bit of `stuck_PIN` is 1.
-fn with_switches(name: &str, model: &str) -> String {
+pub(super) fn with_switches(name: &str, model: &str) -> String {
     let (inputs, outputs) = (pins(model, "input "), pins(model, "output "));
     let all = [&inputs[..], &outputs].concat();
     let mut shell = format!("module {name} ({});\n", all.join(", "));
