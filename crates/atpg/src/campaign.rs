@@ -6,7 +6,9 @@ use sensitize_netlist::Logic;
 use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::model::Placed;
-use sensitize_sim::{Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus};
+use sensitize_sim::{
+    Class, Fault, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus,
+};
 
 use crate::codec::Codec;
 use crate::{Generated, Job, Options, Progress, Render, survey};
@@ -16,6 +18,8 @@ use crate::{Generated, Job, Options, Progress, Render, survey};
 pub(crate) enum Verdict {
     Unreached,
     Impossible,
+    /// No plan has a test, but a plan does not show all that the fault may do.
+    Doubted,
     /// It has a test, or may have.
     Open,
 }
@@ -154,7 +158,12 @@ impl Campaign<'_> {
             let procedure = &*procedure;
             let render = self.renderer(&stream, procedure);
             let job = self.job(procedure, &graph, &render);
-            if makes_patterns {
+            if !job.unmet_constraints.is_empty() {
+                let hazards = job.unavoidable(&procedure.unrolled.hazards);
+                generated.unavoidable.extend(hazards.into_iter().filter(|_| !plan.is_fallback));
+                verdicts.iter_mut().for_each(|it| *it = Verdict::Doubted.max(*it));
+                continue;
+            } else if makes_patterns {
                 let (mut targets, trials) = survey::survey(&job, &mut placed, wider);
                 job.find_needs(&mut targets);
                 let mut graded = placed.clone();
@@ -166,15 +175,17 @@ impl Campaign<'_> {
             } else {
                 survey::survey(&job, &mut placed, wider);
             }
+            let is_doubted = self.doubted(&graph);
             let found = placed.classes.iter().zip(procedure.place(&left));
             for (verdict, (class, place)) in
                 verdicts.iter_mut().zip(found).filter(|_| !plan.is_deep)
             {
                 *verdict = (*verdict).max(match place {
                     Placed::Unreached => Verdict::Unreached,
-                    Placed::At(_) if class.status != Status::Undetected => Verdict::Impossible,
-                    Placed::Still => Verdict::Impossible,
-                    Placed::At(_) | Placed::Unmodelled => Verdict::Open,
+                    Placed::At(_) if class.status == Status::Undetected => Verdict::Open,
+                    Placed::At(fault) if is_doubted(fault) => Verdict::Doubted,
+                    Placed::At(_) | Placed::Still => Verdict::Impossible,
+                    Placed::Unmodelled => Verdict::Doubted,
                 });
             }
             for ((class, is_explained), placed) in
@@ -186,26 +197,46 @@ impl Campaign<'_> {
                 }
             }
         }
-        verdicts
-            .iter_mut()
-            .zip(is_entangled)
-            .filter(|it| it.1)
-            .for_each(|it| *it.0 = Verdict::Open);
+        // A stuck line acts while the chains shift too, and under pulses that no plan gives.
+        let is_stuck = list.kind == FaultKind::Stuck && !access.is_assumed();
+        let is_unfollowed = if is_stuck { Vec::new() } else { self.tester.unfollowed(list) };
+        for (class, verdict) in verdicts.iter_mut().enumerate() {
+            if is_stuck || is_entangled[class] || is_unfollowed[class] {
+                *verdict = Verdict::Doubted.max(*verdict);
+            }
+        }
         let mut unplaced =
             left.select(|it| matches!(it, Status::Undetected | Status::PossiblyDetected));
         unplaced.retain(|&(class, _)| !is_explained[class as usize]);
         crate::mark_redundant(&relaxed, &mut left, unplaced);
+        let is_candidate =
+            |(left, &verdict): (&Class, _)| is_open(left) && verdict == Verdict::Doubted;
+        let candidates: Vec<_> = left.classes.iter().zip(&verdicts).map(is_candidate).collect();
         for ((class, left), verdict) in list.classes.iter_mut().zip(left.classes).zip(verdicts) {
             class.status = match (left.status, verdict) {
                 (Status::Redundant, _) => Status::Redundant,
                 _ if !is_open(&left) => continue,
                 (_, Verdict::Unreached) => Status::Untestable(Obstacle::Unobserved),
                 (_, Verdict::Impossible) => Status::Untestable(Obstacle::Blocked),
-                (_, Verdict::Open) => continue,
+                (_, Verdict::Doubted | Verdict::Open) => continue,
             };
         }
-        self.tester.review_classes(list);
+        self.prove_in_any_state(list, &candidates);
+        if list.kind == FaultKind::Transition {
+            self.tester.mark_steady(list);
+        }
         generated
+    }
+
+    /// Whether a fault's lack of a test in a plan's graph may be owed to an X. The full-scan view is
+    /// a model and no chip, so there an X stands.
+    pub(crate) fn doubted(&self, graph: &Graph) -> impl Fn(Fault) -> bool + use<> {
+        let is_doubted = (!self.tester.access.is_assumed()).then(|| graph.doubted());
+        move |fault| {
+            is_doubted
+                .as_ref()
+                .is_some_and(|it| it[fault.line.node()] || it[fault.condition.node()])
+        }
     }
 
     /// Starts the checkpoint of a run on defects.

@@ -17,7 +17,6 @@ impl Campaign<'_> {
         faults: &mut FaultList,
         generated: &mut Generated<Vec<Pattern>>,
     ) {
-        generated.unmet_constraints = generated.unmet_constraints.max(job.unmet_constraints);
         let mut add = |graph: &Graph, rows: Patterns| {
             sensitize_sim::grade(
                 graph,

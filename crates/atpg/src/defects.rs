@@ -51,15 +51,16 @@ impl Campaign<'_> {
                 }
             }
         }
-        let is_entangled = self.tester.entangled(list);
+        let (is_entangled, is_unfollowed) =
+            (self.tester.entangled(list), self.tester.unfollowed(list));
         let unexplained = Defects::wanted(list, |class, _| is_left[class as usize]);
         let proofs = self.prove_harmless(defects, &unexplained);
         for (&(class, _), proof) in unexplained.iter().zip(proofs) {
             let status = &mut list.classes[class as usize].status;
             *status = match (proof, verdicts[class as usize]) {
                 (Some(status), _) => status,
-                (_, Verdict::Open) => continue,
-                _ if is_entangled[class as usize] => continue,
+                (_, Verdict::Doubted | Verdict::Open) => continue,
+                _ if is_entangled[class as usize] || is_unfollowed[class as usize] => continue,
                 (_, Verdict::Unreached) => Status::Untestable(Obstacle::Unobserved),
                 (_, Verdict::Impossible) => Status::Untestable(Obstacle::Blocked),
             };
@@ -72,7 +73,7 @@ impl Campaign<'_> {
         plan: &Plan,
         wanted: &[Wanted],
         stream: &pattern_file::Stream,
-        output: Option<&mut Generated<Vec<Pattern>>>,
+        mut output: Option<&mut Generated<Vec<Pattern>>>,
     ) -> Vec<Step> {
         let sought = (!wanted.is_empty())
             .then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
@@ -85,17 +86,19 @@ impl Campaign<'_> {
         let render = self.renderer(stream, procedure);
         let job = self.job(procedure, graph, &render);
         let (targets, trials) = survey::survey(&job, &mut faults, None);
-        if let Some(generated) = output {
+        if let Some(generated) = output.as_mut().filter(|_| !job.unmet_constraints.is_empty()) {
+            generated.unavoidable.extend(job.unavoidable(&procedure.unrolled.hazards));
+        } else if let Some(generated) = output {
             let mut targets = easiest(&forms, targets);
             job.find_needs(&mut targets);
             self.pack((&job, procedure), (&targets, &trials), &mut faults, generated);
         }
-        let mut best = FxHashMap::default();
+        let (mut best, is_doubted) = (FxHashMap::default(), self.doubted(graph));
         for (form, place) in forms.iter().zip(places) {
             let (own, known) =
                 (&faults.classes[place], best.entry(form.0).or_insert((false, false)));
-            *known =
-                (known.0 || own.status.is_detected(), known.1 || own.status != Status::Redundant);
+            let may_have_test = own.status != Status::Redundant || is_doubted(form.1);
+            *known = (known.0 || own.status.is_detected(), known.1 || may_have_test);
         }
         let step = |(&(class, _), fit): (&Wanted, Fit)| {
             let (is_detected, may_have_test) = best.get(&class).copied().unwrap_or_default();

@@ -25,6 +25,7 @@ pub mod sequential;
 mod survey;
 mod team;
 mod trials;
+mod untestable;
 mod waiting;
 
 use std::borrow::Cow;
@@ -33,6 +34,7 @@ use std::io::{self, Write};
 use std::sync::{Arc, OnceLock};
 
 use sensitize_sim::files::patterns;
+use sensitize_sim::model::{Hazard, Terminal};
 use sensitize_sim::{Fault, FaultList, Graph, Model, Patterns, Scoap, Simd, Status, Stimulus};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -43,6 +45,7 @@ use codec::Codec;
 pub use cubes::cubes;
 use search::{Readers, Search};
 use survey::{Evidence, Target, Wider};
+pub use untestable::shift_hazard;
 
 /// How hard to work for fewer patterns. `High` also works longer on the hardest proofs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -106,8 +109,8 @@ pub struct Progress {
 #[derive(Clone, Debug, Default)]
 pub struct Generated<P = Patterns> {
     pub patterns: P,
-    /// The graph's constraints that no pattern was found to meet along with the others.
-    pub unmet_constraints: usize,
+    /// What no pattern of some kind was found to avoid, along with the other hazards.
+    pub unavoidable: Vec<Hazard>,
     /// For [`Campaign::compares`]: the cycles of each pattern that plain scan needs instead.
     pub plain: Vec<usize>,
 }
@@ -122,7 +125,8 @@ struct Job<'a> {
     readers: Arc<OnceLock<Readers>>,
     /// Present if patterns are to be compressed.
     codec: Option<&'a Codec<'a>>,
-    unmet_constraints: usize,
+    /// The places of the constraints that were dropped, since no pattern meets them with the others.
+    unmet_constraints: Vec<usize>,
     /// The inputs along each scan chain, and whether each is inverted. Only the fill needs them.
     chains: Vec<Vec<(usize, bool)>>,
     /// Writes rows of the graph's inputs as lines of a pattern file.
@@ -138,12 +142,14 @@ impl<'a> Job<'a> {
         progress: &'a (dyn Fn(Progress) + Sync),
     ) -> Self {
         let costs = Scoap::new(graph, f32::INFINITY);
-        let (asked, mut graph) = (graph.constraints.len(), Cow::Borrowed(graph));
+        let (asked, mut graph) = (&graph.constraints, Cow::Borrowed(graph));
         if !graph.constraints.is_empty() {
             let met = constraints::compatible(&graph, &costs);
             graph.to_mut().constraints = met;
         }
-        let unmet_constraints = asked - graph.constraints.len();
+        let mut met = graph.constraints.iter().peekable();
+        let unmet_constraints =
+            (0..asked.len()).filter(|&at| met.next_if_eq(&&asked[at]).is_none()).collect();
         Self {
             graph,
             costs,
@@ -187,11 +193,15 @@ impl<'a> Job<'a> {
         self.readers.get_or_init(|| Readers::new(&self.graph))
     }
 
-    fn generate(&self, list: &mut FaultList, wider: Option<Wider<'_>>) -> Generated {
+    /// `hazards` are those of the graph that the job was made from.
+    fn unavoidable(&self, hazards: &[Hazard]) -> Vec<Hazard> {
+        self.unmet_constraints.iter().map(|&at| hazards[at]).collect()
+    }
+
+    fn generate(&self, list: &mut FaultList, wider: Option<Wider<'_>>) -> Patterns {
         let (mut targets, trials) = survey::survey(self, list, wider);
         self.find_needs(&mut targets);
-        let patterns = pack::pack(self, &targets, &trials);
-        Generated { patterns, unmet_constraints: self.unmet_constraints, plain: Vec::new() }
+        pack::pack(self, &targets, &trials)
     }
 
     fn compact(&self, list: &FaultList, patterns: &Patterns) -> Patterns {
@@ -268,7 +278,14 @@ pub fn generate(
     let render = |out: &mut dyn Write, rows: &Patterns| patterns::write_inputs(out, model, rows);
     let job = Job { render: Some(&render), ..Job::new(&model.graph, options, progress) };
     job.begin(list, |out| patterns::write_header(out, model));
-    widened(&job, list, |list, wider| job.generate(list, wider))
+    let unavoidable = job.unavoidable(&model.hazards);
+    // With flip-flops these patterns are for no tester: the chip will have other logic.
+    let is_real = model.inputs.iter().all(|it| matches!(it.terminal, Terminal::Port(_)));
+    let patterns = match is_real && !unavoidable.is_empty() {
+        true => Patterns::new(job.width()),
+        false => widened(&job, list, |list, wider| job.generate(list, wider)),
+    };
+    Generated { patterns, unavoidable, plain: Vec::new() }
 }
 
 /// Fewer patterns that detect all the undetected faults that these do. They must meet the constraints.

@@ -92,25 +92,24 @@ impl Campaign<'_> {
                     targets.push(Target { path, sense, cube });
                 }
             }
-            if makes_patterns {
+            generated.unavoidable.extend(job.unavoidable(&procedure.unrolled.hazards));
+            if makes_patterns && job.unmet_constraints.is_empty() {
                 let rows = prover.prune(&targets, prover.pack(&targets));
                 generated
                     .patterns
                     .extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
-                generated.unmet_constraints =
-                    generated.unmet_constraints.max(job.unmet_constraints);
             }
         }
         let left = Defects::wanted(list, |number, class| {
             is_open(class) && senses[number as usize].is_none()
         });
         let is_entangled = tester.entangled(list);
-        let is_trailing = tester.trailing_sites();
-        for (number, path) in left {
+        let is_unfollowed = tester.unfollowed(list);
+        for (number, _) in left {
             let (status, number) = (&mut list.classes[number as usize].status, number as usize);
             *status = match verdicts[number] {
-                _ if is_entangled[number] || is_trailing[paths.end(path)] => continue,
-                Verdict::Open => continue,
+                _ if is_entangled[number] || is_unfollowed[number] => continue,
+                Verdict::Doubted | Verdict::Open => continue,
                 Verdict::Unreached => Status::Untestable(Obstacle::Unobserved),
                 Verdict::Impossible => Status::Untestable(Obstacle::Blocked),
             };

@@ -99,20 +99,10 @@ impl Tester<'_> {
     pub(crate) fn doubted_cells(&self) -> Vec<usize> {
         if self.kind == FaultKind::Transition { trailing_cells(self) } else { Vec::new() }
     }
-
-    /// By site, whether it leads to a cell on the trailing edge of its clock. The model lets only the
-    /// leading edge see a slow site, so it proves nothing of those.
-    pub fn trailing_sites(&self) -> Vec<bool> {
-        if self.access.is_assumed() {
-            vec![false; self.parts.sites.count()]
-        } else {
-            trailing_sites(self)
-        }
-    }
 }
 
 /// The scan cells that take their data as a pulse ends.
-fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
+pub(crate) fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
     let (netlist, timeline) = (tester.parts.netlist, tester.access.shift_timeline());
     let mut view = ShiftView::new(tester.parts, &timeline);
     let is_trailing = |&cell: &usize| {
@@ -124,46 +114,6 @@ fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
         })
     };
     (0..tester.access.cells.len()).filter(is_trailing).collect()
-}
-
-fn trailing_sites(tester: &Tester<'_>) -> Vec<bool> {
-    let Parts { netlist, wiring, sites, .. } = tester.parts;
-    let mut waiting = Vec::new();
-    for scan in trailing_cells(tester).into_iter().map(|cell| &tester.access.cells[cell]) {
-        let pins = netlist.type_of(scan.cell).storage[scan.bit].data.pins();
-        waiting.extend(pins.into_iter().map(|pin| (scan.cell, pin)));
-    }
-    let mut leads_there = vec![false; sites.count()];
-    while let Some((cell, pin)) = waiting.pop() {
-        leads_there[sites.of_pin(cell, pin)] = true;
-        for driver in netlist[cell].pins[pin].iter().flat_map(|&net| wiring.drivers(net)) {
-            match *driver {
-                Driver::Port(port) => leads_there[port as usize] = true,
-                Driver::Pin(cell, pin) => {
-                    let is_new = !std::mem::replace(
-                        &mut leads_there[sites.of_pin(cell, pin as usize)],
-                        true,
-                    );
-                    if is_new && netlist.type_of(cell).flip_flops() == 0 {
-                        let uses = wiring.pin_uses[netlist[cell].kind.index()].iter().enumerate();
-                        waiting.extend(uses.filter(|it| it.1.any()).map(|it| (cell, it.0)));
-                    }
-                }
-            }
-        }
-    }
-    leads_there
-}
-
-/// Takes back "untestable" from the faults on [`Tester::trailing_sites`].
-pub fn reopen_trailing_paths(tester: &Tester<'_>, list: &mut FaultList) {
-    let leads_there = tester.trailing_sites();
-    for (_, class) in list.faults.iter().filter(|it| leads_there[it.0.site as usize]) {
-        let status = &mut list.classes[*class as usize].status;
-        if matches!(status, Status::Untestable(_)) {
-            *status = Status::Undetected;
-        }
-    }
 }
 
 /// Credits slow edges on the clock pins of scan cells.

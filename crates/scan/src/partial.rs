@@ -85,11 +85,18 @@ impl Tester<'_> {
         is_entangled
     }
 
+    /// A site, or those of a defect.
+    pub(crate) fn sites_of(&self, site: u32) -> Vec<usize> {
+        self.defects.map_or(vec![site as usize], |it| it.sites(self.parts.sites, site))
+    }
+
     /// The nets of a site, or of a defect.
     fn nets_of(&self, site: u32) -> impl Iterator<Item = Net> {
         let Parts { netlist, sites, .. } = self.parts;
-        let own = self.defects.map_or(vec![site as usize], |it| it.sites(sites, site));
-        own.into_iter().filter_map(|site| sites.net(netlist, site)).filter(|&it| it != Net::UNKNOWN)
+        self.sites_of(site)
+            .into_iter()
+            .filter_map(|site| sites.net(netlist, site))
+            .filter(|&it| it != Net::UNKNOWN)
     }
 
     /// By net, whether it is on a cell that `start` reaches, up to the inputs of scan cells.

@@ -2,11 +2,8 @@
 
 use std::rc::Rc;
 
-use sensitize_netlist::{Net, Role};
 use sensitize_sim::defects::Defects;
-use sensitize_sim::model::{
-    Beat, Driver, Order, Parts, Reload, Setting, Through, Timeline, Unrolled,
-};
+use sensitize_sim::model::{Beat, Reload, Setting, Timeline, Unrolled};
 use sensitize_sim::{FaultKind, Graph};
 use sensitize_text::{Diagnostic, Result};
 
@@ -221,92 +218,5 @@ impl Tester<'_> {
             }
         }
         Ok(plans)
-    }
-
-    /// Clocks pulse together in capture only if no data passes between their domains, so that skew
-    /// between them cannot matter. With no clock there is one empty group.
-    pub fn clock_groups(&self) -> Vec<Vec<usize>> {
-        let mut clocks = self.access.clock_ports();
-        clocks.retain(|&port| self.access.held[port].is_none());
-        match clocks.len() {
-            ..2 => return vec![clocks],
-            65.. => return clocks.into_iter().map(|port| vec![port]).collect(),
-            _ => {}
-        }
-        let crossings = self.crossings(&clocks);
-        let mut groups: Vec<u64> = Vec::new();
-        for clock in 0..clocks.len() {
-            let feeds = |other: &usize| crossings[*other] >> clock & 1 == 1;
-            let rivals =
-                (0..clocks.len()).filter(feeds).fold(crossings[clock], |all, it| all | 1 << it);
-            match groups.iter_mut().find(|group| **group & rivals == 0) {
-                Some(group) => *group |= 1 << clock,
-                None => groups.push(1 << clock),
-            }
-        }
-        let ports = |group: u64| {
-            (0..clocks.len()).filter(|it| group >> it & 1 == 1).map(|it| clocks[it]).collect()
-        };
-        groups.into_iter().map(ports).collect()
-    }
-
-    /// For each clock, a bit for each clock whose flip-flops send data to its own.
-    fn crossings(&self, clocks: &[usize]) -> Vec<u64> {
-        let Parts { netlist, wiring, .. } = self.parts;
-        let order = Order::new(netlist, wiring, |_| Through::Levels).nets;
-        let over = |marks: &[u64], nets: &mut dyn Iterator<Item = Net>| {
-            nets.fold(0, |all, net| all | marks[net.index()])
-        };
-        let spread = |mut marks: Vec<u64>| {
-            for &net in &order {
-                for driver in wiring.drivers(net) {
-                    if let Driver::Pin(cell, _) = *driver
-                        && netlist.type_of(cell).flip_flops() == 0
-                        && netlist.type_of(cell).role != Role::BlackBox
-                    {
-                        marks[net.index()] |=
-                            over(&marks, &mut netlist[cell].pins.iter().flatten().copied());
-                    }
-                }
-            }
-            marks
-        };
-        let mut clocked = vec![0; netlist.net_count()];
-        for (bit, &port) in clocks.iter().enumerate() {
-            clocked[self.access.ports[port].net.index()] = 1 << bit;
-        }
-        let clocked = spread(clocked);
-        let domain = |scan: &crate::ScanCell| {
-            let pins =
-                netlist.type_of(scan.cell).storage[scan.bit].trigger.expr().map(|it| it.pins());
-            over(
-                &clocked,
-                &mut pins.into_iter().flatten().filter_map(|pin| netlist[scan.cell].pins[pin]),
-            )
-        };
-        let mut sent = vec![0; netlist.net_count()];
-        for scan in &self.access.cells {
-            let (cell, kind) = (&netlist[scan.cell], netlist.type_of(scan.cell));
-            let outputs = (0..kind.pins.len()).filter(|&pin| kind.drives(pin));
-            outputs
-                .filter_map(|pin| cell.pins[pin])
-                .for_each(|net| sent[net.index()] |= domain(scan));
-        }
-        let sent = spread(sent);
-        let mut crossings = vec![0; clocks.len()];
-        for scan in &self.access.cells {
-            let (cell, kind) = (&netlist[scan.cell], netlist.type_of(scan.cell));
-            // A scan input of its own is safe across domains, or the chain would not shift.
-            let is_muxed = kind.storage[scan.bit].data.pins().len() > 1;
-            let scan_in = scan.input.filter(|_| is_muxed).map(|(pin, _)| pin);
-            let inputs =
-                (0..kind.pins.len()).filter(|&pin| !kind.drives(pin) && Some(pin) != scan_in);
-            let (received, own) =
-                (over(&sent, &mut inputs.filter_map(|pin| cell.pins[pin])), domain(scan));
-            (0..clocks.len())
-                .filter(|it| own >> it & 1 == 1)
-                .for_each(|it| crossings[it] |= received);
-        }
-        crossings
     }
 }

@@ -426,13 +426,8 @@ impl<'a> Tester<'a> {
         );
     }
 
-    /// Corrects the classes where the graphs do not tell all. A fault on a control line is untestable
-    /// if the line has one value in shift and capture alike, which is the stuck one or allows no
-    /// transition.
-    pub fn review_classes(&self, list: &mut FaultList) {
-        if self.kind == FaultKind::Transition && !self.access.is_assumed() {
-            crate::at_speed::reopen_trailing_paths(self, list);
-        }
+    /// Marks the transition faults of lines that have one value in shift and capture alike.
+    pub fn mark_steady(&self, list: &mut FaultList) {
         let mut steady = self.access.clone();
         for (shift, held) in steady.in_shift.iter_mut().zip(&self.access.held) {
             *shift = shift.filter(|&value| *held == Some(value));
@@ -443,8 +438,7 @@ impl<'a> Tester<'a> {
             let status = &mut list.classes[class as usize].status;
             if *status == Status::Undetected
                 && let Some(net) = self.parts.sites.net(self.parts.netlist, fault.site as usize)
-                && let Some(value) = view.steady(net).known()
-                && (value == fault.stuck || self.kind == FaultKind::Transition)
+                && view.steady(net).known().is_some()
             {
                 *status = Status::Untestable(Obstacle::Blocked);
             }

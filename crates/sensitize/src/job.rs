@@ -45,6 +45,7 @@ pub(crate) struct Job<'d> {
     /// What a test by plain scan takes, beside a compressed one.
     pub plain: Option<Cost>,
     pub unknown_state: Vec<String>,
+    pub unsafe_patterns: Vec<usize>,
     mismatches: usize,
     /// The size of the sample, and how many faults it was drawn from.
     sample: Option<(usize, usize)>,
@@ -120,6 +121,7 @@ impl<'d> Job<'d> {
             bypasses: true,
             plain: None,
             unknown_state: Vec::new(),
+            unsafe_patterns: Vec::new(),
             mismatches: 0,
             sample: None,
         })
@@ -231,6 +233,7 @@ impl<'d> Job<'d> {
                 _ => None,
             },
             unknown_state: self.unknown_state,
+            unsafe_patterns: self.unsafe_patterns,
             sample,
             paths: (self.options.model == FaultModel::Path)
                 .then(|| PathCounts::new(&self.list, &self.shown.senses)),

@@ -77,6 +77,7 @@ mod recorded;
 mod rendered;
 mod report;
 pub mod rough;
+mod safety;
 mod sample;
 mod scan_job;
 pub mod self_test;

@@ -5,13 +5,14 @@ use sensitize_netlist::Logic;
 use sensitize_scan::compression::Cost;
 use sensitize_scan::{Access, AtSpeed, Pattern, Plan, Tester, pattern_file};
 use sensitize_sim::defects::Defects;
+use sensitize_sim::model::Hazard;
 use sensitize_sim::{FaultKind, FaultList, Status};
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::PatternInput;
 use crate::commands::merge::Proofs;
 use crate::job::{Job, Stored};
-use crate::{FaultModel, Launch};
+use crate::{FaultModel, Launch, safety};
 
 /// What a step needs of its [`Job`], borrowed apart from the tester.
 struct Session<'a> {
@@ -97,6 +98,13 @@ impl Session<'_> {
             closing = self.tester.chain_test();
         }
         patterns.extend(closing.into_iter().chain(new));
+    }
+
+    /// The generator avoids hazards. This holds it to that, by simulation.
+    fn drop_unsafe(&self, patterns: &mut Vec<Pattern>) {
+        for found in self.tester.unsafe_patterns(patterns).into_iter().rev() {
+            patterns.remove(found.pattern);
+        }
     }
 
     /// Gives all but the first `kept` patterns their expected values, and grades them all.
@@ -216,12 +224,12 @@ impl Job<'_> {
         Ok(result)
     }
 
-    /// Also gives the number of buses that no pattern keeps from fighting.
+    /// Also gives the hazards that some kind of pattern cannot avoid.
     pub fn generate_scan(
         &mut self,
         kept: Option<&PatternInput>,
         settings: &sensitize_atpg::Options,
-    ) -> Result<(Stored, usize)> {
+    ) -> Result<(Stored, Vec<Hazard>)> {
         let (is_blind, times) = (self.is_blind(), self.options.n_detect);
         let (patterns, old, unmet, toggles, plain) =
             self.in_session(kept, Some(settings), |session, campaign| {
@@ -229,10 +237,14 @@ impl Job<'_> {
                 let mut patterns =
                     kept.map(|input| session.read(input, false)).transpose()?.unwrap_or_default();
                 let old = patterns.len();
+                safety::refuse_shifting(tester)?;
+                let found = tester.unsafe_patterns(&patterns);
+                kept.map_or(Ok(()), |input| safety::refuse(tester.parts.netlist, input, &found))?;
                 let closing = session.add_chain_test(&mut patterns);
-                let Generated { patterns: new, unmet_constraints: unmet, plain } =
+                let Generated { patterns: new, unavoidable: unmet, plain } =
                     campaign.as_ref().map(|it| it.generate(session.list)).unwrap_or_default();
                 session.add_sorted(&mut patterns, new, closing);
+                session.drop_unsafe(&mut patterns);
                 let compares =
                     tester.compression.is_some() && campaign.as_ref().is_some_and(|it| it.compares);
                 let plain = compares.then(|| {
@@ -244,6 +256,7 @@ impl Job<'_> {
                 if let Some(campaign) = campaign.filter(|_| times > 1) {
                     let count = patterns.len();
                     campaign.repeat(session.list, &mut patterns, times, is_blind);
+                    session.drop_unsafe(&mut patterns);
                     session.complete(&mut patterns, count, is_blind);
                     session.count_detections(&patterns, times);
                 }
@@ -307,7 +320,7 @@ impl Job<'_> {
                 "--n-detect counts the patterns of a file, not random ones",
             ));
         }
-        self.in_session(input, proofs, |session, campaign| {
+        let (stored, found, in_shift) = self.in_session(input, proofs, |session, campaign| {
             let access = session.tester.access;
             let is_sequence = model == FaultModel::Path
                 && access.is_assumed()
@@ -330,8 +343,18 @@ impl Job<'_> {
                     simulate(list);
                 }
             }
-            Ok(patterns.map_or(Stored::Count(count), Stored::Scan))
-        })
+            let found = patterns.as_ref().map_or(Vec::new(), |it| tester.unsafe_patterns(it));
+            let stored = patterns.map_or(Stored::Count(count), Stored::Scan);
+            Ok((stored, found, sensitize_atpg::shift_hazard(tester)))
+        })?;
+        if let (Some(input), Stored::Scan(patterns)) = (input, &stored) {
+            self.note_unsafe(input, &found);
+            if let Some(hazard) = in_shift {
+                self.warnings.push(safety::in_shift(&self.view.design.netlist, hazard));
+                self.unsafe_patterns = (0..patterns.len()).collect();
+            }
+        }
+        Ok(stored)
     }
 }
 

@@ -36,6 +36,10 @@ pub struct Summary {
     /// Without scan: the flip-flops and latches that the patterns never bring to 0 or 1.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unknown_state: Vec<String>,
+    /// The patterns of a file that may make drivers fight or a loop oscillate. With any, no file for a
+    /// tester is written.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub unsafe_patterns: Vec<usize>,
     /// Present where the figures are for a random sample of the faults.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub sample: Option<Sample>,

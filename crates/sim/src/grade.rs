@@ -121,3 +121,37 @@ pub fn respond(graph: &Graph, readings: &[Reading], patterns: &Patterns, simd: S
     );
     Patterns::from_words(width, patterns.len(), words)
 }
+
+/// A pattern that does not meet one of a graph's constraints.
+#[derive(Clone, Copy, Debug)]
+pub struct Breach {
+    pub pattern: usize,
+    /// An index into [`Graph::constraints`].
+    pub constraint: usize,
+    /// The constraint is 0, and not only X.
+    pub is_sure: bool,
+}
+
+/// One for each pattern that has any, and a sure one where there is such.
+pub fn breaches(graph: &Graph, patterns: &Patterns, simd: Simd) -> Vec<Breach> {
+    if graph.constraints.is_empty() {
+        return Vec::new();
+    }
+    let (simd, mut found) = (simd.for_nodes(graph.len()), vec![None::<Breach>; patterns.len()]);
+    let mut simulator = Simulator::fault_free(graph, simd, patterns.has_unknowns());
+    for (word, found) in found.chunks_mut(64).enumerate() {
+        if word % simd.words() == 0 {
+            simulator.load(Stimulus::Stored(patterns), word);
+        }
+        for (constraint, &lit) in graph.constraints.iter().enumerate() {
+            let [ones, zeros] = simulator.value(lit, word % simd.words());
+            for lane in (0..found.len()).filter(|lane| ones != !0 && ones >> lane & 1 == 0) {
+                let is_sure = zeros >> lane & 1 == 1;
+                if found[lane].is_none_or(|known| is_sure && !known.is_sure) {
+                    found[lane] = Some(Breach { pattern: 64 * word + lane, constraint, is_sure });
+                }
+            }
+        }
+    }
+    found.into_iter().flatten().collect()
+}

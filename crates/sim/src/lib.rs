@@ -16,7 +16,7 @@ mod scoap;
 pub mod sequential;
 
 pub use fault_list::{Class, FaultKind, FaultList, Obstacle, PinFault, Status};
-pub use grade::{grade, respond, share_count, share_of};
+pub use grade::{Breach, breaches, grade, respond, share_count, share_of};
 pub use graph::{Fault, Graph, Line, Lit};
 pub use kernel::{Simd, Simulator, Stimulus};
 pub use model::Model;

@@ -70,9 +70,7 @@ pub fn isolate(inserted: &mut Inserted, library: &Library, options: &Options) ->
     let circuit = Circuit::new(&netlist);
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     let (mut isolated, start) = take_controls(&mut editor, inserted);
-    if !options.no_repair {
-        settle_buses(&mut editor, start, &is_spared);
-    }
+    settle_buses(&mut editor, start, &is_spared);
     let editor = editor.into_plain();
     inserted.note_cells(&editor);
     is_spared.resize(editor.netlist.cells.len(), false);

@@ -56,11 +56,12 @@ pub struct Options {
     pub dont_use: Vec<String>,
     /// Patterns of instance paths. One that matches a module's instance covers all inside it.
     pub dont_touch: Vec<String>,
-    /// Opens clock gates, and repairs nothing else.
+    /// Opens clock gates, makes the test safe, and repairs nothing else.
     pub no_repair: bool,
     pub placement: Option<Placement>,
     /// A self-test or a TAP is to follow, so a design with no flip-flop is not left as it is.
     pub adds_more: bool,
+    pub is_self_tested: bool,
 }
 
 /// The cells and nets of the original keep their numbers in `netlist`.
@@ -227,7 +228,8 @@ impl Job<'_> {
         let circuit = self.editor.circuit;
         let is_spared = under(circuit.netlist, &self.options.dont_touch)?;
         for finding in &self.survey.findings {
-            let is_wanted = !self.options.no_repair || finding.rule == Rule::ClockGate;
+            let is_wanted =
+                !self.options.no_repair || finding.rule == Rule::ClockGate || finding.is_unsafe;
             let mut allowed = finding.clone();
             allowed.overrides.retain(|change| !is_spared[change.pin.0.index()]);
             let is_whole = allowed.overrides.len() == finding.overrides.len();
@@ -261,6 +263,8 @@ impl Job<'_> {
             test_mode: None,
             test_clock: None,
             observers: Vec::new(),
+            is_self_tested: self.options.is_self_tested,
+            chosen: None,
         };
         repairer.repair(editor, &self.result.repairs);
         let Repairer { test_mode, test_clock, observers, .. } = repairer;

@@ -9,7 +9,7 @@ use super::editor::{Editor, Place, Signal};
 use super::flip_flops::way_out;
 use super::ports::{self, Input, Named, TestPort};
 use crate::rules::scan_cell::{flip_flop, way_in};
-use crate::rules::{Finding, Survey, Value, When};
+use crate::rules::{Finding, Rule, Survey, Value, When};
 
 /// How many nets one added scan cell observes. An X on any of them hides the rest.
 const NETS_PER_OBSERVER: usize = 16;
@@ -25,6 +25,9 @@ pub struct Repairer<'a> {
     pub test_clock: Option<Input>,
     /// Each added scan cell, and the one that it copies.
     pub observers: Vec<(CellId, CellId)>,
+    /// A self-test has no patterns to choose, and bears no X.
+    pub is_self_tested: bool,
+    pub chosen: Option<Signal>,
 }
 
 impl Repairer<'_> {
@@ -34,11 +37,13 @@ impl Repairer<'_> {
             self.override_pins(editor, findings);
         }
         let mut seen = FxHashSet::default();
-        for finding in findings {
-            let mut nets = finding.observed.clone();
+        // The cuts of loops share scan cells.
+        for findings in findings.chunk_by(|a, b| (a.rule, b.rule) == (Rule::Loop, Rule::Loop)) {
+            let mut nets =
+                Vec::from_iter(findings.iter().flat_map(|it| it.observed.iter().copied()));
             nets.retain(|&net| seen.insert(net));
             nets.chunks(NETS_PER_OBSERVER)
-                .for_each(|nets| self.observe(editor, nets, finding.cell));
+                .for_each(|nets| _ = self.observe(editor, nets, findings[0].cell));
         }
     }
 
@@ -59,10 +64,8 @@ impl Repairer<'_> {
             };
             let when = match when {
                 When::Shift => self.scan_enable,
-                When::Test => {
-                    let make = || ports::input(editor, self.named.test_mode.as_ref(), "test_mode");
-                    self.test_mode.get_or_insert_with(make).signal
-                }
+                When::Test => self.test_mode(editor),
+                When::Chosen => self.chosen(editor, pins[0].0),
             };
             let old = net.unwrap_or(Net::UNKNOWN);
             let new = match value {
@@ -88,6 +91,27 @@ impl Repairer<'_> {
         }
     }
 
+    fn test_mode(&mut self, editor: &mut Editor) -> Signal {
+        let make = || ports::input(editor, self.named.test_mode.as_ref(), "test_mode");
+        self.test_mode.get_or_insert_with(make).signal
+    }
+
+    /// Test mode, unless an added scan cell that keeps its value is 0.
+    fn chosen(&mut self, editor: &mut Editor, near: CellId) -> Signal {
+        let test_mode = self.test_mode(editor);
+        if self.chosen.is_none() && !self.is_self_tested {
+            self.chosen = self.observe(editor, &[Net::UNKNOWN], near).map(|(cell, data)| {
+                let (output, kept) = way_out(editor, cell);
+                let inverted = editor.netlist.type_of(cell).shows_state(output) == Some(true);
+                let at = editor.beside(cell, "test_fix");
+                editor.netlist[cell].pins[data] =
+                    Some(editor.net(Signal { net: kept, inverted }, at));
+                editor.binary(kept.into(), test_mode, |a, b| a && b, at).into()
+            });
+        }
+        self.chosen.unwrap_or(test_mode)
+    }
+
     fn port(&mut self, editor: &mut Editor, port: usize) -> Signal {
         if port < editor.circuit.ports.len() {
             return ports::input(editor, Some(&TestPort::Shared(port)), "").signal;
@@ -107,17 +131,20 @@ impl Repairer<'_> {
     }
 
     /// Adds a copy of a nearby flip-flop, on its clock and reset, that takes the parity of `nets`.
-    fn observe(&mut self, editor: &mut Editor, nets: &[Net], near: CellId) {
+    /// Gives it with its data pin.
+    fn observe(
+        &mut self,
+        editor: &mut Editor,
+        nets: &[Net],
+        near: CellId,
+    ) -> Option<(CellId, usize)> {
         let netlist = &editor.netlist;
         let usable = self.by_distance(netlist, near).into_iter().filter_map(|cell| {
             let kind = netlist.type_of(cell);
             let (data, levels) = way_in(kind, &vec![Logic::X; kind.pins.len()])?;
             (kind.role == Role::Logic || levels.is_empty()).then_some((cell, data, levels))
         });
-        let Some((model, data, levels)) = usable.min_by_key(|it| self.survey.gated.contains(&it.0))
-        else {
-            return;
-        };
+        let (model, data, levels) = usable.min_by_key(|it| self.survey.gated.contains(&it.0))?;
         let at = Place { scope: netlist[near].scope, beside: Some(model), purpose: "test_xor" };
         let mut layer = nets.to_vec();
         while layer.len() > 1 {
@@ -136,6 +163,7 @@ impl Repairer<'_> {
         pins[data] = Some(layer[0]);
         let observer = editor.add_cell(kind, pins, Place { purpose: "test_observe", ..at });
         self.observers.push((observer, model));
+        Some((observer, data))
     }
 }
 

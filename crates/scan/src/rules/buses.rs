@@ -42,6 +42,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         survey.findings.push(Finding {
             affected: switched.iter().map(|pin| pin.0).collect(),
             overrides,
+            is_unsafe: true,
             ..Finding::new(rule, switched[0].0, problem, fix)
         });
     }

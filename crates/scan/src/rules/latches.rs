@@ -1,6 +1,6 @@
 //! Latches, which hold X in a scan test unless they are open.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::Driver;
@@ -8,7 +8,7 @@ use sensitize_text::counted;
 
 use super::circuit::{Circuit, PinRef};
 use super::values::Values;
-use super::{Finding, Rule, Survey, Value, cube};
+use super::{Finding, Rule, Survey, Value, When, cube};
 
 #[derive(Default)]
 struct Group {
@@ -44,17 +44,34 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             group.pins[usize::from(level != circuit.root((cell, pin)).1)].push((cell, pin));
         }
     }
+    // All the words of an array would be alike if they were always open.
+    let mut writers: BTreeMap<Net, BTreeSet<Net>> = BTreeMap::new();
+    let data = |&cell: &CellId| {
+        let pins = netlist.type_of(cell).storage.iter().flat_map(|bit| bit.data.pins());
+        pins.map(move |pin| circuit.root((cell, pin)).0)
+    };
+    for (&(enable, _), group) in &groups {
+        group
+            .cells
+            .iter()
+            .flat_map(data)
+            .for_each(|net| _ = writers.entry(net).or_default().insert(enable));
+    }
     for ((enable, can_open), Group { cells, pins }) in groups {
+        let is_word =
+            cells.len() > 1 && cells.iter().flat_map(data).all(|net| writers[&net].len() > 1);
         let (latches, enable) = (counted(cells.len(), "latch"), circuit.name(enable));
         let problem = format!("{latches} on `{enable}` can be shut in test, and so hold X");
         let fix = match can_open {
+            true if is_word => "let each pattern choose to hold the enable open in test mode",
             true => "hold the enable open in test mode",
             false => "use a flip-flop: an open latch here would close a loop",
         };
         let open =
             |level: bool| circuit.override_tree(&pins[usize::from(level)], Value::Level(level));
         let finding = Finding::new(Rule::Latch, cells[0], problem, fix);
-        let overrides = [open(false), open(true)].concat();
+        let mut overrides = [open(false), open(true)].concat();
+        overrides.iter_mut().filter(|_| is_word).for_each(|change| change.when = When::Chosen);
         survey.findings.push(Finding { affected: cells, overrides, ..finding });
     }
 }
@@ -75,7 +92,8 @@ fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
                 }
             }
         }
-        for source in pins.into_iter().map(|pin| circuit.net(pin).index()) {
+        let read = pins.into_iter().map(|pin| circuit.net(pin));
+        for source in read.filter(|net| !survey.cuts.contains(net)).map(Net::index) {
             sources[net.index()].push(source);
             sinks[source].push(net.index());
         }

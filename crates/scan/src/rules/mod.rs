@@ -9,6 +9,7 @@ mod clocks;
 mod cost;
 pub(crate) mod cube;
 mod latches;
+mod loops;
 mod resets;
 pub(crate) mod scan_cell;
 pub(crate) mod taint;
@@ -72,6 +73,8 @@ pub struct Finding {
     pub faults: usize,
     /// Their share of all faults.
     pub percent: f64,
+    /// Left as it is, it lets a test make drivers fight or a loop oscillate.
+    pub(crate) is_unsafe: bool,
     pub(crate) overrides: Vec<Override>,
     /// The nets to give to observation cells.
     pub(crate) observed: Vec<Net>,
@@ -87,6 +90,7 @@ impl Finding {
             affected: vec![cell],
             faults: 0,
             percent: 0.0,
+            is_unsafe: false,
             overrides: Vec::new(),
             observed: Vec::new(),
         }
@@ -112,6 +116,8 @@ pub(crate) enum When {
     Shift,
     /// While test mode is 1.
     Test,
+    /// While test mode is 1 and a scan cell of its own says so, which leaves it to each pattern.
+    Chosen,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
@@ -150,6 +156,8 @@ pub(crate) struct Survey {
     /// The pins by which a clock enters its gates.
     gate_pins: FxHashSet<PinRef>,
     gating_latches: FxHashSet<CellId>,
+    /// The nets at which loops are cut.
+    cuts: FxHashSet<Net>,
 }
 
 impl Survey {
@@ -158,6 +166,7 @@ impl Survey {
         clocks::survey(circuit, test_clock, &mut survey);
         resets::survey(circuit, &mut survey);
         clock_data::survey(circuit, &mut survey);
+        loops::survey(circuit, &mut survey);
         latches::survey(circuit, &mut survey);
         buses::survey(circuit, &mut survey);
         unknowns::survey(circuit, &mut survey);

@@ -1,8 +1,6 @@
-//! The other sources of X: black boxes, loops, undriven nets and flip-flops that no chain can use.
+//! The other sources of X: black boxes, undriven nets and flip-flops that no chain can use.
 
 use sensitize_netlist::{CellId, Direction, Net, Role};
-use sensitize_sim::model::{Driver, Order, Through};
-use sensitize_text::counted;
 
 use super::circuit::Circuit;
 use super::scan_cell::can_scan;
@@ -21,9 +19,6 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             survey.findings.push(Finding::new(Rule::Unscannable, cell, problem, fix));
         }
     }
-    for cut in Order::new(netlist, &circuit.wiring, |_| Through::Logic).loops {
-        survey.findings.extend(combinational_loop(circuit, &cut.nets, cut.length));
-    }
     for net in circuit.nets().filter(|net| !net.is_constant()) {
         let readers = &circuit.readers[net.index()];
         if let Some(&(cell, _)) = readers.first()
@@ -40,7 +35,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
 }
 
 /// Gives the logic that reads a net a scan cell to read instead.
-fn stand_in(circuit: &Circuit, net: Net) -> Vec<Override> {
+pub fn stand_in(circuit: &Circuit, net: Net) -> Vec<Override> {
     let readers = circuit.readers[net.index()].iter().filter(|&&(cell, pin)| {
         let kind = circuit.netlist.type_of(cell);
         kind.role != Role::BlackBox && kind.pins[pin].direction == Direction::Input
@@ -72,21 +67,4 @@ fn black_box(circuit: &Circuit, survey: &Survey, cell: CellId) -> Finding {
     let problem = format!("`{}` has no function: its outputs are X, its inputs unseen", kind.name);
     let fix = "bypass its outputs in test mode, and observe its inputs with added scan cells";
     Finding { overrides, observed, ..Finding::new(Rule::BlackBox, cell, problem, fix) }
-}
-
-fn combinational_loop(circuit: &Circuit, nets: &[Net], length: usize) -> Option<Finding> {
-    let cell_of = |net: &Net| match circuit.wiring.drivers(*net).first()? {
-        &Driver::Pin(cell, _) => Some(cell),
-        Driver::Port(_) => None,
-    };
-    let can_cut = |net: &Net| stand_in(circuit, *net).len() == circuit.readers[net.index()].len();
-    let cut = nets.iter().copied().find(can_cut);
-    let net = cut.unwrap_or(nets[0]);
-    let problem = format!("`{}` is on a loop of {}", circuit.name(net), counted(length, "net"));
-    Some(Finding {
-        affected: nets.iter().filter_map(cell_of).collect(),
-        overrides: cut.map_or(Vec::new(), |net| stand_in(circuit, net)),
-        observed: cut.into_iter().collect(),
-        ..Finding::new(Rule::Loop, cell_of(&net)?, problem, "cut the loop in test mode")
-    })
 }

@@ -6,13 +6,14 @@ use std::time::Duration;
 
 use sensitize_atpg::sequential::Limits;
 use sensitize_scan::Protocol;
+use sensitize_sim::model::Hazard;
 use sensitize_sim::{Class, Status, Stimulus};
 use sensitize_text::{Diagnostic, Output, Result, counted};
 
 use crate::chains::PatternInput;
 use crate::job::{Job, Stored};
 use crate::shard::Recipe;
-use crate::{Design, Effort, FaultModel, Fill, Graded, Launch, Shard, TestOptions};
+use crate::{Design, Effort, FaultModel, Fill, Graded, Launch, Shard, TestOptions, safety};
 
 /// How to generate tests.
 #[derive(Clone, Debug, Default)]
@@ -133,10 +134,10 @@ pub(crate) fn run<'d>(
     let checkpoint = options.checkpoint.as_ref().filter(|_| unscanned.is_none());
     let checkpoint = checkpoint.map(|it| it.open(&job.inputs));
     let settings = sensitize_atpg::Options { checkpoint, ..settings(options, job.simd) };
-    let (patterns, unmet_constraints) = match (unscanned, &job.view.scanned) {
+    let (patterns, unavoidable) = match (unscanned, &job.view.scanned) {
         (Some(it), _) => {
             let limits = options.limits.at(settings.effort);
-            (job.generate_cycles(&it, kept.as_ref(), (&settings, limits))?, 0)
+            (job.generate_cycles(&it, kept.as_ref(), (&settings, limits))?, Vec::new())
         }
         (_, Some(_)) => job.generate_scan(kept.as_ref(), &settings)?,
         _ => generate_flat(&mut job, kept.as_ref(), &settings)?,
@@ -148,13 +149,7 @@ pub(crate) fn run<'d>(
     } else {
         job.list.classes.iter().filter(is_open).count()
     };
-    if unmet_constraints > 0 {
-        let buses = counted(unmet_constraints, "bus");
-        job.warnings.push(
-            Diagnostic::new(format!("no pattern can keep {buses} free of contention"))
-                .with_help("drivers will fight on the tester; `sensitize check` lists the buses"),
-        );
-    }
+    job.warnings.extend(safety::unavoidable(&design.netlist, unavoidable));
     if given_up > 0 {
         let advice =
             if options.effort == Effort::High { "" } else { " `--effort high` tries longer." };
@@ -217,8 +212,13 @@ fn generate_flat(
     job: &mut Job<'_>,
     kept: Option<&PatternInput>,
     settings: &sensitize_atpg::Options,
-) -> Result<(Stored, usize)> {
-    let kept = kept.map(|input| job.read_patterns(input)).transpose()?;
+) -> Result<(Stored, Vec<Hazard>)> {
+    let read = |input| {
+        let patterns = job.read_patterns(input)?;
+        safety::refuse(&job.view.design.netlist, input, &job.unsafe_rows(&patterns))
+            .map(|()| patterns)
+    };
+    let kept = kept.map(read).transpose()?;
     if let Some(kept) = &kept {
         job.simulate(Stimulus::Stored(kept));
         job.note_top_up(kept.len());
@@ -234,5 +234,5 @@ fn generate_flat(
         None => generated.patterns,
     };
     job.simulate(Stimulus::Stored(&patterns));
-    Ok((Stored::Flat(patterns), generated.unmet_constraints))
+    Ok((Stored::Flat(patterns), generated.unavoidable))
 }

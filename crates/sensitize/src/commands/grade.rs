@@ -75,9 +75,9 @@ fn run<'d>(
             "No proofs were tried, so some undetected faults may have no test (see --prove).";
         job.notes.push(note.into());
     }
-    if !job.view.model.graph.constraints.is_empty() {
+    if file.is_none() && !job.view.model.graph.constraints.is_empty() {
         job.notes
-            .push("These patterns were not checked for bus contention, which reads as X.".into());
+            .push("Random patterns are not checked for bus contention, which reads as X.".into());
     }
     if file.is_some() && job.list.classes.iter().all(|class| !class.status.is_detected()) {
         job.notes.push(
@@ -95,6 +95,9 @@ fn grade_flat(
     proofs: Option<&sensitize_atpg::Options>,
 ) -> Result<Stored> {
     let stored = file.map(|file| job.read_patterns(file)).transpose()?;
+    if let Some((file, stored)) = file.zip(stored.as_ref()) {
+        job.note_unsafe(file, &job.unsafe_rows(stored));
+    }
     let stimulus = stored
         .as_ref()
         .map_or(Stimulus::Random { seed: job.options.seed, count }, Stimulus::Stored);

@@ -36,7 +36,7 @@ pub struct InsertOptions {
     pub dont_use: Vec<String>,
     /// Patterns of the instances to leave as they are, with all inside them.
     pub dont_touch: Vec<String>,
-    /// Opens clock gates, and repairs nothing else.
+    /// Opens clock gates, keeps drivers from fighting and loops from oscillating, and repairs nothing else.
     pub no_repair: bool,
     /// A DEF file of the placed design, to order the chains by.
     pub def: Option<PathBuf>,
@@ -157,6 +157,7 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         dont_touch: options.dont_touch,
         no_repair: options.no_repair,
         placement: options.def.as_ref().map(read).transpose()?,
+        is_self_tested: options.self_test.is_some(),
         adds_more: options.self_test.is_some() || options.tap.is_some(),
     };
     let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;

@@ -308,6 +308,7 @@ impl<'c> Job<'c> {
             scan,
             chain_lengths: Vec::new(),
             unknown_state: Vec::new(),
+            unsafe_patterns: Vec::new(),
             sample,
             paths: None,
             n_detect: None,

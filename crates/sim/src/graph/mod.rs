@@ -235,6 +235,47 @@ impl Graph {
         relaxed.connected()
     }
 
+    /// The same circuit with its unknown sources made inputs, which are free or all held at `value`.
+    pub fn with_unknowns_at(&self, value: Option<bool>) -> Self {
+        let mut graph = self.clone();
+        graph.held.resize(self.first_gate - 1, value);
+        graph
+    }
+
+    /// By node, whether it leads to an observed value that an X may reach past the held inputs, or may
+    /// be X itself. Three-valued logic is pessimistic, so it proves nothing of a fault there.
+    pub fn doubted(&self) -> Vec<bool> {
+        let (mut is_doubted, mut constants) = (vec![false; self.len()], vec![None; self.len()]);
+        if self.unknown_nodes().is_empty() {
+            return is_doubted;
+        }
+        constants[0] = Some(false);
+        constants[self.input_nodes()].copy_from_slice(&self.held);
+        is_doubted[self.unknown_nodes()].fill(true);
+        for node in self.gate_nodes() {
+            let (gate, inputs) = (self.gates[node], self.gates[node].inputs());
+            constants[node] = match inputs.map(|it| Some(constants[it.node()]? != it.inverted())) {
+                [Some(a), Some(b)] => Some(if gate.is_xor() { a != b } else { a && b }),
+                [Some(false), _] | [_, Some(false)] if !gate.is_xor() => Some(false),
+                _ => None,
+            };
+            is_doubted[node] =
+                constants[node].is_none() && inputs.iter().any(|it| is_doubted[it.node()]);
+        }
+        if self.constraints.iter().any(|it| is_doubted[it.node()]) {
+            return vec![true; self.len()];
+        }
+        let mut leads = vec![false; self.len()];
+        self.observed.iter().for_each(|end| leads[end.node()] = is_doubted[end.node()]);
+        for node in (0..self.len()).rev() {
+            if leads[node] && self.is_gate(node) {
+                self.gates[node].inputs().iter().for_each(|input| leads[input.node()] = true);
+            }
+            is_doubted[node] |= leads[node];
+        }
+        is_doubted
+    }
+
     /// The same nodes, where all but the `first` observed values are seen only in sums. Each sum
     /// lists some of them, counted from there. It is for simulation, not for a search.
     pub fn summed(mut self, first: usize, sums: &[Vec<usize>]) -> Self {

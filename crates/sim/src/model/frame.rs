@@ -3,6 +3,7 @@
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Net, Trigger};
 
+use super::Hazard;
 use super::cells::{Bus, Force, Instant, Parts};
 use super::order::Order;
 use crate::Lit;
@@ -28,16 +29,18 @@ pub struct Frame<'a> {
     pins: Vec<Option<Lit>>,
     /// Each stored bit and its inverse, as the cell's outputs see them.
     states: FxHashMap<(CellId, usize), [Lit; 2]>,
+    /// What each of the builder's constraints rules out.
+    pub hazards: Vec<Hazard>,
 }
 
 impl<'a> Frame<'a> {
-    /// Computes every net.
+    /// Computes every net. `cuts` has what loops hold at the nets where they are cut, if not X.
     pub fn new(
         parts: &'a Parts<'a>,
         builder: &'a mut Builder,
         order: &Order,
         forces: &'a [Force],
-        loaded: &'a FxHashMap<(CellId, usize), Loaded>,
+        (loaded, cuts): (&'a FxHashMap<(CellId, usize), Loaded>, &[(Net, Lit)]),
     ) -> Self {
         let mut frame = Self {
             parts,
@@ -48,7 +51,9 @@ impl<'a> Frame<'a> {
             buses: FxHashMap::default(),
             pins: vec![None; parts.sites.count()],
             states: FxHashMap::default(),
+            hazards: Vec::new(),
         };
+        cuts.iter().for_each(|&(net, value)| frame.nets[net.index()] = Some(value));
         for &net in order.nets.iter().filter(|&&net| net != Net::UNKNOWN) {
             let (value, bus) = frame.resolve(net);
             frame.nets[net.index()] = Some(value);
@@ -56,13 +61,17 @@ impl<'a> Frame<'a> {
                 // A fault may swap one way of being X for another, which the chip can tell apart.
                 frame.builder.hide(bus.drive.high);
                 frame.builder.hide(bus.drive.low);
-                frame.builder.constrain(!bus.fight);
                 frame.buses.insert(net, bus);
             }
         }
         for cut in &order.loops {
             let value = frame.net(cut.nets[0]);
             frame.builder.hide(value);
+        }
+        for hazard in Hazard::of_full_scan(parts, !order.loops.is_empty() && cuts.is_empty()) {
+            let occurs = hazard.occurs(&mut frame);
+            frame.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
+            frame.builder.constrain(!occurs);
         }
         frame
     }

@@ -77,7 +77,7 @@ impl Model {
         }
 
         let parts = Parts::new(netlist, &sites, &wiring, &options.injected);
-        let mut frame = Frame::new(&parts, &mut builder, &order, &forces, &loaded);
+        let mut frame = Frame::new(&parts, &mut builder, &order, &forces, (&loaded, &[]));
         let mut outputs = Vec::new();
         for (index, port) in sites.ports.iter().enumerate() {
             if wiring.port_uses[index] != PortUse::Input {
@@ -102,7 +102,7 @@ impl Model {
             outputs.push(OutputColumn { name, terminal: Terminal::Cell(cell, bit), reading });
         }
         keep_unobserved(&parts, &mut frame);
-        let added = extra(&mut frame);
+        let (added, hazards) = (extra(&mut frame), frame.hazards);
 
         let built = builder.finish(sites.count());
         outputs
@@ -117,6 +117,7 @@ impl Model {
             inputs,
             outputs,
             loops: order.loops,
+            hazards,
             resets_assumed_off,
         };
         Ok((model, added, built.lits))

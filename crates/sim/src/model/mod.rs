@@ -1,10 +1,12 @@
 //! From a netlist to a graph, with the names that patterns and fault lists go by.
 
+mod any_state;
 mod cells;
 mod controls;
 mod factor;
 mod frame;
 mod full_scan;
+mod hazards;
 mod machine;
 mod order;
 mod shift;
@@ -15,13 +17,15 @@ mod topology;
 mod unrolled;
 mod wiring;
 
+pub use any_state::AnyState;
 pub use cells::Parts;
 pub(crate) use cells::{Bus, Force, Instant};
 pub use controls::{Control, ControlKind, Controls, control_cone};
 pub(crate) use frame::Frame;
 pub use full_scan::{column_name, flip_flops, held_ports, names_port};
-pub use machine::Hazard;
-pub(crate) use machine::{Machine, forbid_hazards};
+pub use hazards::Hazard;
+pub(crate) use hazards::forbid_hazards;
+pub(crate) use machine::Machine;
 pub use order::{Loop, Order, Through};
 use sensitize_netlist::{CellId, Logic, Name};
 pub use shift::{Origin as ShiftOrigin, ShiftView};
@@ -126,6 +130,8 @@ pub struct Model {
     pub outputs: Vec<OutputColumn>,
     /// The loops that were cut with X, including those through latches.
     pub loops: Vec<Loop>,
+    /// What each of the graph's constraints rules out.
+    pub hazards: Vec<Hazard>,
     /// Flip-flops whose clear or preset comes from logic, and is taken to be off in test.
     pub resets_assumed_off: Vec<CellId>,
 }

@@ -3,8 +3,8 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::cells::{Instant, Parts};
-use super::machine::{Hazard, Machine, forbid_hazards};
-use super::{PortUse, Reading, Taps, Timeline};
+use super::machine::Machine;
+use super::{Hazard, PortUse, Reading, Taps, Timeline, forbid_hazards};
 use crate::graph::{Lits, Placement};
 use crate::{Fault, FaultKind, Graph, Lit, PinFault};
 

@@ -110,6 +110,7 @@ impl Circuit {
             inputs,
             outputs,
             loops: order.loops,
+            hazards: Vec::new(),
             resets_assumed_off: Vec::new(),
         };
         let mut circuit = Self {

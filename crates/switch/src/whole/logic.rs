@@ -144,6 +144,10 @@ impl Frames {
             FaultList { kind: FaultKind::Stuck, faults: Vec::new(), classes: classes.collect() };
         let (placements, inputs, outputs, loops, resets_assumed_off) = Default::default();
         let (graph, sites) = (built.graph, Sites::new(&Netlist::new("")));
-        (Model { graph, sites, placements, inputs, outputs, loops, resets_assumed_off }, list)
+        let hazards = Vec::new();
+        (
+            Model { graph, sites, placements, inputs, outputs, loops, hazards, resets_assumed_off },
+            list,
+        )
     }
 }

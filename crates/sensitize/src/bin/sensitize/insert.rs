@@ -56,7 +56,7 @@ pub struct InsertArgs {
     /// Instances to leave as they are; * and ? are wildcards (repeatable)
     #[arg(long, value_name = "PATTERN")]
     dont_touch: Vec<String>,
-    /// Open clock gates, and repair nothing else
+    /// Open clock gates, keep drivers from fighting and loops from oscillating, and repair nothing else
     #[arg(long)]
     no_repair: bool,
     /// Order the chains by the placement in this DEF file

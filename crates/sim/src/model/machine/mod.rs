@@ -3,22 +3,19 @@
 //! This is symbolic simulation with hazard analysis. A value is built only when it is asked for, and
 //! instants share what has not changed, so a plain capture costs one copy of the logic.
 
-mod hazards;
 mod steps;
 mod storage;
 mod swings;
 
 use std::rc::Rc;
 
-pub use hazards::Hazard;
-pub(crate) use hazards::forbid_hazards;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Net};
 use steps::Marks;
 use storage::Stored;
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{Controls, Driver, Site, Taps, Timeline, Topology};
+use super::{Controls, Driver, Hazard, Site, Taps, Timeline, Topology};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 
@@ -58,7 +55,7 @@ struct Moment {
 pub struct Machine<'a> {
     parts: &'a Parts<'a>,
     topology: &'a Topology,
-    timeline: &'a Timeline,
+    pub timeline: &'a Timeline,
     pub builder: Builder,
     moments: Vec<Moment>,
     /// The last wave of each step.

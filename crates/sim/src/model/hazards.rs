@@ -3,10 +3,9 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Direction, Expr, Net, Netlist};
 
-use super::Machine;
+use super::cells::{Instant, Parts};
+use super::{Driver, Machine, Tangle, flip_flops};
 use crate::Lit;
-use crate::model::cells::{Instant, Parts};
-use crate::model::{Driver, Tangle};
 
 /// Each follows a disturbance once more round a loop. One that outlasts them is taken to go on.
 const MOST_PASSES: usize = 8;
@@ -20,18 +19,31 @@ pub enum Hazard {
 }
 
 impl Hazard {
-    /// All that the structure allows. Nothing is known of two black boxes on one net.
+    /// All that the structure allows.
     pub fn all(parts: &Parts<'_>) -> Vec<Self> {
+        let rings = parts.topology().tangles.iter().filter(|it| it.can_oscillate(parts));
+        Self::fights(parts).chain(rings.map(|it| Self::Ring(it.cuts[0]))).collect()
+    }
+
+    /// The full-scan view takes insertion to cut the loops, unless there is nothing to scan.
+    pub(super) fn of_full_scan(parts: &Parts<'_>, has_loops: bool) -> Vec<Self> {
+        match has_loops && flip_flops(parts.netlist).next().is_none() {
+            true => Self::all(parts),
+            false => Self::fights(parts).collect(),
+        }
+    }
+
+    /// Nothing is known of two black boxes on one net.
+    fn fights(parts: &Parts<'_>) -> impl Iterator<Item = Self> {
         let is_opaque = |driver: &&Driver| match **driver {
             Driver::Pin(cell, pin) => parts.type_of(cell).pins[pin as usize].function.is_none(),
             Driver::Port(_) => false,
         };
-        let buses = (0..parts.netlist.net_count() as u32).map(Net).filter(|&net| {
+        let buses = (0..parts.netlist.net_count() as u32).map(Net).filter(move |&net| {
             let drivers = parts.wiring.drivers(net);
             drivers.len() > 1 && drivers.iter().filter(is_opaque).count() < 2
         });
-        let rings = parts.topology().tangles.iter().filter(|it| it.can_oscillate(parts));
-        buses.map(Self::Fight).chain(rings.map(|it| Self::Ring(it.cuts[0]))).collect()
+        buses.map(Self::Fight)
     }
 
     /// Like "drivers may fight on `bus`", with `modal` as its verb.
@@ -45,6 +57,11 @@ impl Hazard {
 }
 
 impl Tangle {
+    fn is_free_running(&self, parts: &Parts<'_>) -> bool {
+        let Parts { netlist, wiring, .. } = parts;
+        self.nets.iter().all(|&net| wiring.buffered_from(netlist, net).is_some())
+    }
+
     /// It cannot if no way round it inverts, and no two latches can pass different values round.
     pub fn can_oscillate(&self, parts: &Parts<'_>) -> bool {
         let members = FxHashSet::from_iter(&self.nets);
@@ -109,20 +126,20 @@ fn add_arcs(
 
 /// Constrains every settled instant, from the setting of the inputs until the chains shift again.
 pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
-    let mut hazards = Hazard::all(machine.parts);
-    // The full-scan view has no pattern for a tester, and cuts its loops as it meets them.
-    hazards.retain(|it| !machine.timeline.is_ideal || matches!(it, Hazard::Fight(_)));
+    let (parts, timeline) = (machine.parts(), machine.timeline);
+    let hazards =
+        if timeline.is_ideal { Hazard::of_full_scan(parts, true) } else { Hazard::all(parts) };
     if hazards.is_empty() {
         return;
     }
     // Fault sites hide constants, which show most hazards to be none.
-    let mut sound = Machine::new(machine.parts, machine.timeline, false);
+    let mut sound = Machine::new(parts, timeline, false);
     let mut seen = FxHashSet::default();
     for instant in machine.settled(machine.marks[0].start, machine.last()) {
         for &hazard in &hazards {
-            let occurs = sound.at(instant, |machine| machine.occurs(hazard));
+            let occurs = sound.at(instant, |machine| hazard.occurs(machine));
             if occurs != Lit::FALSE && seen.insert(occurs) {
-                let occurs = machine.at(instant, |machine| machine.occurs(hazard));
+                let occurs = machine.at(instant, |machine| hazard.occurs(machine));
                 machine.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
                 machine.builder.constrain(!occurs);
             }
@@ -130,88 +147,93 @@ pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
     }
 }
 
-impl Machine<'_> {
-    fn occurs(&mut self, hazard: Hazard) -> Lit {
-        let net = match hazard {
-            Hazard::Fight(net) => return self.bus(net).map_or(Lit::FALSE, |bus| bus.fight),
-            Hazard::Ring(net) => net,
+impl Hazard {
+    /// What is true when it comes about at an instant.
+    pub(super) fn occurs<'a>(self, at: &mut impl Instant<'a>) -> Lit {
+        let (parts, net) = match self {
+            Self::Fight(net) => return at.bus(net).map_or(Lit::FALSE, |bus| bus.fight),
+            Self::Ring(net) => (at.parts(), net),
         };
         // The loop is open if a disturbance of all its nets dies out.
-        let tangle = &self.topology.tangles[self.topology.tangle_of[&net]];
+        let tangle = &parts.topology().tangles[parts.topology().tangle_of[&net]];
         let mut stirs: FxHashMap<_, _> = tangle.nets.iter().map(|&net| (net, Lit::TRUE)).collect();
         for _ in 0..MOST_PASSES.min(tangle.cuts.len() + 1) {
             for &net in &tangle.nets {
                 let mut any = Lit::FALSE;
-                for driver in self.parts.wiring.drivers(net) {
+                for driver in parts.wiring.drivers(net) {
                     let &Driver::Pin(cell, pin) = driver else { continue };
-                    let stirred = self.is_stirred(cell, &Expr::Pin(pin as usize), 0, &stirs);
-                    any = self.builder.or(any, stirred);
+                    let stirred = is_stirred(at, cell, &Expr::Pin(pin as usize), 0, &stirs);
+                    any = at.builder().or(any, stirred);
                 }
                 stirs.insert(net, any);
             }
         }
-        self.builder.any(tangle.cuts.iter().map(|net| stirs[net]))
+        // A ring that nothing can stop runs on the chip whatever the test does.
+        match at.builder().any(tangle.cuts.iter().map(|net| stirs[net])) {
+            Lit::TRUE if tangle.is_free_running(parts) => Lit::FALSE,
+            is_closed => is_closed,
+        }
     }
+}
 
-    /// Whether a disturbance of the nets of `stirs` gets through to one of a cell's functions.
-    fn is_stirred(
-        &mut self,
-        cell: CellId,
-        expr: &Expr,
-        depth: usize,
-        stirs: &FxHashMap<Net, Lit>,
-    ) -> Lit {
-        let kind = self.parts.type_of(cell);
-        // Each way in, and what must have a value to let it through.
-        let mut ways: Vec<(&Expr, Vec<(&Expr, bool)>)> = Vec::new();
-        let mut deeper = 1;
-        match expr {
-            _ if depth > NESTING => {}
-            Expr::Const(_) => {}
-            &Expr::Pin(pin) if depth == 0 || kind.pins[pin].direction == Direction::Output => {
-                let off = &kind.pins[pin].three_state;
-                let is_on = Vec::from_iter(off.iter().map(|off| (off, false)));
-                ways.extend(kind.pins[pin].function.iter().map(|it| (it, is_on.clone())));
-                ways.extend(off.iter().map(|off| (off, Vec::new())));
-            }
-            &Expr::Pin(pin) => {
-                let net = self.parts.netlist[cell].pins[pin];
-                return net.and_then(|net| stirs.get(&net).copied()).unwrap_or(Lit::FALSE);
-            }
-            &Expr::State(bit) | &Expr::InvertedState(bit) => {
-                let storage = &kind.storage[bit];
-                let is_gate = self.topology.is_gate[self.parts.netlist[cell].kind.index()];
-                if let Some(enable) =
-                    storage.trigger.expr().filter(|_| storage.is_latch() && !is_gate)
-                {
-                    let resets = || storage.clear.iter().chain(&storage.preset);
-                    let is_open = resets().map(|it| (it, false)).chain([(enable, true)]);
-                    ways.push((&storage.data, is_open.collect()));
-                    ways.extend(resets().chain([enable]).map(|it| (it, Vec::new())));
-                }
-            }
-            Expr::Not(operand) => return self.is_stirred(cell, operand, depth, stirs),
-            Expr::And(operands) | Expr::Or(operands) | Expr::Xor(operands) => {
-                let passes = matches!(expr, Expr::And(_));
-                for (place, operand) in operands.iter().enumerate() {
-                    let others = operands.iter().enumerate().filter(|it| it.0 != place);
-                    let others = others.filter(|_| !matches!(expr, Expr::Xor(_)));
-                    ways.push((operand, others.map(|it| (it.1, passes)).collect()));
-                }
-                deeper = 0;
+/// Whether a disturbance of the nets of `stirs` gets through to one of a cell's functions.
+fn is_stirred<'a>(
+    at: &mut impl Instant<'a>,
+    cell: CellId,
+    expr: &Expr,
+    depth: usize,
+    stirs: &FxHashMap<Net, Lit>,
+) -> Lit {
+    let parts = at.parts();
+    let kind = parts.type_of(cell);
+    // Each way in, and what must have a value to let it through.
+    let mut ways: Vec<(&Expr, Vec<(&Expr, bool)>)> = Vec::new();
+    let mut deeper = 1;
+    match expr {
+        _ if depth > NESTING => {}
+        Expr::Const(_) => {}
+        &Expr::Pin(pin) if depth == 0 || kind.pins[pin].direction == Direction::Output => {
+            let off = &kind.pins[pin].three_state;
+            let is_on = Vec::from_iter(off.iter().map(|off| (off, false)));
+            ways.extend(kind.pins[pin].function.iter().map(|it| (it, is_on.clone())));
+            ways.extend(off.iter().map(|off| (off, Vec::new())));
+        }
+        &Expr::Pin(pin) => {
+            let net = parts.netlist[cell].pins[pin];
+            return net.and_then(|net| stirs.get(&net).copied()).unwrap_or(Lit::FALSE);
+        }
+        &Expr::State(bit) | &Expr::InvertedState(bit) => {
+            let storage = &kind.storage[bit];
+            let is_gate = parts.topology().is_gate[parts.netlist[cell].kind.index()];
+            if let Some(enable) = storage.trigger.expr().filter(|_| storage.is_latch() && !is_gate)
+            {
+                let resets = || storage.clear.iter().chain(&storage.preset);
+                let is_open = resets().map(|it| (it, false)).chain([(enable, true)]);
+                ways.push((&storage.data, is_open.collect()));
+                ways.extend(resets().chain([enable]).map(|it| (it, Vec::new())));
             }
         }
-        let mut any = Lit::FALSE;
-        for (way, sides) in ways {
-            let mut passed = self.is_stirred(cell, way, depth + deeper, stirs);
-            for (side, value) in sides {
-                if passed != Lit::FALSE {
-                    let side = self.expr(cell, side).is(value);
-                    passed = self.builder.and(passed, side);
-                }
+        Expr::Not(operand) => return is_stirred(at, cell, operand, depth, stirs),
+        Expr::And(operands) | Expr::Or(operands) | Expr::Xor(operands) => {
+            let passes = matches!(expr, Expr::And(_));
+            for (place, operand) in operands.iter().enumerate() {
+                let others = operands.iter().enumerate().filter(|it| it.0 != place);
+                let others = others.filter(|_| !matches!(expr, Expr::Xor(_)));
+                ways.push((operand, others.map(|it| (it.1, passes)).collect()));
             }
-            any = self.builder.or(any, passed);
+            deeper = 0;
         }
-        any
     }
+    let mut any = Lit::FALSE;
+    for (way, sides) in ways {
+        let mut passed = is_stirred(at, cell, way, depth + deeper, stirs);
+        for (side, value) in sides {
+            if passed != Lit::FALSE {
+                let side = at.expr(cell, side).is(value);
+                passed = at.builder().and(passed, side);
+            }
+        }
+        any = at.builder().or(any, passed);
+    }
+    any
 }

@@ -1,0 +1,72 @@
+//! Loops of gates, and loops through latches that can all be open at once.
+
+use rustc_hash::FxHashSet;
+use sensitize_netlist::{CellId, Logic, Net};
+use sensitize_sim::model::{Driver, Loop, Order, Parts, Sites, Through};
+use sensitize_text::counted;
+
+use super::circuit::Circuit;
+use super::unknowns::stand_in;
+use super::values::Values;
+use super::{Finding, Rule, Survey};
+
+pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+    let (netlist, wiring) = (circuit.netlist, &circuit.wiring);
+    let is_latch =
+        |cell| netlist.type_of(cell).latches() > 0 && !survey.gating_latches.contains(&cell);
+    let through = |is_open| if is_open { Through::Levels } else { Through::Logic };
+    let order = Order::new(netlist, wiring, |cell| through(is_latch(cell)));
+    if order.loops.is_empty() {
+        return;
+    }
+    // Latches that take turns with the phases of a clock close no loop.
+    let mut closed = FxHashSet::default();
+    let mut values = Values::new(netlist, wiring);
+    for is_pulsed in [false, true] {
+        values.settle(|port| survey.clocks.get(&port).map(|&off| off != is_pulsed).into());
+        let is_shut = |cell: CellId| {
+            netlist.type_of(cell).storage.iter().all(|bit| {
+                let is_plain = bit.clear.is_none() && bit.preset.is_none();
+                is_plain && bit.trigger.expr().is_some_and(|it| values.of(cell, it) == Logic::Zero)
+            })
+        };
+        let order = Order::new(netlist, wiring, |cell| through(is_latch(cell) && !is_shut(cell)));
+        closed.extend(order.tangles.into_iter().flatten());
+    }
+    let sites = Sites::new(netlist);
+    let parts = Parts::new(netlist, &sites, wiring, &[]);
+    let topology = parts.topology();
+    let can_oscillate = Vec::from_iter(topology.tangles.iter().map(|it| it.can_oscillate(&parts)));
+    let is_risky = |nets: &&Vec<Net>| {
+        topology.tangle_of.get(&nets[0]).is_some_and(|&tangle| can_oscillate[tangle])
+            && nets.iter().any(|net| closed.contains(net))
+    };
+    let risky: FxHashSet<_> = order.tangles.iter().filter(is_risky).flatten().collect();
+    let of_gates = Order::new(netlist, wiring, |_| Through::Logic).loops;
+    let calm = of_gates.iter().filter(|cut| !risky.contains(&cut.nets[0]));
+    for cut in order.loops.iter().filter(|cut| risky.contains(&cut.nets[0])).chain(calm) {
+        let Some(finding) = finding(circuit, cut, risky.contains(&cut.nets[0])) else { continue };
+        survey.cuts.extend(&finding.observed);
+        survey.findings.push(finding);
+    }
+}
+
+fn finding(circuit: &Circuit, Loop { nets, length }: &Loop, is_unsafe: bool) -> Option<Finding> {
+    let cell_of = |net: &Net| match circuit.wiring.drivers(*net).first()? {
+        &Driver::Pin(cell, _) => Some(cell),
+        Driver::Port(_) => None,
+    };
+    let can_cut = |net: &Net| stand_in(circuit, *net).len() == circuit.readers[net.index()].len();
+    let cut = nets.iter().copied().find(can_cut);
+    let net = cut.unwrap_or(nets[0]);
+    let risk = if is_unsafe { ", which can oscillate" } else { "" };
+    let problem =
+        format!("`{}` is on a loop of {}{risk}", circuit.name(net), counted(*length, "net"));
+    Some(Finding {
+        affected: nets.iter().filter_map(cell_of).collect(),
+        overrides: cut.map_or(Vec::new(), |net| stand_in(circuit, net)),
+        observed: cut.into_iter().collect(),
+        is_unsafe,
+        ..Finding::new(Rule::Loop, cell_of(&net)?, problem, "cut the loop in test mode")
+    })
+}

@@ -1,0 +1,75 @@
+//! What to say of patterns that make drivers fight or a loop oscillate.
+
+use sensitize_netlist::Netlist;
+use sensitize_scan::{Tester, Unsafe};
+use sensitize_sim::Patterns;
+use sensitize_sim::model::Hazard;
+use sensitize_text::{Diagnostic, Result, counted, listed};
+
+use crate::chains::PatternInput;
+use crate::job::Job;
+
+fn problem(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Option<Diagnostic> {
+    let Unsafe { pattern, hazard, is_sure } = *found.first()?;
+    let what = hazard.describe(netlist, if is_sure { "will" } else { "may" });
+    let mut message = format!("pattern {pattern} is unsafe: {what}");
+    if let [_, others @ ..] = found
+        && !others.is_empty()
+    {
+        let numbers = listed(others.iter().map(|it| it.pattern));
+        message += &format!(
+            "; {} unsafe too: {numbers}",
+            match others.len() {
+                1 => "1 pattern is".into(),
+                count => format!("{count} patterns are"),
+            }
+        );
+    }
+    Some(Diagnostic::new(message).in_file(input.source.name()))
+}
+
+/// A top-up passes the file's patterns on to the tester.
+pub(crate) fn refuse(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Result<()> {
+    let help = "it could damage a part, so it is not passed on; take it out of the file";
+    problem(netlist, input, found).map_or(Ok(()), |problem| Err(problem.with_help(help)))
+}
+
+pub(crate) fn in_shift(netlist: &Netlist, hazard: Hazard) -> Diagnostic {
+    let what = hazard.describe(netlist, "can");
+    Diagnostic::new(format!("no pattern is safe: {what} while the chains shift")).with_help(
+        "`sensitize check` gives the fix, which `insert` applies; or --hold a pin that prevents it",
+    )
+}
+
+pub(crate) fn refuse_shifting(tester: &Tester<'_>) -> Result<()> {
+    let hazard = sensitize_atpg::shift_hazard(tester);
+    hazard.map_or(Ok(()), |hazard| Err(in_shift(tester.parts.netlist, hazard)))
+}
+
+pub(crate) fn unavoidable(netlist: &Netlist, mut hazards: Vec<Hazard>) -> Option<Diagnostic> {
+    hazards.sort_unstable();
+    hazards.dedup();
+    let buses = hazards.iter().filter(|it| matches!(it, Hazard::Fight(_))).count();
+    let aim = match hazards.first()? {
+        Hazard::Fight(_) => format!("{} free of contention", counted(buses, "bus")),
+        Hazard::Ring(_) => format!("{} open", counted(hazards.len(), "loop")),
+    };
+    let problem = format!("no pattern can keep {aim}: {}", hazards[0].describe(netlist, "may"));
+    Some(Diagnostic::new(problem).with_help(
+        "such patterns go into no file for a tester, which costs coverage; `sensitize check` gives the fix",
+    ))
+}
+
+impl Job<'_> {
+    /// Among patterns of the full-scan view.
+    pub(crate) fn unsafe_rows(&self, rows: &Patterns) -> Vec<Unsafe> {
+        Unsafe::among((&self.view.model.graph, &self.view.model.hazards), rows, self.simd).collect()
+    }
+
+    pub(crate) fn note_unsafe(&mut self, input: &PatternInput, found: &[Unsafe]) {
+        let problem = problem(&self.view.design.netlist, input, found);
+        let help = "it could damage a part, so no file for a tester is written";
+        self.warnings.extend(problem.map(|problem| problem.with_help(help)));
+        self.unsafe_patterns = found.iter().map(|it| it.pattern).collect();
+    }
+}
