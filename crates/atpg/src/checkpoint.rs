@@ -149,6 +149,11 @@ impl Checkpoint {
         notes.into_iter().flatten().collect()
     }
 
+    /// Whether this run or the one that it resumes has saved any work.
+    pub fn is_on_disk(&self) -> bool {
+        self.state().journal.is_some()
+    }
+
     /// For when the results are safe. What cannot be removed does no harm.
     pub fn remove(&self) {
         let mut state = self.state();

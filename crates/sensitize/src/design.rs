@@ -5,7 +5,9 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use sensitize_netlist::{Library, Name, Net, Netlist, Role, aiger, bench, blif, liberty, verilog};
-use sensitize_text::{Diagnostic, Output, Result, Source, extension, read_bytes};
+use sensitize_text::{
+    Diagnostic, Edition, Output, Result, ResultKind, Source, extension, read_bytes,
+};
 
 /// How to read a design.
 #[derive(Clone, Debug, Default)]
@@ -36,6 +38,8 @@ pub struct Design {
     pub(crate) loaded_from: Option<(Vec<PathBuf>, LoadOptions)>,
     warnings: Vec<crate::Diagnostic>,
     inputs: Vec<PathBuf>,
+    /// Of its netlist files, in case another run replaces one.
+    pub(crate) editions: Vec<Edition>,
     net_names: OnceLock<Vec<Name>>,
 }
 
@@ -69,6 +73,7 @@ impl Design {
             loaded_from: None,
             warnings: self.warnings.clone(),
             inputs: self.inputs.clone(),
+            editions: self.editions.clone(),
             net_names: OnceLock::new(),
         }
     }
@@ -85,6 +90,32 @@ impl Design {
     /// An output that replaces neither the design's files nor `others`.
     pub(crate) fn output(&self, others: &[PathBuf]) -> Output {
         Output::sparing(self.files().iter().chain(others).map(PathBuf::as_path))
+    }
+
+    /// Starts results about this design in an output folder.
+    pub(crate) fn begin(&self, output: &mut Output, folder: &Path, kind: ResultKind) {
+        output.begin(folder, kind);
+        output.expects(&self.editions);
+        let netlist = folder.join("netlist.v");
+        if kind != ResultKind::Design && !output.spares(&netlist) && self.is_saved_as(&netlist) {
+            output.describes("netlist.v");
+        }
+    }
+
+    /// Whether the file holds this very design, which came from memory or from a copy.
+    fn is_saved_as(&self, path: &Path) -> bool {
+        let size = |path: &Path| path.metadata().ok().filter(|it| it.is_file()).map(|it| it.len());
+        let Some(saved_size) = size(path) else { return false };
+        let is_saved = |text: Vec<u8>| std::fs::read(path).is_ok_and(|saved| saved == text);
+        match &self.loaded_from {
+            Some((files, _)) => files.iter().any(|file| {
+                size(file) == Some(saved_size) && std::fs::read(file).is_ok_and(is_saved)
+            }),
+            None => {
+                let mut text = Vec::new();
+                verilog::write(&mut text, &self.netlist).is_ok() && is_saved(text)
+            }
+        }
     }
 }
 
@@ -141,6 +172,7 @@ impl Format {
 
 fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     let loaded_from = Some((inputs.clone(), options.clone()));
+    let editions = inputs.iter().map(|path| Edition::of(path)).collect();
     let mut files = Vec::new();
     for path in &inputs {
         let bytes = read_bytes(path)?;
@@ -188,6 +220,7 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     };
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
     Ok(Design {
+        editions,
         netlist,
         library,
         liberty_files,

@@ -12,11 +12,12 @@ use sensitize_sim::files::faults::{self};
 use sensitize_sim::files::patterns::{self};
 use sensitize_sim::model::Site;
 use sensitize_sim::{FaultList, PinFault, Simd, Status};
-use sensitize_text::{Diagnostic, Output, Result, write_json};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, write_json};
 
 use crate::shard::{self, Checksum, Recipe, Record};
 use crate::view::View;
-use crate::{RuleFinding, Summary, leftovers, printable, report};
+use crate::written::Written;
+use crate::{RuleFinding, Summary, printable, report};
 
 use crate::job::Stored;
 
@@ -81,42 +82,31 @@ impl Graded<'_> {
     /// Writes `summary.json`, `faults.txt`, `redundant.txt`, `report.html` and, unless the patterns
     /// were random, `patterns.txt`. A design with chains also gets `protocol.toml`, `patterns.stil`
     /// and `testbench.v`, and a test without scan the last two. They appear together, and never replace an input.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         let mut output = self.view.design.output(&self.inputs);
+        self.view.design.begin(&mut output, folder.as_ref(), ResultKind::Tests);
         let written = self.add_files(&mut output, folder.as_ref());
         written.and_then(|()| self.commit(output)).map_err(crate::Diagnostic)
     }
 
-    pub(crate) fn commit(&self, output: Output) -> Result<()> {
-        output.commit()?;
+    pub(crate) fn commit(&self, mut output: Output) -> Result<Written> {
+        // The saved work must outlive a power cut until the results do.
+        if self.checkpoint.as_ref().is_some_and(|checkpoint| checkpoint.is_on_disk()) {
+            output.make_durable();
+        }
+        let mut written = Written::commit(output)?;
         self.checkpoint.as_ref().inspect(|checkpoint| checkpoint.remove());
-        Ok(())
+        if let Some(Err(why)) = self.through_tap() {
+            let warning = Diagnostic::new(format!("there is no patterns.svf: {why}"));
+            written.warnings.push(warning.into());
+        }
+        Ok(written)
     }
 
     /// What became of [`AtpgOptions::checkpoint`](crate::AtpgOptions::checkpoint), where that is
     /// worth a line. It is no part of the results, which are the same either way.
     pub fn checkpoint_notes(&self) -> Vec<String> {
         self.checkpoint.as_ref().map_or(Vec::new(), |checkpoint| checkpoint.notes())
-    }
-
-    /// A warning for each pattern file or test bench in `folder` that [`Self::write`] does not
-    /// replace, and that could pass for one of its own. Also one if a TAP cannot apply the patterns.
-    pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<crate::Diagnostic> {
-        let names: &[&str] = match (&self.patterns, &self.view.scanned) {
-            (Stored::Count(_), _) => &["patterns.txt", "patterns.stil", "testbench.v"],
-            (Stored::Scan(patterns), Some(scanned)) if scanned.can_apply(patterns) => &[],
-            (Stored::Cycles(_), _) => &[],
-            _ => &["patterns.stil", "testbench.v"],
-        };
-        let through_tap = self.through_tap();
-        let svf = (!matches!(through_tap, Some(Ok(_)))).then_some(&"patterns.svf");
-        let unwritten = through_tap.and_then(|it| it.err());
-        let unwritten =
-            unwritten.map(|why| Diagnostic::new(format!("there is no patterns.svf: {why}")).into());
-        leftovers::find(folder.as_ref(), names.iter().chain(svf))
-            .into_iter()
-            .chain(unwritten)
-            .collect()
     }
 
     pub(crate) fn inputs(&self) -> &[PathBuf] {

@@ -5,11 +5,14 @@ use std::path::{Path, PathBuf};
 
 use sensitize_layout::tools::{Routing, Workshop};
 use sensitize_layout::{Block, Lef, Placed, def, svg};
-use sensitize_text::{Diagnostic, Output, Source, extension, listed, write_json};
+use sensitize_text::{
+    Diagnostic, Edition, Output, ResultKind, Source, extension, listed, write_json,
+};
 use serde::Serialize;
 
 use crate::Design;
 use crate::rendered::{self, in_memory};
+use crate::written::Written;
 
 /// Each try that the router cannot finish is followed by one with this share of its density.
 const RELAXATION: f64 = 0.85;
@@ -64,6 +67,7 @@ pub struct Layout {
     summary: LayoutSummary,
     warnings: Vec<crate::Diagnostic>,
     inputs: Vec<PathBuf>,
+    editions: Vec<Edition>,
 }
 
 fn technology_beside(lef: &Path) -> Option<PathBuf> {
@@ -152,7 +156,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> crate::Result<Layout>
         checked.into_iter().flat_map(|it| it.files).map(|it| (format!("magic/{}", it.0), it.1)),
     );
     let inputs = design.files().into_iter().chain(options.lefs.clone()).chain(technology).collect();
-    Ok(Layout { files, summary, warnings, inputs })
+    Ok(Layout { files, summary, warnings, inputs, editions: design.editions.clone() })
 }
 
 impl Layout {
@@ -167,11 +171,13 @@ impl Layout {
     }
 
     /// Writes `layout.def`, `layout.svg`, `layout.json` and Magic's cells under `magic`, all or none.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
+        output.begin(folder, ResultKind::Layout);
+        output.expects(&self.editions);
         rendered::add_to(&mut output, folder, &self.files)?;
         output.write(&folder.join("layout.json"), |out| write_json(out, &self.summary))?;
-        Ok(output.commit()?)
+        Ok(Written::commit(output)?)
     }
 }

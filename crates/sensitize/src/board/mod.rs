@@ -25,7 +25,9 @@ use sensitize_board::circuit::Description;
 use sensitize_board::simulated::{self, Fault};
 use sensitize_board::{Circuit, Facts, Plan, kicad};
 use sensitize_jtag::{bsdl, cable, svf};
-use sensitize_text::{Diagnostic, Output, Result, Source, write_json};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, write_json};
+
+use crate::written::Written;
 
 pub use options::{BoardOptions, Method, RunOptions, Wiring};
 pub use summary::{
@@ -90,12 +92,13 @@ impl BoardTest {
     }
 
     /// Writes `board.svf`, `summary.json` and `report.html`.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         Ok(self.write_with(folder.as_ref(), &self.summary)?)
     }
 
-    fn write_with(&self, folder: &Path, summary: &BoardSummary) -> Result<()> {
+    fn write_with(&self, folder: &Path, summary: &BoardSummary) -> Result<Written> {
         let mut output = Output::sparing(self.inputs.iter().map(PathBuf::as_path));
+        output.begin(folder, ResultKind::Board);
         let title = format!("The interconnect test of {}", crate::printable(&summary.board));
         output.write(&folder.join("board.svf"), |out| {
             svf::write_steps(out, &title, sensitize_board::svf(&self.plan))
@@ -104,7 +107,7 @@ impl BoardTest {
         output.write(&folder.join("report.html"), |out| {
             report::write(out, &self.plan.circuit, summary)
         })?;
-        output.commit()
+        Written::commit(output)
     }
 
     #[doc(hidden)]
@@ -143,7 +146,7 @@ impl TestedBoard<'_> {
     }
 
     /// Writes the files of the test, with the findings in them.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         Ok(self.test.write_with(folder.as_ref(), &self.summary)?)
     }
 }

@@ -5,12 +5,13 @@ use std::path::{Path, PathBuf};
 use sensitize_netlist::{CellType, verilog};
 use sensitize_scan::Protocol;
 use sensitize_scan::insert::{Inserted, Options, Placement};
-use sensitize_text::{Output, Result, Source};
+use sensitize_text::{Output, Result, ResultKind, Source};
 use serde::Serialize;
 
 use crate::rendered::{self, Files, in_memory};
 use crate::self_test::{self, SelfTest, SelfTestOptions};
 use crate::structure::{total, type_counts};
+use crate::written::Written;
 use crate::{CompressOptions, Compressor, Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
 
 /// How to insert scan. A port name that the design has is shared with it; any other makes a new
@@ -244,20 +245,13 @@ impl Insertion {
     /// Writes `netlist.v`, `chains.scandef` and `protocol.toml`, all or none. A self-test adds
     /// `testbench.v`, `signature.txt`, `faults.txt`, `resistant.txt`, `report.html` and `summary.json`.
     /// A TAP adds `device.bsd` and `tap_testbench.v`, and with a self-test `bist.svf`.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         let mut output = self.design.output(&self.inputs);
+        self.design.begin(&mut output, folder.as_ref(), ResultKind::Design);
         self.add_files(&mut output, folder.as_ref(), true)
             .and_then(|()| self.add_self_test(&mut output, folder.as_ref()))
-            .and_then(|()| output.commit())
+            .and_then(|()| Written::commit(output))
             .map_err(Diagnostic)
-    }
-
-    /// A warning for each test in `folder` that [`Self::write`] does not replace, and that could
-    /// pass for one of this netlist.
-    pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<Diagnostic> {
-        let names = ["patterns.txt", "patterns.stil", "patterns.svf", "testbench.v", "report.html"];
-        let is_unwritten = |name: &&&str| self.self_test_files.iter().all(|it| it.0 != **name);
-        crate::leftovers::find(folder.as_ref(), names.iter().filter(is_unwritten))
     }
 
     pub(crate) fn add_self_test(&self, output: &mut Output, folder: &Path) -> Result<()> {

@@ -11,7 +11,7 @@ use sensitize_sim::files::patterns;
 use sensitize_sim::sequential::files::{Recording, table};
 use sensitize_sim::sequential::{self, Defect, Schedule};
 use sensitize_sim::{FaultKind, Patterns, PinFault, model};
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, Result, ResultKind};
 use serde::Serialize;
 
 use crate::chains::{PatternInput, Request, Scanned};
@@ -19,6 +19,7 @@ use crate::defects::Finder;
 use crate::no_scan::{Unscanned, expects_nothing, measured};
 use crate::view::View;
 use crate::waveform::{self, Waveform};
+use crate::written::Written;
 use crate::{DefectOptions, Design, FaultModel, ScanAccess, Simd};
 
 /// How to simulate.
@@ -339,14 +340,23 @@ impl Simulation<'_> {
     }
 
     /// The files appear together, and never replace an input.
-    pub fn write(&self, files: &SimFiles) -> crate::Result<()> {
+    pub fn write(&self, files: &SimFiles) -> crate::Result<Written> {
         self.write_files(files).map_err(crate::Diagnostic)
     }
 
-    fn write_files(&self, files: &SimFiles) -> Result<()> {
+    fn write_files(&self, files: &SimFiles) -> Result<Written> {
         let model = &self.view.model;
         let mut output = self.view.design.output(&self.inputs);
+        if let Some(path) = &files.failures {
+            output.write(path, |out| {
+                patterns::write_failures(out, &self.run.names, &self.failures)
+            })?;
+        }
+        if let Some(path) = &files.vcd {
+            output.write(path, |out| self.write_vcd(out))?;
+        }
         if let Some(folder) = &files.folder {
+            self.view.design.begin(&mut output, folder, ResultKind::Responses);
             output.write(&folder.join("patterns.txt"), |out| {
                 match (&self.run.applied, &self.view.scanned) {
                     (Applied::Flat(inputs), _) => {
@@ -361,15 +371,7 @@ impl Simulation<'_> {
                 }
             })?;
         }
-        if let Some(path) = &files.failures {
-            output.write(path, |out| {
-                patterns::write_failures(out, &self.run.names, &self.failures)
-            })?;
-        }
-        if let Some(path) = &files.vcd {
-            output.write(path, |out| self.write_vcd(out))?;
-        }
-        output.commit()
+        Written::commit(output)
     }
 
     /// The name of each input, and its value in each pattern. A pulse shows as its active level.

@@ -11,11 +11,12 @@ use sensitize_diagnose::{Extent, Log, Test};
 use sensitize_scan::stil::{self, Stil};
 use sensitize_scan::{Access, Pattern};
 use sensitize_sim::FaultKind;
-use sensitize_text::{Diagnostic, Result, Source, write_json};
+use sensitize_text::{Diagnostic, Result, ResultKind, Source, write_json};
 pub use summary::{DiagnosisSummary, Split, Suspect, SuspectedFault};
 
 use crate::recorded::Recorded;
 use crate::view::View;
+use crate::written::Written;
 use crate::{Design, ScanAccess, Simd};
 
 /// How to diagnose.
@@ -138,12 +139,13 @@ impl Diagnosis<'_> {
 
     /// Writes `diagnosis.json` and `diagnosis.html`, and into the folder `split` any patterns that
     /// split the suspects. They appear together, and never replace an input.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         self.write_files(folder.as_ref()).map_err(crate::Diagnostic)
     }
 
-    fn write_files(&self, folder: &Path) -> Result<()> {
+    fn write_files(&self, folder: &Path) -> Result<Written> {
         let mut output = self.view.design.output(&self.inputs);
+        self.view.design.begin(&mut output, folder, ResultKind::Diagnosis);
         output.write(&folder.join("diagnosis.json"), |out| write_json(out, &self.summary))?;
         output.write(&folder.join("diagnosis.html"), |out| report::write(out, self))?;
         if let Some(scanned) = self.view.scanned.as_ref().filter(|_| !self.splitting.is_empty()) {
@@ -161,6 +163,6 @@ impl Diagnosis<'_> {
                 (kind, false),
             )?;
         }
-        output.commit()
+        Written::commit(output)
     }
 }

@@ -21,7 +21,7 @@ use std::path::{Path, PathBuf};
 use sensitize_blocks::Size;
 use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
-use sensitize_text::{Diagnostic, Output, Result, listed, write_json};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, listed, write_json};
 use serde::Serialize;
 
 pub(crate) use build::{counter_modulus, exhaustive, modulus, rsic};
@@ -35,6 +35,7 @@ pub use parameters::Parameters;
 
 use crate::design::load_library;
 use crate::rendered::{self, Files};
+use crate::written::Written;
 
 /// What [`generate`] made.
 #[derive(Clone, Debug, Serialize)]
@@ -163,14 +164,15 @@ impl Hardware {
     }
 
     /// Writes `netlist.v`, `testbench.v` and `summary.json`, and a [`Device`]'s own files, all or none.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
+        output.begin(folder, ResultKind::Design);
         self.add_files(&mut output, folder)
             .and_then(|()| {
                 output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))
             })
-            .and_then(|()| output.commit())
+            .and_then(|()| Written::commit(output))
             .map_err(crate::Diagnostic)
     }
 

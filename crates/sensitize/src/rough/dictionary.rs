@@ -6,12 +6,13 @@ use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
 use sensitize_diagnose::{Kind, Test};
 use sensitize_scan::Pattern;
 use sensitize_sim::{FaultKind, FaultList, PinFault};
-use sensitize_text::{Diagnostic, Result, write_json};
+use sensitize_text::{Diagnostic, Result, ResultKind, write_json};
 use serde::Serialize;
 
 use super::Method;
 use crate::recorded::Recorded;
 use crate::view::View;
+use crate::written::Written;
 use crate::{Design, FaultModel, ScanAccess, Simd, TestOptions, job};
 
 /// Each takes four bytes.
@@ -236,13 +237,14 @@ impl Dictionary<'_> {
     }
 
     /// Writes `dictionary.csv` and `dictionary.json`, and the kept patterns into the folder `kept`, all or none.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         self.write_files(folder.as_ref()).map_err(crate::Diagnostic)
     }
 
-    fn write_files(&self, folder: &Path) -> Result<()> {
+    fn write_files(&self, folder: &Path) -> Result<Written> {
         let (mut output, netlist) =
             (self.view.design.output(&self.inputs), &self.view.design.netlist);
+        self.view.design.begin(&mut output, folder, ResultKind::Dictionary);
         let name = |it: &PinFault| {
             format!(
                 "{} {}",
@@ -269,6 +271,6 @@ impl Dictionary<'_> {
                 (self.kind, false),
             )?;
         }
-        output.commit()
+        Written::commit(output)
     }
 }

@@ -6,10 +6,11 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 use sensitize_diagnose::rough::spreadsheet::{self, Field, Sheet};
 use sensitize_diagnose::rough::{self, Rules, Table};
-use sensitize_text::{Diagnostic, Output, Result, Source, counted, write_json};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, write_json};
 use serde::Serialize;
 
 use super::Method;
+use crate::written::Written;
 
 /// How to read and reduce a table.
 #[derive(Clone, Debug, Default)]
@@ -269,9 +270,10 @@ impl Reduction {
     }
 
     /// Writes `reduct.json`, `rules.txt`, and the reduced table as `reduct.csv`, all or none.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
+        output.begin(folder, ResultKind::Reduct);
         let heading = self.kept.iter().map(|it| it.name.clone()).collect();
         let rows = (0..self.summary.rows)
             .map(|row| self.kept.iter().map(|it| it.text(row).into()).collect());
@@ -286,7 +288,7 @@ impl Reduction {
                     writeln!(out, "{number}. {}", crate::printable(&rule))
                 })
             })?;
-            output.commit()
+            Written::commit(output)
         };
         written().map_err(crate::Diagnostic)
     }

@@ -6,12 +6,13 @@ use std::path::{Path, PathBuf};
 use minijinja::context;
 use sensitize_blocks::feeder::Feeder;
 use sensitize_sim::{FaultList, Status};
-use sensitize_text::{Result, rounded_down, write_json};
+use sensitize_text::{Result, ResultKind, rounded_down, write_json};
 
 use super::plot::Plot;
 use super::{BistSummary, Generator, Outcome};
 use crate::hardware::Hardware;
 use crate::report::{self, Ledger};
+use crate::written::Written;
 use crate::{Design, Diagnostic, Graded, printable};
 
 /// The report names so many of each generator's resistant faults.
@@ -72,12 +73,13 @@ impl Comparison<'_> {
     }
 
     /// Writes `summary.json`, `report.html` and a folder for each generator, all or none.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         self.write_files(folder.as_ref()).map_err(Diagnostic)
     }
 
-    fn write_files(&self, folder: &Path) -> Result<()> {
+    fn write_files(&self, folder: &Path) -> Result<Written> {
         let mut output = self.design.output(&self.inputs);
+        self.design.begin(&mut output, folder, ResultKind::Generators);
         output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;
         output.write(&folder.join("report.html"), |out| self.write_report(out))?;
         for Tried { outcome, graded, hardware, channels, feeder, top_up } in &self.tried {
@@ -104,7 +106,7 @@ impl Comparison<'_> {
             }
             top_up.iter().try_for_each(|it| it.add_files(&mut output, &folder.join("top-up")))?;
         }
-        output.commit()
+        Written::commit(output)
     }
 
     fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {

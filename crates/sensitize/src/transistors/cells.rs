@@ -8,11 +8,12 @@ use sensitize_sim::defects::table::{CellDefect, CellTables};
 use sensitize_sim::files;
 use sensitize_switch::library::{self, Cell};
 use sensitize_switch::spice::{self, Deck};
-use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, listed};
 use serde::Serialize;
 
 use super::SpiceOptions;
 use super::spice::supplies_note;
+use crate::written::Written;
 
 const FILE: &str = "cells.txt";
 
@@ -113,12 +114,12 @@ impl Cells {
     }
 
     /// Writes `cells.txt` in a folder, and gives its path.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<PathBuf> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<(PathBuf, Written)> {
         let path = folder.as_ref().join(FILE);
         let mut output = Output::sparing(self.inputs.iter().map(PathBuf::as_path));
-        let written = output.write(&path, |out| files::cells::write(out, &self.tables));
-        written.and_then(|()| output.commit()).map_err(crate::Diagnostic)?;
-        Ok(path)
+        output.begin(folder.as_ref(), ResultKind::Cells);
+        output.write(&path, |out| files::cells::write(out, &self.tables))?;
+        Ok((path, Written::commit(output)?))
     }
 }
 

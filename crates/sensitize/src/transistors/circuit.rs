@@ -8,7 +8,7 @@ use sensitize_sim::{FaultKind, Model};
 use sensitize_switch::spice::{self, Deck};
 use sensitize_switch::whole::Machine;
 use sensitize_switch::{Network, expand};
-use sensitize_text::{Diagnostic, Result, Source, counted, listed};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, listed};
 
 use super::SpiceOptions;
 use super::cells::read_liberty;
@@ -150,6 +150,14 @@ fn count(network: &Network) -> usize {
 }
 
 impl<'d> Circuit<'d> {
+    /// Starts results about this circuit in an output folder.
+    pub(super) fn begin(&self, output: &mut Output, folder: &Path, kind: ResultKind) {
+        match &self.gates {
+            Some(design) => design.begin(output, folder, kind),
+            None => output.begin(folder, kind),
+        }
+    }
+
     /// Builds each combinational cell from its function. Flip-flops are treated as full scan.
     pub fn expand(design: &'d Design, technology: Technology) -> crate::Result<Self> {
         let netlist = &design.netlist;

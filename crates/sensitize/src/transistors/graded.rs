@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use sensitize_sim::model::as_word;
 use sensitize_sim::{FaultList, Patterns, PinFault, Status};
 use sensitize_switch::{Defect, Terminal, Transistor};
-use sensitize_text::{Output, Result, write_header, write_json};
+use sensitize_text::{Output, Result, ResultKind, write_header, write_json};
 
 use super::{Circuit, vectors};
 use crate::Summary;
 use crate::report::{self, Entry, Ledger};
+use crate::written::Written;
 
 /// What a sequence of vectors detects at switch level.
 #[derive(Debug)]
@@ -40,21 +41,15 @@ impl Graded<'_> {
 
     /// Writes `summary.json`, `faults.txt`, `redundant.txt`, `report.html` and, unless the vectors
     /// were random, `patterns.txt`. They appear together, and never replace an input.
-    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<()> {
+    pub fn write(&self, folder: impl AsRef<Path>) -> crate::Result<Written> {
         self.write_files(folder.as_ref()).map_err(crate::Diagnostic)
     }
 
-    /// A warning for each file in `folder` that [`Self::write`] does not replace, and that could
-    /// pass for one of its own.
-    pub fn leftovers(&self, folder: impl AsRef<Path>) -> Vec<crate::Diagnostic> {
-        let names = ["patterns.txt", "patterns.stil", "testbench.v"];
-        crate::leftovers::find(folder.as_ref(), &names[self.sequence.iter().len()..])
-    }
-
-    fn write_files(&self, folder: &Path) -> Result<()> {
+    fn write_files(&self, folder: &Path) -> Result<Written> {
         let circuit = self.circuit;
         let mut output =
             Output::sparing(circuit.inputs.iter().chain(&self.inputs).map(PathBuf::as_path));
+        circuit.begin(&mut output, folder, ResultKind::Tests);
         if let Some(([outputs, inputs], masks)) = &self.sequence {
             output.write(&folder.join("patterns.txt"), |out| {
                 vectors::write(out, circuit, [inputs, outputs], masks.as_ref())
@@ -70,7 +65,7 @@ impl Graded<'_> {
             report::write(out, &self.summary, self, warnings, [&[], &[]])
         })?;
         output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;
-        output.commit()
+        Written::commit(output)
     }
 
     fn write_faults(

@@ -7,13 +7,14 @@ use sensitize_sim::Patterns;
 use sensitize_sim::files::patterns::write_failures;
 use sensitize_switch::Defect;
 use sensitize_switch::whole::Machine;
-use sensitize_text::{Diagnostic, Output, Result, listed};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, listed};
 
 use super::Circuit;
 use super::names::DefectNames;
 use super::vectors::{self, VectorFile};
 use crate::no_scan::expects_nothing;
 use crate::waveform::Waveform;
+use crate::written::Written;
 use crate::{Mismatch, SimFiles, SimOptions, SimSummary};
 
 /// A circuit's response to a sequence of vectors.
@@ -125,20 +126,23 @@ impl Simulation<'_> {
     }
 
     /// The files appear together, and never replace an input.
-    pub fn write(&self, files: &SimFiles) -> crate::Result<()> {
+    pub fn write(&self, files: &SimFiles) -> crate::Result<Written> {
         let spared = self.circuit.inputs.iter().chain([&self.path]);
         let (mut output, [_, names]) =
             (Output::sparing(spared.map(PathBuf::as_path)), self.circuit.columns());
-        let mut write =
-            |path: Option<PathBuf>, contents: &dyn Fn(&mut dyn Write) -> io::Result<()>| {
-                path.map_or(Ok(()), |path| output.write(&path, contents)).map_err(crate::Diagnostic)
-            };
-        write(files.folder.as_ref().map(|folder| folder.join("patterns.txt")), &|out| {
-            vectors::write(out, self.circuit, [&self.file.inputs, &self.actual], None)
-        })?;
-        write(files.failures.clone(), &|out| write_failures(out, &names, &self.failures))?;
-        write(files.vcd.clone(), &|out| self.write_vcd(out))?;
-        output.commit().map_err(crate::Diagnostic)
+        if let Some(path) = &files.failures {
+            output.write(path, |out| write_failures(out, &names, &self.failures))?;
+        }
+        if let Some(path) = &files.vcd {
+            output.write(path, |out| self.write_vcd(out))?;
+        }
+        if let Some(folder) = &files.folder {
+            self.circuit.begin(&mut output, folder, ResultKind::Responses);
+            output.write(&folder.join("patterns.txt"), |out| {
+                vectors::write(out, self.circuit, [&self.file.inputs, &self.actual], None)
+            })?;
+        }
+        Ok(Written::commit(output)?)
     }
 
     fn write_vcd(&self, out: &mut dyn Write) -> io::Result<()> {

@@ -189,7 +189,8 @@ fn patterns_and_a_program_pass_on_our_own_simulator() {
     );
     let command =
         "atpg out/netlist.v --lib cells.lib --protocol out/protocol.toml --model transition -o out";
-    assert_has(&scratch.run(0, command).err, &["there is no patterns.svf", "not from this run"]);
+    assert_has(&scratch.run(0, command).err, &["there is no patterns.svf", "were removed"]);
+    assert!(!scratch.path("out/patterns.svf").exists());
     scratch.run(0, "gen pld --pins 4 -o pld");
     let command =
         "jtag program logic.txt --waveform wave.txt --cable virtual --design pld/netlist.v";

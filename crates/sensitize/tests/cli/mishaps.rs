@@ -19,6 +19,11 @@ fn results(scratch: &Scratch) -> BTreeMap<String, Vec<u8>> {
         .collect()
 }
 
+fn temporary_files(scratch: &Scratch) -> usize {
+    let names = scratch.path("out").read_dir().unwrap().map(|entry| entry.unwrap().file_name());
+    names.filter(|name| name.as_encoded_bytes().starts_with(b".partial-")).count()
+}
+
 #[test]
 fn a_kill_or_a_full_disk_in_mid_write_leaves_the_earlier_output_whole() {
     let board = "board generate board.kicad_pcb -o out --bsdl U1=demo18.bsd U2=demo18.bsd --method";
@@ -37,12 +42,34 @@ fn a_kill_or_a_full_disk_in_mid_write_leaves_the_earlier_output_whole() {
         // The smaller files are complete by then.
         assert_eq!(scratch.after("ulimit -c 0; ulimit -f 8", &later).code, -1, "{later}");
         assert!(results(&scratch) == before, "{later}");
+        assert_ne!(temporary_files(&scratch), 0, "{later}");
         let full = scratch.after("trap '' XFSZ; ulimit -f 8", &later);
         assert_has(&full.err, &["cannot write the file", "out/"]);
         assert!(full.code == 2 && results(&scratch) == before, "{later}");
         scratch.run(0, &later);
         assert!(results(&scratch) != before, "{later}");
+        assert_eq!(temporary_files(&scratch), 0, "{later}");
     }
+}
+
+#[test]
+fn runs_that_share_a_folder_at_once_leave_the_files_of_one() {
+    let scratch = Scratch::new();
+    let commands =
+        ["flow pair.v --lib cells.lib -o out", "gen lfsr -o out", "atpg tiny.bench -o out"];
+    let alone = commands.map(|command| {
+        scratch.run(0, command);
+        let files = results(&scratch);
+        std::fs::remove_dir_all(scratch.path("out")).unwrap();
+        files
+    });
+    std::thread::scope(|scope| {
+        for command in commands.repeat(3) {
+            scope.spawn(|| scratch.run(0, command));
+        }
+    });
+    assert!(alone.contains(&results(&scratch)));
+    assert_eq!(temporary_files(&scratch), 0);
 }
 
 #[test]

@@ -97,13 +97,13 @@ fn tester_files_of_an_earlier_run_are_pointed_out() {
         ("--full-scan", true),
         ("--model transition --launch enhanced", true),
     ] {
-        let warnings = scratch.run(0, &format!("atpg {SCANNED} -o out {options}")).err;
+        scratch.run(0, &format!("atpg {SCANNED} -o out {options}"));
         for file in ["patterns.stil", "testbench.v"] {
-            assert_eq!(warnings.contains(file), is_stale, "{options}: {warnings}");
+            assert_eq!(scratch.path("out").join(file).exists(), !is_stale, "{options}");
         }
     }
     let random = scratch.run(0, &format!("grade {SCANNED} --random 9 -o out"));
-    assert_has(&random.err, &["not from this run", "patterns.txt"]);
+    assert_has(&random.err, &["were removed", "patterns.txt"]);
 }
 
 #[test]

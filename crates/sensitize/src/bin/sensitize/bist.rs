@@ -144,7 +144,9 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     (sizing.weight_sets, sizing.seeds) = (args.weight_sets, args.seeds);
     let compared = keep(self_test::bist(design, &options)?);
     terminal.warn(compared.warnings());
-    args.output.as_ref().map(|folder| compared.write(folder)).transpose()?;
+    if let Some(folder) = &args.output {
+        terminal.warn(compared.write(folder)?.warnings());
+    }
     let coverage = |it: &self_test::Outcome| {
         it.top_up.as_ref().map_or(it.tests.test_coverage, |it| it.test_coverage)
     };

@@ -150,7 +150,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         Command::Generate { output, board } => {
             let test = board.test(seed, terminal)?;
             caution(&test, terminal);
-            test.write(&output)?;
+            terminal.warn(test.write(&output)?.warnings());
             Ok(show(test.summary(), Some(output), terminal))
         }
         Command::Test { cable, timeout, output, faults, board } => {
@@ -160,7 +160,8 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
             crate::interrupt::catch(&options.stop)?;
             let tested = test.run(&cable, &options)?;
             // The findings are worth showing even if the folder cannot be written.
-            let written = output.map(|folder| tested.write(&folder).map(|()| folder)).transpose();
+            let write = |folder| tested.write(folder).map(|it| terminal.warn(it.warnings()));
+            let written = output.as_deref().map(write).transpose().map(|_| output.clone());
             let unsaved = tested.summary().findings.iter().flatten().filter(|_| written.is_err());
             unsaved.for_each(|finding| terminal.say(&finding.to_string()));
             Ok(show(tested.summary(), written?, terminal))

@@ -33,7 +33,8 @@ pub fn run(args: Args, terminal: &Terminal) -> Outcome {
     options.spice = args.spice.options();
     let cells = sensitize::transistors::cells(args.files, &options)?;
     terminal.warn(cells.warnings());
-    let path = cells.write(args.output)?;
+    let (path, written) = cells.write(args.output)?;
+    terminal.warn(written.warnings());
     let summary = cells.summary();
     let status = Status::passed_if(summary.mismatches == 0 && summary.characterised > 0);
     Ok(terminal.show(summary, status, |page| {

@@ -55,7 +55,9 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
     let found = keep(sensitize::diagnose(design, args.patterns, args.failures, &options)?);
     terminal.warn(found.warnings());
-    args.output.as_ref().map(|folder| found.write(folder)).transpose()?;
+    if let Some(folder) = &args.output {
+        terminal.warn(found.write(folder)?.warnings());
+    }
     let summary = found.summary();
     let status = Status::passed_if(summary.failures == 0 || !summary.suspects.is_empty());
     Ok(terminal.show(summary, status, |page| {

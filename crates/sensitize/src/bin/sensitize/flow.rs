@@ -37,7 +37,7 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let flow =
         keep(sensitize::flow(insertion, &args.generate.options(&args.output, global, terminal))?);
     terminal.warn(flow.tests().warnings());
-    flow.write(&args.output)?;
+    terminal.warn(flow.write(&args.output)?.warnings());
     let least = args.generate.test.min_coverage;
     Ok(graded::conclude(flow.tests(), Some(&args.output), least, terminal, |page| {
         insert::describe(page, insertion);

@@ -16,7 +16,7 @@ pub fn finish(
 ) -> Outcome {
     terminal.warn(result.warnings());
     if let Some(folder) = folder {
-        result.write(folder)?;
+        terminal.warn(result.write(folder)?.warnings());
     }
     Ok(conclude(result, folder, min_coverage, terminal, |_| {}))
 }
@@ -29,7 +29,6 @@ pub fn conclude(
     terminal: &Terminal,
     preface: impl FnOnce(&mut Page),
 ) -> Status {
-    folder.inspect(|folder| terminal.warn(&result.leftovers(folder)));
     result.checkpoint_notes().iter().for_each(|note| terminal.say(&format!("note: {note}")));
     show(result.summary(), min_coverage, terminal, |page| {
         preface(page);

@@ -360,7 +360,9 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         }
     };
     terminal.warn(made.warnings());
-    args.output.as_ref().map(|folder| made.write(folder)).transpose()?;
+    if let Some(folder) = &args.output {
+        terminal.warn(made.write(folder)?.warnings());
+    }
     Ok(terminal.show(made.summary(), Status::Done, |page| {
         describe(page, made.summary());
         page.paragraph(match &args.output {

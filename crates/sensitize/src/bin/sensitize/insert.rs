@@ -95,8 +95,7 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
     let insertion = keep(sensitize::insert(design, &args.insert.options(global, terminal))?);
     terminal.warn(insertion.warnings());
-    insertion.write(&args.output)?;
-    terminal.warn(&insertion.leftovers(&args.output));
+    terminal.warn(insertion.write(&args.output)?.warnings());
     Ok(terminal.show(insertion.summary(), Status::Done, |page| {
         describe(page, insertion);
         let folder = args.output.display();

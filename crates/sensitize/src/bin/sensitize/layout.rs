@@ -37,7 +37,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         (args.lef, args.magic_tech, args.density, seed);
     let made = sensitize::layout::layout(args.design.load(false, terminal)?, &options)?;
     terminal.warn(made.warnings());
-    made.write(&args.output)?;
+    terminal.warn(made.write(&args.output)?.warnings());
     let summary = made.summary();
     let is_sound = summary.routed != Some(false) && summary.violations.unwrap_or(0) == 0;
     Ok(terminal.show(summary, Status::passed_if(is_sound), |page| {

@@ -46,7 +46,9 @@ pub fn reduct(args: ReductArgs, terminal: &Terminal) -> Outcome {
     (options.decision, options.ignore, options.method) = (args.decision, args.ignore, args.method);
     (options.part_rows, options.classify) = (args.part_rows, args.classify);
     let found = keep(rough::reduct(args.table, &options)?);
-    args.output.map(|folder| found.write(folder)).transpose()?;
+    if let Some(folder) = &args.output {
+        terminal.warn(found.write(folder)?.warnings());
+    }
     Ok(terminal.show(found.summary(), Status::Done, |page| describe(page, found.summary())))
 }
 
@@ -120,7 +122,9 @@ pub fn dictionary(args: DictionaryArgs, global: &Global, terminal: &Terminal) ->
     let found =
         keep(rough::dictionary(args.design.load(false, terminal)?, args.patterns, &options)?);
     terminal.warn(found.warnings());
-    args.output.as_ref().map(|folder| found.write(folder)).transpose()?;
+    if let Some(folder) = &args.output {
+        terminal.warn(found.write(folder)?.warnings());
+    }
     let it = found.summary();
     Ok(terminal.show(it, Status::Done, |page| {
         page.line(format!(

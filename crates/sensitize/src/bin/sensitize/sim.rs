@@ -67,13 +67,13 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
         Level::Gates(design) => {
             let result = keep(sensitize::sim(design, args.patterns, &options)?);
             terminal.warn(result.warnings());
-            result.write(&files)?;
+            terminal.warn(result.write(&files)?.warnings());
             Ok(show(result.summary(), result.mismatches(), terminal))
         }
         Level::Switches(circuit) => {
             let result = keep(circuit.sim(args.patterns, &options)?);
             terminal.warn(result.warnings());
-            result.write(&files)?;
+            terminal.warn(result.write(&files)?.warnings());
             Ok(show(result.summary(), result.mismatches(), terminal))
         }
         Level::Refused(status) => Ok(status),

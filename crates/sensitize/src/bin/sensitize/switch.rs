@@ -138,8 +138,7 @@ pub fn finish(
 ) -> Outcome {
     terminal.warn(result.warnings());
     if let Some(folder) = folder {
-        result.write(folder)?;
-        terminal.warn(&result.leftovers(folder));
+        terminal.warn(result.write(folder)?.warnings());
     }
     let summary = result.summary();
     Ok(graded::show(summary, min_coverage, terminal, |page| {

@@ -117,7 +117,7 @@ fn faults_are_chosen_held_and_proven_as_in_the_other_models() {
     assert_has(&scratch.read("more/patterns.txt"), &["matters.\n01 X\n"]);
     assert_has(
         &scratch.run(0, &format!("grade {NAND} --random 9 -o more")).err,
-        &["not from this run"],
+        &["were removed: patterns.txt"],
     );
 }
 

@@ -55,6 +55,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             if !job.kept.segments.is_empty() && !is_resumed {
                 let mut output = Output::default();
                 output.write(&rescue, |out| out.write_all(job.kept.as_hex().as_bytes()))?;
+                // The flash is about to be erased, and this is then the only copy.
+                output.make_durable();
                 output.commit()?;
             }
             let goes_on = |done, total| {
