@@ -4,7 +4,7 @@
 //! in turn. Outputs enter the signature before the last pulse.
 //!
 //! Only the synchroniser need be known while `start` is 0, so all else can be scanned. The edge at
-//! which `start` arrives may leave anything there. The next one clears `runs`, and the third the rest.
+//! which `start` arrives may leave anything there. The next three clear `armed`, `runs` and the rest.
 
 use sensitize_gf2::{Lfsr, Modulus};
 
@@ -14,7 +14,7 @@ use crate::{Bit, Builder};
 /// The flip-flops that `start` passes through. They are the first to be made, and go on no chain.
 pub const SYNCHRONISER: usize = 2;
 /// The clock cycles from the rise of `start` to the first shift.
-pub const START_CYCLES: usize = SYNCHRONISER + 1;
+pub const START_CYCLES: usize = SYNCHRONISER + 2;
 
 #[derive(Clone, Debug)]
 pub struct Engine<'a> {
@@ -40,9 +40,13 @@ impl Engine<'_> {
         let clock = pulse ^ self.is_trailing;
 
         let synchroniser = logic.register(clock, SYNCHRONISER);
-        logic.feed(&synchroniser, &[start, synchroniser[0]]);
-        let (runs, done) = (logic.register(clock, 1)[0], logic.register(clock, 1));
-        logic.feed(&[runs], &[synchroniser[1]]);
+        // Any one shift clears both, so that every scan pattern finds them at 0.
+        let has_started = logic.and(start, synchroniser[0]);
+        logic.feed(&synchroniser, &[start, has_started]);
+        // With two stages to load, the engine can run through both captures of a transition test.
+        let [runs, armed] = [(); 2].map(|()| logic.register(clock, 1)[0]);
+        logic.feed(&[armed, runs], &[synchroniser[1], armed]);
+        let done = logic.register(clock, 1);
         // Once it is done the patterns stop, and the chains fall still.
         let is_idle = logic.or(!runs, done[0]);
         let at = self.feeder.counters(&mut logic, [clock, is_idle]);
@@ -77,13 +81,14 @@ impl Engine<'_> {
             logic.and(pulse, is_open) ^ off
         };
         let clocks: Vec<_> = self.clocks.iter().map(made).collect();
-        let done = logic.all(&[start, synchroniser[1], runs, done[0]]);
-        let is_right = logic.equals(&signature, self.golden);
+        let (is_over, is_right) =
+            (logic.all(&[armed, runs, done[0]]), logic.equals(&signature, self.golden));
+        let done = logic.all(&[start, synchroniser[1], is_over]);
         let pass = logic.and(done, is_right);
-        // No loaded state can raise `pass`, so a scan test sees the comparator here.
-        let observer = logic.register(pulse, 1);
-        logic.feed(&observer, &[is_right]);
-        logic.name("matched", &observer);
+        // No loaded state can raise `done` or `pass`, so a scan test sees what leads to them here.
+        let (observer, observed) = (logic.register(pulse, 1), logic.xor(is_over, is_right));
+        logic.feed(&observer, &[observed]);
+        logic.name("observed", &observer);
         logic.output("channel", &channels);
         logic.output("shift", &[at.is_shift]);
         logic.output("clock", &clocks);

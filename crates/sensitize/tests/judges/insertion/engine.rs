@@ -28,7 +28,7 @@ pub fn register(suite: &mut Suite) {
         ("compressed", "uart", "--compress 2"),
         ("behind_a_tap", "uart", "--chains 4 --tap"),
         ("in_parallel", "uart", "--parallel-bench"),
-        ("on_a_chain_of_its_own", "alu", ""),
+        ("on_a_chain_of_its_own", "alu", "--chains 2"),
     ] {
         suite.add(format!("self_test::engine::{name}"), &TOOLS, move || {
             let part = Part::new(&example(design), options)?;
@@ -53,6 +53,15 @@ pub fn register(suite: &mut Suite) {
             Part::new(&module(case.body), &format!("{SMALL} --compress 1"))?.judge(2)
         });
     }
+    suite.add("self_test::engine::at_speed", &TOOLS, move || {
+        let part = Part::new(&example("uart"), "--chains 4 --model transition")?;
+        let on_gates = |classes: [&str; 2]| {
+            part.faults(&classes).iter().filter(|fault| fault.0.starts_with("bist/g_")).count()
+        };
+        let [detected, left] = [["DS", "DI"], ["AU", "ND"]].map(on_gates);
+        demand!(detected > 2 * left, "{detected} are detected, and {left} are not");
+        part.judge(0)
+    });
     suite.add("self_test::engine::objects_to_a_wrong_claim", &TOOLS, move || {
         let mut part = Part::new(&example("alu"), SMALL)?;
         part.classes.retain(|_, class| class == "UU");

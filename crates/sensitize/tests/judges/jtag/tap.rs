@@ -143,6 +143,16 @@ pub fn register(suite: &mut Suite) {
         made.netlist = made.netlist.replacen("NAND2 ", "NOR2 ", 3);
         objects(made.plays("bist.svf"), "is wrong in")
     });
+    let both_edges = CASES.iter().find(|it| it.name == "two_clocks_and_both_edges").unwrap();
+    for (name, options) in [("plain", "--chains 2"), ("compressed", "--compress 1")] {
+        suite.add(format!("jtag::tap::scans_a_self_test::{name}"), &TOOLS, move || {
+            let small = "--bist-length 4 --bist-signature-width 4 --bist-poly x^17+x^3+1";
+            let command = format!("flow design.v --tap --effort fast {small} {options}");
+            let made = Made::new(&module(both_edges.body), &library(), &command)?;
+            made.judge()?;
+            made.plays("bist.svf")
+        });
+    }
     suite.add("jtag::tap::generated", &TOOLS, move || {
         ["--inouts 2 --idcode 0x12345679", "--inputs 1 --no-highz"].into_iter().try_for_each(
             |options| {
