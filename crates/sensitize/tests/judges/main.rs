@@ -3,6 +3,7 @@
 mod arm;
 mod board;
 mod browser;
+mod clocking;
 mod corpus;
 mod defects;
 mod diagnosis;
@@ -39,6 +40,7 @@ fn main() -> std::process::ExitCode {
     board::register(&mut suite);
     arm::register(&mut suite);
     shifting::register(&mut suite);
+    clocking::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);
     writer::register(&mut suite);
