@@ -11,7 +11,7 @@ use crate::{Access, Pattern, Tester};
 const MOST_PINS: usize = 8;
 
 /// By site, whether it only serves to shift or reset, and so never has to switch at speed: scan
-/// enables, scan inputs, asynchronous resets, compression, and the buffers and lock-up latches that feed only those.
+/// enables, scan inputs, asynchronous resets, and the buffers and lock-up latches that feed only those.
 pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
     let Parts { netlist, wiring, sites, .. } = parts;
     let roots = wiring.roots(netlist);
@@ -37,8 +37,7 @@ pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
             let is_data = uses.data && !uses.clock && !uses.reset && !uses.stored;
             let is_shut =
                 is_data && levels.iter().any(Option::is_some) && is_shut(parts, id, pin, &levels);
-            let is_codec = access.is_codec(netlist, sites, sites.of_pin(id, pin));
-            if levels[pin].is_some() || uses.reset && !uses.data || is_shut || is_codec {
+            if levels[pin].is_some() || uses.reset && !uses.data || is_shut {
                 waiting.push((id, pin));
             }
         }

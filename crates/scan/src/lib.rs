@@ -18,6 +18,7 @@ mod safety;
 mod serial;
 mod tester;
 mod trace;
+mod vectors;
 
 pub mod compression;
 pub mod pattern_file;
@@ -39,3 +40,4 @@ pub use protocol::{ChainSpec, ClockSpec, CompressionSpec, Levels, Protocol, Stre
 pub use safety::Unsafe;
 pub use tester::{Procedure, Tester};
 pub use trace::{Traced, trace};
+pub use vectors::{Budget, Player, Vector};

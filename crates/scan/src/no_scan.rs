@@ -110,7 +110,13 @@ impl<'a> Pins<'a> {
         sequence: &Sequence,
         expected: &Patterns,
     ) -> io::Result<()> {
-        stil::write(out, &self.netlist, &self.access, &self.vectors(sequence, expected).0, false)
+        stil::write(
+            out,
+            &self.netlist,
+            &self.access,
+            (&self.vectors(sequence, expected).0, &[]),
+            false,
+        )
     }
 
     pub fn write_bench(

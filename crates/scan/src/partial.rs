@@ -17,15 +17,7 @@ impl Tester<'_> {
     /// captures may then find a test where fewer have none, so running out of them proves nothing.
     pub fn entangled(&self, list: &FaultList) -> Vec<bool> {
         let Parts { netlist, wiring, sites, .. } = self.parts;
-        let (unscanned, mut is_entangled) = (self.unscanned(), vec![false; list.classes.len()]);
-        if let Some(compression) = &self.access.compression {
-            // Only the bypass is simulated, so nothing is proven of the logic that compresses.
-            let is_own = self.nets_around(sites.ports[compression.enable].net);
-            for &(fault, class) in &list.faults {
-                is_entangled[class as usize] |=
-                    self.nets_of(fault.site).any(|net| is_own[net.index()]);
-            }
-        }
+        let (unscanned, mut is_entangled) = (self.unscanned(), self.of_codec(list));
         if unscanned.is_empty() {
             return is_entangled;
         }
@@ -83,6 +75,18 @@ impl Tester<'_> {
                 self.nets_of(fault.site).any(|net| matters[net.index()]);
         }
         is_entangled
+    }
+
+    /// By class, whether it is in the logic that compresses. The graphs have only the bypass.
+    pub(crate) fn of_codec(&self, list: &FaultList) -> Vec<bool> {
+        let mut is_codec = vec![false; list.classes.len()];
+        if let Some(compression) = &self.access.compression {
+            let is_own = self.nets_around(self.access.ports[compression.enable].net);
+            for &(fault, class) in &list.faults {
+                is_codec[class as usize] |= self.nets_of(fault.site).any(|net| is_own[net.index()]);
+            }
+        }
+        is_codec
     }
 
     /// A site, or those of a defect.

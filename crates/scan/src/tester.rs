@@ -238,7 +238,7 @@ impl<'a> Tester<'a> {
         answered
     }
 
-    pub(crate) fn simd(&self) -> Simd {
+    pub fn simd(&self) -> Simd {
         self.simd
     }
 
@@ -359,12 +359,33 @@ impl<'a> Tester<'a> {
                 .filter(|it| shown.is_unmodelled.get(it.1 as usize) == Some(&true))
                 .count();
         }
-        let built = self.built.borrow();
-        let captures = || built.values().filter(|it| it.timeline != self.unloading());
-        let places: Vec<_> = captures().map(|procedure| procedure.place(list)).collect();
-        let is_left_out =
-            |class: u32| places.iter().any(|it| it[class as usize] == Placed::Unmodelled);
-        undetected.filter(|it| is_left_out(it.1)).count()
+        let is_folded = self.folded(list);
+        undetected.filter(|it| is_folded[it.1 as usize]).count()
+    }
+
+    fn folded(&self, list: &FaultList) -> Vec<bool> {
+        let (built, unloading) = (self.built.borrow(), self.unloading());
+        let mut is_folded = vec![false; list.classes.len()];
+        for procedure in built.values().filter(|it| it.timeline != unloading) {
+            let places = is_folded.iter_mut().zip(procedure.place(list));
+            places.for_each(|(is_folded, place)| *is_folded |= place == Placed::Unmodelled);
+        }
+        is_folded
+    }
+
+    /// By class, whether it is still open, and lies where the graphs so far do not show all it does.
+    pub fn left_out(&self, list: &FaultList) -> Vec<bool> {
+        let is_open =
+            |it: &Class| matches!(it.status, Status::Undetected | Status::PossiblyDetected);
+        if !list.classes.iter().any(is_open) {
+            return Vec::new();
+        }
+        let places = self.folded(list).into_iter().zip(self.of_codec(list));
+        list.classes
+            .iter()
+            .zip(places)
+            .map(|(class, at)| is_open(class) && (at.0 || at.1))
+            .collect()
     }
 
     /// Whether the patterns hold a test of every chain that is not compressed.

@@ -5,10 +5,10 @@ use std::path::{Path, PathBuf};
 use sensitize_netlist::Netlist;
 use sensitize_scan::pattern_file::{self, PatternFile};
 use sensitize_scan::stil::{self, Stil};
-use sensitize_scan::{Access, Levels, Pattern, Protocol, Traced, testbench};
+use sensitize_scan::{Access, Levels, Pattern, Protocol, Tester, Traced, Vector, testbench};
 use sensitize_sim::files::table::input_names;
 use sensitize_sim::model::{Parts, Terminal, Wiring, column_name, flip_flops};
-use sensitize_sim::{FaultKind, Model, PinFault};
+use sensitize_sim::{FaultKind, Model, PinFault, Simd};
 use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
 
 use crate::ScanAccess;
@@ -127,7 +127,7 @@ impl Scanned {
             (Some(given), _) => Some(given).filter(|_| flip_flops(netlist).next().is_some()),
             (None, _) => sensitize_scan::discover(&parts, &holds)?.map(|protocol| (protocol, None)),
         };
-        let Traced { access, warnings } = match protocol {
+        let Traced { mut access, warnings } = match protocol {
             Some((mut protocol, file)) => {
                 protocol.hold.extend(holds);
                 sensitize_scan::trace(&parts, &protocol).map_err(|error| match file {
@@ -143,6 +143,9 @@ impl Scanned {
             }
             None => return Ok(None),
         };
+        if access.tap.is_none() && !access.is_assumed() {
+            access.tap = crate::test_logic::find::spec(&parts, &access, Simd::Scalar);
+        }
         drop(parts);
         Ok(Some(Self { wiring, access, warnings, is_discovered }))
     }
@@ -194,26 +197,43 @@ impl Scanned {
             && patterns.iter().all(|pattern| pattern.reload.is_empty())
     }
 
+    /// `patterns.txt`, and the files for a tester if it can apply the patterns and they are safe.
     pub fn write_patterns(
         &self,
         output: &mut Output,
         folder: &Path,
-        netlist: &Netlist,
+        view: &View<'_>,
         patterns: &[Pattern],
         (kind, parallel): (FaultKind, bool),
     ) -> Result<()> {
-        let access = &self.access;
         output.write(&folder.join("patterns.txt"), |out| {
-            pattern_file::write(out, access, patterns)
+            pattern_file::write(out, &self.access, patterns)
         })?;
-        if !self.can_apply(patterns) {
+        let parts = self.parts(view, &[]);
+        let tester = Tester::new(&parts, &self.access, FaultKind::Stuck, Simd::Scalar);
+        if !self.can_apply(patterns)
+            || !tester.unsafe_patterns(patterns).is_empty()
+            || sensitize_atpg::shift_hazard(&tester).is_some()
+        {
             return Ok(());
         }
+        self.write_tester_files(output, folder, parts.netlist, (patterns, &[]), (kind, parallel))
+    }
+
+    /// `test` has the patterns, and the test logic's vectors.
+    pub fn write_tester_files(
+        &self,
+        output: &mut Output,
+        folder: &Path,
+        netlist: &Netlist,
+        test: (&[Pattern], &[Vector]),
+        (kind, parallel): (FaultKind, bool),
+    ) -> Result<()> {
         output.write(&folder.join("patterns.stil"), |out| {
-            stil::write(out, netlist, access, patterns, kind == FaultKind::Transition)
+            stil::write(out, netlist, &self.access, test, kind == FaultKind::Transition)
         })?;
         output.write(&folder.join("testbench.v"), |out| {
-            testbench::write(out, netlist, access, patterns, &testbench::Options { parallel })
+            testbench::write(out, netlist, &self.access, test, &testbench::Options { parallel })
         })
     }
 }

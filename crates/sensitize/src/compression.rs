@@ -1,10 +1,8 @@
 //! Scan compression: what to insert, what was inserted, and what it saves.
 
-use sensitize_netlist::{Netlist, ScopeId};
 use sensitize_scan::compression::Cost;
 use sensitize_scan::insert::Inserted;
 use sensitize_scan::{Access, Pattern};
-use sensitize_text::listed;
 use serde::{Deserialize, Serialize};
 
 /// How to compress. [`InsertOptions::chains`](crate::InsertOptions::chains) and `max_length` are then
@@ -136,16 +134,4 @@ impl Compression {
         };
         labels.zip(figures(self.test)).enumerate().map(row).collect()
     }
-}
-
-/// What becomes of the faults of the logic that compresses.
-pub(crate) fn note(netlist: &Netlist, access: &Access) -> Option<String> {
-    let compression = access.compression.as_ref()?;
-    let path = |&scope: &ScopeId| Some(netlist.path(netlist[scope].parent?, &netlist[scope].name));
-    let names = listed(compression.scopes.iter().filter_map(path).map(|it| format!("`{it}`")));
-    let pin = &access.ports[compression.enable].name;
-    Some(match compression.scopes[..] {
-        [] => "The faults of the decompressor and the compactor are not simulated, so most count as undetected (see --exclude).".into(),
-        _ => format!("Left out, and not simulated: the faults of the decompressor and the compactor in {names}, and those of `{pin}`."),
-    })
 }

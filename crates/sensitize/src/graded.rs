@@ -4,7 +4,7 @@ use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use sensitize_scan::pattern_file;
+use sensitize_scan::{Pattern, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::defects::path::Sense;
 use sensitize_sim::files::defects;
@@ -14,6 +14,7 @@ use sensitize_sim::model::Site;
 use sensitize_sim::{FaultList, PinFault, Simd, Status};
 use sensitize_text::{Diagnostic, Output, Result, ResultKind, write_json};
 
+use crate::chains::Scanned;
 use crate::shard::{self, Checksum, Recipe, Record};
 use crate::view::View;
 use crate::written::Written;
@@ -32,6 +33,7 @@ pub struct Graded<'d> {
     pub(crate) simd: Simd,
     pub(crate) inputs: Vec<PathBuf>,
     pub(crate) patterns: Stored,
+    pub(crate) test_logic: crate::test_logic::Sequence,
     pub(crate) parallel_bench: bool,
     pub(crate) shard: Option<(usize, Recipe)>,
     pub(crate) checkpoint: Option<Arc<sensitize_atpg::Checkpoint>>,
@@ -133,18 +135,14 @@ impl Graded<'_> {
                 patterns::write(out, model, inputs, &model.respond(inputs, self.simd))
             })?,
             (Stored::Scan(patterns), Some(scanned)) => {
-                scanned.write_patterns(
-                    output,
-                    folder,
-                    &design.netlist,
-                    patterns,
-                    (self.list.kind, self.parallel_bench),
-                )?;
+                output.write(&folder.join("patterns.txt"), |out| {
+                    pattern_file::write(out, &scanned.access, patterns)
+                })?;
+                if scanned.can_apply(patterns) && self.summary.unsafe_patterns.is_empty() {
+                    self.add_tester_files(output, folder, scanned, patterns)?;
+                }
             }
             _ => {}
-        }
-        if let Some(Ok(through)) = self.through_tap() {
-            output.write(&folder.join("patterns.svf"), |out| through.write(out))?;
         }
         if let Some((index, recipe)) = &self.shard {
             output.write(&folder.join(shard::FILE), |out| {
@@ -171,6 +169,34 @@ impl Graded<'_> {
             output.write(&path, |out| access.protocol().write(out))?;
         }
         Ok(())
+    }
+
+    fn add_tester_files(
+        &self,
+        output: &mut Output,
+        folder: &Path,
+        scanned: &Scanned,
+        patterns: &[Pattern],
+    ) -> Result<()> {
+        let (netlist, test) = (&self.view.design.netlist, (patterns, &self.test_logic.vectors[..]));
+        scanned.write_tester_files(
+            output,
+            folder,
+            netlist,
+            test,
+            (self.list.kind, self.parallel_bench),
+        )?;
+        if !self.test_logic.vectors.is_empty() {
+            output.write(&folder.join("test_logic.txt"), |out| {
+                out.write_all(&self.test_logic.text)
+            })?;
+        }
+        match self.through_tap() {
+            Some(Ok(through)) => {
+                output.write(&folder.join("patterns.svf"), |out| through.write(out))
+            }
+            _ => Ok(()),
+        }
     }
 
     /// Writes some of its faults, with their classes.

@@ -11,12 +11,13 @@ use sensitize_sim::defects::Defects;
 use sensitize_sim::files::faults::FaultNames;
 use sensitize_sim::files::patterns::{self, PatternFile};
 use sensitize_sim::model::{self};
-use sensitize_sim::sequential::Sequence;
+use sensitize_sim::sequential;
 use sensitize_sim::{FaultKind, FaultList, Obstacle, Patterns, PinFault, Simd, Status, Stimulus};
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::{PatternInput, Request};
 use crate::defects::Finder;
+use crate::test_logic::{Sequence, TestLogic};
 use crate::view::View;
 use crate::{
     Compression, Counts, Design, FaultModel, Graded, NDetect, PathCounts, Sample, Summary,
@@ -46,6 +47,7 @@ pub(crate) struct Job<'d> {
     pub plain: Option<Cost>,
     pub unknown_state: Vec<String>,
     pub unsafe_patterns: Vec<usize>,
+    pub test_logic: Sequence,
     mismatches: usize,
     /// The size of the sample, and how many faults it was drawn from.
     sample: Option<(usize, usize)>,
@@ -58,7 +60,7 @@ pub(crate) enum Stored {
     Flat(Patterns),
     Scan(Vec<Pattern>),
     /// Without scan, with what each cycle expects.
-    Cycles(Box<(Sequence, Patterns)>),
+    Cycles(Box<(sequential::Sequence, Patterns)>),
 }
 
 impl<'d> Job<'d> {
@@ -95,7 +97,6 @@ impl<'d> Job<'d> {
         if options.n_detect > 1 && view.unscanned.is_some() {
             return Err(Diagnostic::new("--n-detect is not for a test without scan"));
         }
-        notes.extend(view.chains().and_then(|it| crate::compression::note(&design.netlist, it)));
         let (defects, list) = match options.model.is_on_pins() {
             true => (None, chosen_faults(&view, options, &mut notes)?),
             false => Finder::new(&view, &mut notes, &mut warnings)?
@@ -122,6 +123,7 @@ impl<'d> Job<'d> {
             plain: None,
             unknown_state: Vec::new(),
             unsafe_patterns: Vec::new(),
+            test_logic: Sequence::default(),
             mismatches: 0,
             sample: None,
         })
@@ -218,6 +220,9 @@ impl<'d> Job<'d> {
             collapsed,
             test_coverage: faults.test_coverage(),
             fault_coverage: faults.fault_coverage(),
+            test_logic: self.view.chains().filter(|_| self.defects.is_none()).and_then(|access| {
+                TestLogic::of(&self.view.design.netlist, &self.view.model.sites, access, &self.list)
+            }),
             scan: self.view.scan(),
             chain_lengths: self
                 .view
@@ -247,7 +252,7 @@ impl<'d> Job<'d> {
             notes: self.notes,
         };
         let warnings = self.warnings.into_iter().map(crate::Diagnostic).collect();
-        let Self { view, list, defects, shown, simd, inputs, .. } = self;
+        let Self { view, list, defects, shown, simd, inputs, test_logic, .. } = self;
         Graded {
             view,
             list,
@@ -256,6 +261,7 @@ impl<'d> Job<'d> {
             simd,
             inputs,
             patterns,
+            test_logic,
             summary,
             warnings,
             parallel_bench: false,
@@ -277,20 +283,15 @@ pub(crate) fn chosen_faults(
         Some(scanned) => sensitize_scan::slow_sites(&scanned.parts(view, &[]), &scanned.access),
         None => Vec::new(),
     };
-    let (netlist, sites) = (&view.design.netlist, &view.model.sites);
-    let is_codec = |site| view.chains().is_some_and(|it| it.is_codec(netlist, sites, site));
-    let slow = 2
-        * (0..is_slow.len())
-            .filter(|&site| is_slow[site] && sites.has_faults(site) && !is_codec(site))
-            .count();
+    let sites = &view.model.sites;
+    let slow =
+        2 * (0..is_slow.len()).filter(|&site| is_slow[site] && sites.has_faults(site)).count();
     if slow > 0 {
         notes.push(format!(
             "Left out: {slow} faults on scan-enable, scan-in and reset lines, which only shift or reset."
         ));
     }
-    let counts = |fault: PinFault| {
-        is_slow.get(fault.site as usize) != Some(&true) && !is_codec(fault.site as usize)
-    };
+    let counts = |fault: PinFault| is_slow.get(fault.site as usize) != Some(&true);
     if options.faults.is_none() && options.exclude.is_empty() && options.exclude_files.is_empty() {
         return Ok(view.fault_list(kind, counts));
     }

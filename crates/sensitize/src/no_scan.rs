@@ -48,6 +48,7 @@ impl Unscanned {
         let rams = bind_rams(netlist, &sources.collect::<Result<Vec<_>>>()?)?;
         let known_rams = rams.iter().filter(|it| it.is_built_in).map(|it| it.ram.kind).collect();
         let settings = sequential::Options {
+            sees_floating: false,
             holds: holds.to_vec(),
             clocks: options.clocks.clone(),
             watched: options.observe.clone(),

@@ -36,7 +36,7 @@ impl Job<'_> {
         let sequential::Outcome { good, oscillating } =
             sequential::grade(&schedule, &mut self.list, sequence, self.simd, &progress);
         if unscanned.options.credit_clocks {
-            crate::stopped_clocks::credit(netlist, &circuit.model, &mut self.list);
+            crate::stopped_clocks::credit(netlist, &circuit.model.sites, &mut self.list);
         }
         self.warnings.extend(unscanned.warnings(netlist, recording, &good, "the design"));
         if good.oscillation.is_none() && !oscillating.is_empty() {

@@ -12,6 +12,7 @@ use sensitize_text::{Diagnostic, Result, Source, counted};
 use crate::chains::PatternInput;
 use crate::commands::merge::Proofs;
 use crate::job::{Job, Stored};
+use crate::test_logic::{self, Sequence};
 use crate::{FaultModel, Launch, safety};
 
 /// What a step needs of its [`Job`], borrowed apart from the tester.
@@ -25,6 +26,7 @@ struct Session<'a> {
     is_sequence: bool,
     /// By class, for N-detect.
     detections: Vec<usize>,
+    test_logic: Sequence,
 }
 
 impl Session<'_> {
@@ -116,6 +118,20 @@ impl Session<'_> {
         self.tester.grade(self.list, patterns, &responses);
     }
 
+    /// Tests what the captures of the final patterns leave out.
+    fn add_test_logic(&mut self, patterns: &[Pattern], seed: u64) {
+        let sequence = test_logic::generate(self.tester, self.list, patterns, seed);
+        self.grade_cycles(patterns, sequence);
+    }
+
+    fn grade_cycles(&mut self, patterns: &[Pattern], sequence: Option<Sequence>) {
+        self.test_logic = sequence.unwrap_or_default();
+        test_logic::grade_cycles(self.tester, self.list, patterns);
+        for (count, class) in self.detections.iter_mut().zip(&self.list.classes) {
+            *count = usize::from(class.status == Status::Detected).max(*count);
+        }
+    }
+
     fn count_detections(&mut self, patterns: &[Pattern], most: usize) {
         if most > 1 {
             let responses = self.tester.respond(patterns);
@@ -166,11 +182,13 @@ impl Job<'_> {
             wrong: Vec::new(),
             is_sequence: false,
             detections: Vec::new(),
+            test_logic: Sequence::default(),
         };
         let result = work(&mut session, campaign)?;
 
-        let Session { wrong, is_sequence, detections, .. } = session;
-        self.detections = detections;
+        let Session { wrong, is_sequence, detections, test_logic, .. } = session;
+        (self.detections, self.test_logic) = (detections, test_logic);
+        self.notes.extend(self.test_logic.note());
         let first = wrong.first().map(|&(row, column)| {
             (row, pattern_file::result_names(&scanned.access).swap_remove(column))
         });
@@ -181,10 +199,14 @@ impl Job<'_> {
             } else {
                 ""
             };
-            self.notes.push(format!(
-                "Not simulated, and so undetected: {} on clock, latch-enable and test-mode lines{buses}.",
-                counted(unmodelled, "fault")
-            ));
+            let faults = counted(unmodelled, "fault");
+            let lines = format!("{faults} on clock, latch-enable and test-mode lines{buses}");
+            self.notes.push(match self.options.model {
+                FaultModel::Stuck => {
+                    format!("Simulated cycle by cycle under the first patterns, and undetected: {lines}.")
+                }
+                _ => format!("Not simulated, and so undetected: {lines}."),
+            });
         }
         let is_entangled = tester.entangled(&self.list);
         let is_left = |&&(_, class): &&(_, u32)| {
@@ -260,6 +282,7 @@ impl Job<'_> {
                     session.complete(&mut patterns, count, is_blind);
                     session.count_detections(&patterns, times);
                 }
+                session.add_test_logic(&patterns, settings.seed);
                 let toggles = toggle_rate(tester.access, &patterns);
                 Ok((patterns, old, unmet, toggles, plain))
             })?;
@@ -303,6 +326,7 @@ impl Job<'_> {
             let new = campaign.map(|it| it.compact(session.list, joined)).unwrap_or_default();
             session.add_sorted(&mut patterns, new, closing);
             session.complete(&mut patterns, 0, is_blind);
+            session.add_test_logic(&patterns, settings.seed);
             Ok((count, Stored::Scan(patterns)))
         })
     }
@@ -342,6 +366,13 @@ impl Job<'_> {
                 if any_blurred {
                     simulate(list);
                 }
+            }
+            let tester = *tester;
+            if let Some((input, patterns)) = input.zip(patterns.as_ref()) {
+                let vectors = input.stil.as_ref().map(|it| it.test_logic(access)).transpose()?;
+                let given = (vectors.unwrap_or_default(), patterns.len());
+                let sequence = test_logic::grade(tester, session.list, given);
+                session.grade_cycles(patterns, sequence);
             }
             let found = patterns.as_ref().map_or(Vec::new(), |it| tester.unsafe_patterns(it));
             let stored = patterns.map_or(Stored::Count(count), Stored::Scan);

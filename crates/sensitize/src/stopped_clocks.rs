@@ -1,13 +1,15 @@
-//! Credit for a flip-flop whose clock is stuck, which simulation leaves at X for ever.
+//! Credit for a flip-flop whose clock is stuck, or a latch that is stuck shut, which simulation leaves at X for ever.
 
 use rustc_hash::FxHashMap;
-use sensitize_netlist::{CellType, Direction, Expr, Netlist, Trigger};
-use sensitize_sim::{FaultList, Model, PinFault, Status};
+use sensitize_netlist::{CellType, Direction, Expr, Netlist};
+use sensitize_sim::model::Sites;
+use sensitize_sim::{FaultList, PinFault, Status};
 
-/// The clock pin and the one output of a flip-flop that nothing else can change.
-fn plain_flip_flop(kind: &CellType) -> Option<[usize; 2]> {
+/// The clock pin and the one output of a bit that nothing else can change, and the stuck value that
+/// opens it if it is a latch.
+fn plain_bit(kind: &CellType) -> Option<([usize; 2], Option<bool>)> {
     let [bit] = &kind.storage[..] else { return None };
-    let Trigger::Edge(edge) = &bit.trigger else { return None };
+    let (clock, inverted) = bit.trigger.expr()?.as_pin()?;
     let outputs = (0..kind.pins.len()).filter(|&pin| {
         kind.pins[pin].direction != Direction::Input && kind.pins[pin].supply.is_none()
     });
@@ -15,25 +17,26 @@ fn plain_flip_flop(kind: &CellType) -> Option<[usize; 2]> {
     let shown = &kind.pins[output];
     let is_plain = bit.clear.is_none() && bit.preset.is_none() && shown.three_state.is_none();
     let shows_state = shown.function.as_ref().map(Expr::pins).is_some_and(|pins| pins.is_empty());
-    Some([edge.as_pin()?.0, output]).filter(|_| is_plain && shows_state)
+    Some(([clock, output], bit.is_latch().then_some(!inverted))).filter(|_| is_plain && shows_state)
 }
 
-/// Such a flip-flop keeps the 0 or the 1 that it woke up with. So its fault is detected if both
+/// Such a bit keeps the 0 or the 1 that it woke up with. So its fault is detected if both
 /// faults of its output are.
-pub(crate) fn credit(netlist: &Netlist, model: &Model, list: &mut FaultList) {
+pub(crate) fn credit(netlist: &Netlist, sites: &Sites, list: &mut FaultList) {
     let classes =
         FxHashMap::from_iter(list.faults.iter().map(|&(fault, class)| (fault, class as usize)));
     for cell in netlist.cell_ids() {
-        let Some(pins) = plain_flip_flop(netlist.type_of(cell)) else { continue };
+        let Some((pins, opens)) = plain_bit(netlist.type_of(cell)) else { continue };
         let [clock, output] = pins.map(|pin| {
-            let site = model.sites.of_pin(cell, pin) as u32;
+            let site = sites.of_pin(cell, pin) as u32;
             [false, true].map(|stuck| classes.get(&PinFault { site, stuck }).copied())
         });
         let detection = |class: Option<usize>| {
             class.map(|it| list.classes[it]).filter(|it| it.status == Status::Detected)
         };
         let [Some(low), Some(high)] = output.map(detection) else { continue };
-        for class in clock.into_iter().flatten() {
+        let stopping = clock.into_iter().zip([false, true]).filter(|it| Some(it.1) != opens);
+        for class in stopping.filter_map(|it| it.0) {
             let class = &mut list.classes[class];
             if !class.status.is_detected() {
                 (class.status, class.first_pattern) =

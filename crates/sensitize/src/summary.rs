@@ -4,7 +4,7 @@ use sensitize_sim::defects::path::Sense;
 use sensitize_sim::{FaultList, Status};
 use serde::{Deserialize, Serialize};
 
-use crate::{Compression, FaultModel, Sample};
+use crate::{Compression, FaultModel, Sample, TestLogic};
 
 /// What `summary.json` holds.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -26,6 +26,9 @@ pub struct Summary {
     pub test_coverage: f64,
     /// [`Counts::fault_coverage`] of `faults`.
     pub fault_coverage: f64,
+    /// Present where the design has a TAP, a codec or a self-test's engine.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub test_logic: Option<TestLogic>,
     /// How flip-flops were reached.
     pub scan: Scan,
     /// The length of each chain.

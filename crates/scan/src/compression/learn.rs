@@ -3,11 +3,9 @@
 //! Streams with a single 1 show what each cell sums, and tails with a single 1 what each code lets
 //! through. Random runs then check that the logic is as linear as that takes it to be.
 
-use std::collections::BTreeSet;
-
 use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
-use sensitize_netlist::{CellId, Netlist, ScopeId};
+use sensitize_netlist::CellId;
 use sensitize_sim::model::{
     Beat, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops,
 };
@@ -86,7 +84,6 @@ pub fn learn(
         chains,
         skipped: (0..scanned.len()).filter(|&cell| is_skipped[cell]).collect(),
         channels,
-        scopes: own_scopes(parts.netlist, access, &flip_flops),
         flip_flops,
         groups,
         logic,
@@ -106,15 +103,6 @@ pub fn learn(
     }
     compression.groups = (0..width).map(|bit| compression.group(bit)).collect();
     Ok(compression)
-}
-
-fn own_scopes(netlist: &Netlist, access: &Access, flip_flops: &[(CellId, usize)]) -> Vec<ScopeId> {
-    let mut scopes: BTreeSet<_> = flip_flops.iter().map(|it| netlist[it.0].scope).collect();
-    for scan in &access.cells {
-        let above = std::iter::successors(Some(netlist[scan.cell].scope), |&it| netlist[it].parent);
-        above.for_each(|scope| _ = scopes.remove(&scope));
-    }
-    scopes.into_iter().collect()
 }
 
 fn unbuffered(graph: &Graph, mut lit: Lit) -> Lit {

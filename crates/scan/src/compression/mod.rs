@@ -17,9 +17,8 @@ pub use cost::Cost;
 pub(crate) use learn::learn;
 use logic::{Lanes, ShiftLogic};
 use sensitize_blocks::codec::MOST_CODE_BITS;
-use sensitize_netlist::{CellId, Logic, Netlist, ScopeId};
+use sensitize_netlist::{CellId, Logic};
 use sensitize_sim::Random;
-use sensitize_sim::model::{Site, Sites};
 
 use crate::{Access, Pattern};
 
@@ -36,8 +35,6 @@ pub struct Compression {
     pub channels: Vec<Channel>,
     /// Those of the decompressors and compactors.
     pub flip_flops: Vec<(CellId, usize)>,
-    /// The instances that hold some of those and no scan cell. A flattened netlist has none.
-    pub scopes: Vec<ScopeId>,
     /// The cells of one shift on one channel, in the order of a stream.
     pub groups: Vec<Vec<usize>>,
     logic: ShiftLogic,
@@ -216,14 +213,6 @@ impl Compression {
 }
 
 impl Access {
-    /// Whether a site is known to serve only to compress. No pattern is simulated through those.
-    pub fn is_codec(&self, netlist: &Netlist, sites: &Sites, site: usize) -> bool {
-        self.compression.as_ref().is_some_and(|it| match sites.get(site) {
-            Site::Port(port) => port == it.enable && !it.scopes.is_empty(),
-            Site::Pin(cell, _) | Site::Bit(cell) => it.scopes.contains(&netlist[cell].scope),
-        })
-    }
-
     /// The shifts that load a pattern, or unload it.
     pub fn shifts(&self, is_compressed: bool) -> usize {
         match &self.compression {

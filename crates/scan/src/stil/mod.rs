@@ -19,6 +19,7 @@ mod statements;
 mod strobes;
 mod syntax;
 mod timing;
+mod vectors;
 mod write;
 
 use sensitize_text::Source;

@@ -204,6 +204,9 @@ impl<'a> Parser<'a> {
         for (name, line) in std::mem::take(&mut self.executed) {
             self.schedule(&name, line, 0)?;
         }
+        let test_logic = self.block_named.get(super::vectors::BLOCK).copied();
+        self.stil.test_logic = test_logic.filter(|block| self.stil.order.contains(block));
+        self.stil.order.retain(|&block| Some(block) != test_logic);
         Ok(())
     }
 

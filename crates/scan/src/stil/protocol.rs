@@ -134,7 +134,10 @@ impl Stil {
 
     /// The level round a signal's pulses, if it has a waveform with one.
     fn off_value(&self, signal: usize) -> Option<bool> {
-        let waves = self.tables.iter().filter_map(|table| table.waves.get(signal)).flatten();
+        // The scan patterns hold what the test logic's own sequence pulses.
+        let own = self.table_named.get(super::vectors::TABLE);
+        let tables = self.tables.iter().enumerate().filter(|it| Some(&it.0) != own);
+        let waves = tables.filter_map(|it| it.1.waves.get(signal)).flatten();
         let pulse = waves.map(|wave| &self.waves[wave.1]).find(|wave| wave.pulse.is_some())?;
         pulse.level?.1.known()
     }

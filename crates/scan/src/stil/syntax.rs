@@ -25,6 +25,8 @@ pub struct Stil {
     pub(super) blocks: Vec<Vec<Statement>>,
     /// The pattern blocks in the order that they run.
     pub(super) order: Vec<usize>,
+    /// Our block for the test logic, which is not among those.
+    pub(super) test_logic: Option<usize>,
 }
 
 impl Stil {

@@ -6,8 +6,8 @@ use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::model::PortUse;
 
 use super::compression::Compressed;
-use super::quoted;
-use crate::{Access, Cycle, Pattern};
+use super::{quoted, vectors};
+use crate::{Access, Cycle, Pattern, Vector};
 
 /// The procedures that shift, by whether the pattern is compressed.
 const SCANS: [&str; 2] = ["load_unload", "compressed_load_unload"];
@@ -31,6 +31,7 @@ struct Table {
 }
 
 const DEFAULT: Table = Table { name: "default", period: 100, strobe: 40, pulse: Some([45, 55]) };
+const TEST_LOGIC: Table = Table { name: "test_logic", ..DEFAULT };
 const STILL: Table = Table { name: "still", pulse: None, ..DEFAULT };
 /// Its pulse is where the capture table has its own, so its period is the time between the two.
 const AT_SPEED: Table = Table { name: "at_speed", period: 10, strobe: 4, pulse: Some([5, 9]) };
@@ -103,12 +104,13 @@ struct Writer<'a> {
     clocks: Group,
 }
 
-/// Writes a whole STIL file. `is_at_speed` has each pattern's last two cycles launch and capture.
+/// Writes a whole STIL file. `is_at_speed` has each pattern's last two cycles launch and capture. The
+/// vectors of `test_logic` follow the patterns.
 pub fn write(
     out: &mut dyn Write,
     netlist: &Netlist,
     access: &Access,
-    patterns: &[Pattern],
+    (patterns, test_logic): (&[Pattern], &[Vector]),
     is_at_speed: bool,
 ) -> io::Result<()> {
     if patterns.iter().any(|pattern| !pattern.reload.is_empty()) {
@@ -127,15 +129,32 @@ pub fn write(
     writeln!(out, "Timing {{")?;
     for table in [DEFAULT, STILL, AT_SPEED, CAPTURE] {
         if captures.iter().flat_map(|it| it.tables()).any(|used| used.name == table.name) {
-            writer.table(out, &table)?;
+            writer.table(out, &table, &writer.off)?;
         }
+    }
+    let mut pulsed = vec![None; access.ports.len()];
+    for Vector { cycle, .. } in test_logic {
+        cycle.pulses.iter().for_each(|&port| pulsed[port] = cycle.inputs[port].known());
+    }
+    let mut blocks = String::from("\"_pattern_\" { }");
+    if !test_logic.is_empty() {
+        writer.table(out, &TEST_LOGIC, &pulsed)?;
+        blocks += &format!(" \"{}\" {{ }}", vectors::BLOCK);
     }
     writeln!(out, "}}")?;
     writer.chains(out, netlist.name())?;
-    writeln!(out, "PatternBurst \"_burst_\" {{\n   PatList {{ \"_pattern_\" {{ }} }}\n}}")?;
+    writeln!(out, "PatternBurst \"_burst_\" {{\n   PatList {{ {blocks} }}\n}}")?;
     writeln!(out, "PatternExec {{\n   PatternBurst \"_burst_\";\n}}")?;
     writer.procedures(out, &captures)?;
-    writer.patterns(out, patterns)
+    writer.patterns(out, patterns)?;
+    if !test_logic.is_empty() {
+        writeln!(out, "Pattern \"{}\" {{\n   W \"{}\";", vectors::BLOCK, vectors::TABLE)?;
+        for Vector { cycle, outputs } in test_logic {
+            writeln!(out, "   V {{ {}}}", writer.pins(cycle, |port| outputs[port]))?;
+        }
+        writeln!(out, "}}")?;
+    }
+    Ok(())
 }
 
 fn drive(level: Logic) -> char {
@@ -247,7 +266,7 @@ impl<'a> Writer<'a> {
         writeln!(out, "}}")
     }
 
-    fn table(&self, out: &mut dyn Write, table: &Table) -> io::Result<()> {
+    fn table(&self, out: &mut dyn Write, table: &Table, off: &[Option<bool>]) -> io::Result<()> {
         let Table { name, period, strobe, pulse } = table;
         writeln!(out, "   WaveformTable \"_{name}_WFT_\" {{")?;
         if *name == AT_SPEED.name {
@@ -275,7 +294,7 @@ impl<'a> Writer<'a> {
         }
         wave(&self.two_way, 'A', 'D', Some('L'))?;
         wave(&self.two_way, 'B', 'U', Some('H'))?;
-        for (name, level) in self.names.iter().zip(&self.off) {
+        for (name, level) in self.names.iter().zip(off) {
             let Some(level) = *level else { continue };
             let (rest, on) = if level { ('U', 'D') } else { ('D', 'U') };
             let edges = pulse.map(|[start, end]| format!(" '{start}ns' {on}; '{end}ns' {rest};"));
@@ -361,11 +380,26 @@ impl<'a> Writer<'a> {
             }
         }
         writeln!(out, "}}\nMacroDefs {{\n   \"test_setup\" {{\n      W \"_default_WFT_\";")?;
-        let at_rest = |port: usize| {
-            let is_reset = self.access.resets.contains(&port);
-            self.fixed[port].or(self.access.in_shift[port].filter(|_| is_reset))
-        };
+        // Any state is safe with the levels of a shift.
+        let at_rest = |port: usize| self.access.in_shift[port].or(self.fixed[port]);
         writeln!(out, "      V {}\n   }}\n}}", self.condition(at_rest))
+    }
+
+    /// The data of one cycle.
+    fn pins(&self, cycle: &Cycle, output: impl Fn(usize) -> Logic) -> String {
+        let inputs = self.inputs.set(|port| {
+            let is_two_way = self.access.uses[port] == PortUse::Both;
+            match (cycle.inputs[port], if is_two_way { output(port) } else { Logic::X }) {
+                _ if cycle.pulses.contains(&port) => 'P',
+                (Logic::X, _) => drive(self.fixed[port].into()),
+                (Logic::Z, value) if value != Logic::X => expect(value),
+                (Logic::Zero, Logic::Zero) => 'A',
+                (Logic::One, Logic::One) => 'B',
+                (level, _) => drive(level),
+            }
+        });
+        let outputs = self.outputs.set(|port| expect(output(port)));
+        inputs + &outputs
     }
 
     fn patterns(&self, out: &mut dyn Write, patterns: &[Pattern]) -> io::Result<()> {
@@ -385,20 +419,8 @@ impl<'a> Writer<'a> {
             for (index, cycle) in pattern.cycles.iter().enumerate() {
                 let is_last = index + 1 == pattern.cycles.len();
                 let output = |port: usize| if is_last { pattern.outputs[port] } else { Logic::X };
-                let inputs = self.inputs.set(|port| {
-                    let is_two_way = self.access.uses[port] == PortUse::Both;
-                    match (cycle.inputs[port], if is_two_way { output(port) } else { Logic::X }) {
-                        _ if cycle.pulses.contains(&port) => 'P',
-                        (Logic::X, _) => drive(self.fixed[port].into()),
-                        (Logic::Z, value) if value != Logic::X => expect(value),
-                        (Logic::Zero, Logic::Zero) => 'A',
-                        (Logic::One, Logic::One) => 'B',
-                        (level, _) => drive(level),
-                    }
-                });
-                let outputs = self.outputs.set(|port| expect(output(port)));
                 let name = self.capture(pattern, index).name();
-                writeln!(out, "   Call \"{name}\" {{\n      {inputs}{outputs}}}")?;
+                writeln!(out, "   Call \"{name}\" {{\n      {}}}", self.pins(cycle, output))?;
             }
         }
         if has_chains && !patterns.is_empty() {

@@ -6,7 +6,7 @@ use sensitize_netlist::verilog::{identifier, instance_path, number};
 use sensitize_netlist::{Direction, Logic, Netlist, Role, ScopeId, Supply};
 use sensitize_sim::model::PortUse;
 
-use crate::{Access, Chain, Pattern, ScanCell, Stream, chain_test, pattern_file};
+use crate::{Access, Chain, Cycle, Pattern, ScanCell, Stream, Vector, chain_test, pattern_file};
 
 /// The bits in a row of data. Simulators limit the length of a number.
 const WORD: usize = 1024;
@@ -27,12 +27,12 @@ pub fn loads_in_parallel(netlist: &Netlist, access: &Access) -> bool {
     !access.cells.is_empty() && access.cells.iter().all(is_open)
 }
 
-/// Writes a whole bench, whose top module is `testbench`.
+/// Writes a whole bench, whose top module is `testbench`. The vectors of `test_logic` follow the patterns.
 pub fn write(
     out: &mut dyn Write,
     netlist: &Netlist,
     access: &Access,
-    patterns: &[Pattern],
+    (patterns, test_logic): (&[Pattern], &[Vector]),
     options: &Options,
 ) -> io::Result<()> {
     if patterns.iter().any(|pattern| !pattern.reload.is_empty()) {
@@ -42,6 +42,7 @@ pub fn write(
         netlist,
         access,
         patterns,
+        test_logic,
         parallel: options.parallel && loads_in_parallel(netlist, access),
         ports: access.ports.len().max(1),
         cells: access.cells.len().max(access.compression.as_ref().map_or(1, |it| it.width())),
@@ -50,6 +51,12 @@ pub fn write(
     writeln!(out, "// A test bench written by Sensitize. It {how}.")?;
     writeln!(out, "// It prints PATTERN NAME for each mismatch, and then PASS or FAIL.")?;
     writeln!(out, "// +first=N +patterns=N +stride=N choose patterns. +vcd writes testbench.vcd.")?;
+    if !test_logic.is_empty() {
+        writeln!(
+            out,
+            "// The test logic's cycles follow if all patterns are chosen, or with +test_logic."
+        )?;
+    }
     writeln!(out, "`timescale 1ns / 1ps\n/* verilator lint_off WIDTH */\nmodule testbench;")?;
     bench.constants(out)?;
     writeln!(out, "\n{}", include_str!("run.v"))?;
@@ -73,7 +80,15 @@ pub(crate) fn write_sequence(
     numbers: &[usize],
 ) -> io::Result<()> {
     let ports = access.ports.len().max(1);
-    let bench = Bench { netlist, access, patterns: vectors, parallel: false, ports, cells: 1 };
+    let bench = Bench {
+        netlist,
+        access,
+        patterns: vectors,
+        test_logic: &[],
+        parallel: false,
+        ports,
+        cells: 1,
+    };
     writeln!(out, "// A test bench written by Sensitize. It applies every vector, in order.")?;
     writeln!(out, "// It prints PATTERN NAME for each mismatch, and then PASS or FAIL.")?;
     writeln!(out, "// +vcd writes testbench.vcd.")?;
@@ -90,6 +105,7 @@ struct Bench<'a> {
     netlist: &'a Netlist,
     access: &'a Access,
     patterns: &'a [Pattern],
+    test_logic: &'a [Vector],
     parallel: bool,
     /// The widths of the vectors, which cannot be empty.
     ports: usize,
@@ -124,6 +140,10 @@ impl Bench<'_> {
         (32 + 3 * self.cells + (2 + 3 * cycles) * self.ports).div_ceil(WORD)
     }
 
+    fn vector_words(&self) -> usize {
+        (5 * self.ports).div_ceil(WORD)
+    }
+
     fn constants(&self, out: &mut dyn Write) -> io::Result<()> {
         let access = self.access;
         for (name, value) in [
@@ -136,7 +156,13 @@ impl Bench<'_> {
             ("SHIFTS", access.shifts(true)),
             ("WORD", WORD),
             ("WORDS", self.words()),
-            ("ROWS", self.words() * self.patterns.len().max(1)),
+            ("VECTORS", self.test_logic.len()),
+            ("VECTOR_WORDS", self.vector_words()),
+            (
+                "ROWS",
+                self.words() * self.patterns.len().max(1)
+                    + self.vector_words() * self.test_logic.len(),
+            ),
         ] {
             writeln!(out, "  localparam {name} = {value};")?;
         }
@@ -309,13 +335,17 @@ impl Bench<'_> {
         add(&unload, self.cells, is_known);
         add(&pattern.outputs, self.ports, is_one);
         add(&pattern.outputs, self.ports, is_known);
-        for cycle in &pattern.cycles {
-            let mut pulses = vec![Logic::Zero; self.ports];
-            cycle.pulses.iter().for_each(|&port| pulses[port] = Logic::One);
-            add(&cycle.inputs, self.ports, is_one);
-            add(&cycle.inputs, self.ports, |value| value != Logic::Z);
-            add(&pulses, self.ports, is_one);
+        bits.extend(pattern.cycles.iter().flat_map(|cycle| self.cycle(cycle)));
+        bits
+    }
+
+    /// By port: its value, whether it is driven, and whether it pulses.
+    fn cycle(&self, cycle: &Cycle) -> Vec<bool> {
+        let mut bits = vec![false; 3 * self.ports];
+        for (port, &value) in cycle.inputs.iter().enumerate() {
+            (bits[port], bits[self.ports + port]) = (value == Logic::One, value != Logic::Z);
         }
+        cycle.pulses.iter().for_each(|&port| bits[2 * self.ports + port] = true);
         bits
     }
 
@@ -327,6 +357,17 @@ impl Bench<'_> {
             bits.resize(words * WORD, false);
             for (word, row) in bits.chunks(WORD).zip(index * words..) {
                 writeln!(out, "    data[{row}] = {};", number(word))?;
+            }
+        }
+        let mut row = words * self.patterns.len();
+        for Vector { cycle, outputs } in self.test_logic {
+            // An expected Z has a 1 that is not cared for.
+            let mut bits = self.cycle(cycle);
+            bits.extend(outputs.iter().map(|it| matches!(it, Logic::One | Logic::Z)));
+            bits.extend(outputs.iter().map(|it| it.known().is_some()));
+            for word in bits.chunks(WORD) {
+                writeln!(out, "    data[{row}] = {};", number(word))?;
+                row += 1;
             }
         }
         writeln!(out, "  end endtask")

@@ -89,6 +89,35 @@
     end
   endtask
 
+  // Plain cycles for the TAP. A mismatch is a comment to `diagnose`, which has no pattern for it.
+  task test_logic;
+    integer vector, word, k;
+    reg [PORTS-1:0] known;
+    begin
+      for (vector = 0; vector < VECTORS; vector = vector + 1) begin
+        for (word = 0; word < VECTOR_WORDS; word = word + 1)
+          record[word*WORD +: WORD] = data[PATTERNS*WORDS + vector*VECTOR_WORDS + word];
+        value = record[0 +: PORTS];
+        driven = record[PORTS +: PORTS];
+        known = record[4*PORTS +: PORTS];
+        #STEP read_outputs;
+        wrong_ports = (shown ^ record[3*PORTS +: PORTS]) & known;
+`ifndef VERILATOR
+        if ((record[3*PORTS +: PORTS] & ~known) != 0)
+          for (k = 0; k < PORTS; k = k + 1)
+            if (record[3*PORTS + k] && !known[k]) wrong_ports[k] = shown[k] !== 1'bz;
+`endif
+        if (wrong_ports !== 0)
+          for (k = 0; k < PORTS; k = k + 1)
+            if (wrong_ports[k] !== 1'b0) begin
+              $write("# test logic, cycle ");
+              mismatch(vector, k);
+            end
+        pulse(record[2*PORTS +: PORTS]);
+      end
+    end
+  endtask
+
   initial begin
     if (!$value$plusargs("first=%d", first)) first = 0;
     if (!$value$plusargs("patterns=%d", count)) count = PATTERNS;
@@ -121,6 +150,7 @@
       $display("FAIL: no pattern is chosen, of %0d", PATTERNS);
     else begin
       scan(was_compressed);
+      if (ran == PATTERNS || $test$plusargs("test_logic")) test_logic;
       if (mismatches == 0) $display("PASS: %0d of %0d patterns", ran, PATTERNS);
       else $display("FAIL: %0d mismatches in %0d of %0d patterns", mismatches, ran, PATTERNS);
     end

@@ -107,7 +107,7 @@ fn patterns_and_protocol_come_back_the_same() {
         let patterns: Vec<_> =
             (0..2 + random.below(4)).map(|index| pattern(random, &access, index == 0)).collect();
         let mut text = Vec::new();
-        stil::write(&mut text, &Netlist::new("top"), &access, &patterns, true).unwrap();
+        stil::write(&mut text, &Netlist::new("top"), &access, (&patterns, &[]), true).unwrap();
         let text = String::from_utf8(text).unwrap();
         let read = parse(&text).and_then(|it| Ok((it.patterns(&access)?, it.protocol()?)));
         assert_eq!(read, Ok(((patterns, Vec::new()), protocol)), "seed {seed}:\n{text}");

@@ -17,14 +17,8 @@ pub struct Flow<'d> {
 
 /// Generates tests through the chains that [`insert`](crate::insert) made.
 pub fn flow<'d>(insertion: &'d Insertion, options: &AtpgOptions) -> crate::Result<Flow<'d>> {
-    let (protocol, mut options) = (insertion.protocol(), options.clone());
-    let tap = insertion.summary().tap.as_ref().map(|it| &it.instance);
-    options.test.exclude.extend(tap.map(|instance| format!("{instance}/*")));
-    options.test.exclude.extend(insertion.summary().tap.iter().flat_map(|it| it.ports.clone()));
-    let mut tests = atpg::run(insertion.design(), &options, Some(protocol)).map_err(Diagnostic)?;
-    tests.summary.notes.extend(tap.map(|instance| {
-        format!("Left out: the faults of the TAP's pins, and of its logic and boundary cells in `{instance}`, which the patterns keep in reset.")
-    }));
+    let protocol = Some(insertion.protocol());
+    let mut tests = atpg::run(insertion.design(), options, protocol).map_err(Diagnostic)?;
     tests.findings.clone_from(&insertion.summary().unrepaired);
     tests.repairs.clone_from(&insertion.summary().repairs);
     Ok(Flow { insertion, tests })

@@ -65,16 +65,8 @@ impl<'a> Finder<'a> {
             model => (self.cells(model, &options.cells)?, test.faults.as_ref()),
         };
         self.warnings.extend(missing.warning());
-        let Parts { netlist, sites, .. } = self.parts;
-        let counts = |defect: u32| {
-            self.scanned.access.compression.is_none()
-                || defects
-                    .sites(sites, defect)
-                    .into_iter()
-                    .all(|it| !self.scanned.access.is_codec(netlist, sites, it))
-        };
         if only.is_none() && test.exclude.is_empty() && test.exclude_files.is_empty() {
-            let list = defects.fault_list(counts);
+            let list = defects.fault_list(|_| true);
             return Ok((defects, list));
         }
         let names = DefectNames::new(&self.parts, &defects);
@@ -90,7 +82,7 @@ impl<'a> Finder<'a> {
         {
             named?.into_iter().for_each(|defect| is_wanted[defect as usize] = is_kept);
         }
-        let list = defects.fault_list(|defect| is_wanted[defect as usize] && counts(defect));
+        let list = defects.fault_list(|defect| is_wanted[defect as usize]);
         self.notes.push(format!(
             "Counted as asked: {} of {} faults.",
             list.faults.len(),

@@ -85,7 +85,7 @@ fn as_stil(design: &Design, access: &Access, patterns: &[Pattern]) -> Result<Sti
         return Err(Diagnostic::new("these patterns do not say how many tester cycles each takes")
             .with_help("give the STIL file that the tester ran"));
     }
-    stil::write(&mut text, &design.netlist, access, patterns, false)
+    stil::write(&mut text, &design.netlist, access, (patterns, &[]), false)
         .map_err(|it| Diagnostic::new(it.to_string()))?;
     Stil::parse(&Source::from_bytes("patterns.stil", text)?)
 }
@@ -154,11 +154,10 @@ impl Diagnosis<'_> {
             } else {
                 FaultKind::Stuck
             };
-            let netlist = &self.view.design.netlist;
             scanned.write_patterns(
                 &mut output,
                 &folder.join("split"),
-                netlist,
+                &self.view,
                 &self.splitting,
                 (kind, false),
             )?;

@@ -266,7 +266,7 @@ impl Dictionary<'_> {
             scanned.write_patterns(
                 &mut output,
                 &folder.join("kept"),
-                netlist,
+                &self.view,
                 &self.kept,
                 (self.kind, false),
             )?;

@@ -101,7 +101,13 @@ pub(crate) fn add(
     let bench = Bench::of_description(&inserted.netlist, (&part, &names), &wrapped.pins, 1);
     let mut files = generate::files(&inserted.netlist, &part, ("tap_testbench.v", &bench))?;
     if let Some(test) = self_test {
-        let steps = || self_test_steps(options.idcode, wrapped.cells.len(), test.outcome.cycles);
+        // Until the test starts, the core has the levels of a shift, under which any state is safe.
+        let is_high = |cell: &tap::Cell| {
+            let part = options.parts.iter().find(|it| it.0 == cell.port).map(|it| it.1);
+            cell.function == Function::Input && part == Some(Part::Steady(true))
+        };
+        let boundary = || wrapped.cells.iter().map(is_high).collect();
+        let steps = || self_test_steps(options.idcode, boundary(), test.outcome.cycles);
         files.push(in_memory("bist.svf", &|out| {
             svf::write_steps(out, "Runs the self-test.", steps())
         })?);
@@ -118,16 +124,15 @@ pub(crate) fn add(
     Ok((summary, files))
 }
 
-/// Checks the IDCODE, turns every driver off that can be, and loads an instruction.
-pub(super) fn opening(idcode: u32, cells: usize, (code, length): (u32, usize)) -> Vec<Step> {
+/// Checks the IDCODE, preloads the boundary, and loads an instruction.
+pub(super) fn opening(idcode: u32, boundary: Bits, (code, length): (u32, usize)) -> Vec<Step> {
     let load = |code: u32| Register::Instruction.scan(bits::of(code.into(), length), false);
-    let preload =
-        [load(tap::SAMPLE), Register::Data.scan(Bits::repeat(false, cells), false), load(code)];
+    let preload = [load(tap::SAMPLE), Register::Data.scan(boundary, false), load(code)];
     Step::identify(idcode).into_iter().chain(preload.map(Step::from)).collect()
 }
 
-fn self_test_steps(idcode: u32, cells: usize, cycles: u64) -> Vec<Step> {
-    let mut steps = opening(idcode, cells, (tap::RUNBIST, tap::INSTRUCTION_LENGTH));
+fn self_test_steps(idcode: u32, boundary: Bits, cycles: u64) -> Vec<Step> {
+    let mut steps = opening(idcode, boundary, (tap::RUNBIST, tap::INSTRUCTION_LENGTH));
     steps.push(Op::Clocks(cycles + 2 * tap::BIST_RESET_CYCLES as u64).into());
     steps.extend([Step::checked(Bits::repeat(false, 2), [Some(true); 2]), Op::Reset.into()]);
     steps

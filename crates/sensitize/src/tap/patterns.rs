@@ -89,7 +89,7 @@ fn quiet_clocks(netlist: &Netlist, access: &Access) -> Vec<usize> {
 
 /// Between two cycles the chains are unloaded, compared, and loaded with what they should hold.
 /// None if that would lose something that the pattern expects.
-fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Pattern>> {
+pub(crate) fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Pattern>> {
     if pattern.cycles.len() == 1 {
         return Some(vec![pattern.clone()]);
     }
@@ -110,7 +110,7 @@ fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option<Vec<Patter
 }
 
 impl<'a> ThroughTap<'a> {
-    fn new(
+    pub fn new(
         netlist: &Netlist,
         access: &'a Access,
         tap: &'a TapSpec,
@@ -201,17 +201,34 @@ impl<'a> ThroughTap<'a> {
         let Some(unknown) = scans.first().map(|it| vec![Logic::X; it[0].len()]) else {
             return scans;
         };
-        scans.push([unknown.clone(), Vec::new()]);
+        scans.push([[&unknown[self.boundary_length..], &self.resting()].concat(), Vec::new()]);
         scans.iter_mut().fold(unknown, |before, [_, next]| std::mem::replace(next, before));
         scans
     }
 
     pub fn write(&self, out: &mut dyn Write) -> io::Result<()> {
+        svf::write_steps(out, "Applies the scan patterns through the TAP.", self.steps())
+    }
+
+    /// The boundary with the levels of a shift and no pulse, under which any state is safe.
+    fn resting(&self) -> Vec<Logic> {
+        let mut boundary = vec![Logic::Zero; self.boundary_length];
+        for (cells, level) in self.cells.iter().zip(&self.access.in_shift) {
+            cells[0].zip(*level).inspect(|&(cell, level)| boundary[cell] = level.into());
+        }
+        boundary
+    }
+
+    pub fn steps(&self) -> Vec<Step> {
         let length = self.tap.instruction_length.into();
         let (frames, scans) = (self.overlapped(true), self.overlapped(false));
         let stream = self.tap.stream.filter(|_| !frames.is_empty());
         let first = stream.map_or(self.tap.instruction, |it| it.instruction);
-        let mut steps = opening(self.tap.idcode, self.boundary_length, (first, length));
+        let mut steps = opening(
+            self.tap.idcode,
+            self.resting().into_iter().map(|it| it == Logic::One).collect(),
+            (first, length),
+        );
         if let Some(stream) = stream {
             steps.extend(streamed(stream.mode, frames));
             let instruction = bits::of(self.tap.instruction.into(), length);
@@ -219,12 +236,8 @@ impl<'a> ThroughTap<'a> {
                 (!scans.is_empty()).then(|| Register::Instruction.scan(instruction, false).into()),
             );
         }
-        let steps = steps.into_iter().chain(scans.into_iter().map(|it| step(it, State::Idle)));
-        svf::write_steps(
-            out,
-            "Applies the scan patterns through the TAP.",
-            steps.chain([Op::Reset.into()]),
-        )
+        steps.extend(scans.into_iter().map(|it| step(it, State::Idle)).chain([Op::Reset.into()]));
+        steps
     }
 }
 

@@ -309,6 +309,7 @@ impl<'c> Job<'c> {
             chain_lengths: Vec::new(),
             unknown_state: Vec::new(),
             unsafe_patterns: Vec::new(),
+            test_logic: None,
             sample,
             paths: None,
             n_detect: None,

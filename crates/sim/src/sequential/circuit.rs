@@ -135,12 +135,31 @@ impl Circuit {
         reaches
     }
 
+    /// For each node, whether it can ever affect a watched output.
+    pub fn reaching_watched(&self) -> Vec<bool> {
+        let outputs = self.model.graph.observed().iter().zip(&self.is_watched);
+        self.reaching(outputs.filter(|it| *it.1).map(|it| *it.0))
+    }
+
+    /// The same circuit, in which only the cells that `remembers` allows ever leave X.
+    pub fn forgetting(&self, remembers: impl Fn(CellId) -> bool) -> Self {
+        let mut circuit = self.clone();
+        for source in &mut circuit.sources {
+            if let Source::Stored(it) = source
+                && !remembers(it.cell)
+            {
+                (it.trigger, it.data, it.resets) = (Lit::FALSE, Lit::FALSE, [Lit::FALSE; 2]);
+            }
+        }
+        circuit
+    }
+
     /// The faults for which `wanted` holds. Those with no path to a watched output are settled.
     pub fn fault_list(&self, wanted: impl FnMut(PinFault) -> bool) -> FaultList {
         let graph = &self.model.graph;
         let mut list = FaultList::new(&self.model, FaultKind::Stuck, wanted);
         let outputs = graph.observed().iter().zip(&self.is_watched);
-        let seen = self.reaching(outputs.clone().filter(|it| *it.1).map(|it| *it.0));
+        let seen = self.reaching_watched();
         let matters = self.reaching(outputs.map(|it| *it.0).chain(graph.hidden().iter().copied()));
         let defects = self.defects(&list);
         for (class, defect) in list.classes.iter_mut().zip(defects) {

@@ -23,6 +23,8 @@ pub struct Options {
     /// The ports or buses on which a difference counts. If none, all outputs.
     pub watched: Vec<String>,
     pub rams: Vec<RamType>,
+    /// An output that floats reads as 1, so that a difference from 0 is a detection.
+    pub sees_floating: bool,
 }
 
 struct Compiler<'a> {
@@ -76,7 +78,7 @@ impl Circuit {
 
         let order = Order::new(netlist, &wiring, |_| Through::Logic);
         let fight = compiler.add_nets(&order);
-        let mut outputs = compiler.add_outputs();
+        let mut outputs = compiler.add_outputs(options.sees_floating);
         for (input, cell, bit) in elements {
             compiler.add_controls(input, cell, bit, implicit.map(|it| it.0));
         }
@@ -255,12 +257,13 @@ impl Compiler<'_> {
         fight
     }
 
-    fn add_outputs(&mut self) -> Vec<OutputColumn> {
+    fn add_outputs(&mut self, sees_floating: bool) -> Vec<OutputColumn> {
         let Parts { sites, wiring, .. } = self.parts;
         let mut outputs = Vec::new();
         for (index, port) in sites.ports.iter().enumerate() {
             if wiring.port_uses[index] != PortUse::Input {
                 let (value, floating) = self.port(index);
+                let value = if sees_floating { self.builder.or(value, floating) } else { value };
                 self.builder.observe(value);
                 self.builder.keep_value(floating);
                 let (name, reading) = (as_word(&port.name), Reading { floating, mask: None });

@@ -78,6 +78,9 @@ pub fn figures(page: &mut Page, summary: &Summary) {
     }
     page.paragraph(format!("  {:<18}{:>10}", "test coverage", summary.faults.test_coverage_text()));
     page.line(format!("  {:<18}{:>10}", "fault coverage", summary.faults.fault_coverage_text()));
+    if let Some(own) = summary.test_logic {
+        page.line(format!("  {:<18}{:>10}", "test logic alone", own.faults.test_coverage_text()));
+    }
     if summary.mismatches > 0 {
         page.line(format!("  {:<18}{:>10}", "mismatches", summary.mismatches));
     }

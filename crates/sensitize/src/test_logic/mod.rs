@@ -1,0 +1,264 @@
+//! Testing what no capture reaches: the TAP, the codec, and the lines that clock and steer a test.
+//!
+//! Their faults are simulated cycle by cycle, shifts included. The TAP gets a sequence of its own.
+
+mod exercise;
+pub(crate) mod find;
+mod port;
+
+use exercise::Exercise;
+use port::Port;
+use rustc_hash::FxHashSet;
+use sensitize_netlist::{Logic, Netlist};
+use sensitize_scan::{Access, Budget, Clock, Pattern, Player, Tester, Vector};
+use sensitize_sim::model::{Site, Sites};
+use sensitize_sim::{Class, FaultKind, FaultList, Status};
+use sensitize_text::counted;
+use serde::{Deserialize, Serialize};
+
+use crate::tap::patterns::{ThroughTap, in_single_cycles};
+use crate::{Counts, stopped_clocks};
+
+/// The work that the patterns' own cycles may take: for a small design, and more for each site.
+const CONTROL_WORK: [usize; 2] = [1 << 22, 300];
+const CODEC_WORK: [usize; 2] = [1 << 26, 2000];
+/// About a minute's.
+const TAP_WORK: usize = 1 << 34;
+const ROUNDS: usize = 8;
+const PATTERNS_THROUGH_TAP: usize = 24;
+
+/// The figures of the TAP, the codecs and the self-test's engine alone.
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+#[non_exhaustive]
+pub struct TestLogic {
+    /// Those on their cells.
+    pub faults: Counts,
+    /// [`Counts::test_coverage`] of `faults`.
+    pub test_coverage: f64,
+}
+
+/// Cycles for the TAP, which follow the scan patterns.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct Sequence {
+    pub vectors: Vec<Vector>,
+    /// As `test_logic.txt`.
+    pub text: Vec<u8>,
+    /// The limit on work left some faults unsimulated.
+    pub is_cut_short: bool,
+}
+
+impl Sequence {
+    pub fn note(&self) -> Option<String> {
+        let cycles = counted(self.vectors.len(), "cycle");
+        let limit =
+            if self.is_cut_short { " The limit on its simulation cut it short." } else { "" };
+        (!self.vectors.is_empty()).then(|| {
+            format!("A sequence of {cycles} follows the patterns, to test the TAP.{limit}")
+        })
+    }
+}
+
+fn is_open(class: &Class) -> bool {
+    matches!(class.status, Status::Undetected | Status::PossiblyDetected)
+}
+
+fn open(list: &FaultList) -> Vec<bool> {
+    list.classes.iter().map(is_open).collect()
+}
+
+fn applies(tester: &Tester<'_>) -> bool {
+    tester.kind == FaultKind::Stuck && tester.defects.is_none() && !tester.access.is_assumed()
+}
+
+/// Simulates the first patterns, as the tester applies them, for the faults that capture leaves out.
+pub(crate) fn grade_cycles(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Pattern]) {
+    let (access, netlist) = (tester.access, tester.parts.netlist);
+    if !applies(tester) {
+        return;
+    }
+    let wanted = tester.left_out(list);
+    if !wanted.contains(&true) {
+        return;
+    }
+    let Some(player) = Player::new(netlist, access, (&access.clocks, false), tester.simd()) else {
+        return;
+    };
+    let [least, more] = if access.compression.is_some() { CODEC_WORK } else { CONTROL_WORK };
+    let work = least + more * tester.parts.sites.count();
+    let (mut vectors, mut ends) = (Vec::new(), Vec::new());
+    let patterns = || patterns.iter().take_while(|it| it.reload.is_empty()).map(Some);
+    for (done, next) in [None].into_iter().chain(patterns()).zip(patterns().chain([None])) {
+        if vectors.len() * netlist.cells.len() > work || done.or(next).is_none() {
+            break;
+        }
+        vectors.extend(access.vectors(done, next));
+        ends.push(vectors.len());
+    }
+    let mut budget = Budget { work, patience: usize::MAX };
+    for (class, cycle) in player.grade(list, &wanted, &vectors, &mut budget) {
+        let pattern = ends.partition_point(|&end| end <= cycle).min(patterns().count() - 1);
+        list.classes[class as usize].first_pattern = Some(pattern as u64);
+    }
+    stopped_clocks::credit(netlist, tester.parts.sites, list);
+}
+
+/// The designs that a TAP's sequence runs on.
+struct Players {
+    found: find::Found,
+    /// An output that floats in error is seen.
+    seeing: Player,
+}
+
+impl Players {
+    fn new(tester: &Tester<'_>) -> Option<Self> {
+        let simd = tester.simd();
+        tester.access.tap.as_ref().filter(|_| applies(tester))?;
+        let found = find::tap(tester.parts, tester.access, simd)?;
+        let clocks = [Clock { port: found.pins.tck, off: false }];
+        let seeing = Player::new(tester.parts.netlist, tester.access, (&clocks, true), simd)?;
+        Some(Self { found, seeing })
+    }
+
+    fn finish(
+        &self,
+        tester: &Tester<'_>,
+        list: &mut FaultList,
+        vectors: Vec<Vector>,
+        left: Budget,
+    ) -> Sequence {
+        stopped_clocks::credit(tester.parts.netlist, tester.parts.sites, list);
+        let mut text = Vec::new();
+        self.found.player.write(&mut text, &vectors).expect("memory takes any text");
+        Sequence { vectors, text, is_cut_short: left.work == 0 }
+    }
+}
+
+/// Credits what `vectors` detect, as if in the last of `count` patterns. Gives how many are needed.
+fn credit(
+    player: &Player,
+    list: &mut FaultList,
+    (vectors, count): (&[Vector], usize),
+    budget: &mut Budget,
+) -> usize {
+    let found = player.grade(list, &open(list), vectors, budget);
+    let last = count.checked_sub(1).map(|it| it as u64);
+    found.iter().for_each(|it| list.classes[it.0 as usize].first_pattern = last);
+    found.iter().map(|it| it.1 + 1).max().unwrap_or(0)
+}
+
+/// Makes and grades the sequence for a design's TAP: random scans, and then some of `patterns` by way
+/// of the TAP. None if there is no TAP.
+pub(crate) fn generate(
+    tester: &Tester<'_>,
+    list: &mut FaultList,
+    patterns: &[Pattern],
+    seed: u64,
+) -> Option<Sequence> {
+    let (players, access) = (Players::new(tester)?, tester.access);
+    let (pins, spec) = (&players.found.pins, access.tap.as_ref()?);
+    ThroughTap::new(tester.parts.netlist, access, spec, Vec::new()).ok()?;
+    let alone = |player: &Player| player.forgetting(|cell| pins.cells.contains(&cell));
+    let respond = |vectors: &mut [Vector]| {
+        for (shown, vector) in
+            alone(&players.found.player).respond(vectors).into_iter().zip(vectors)
+        {
+            let known = vector.outputs.iter_mut().zip(shown).filter(|it| it.1 != Logic::X);
+            known.for_each(|(due, shown)| *due = shown);
+        }
+    };
+    let mut budget = Budget { work: TAP_WORK, patience: usize::MAX };
+    let mut exercise = Exercise::new(Port::new(access, pins), access, spec, seed);
+    (0..ROUNDS).for_each(|round| exercise.round(round == 0));
+    let mut vectors = exercise.port.vectors;
+    respond(&mut vectors);
+    let needed = credit(&alone(&players.seeing), list, (&vectors, patterns.len()), &mut budget);
+    vectors.truncate(needed);
+
+    let stride = patterns.len().div_ceil(PATTERNS_THROUGH_TAP).max(1);
+    let chosen =
+        patterns.iter().rev().step_by(stride).filter_map(|it| in_single_cycles(tester, it));
+    let chosen = chosen.flatten().filter(|it| it.stream.is_none() || spec.stream.is_some());
+    let chosen = Vec::from_iter(chosen);
+    // Each kind starts from a reset, so that either can be cut short.
+    for is_compressed in [true, false] {
+        let own =
+            chosen.iter().filter(|it| it.stream.is_some() == is_compressed).cloned().collect();
+        let (through, mut port) = (
+            ThroughTap::new(tester.parts.netlist, access, spec, own).ok()?,
+            Port::new(access, pins),
+        );
+        for step in through.steps() {
+            if port.vectors.len() * tester.parts.sites.count() < budget.work / 4 {
+                port.play(&step);
+            }
+        }
+        respond(&mut port.vectors);
+        let needed = credit(&players.seeing, list, (&port.vectors, patterns.len()), &mut budget);
+        vectors.extend(port.vectors.into_iter().take(needed));
+    }
+    vectors.extend(Port::new(access, pins).vectors.into_iter().take(1));
+    Some(players.finish(tester, list, vectors, budget))
+}
+
+/// Grades the sequence that came with a file's patterns.
+pub(crate) fn grade(
+    tester: &Tester<'_>,
+    list: &mut FaultList,
+    (mut vectors, count): (Vec<Vector>, usize),
+) -> Option<Sequence> {
+    let players = (!vectors.is_empty()).then(|| Players::new(tester))??;
+    let (given, mut budget) =
+        (vectors.clone(), Budget { work: 2 * TAP_WORK, patience: usize::MAX });
+    // What the design contradicts fails every part, and so tells nothing.
+    for (shown, vector) in players.found.player.respond(&vectors).into_iter().zip(&mut vectors) {
+        vector
+            .outputs
+            .iter_mut()
+            .zip(shown)
+            .filter(|it| *it.0 != it.1)
+            .for_each(|it| *it.0 = Logic::X);
+    }
+    credit(&players.seeing, list, (&vectors, count), &mut budget);
+    Some(players.finish(tester, list, given, budget))
+}
+
+impl TestLogic {
+    /// Insertion gives each part an instance with a flip-flop on no chain, and flattening keeps its
+    /// name in those of the cells.
+    pub(crate) fn of(
+        netlist: &Netlist,
+        sites: &Sites,
+        access: &Access,
+        list: &FaultList,
+    ) -> Option<Self> {
+        let instance = |cell| {
+            let path = netlist.cell_path(cell);
+            path.split_once(['/', '.']).map(|it| it.0.to_owned())
+        };
+        let has_engine = access.ports.iter().any(|port| port.name.starts_with("bist_start"));
+        let kinds = [
+            ("tap", access.tap.is_some()),
+            ("codec", access.compression.is_some()),
+            ("bist", has_engine),
+        ];
+        kinds.iter().find(|kind| kind.1)?;
+        let is_ours = |name: &String| {
+            let stem = name.trim_end_matches(|c: char| c.is_ascii_digit() || c == '_');
+            kinds.contains(&(stem, true))
+        };
+        let unscanned = access.unscanned(netlist).into_iter();
+        let codecs = access.compression.iter().flat_map(|it| it.flip_flops.iter().copied());
+        let instances: FxHashSet<_> =
+            unscanned.chain(codecs).filter_map(|it| instance(it.0)).filter(is_ours).collect();
+        let is_own = |cell| instance(cell).is_some_and(|it| instances.contains(&it));
+        let is_own = Vec::from_iter(netlist.cell_ids().map(is_own));
+        let mut faults = Counts::default();
+        for &(fault, class) in &list.faults {
+            if matches!(sites.get(fault.site as usize), Site::Pin(cell, _) if is_own[cell.index()])
+            {
+                faults.add(list.class(class).status);
+            }
+        }
+        (faults.total > 0).then(|| Self { faults, test_coverage: faults.test_coverage() })
+    }
+}
