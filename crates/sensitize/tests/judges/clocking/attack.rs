@@ -66,7 +66,10 @@ fn take(
             machine.settle(state);
         }
         Step::Compare(ports) => {
-            seen.extend(ports.iter().map(|&port| state.values[netlist.ports[port].seen]));
+            // A tester measures nothing on a pin that it drives.
+            let mask = |port| Value::X.only(machine.driven(state, port));
+            let measure = |&port: &usize| state.values[netlist.ports[port].seen].merge(mask(port));
+            seen.extend(ports.iter().map(measure));
         }
         Step::Launch | Step::Recover => {}
     }

@@ -187,6 +187,11 @@ impl Machine {
         }
     }
 
+    /// The lanes in which the tester drives a two-way port.
+    pub fn driven(&self, state: &State, port: usize) -> u64 {
+        self.testers[port].1.map_or(0, |enable| state.values[enable].high)
+    }
+
     fn update(&self, state: &mut State, net: Net, mut value: Value, round: usize) {
         if round > ROUNDS {
             value = value.merge(state.values[net]);
