@@ -33,6 +33,7 @@ pub struct Access {
     /// With it, `chains` are the bypass.
     pub compression: Option<Arc<Compression>>,
     pub tap: Option<TapSpec>,
+    pub(crate) is_assumed: bool,
 }
 
 impl Access {
@@ -50,6 +51,7 @@ impl Access {
             cells: Vec::new(),
             compression: None,
             tap: None,
+            is_assumed: false,
         }
     }
 
@@ -57,11 +59,13 @@ impl Access {
     pub fn assumed(parts: &Parts<'_>, held: Vec<Option<bool>>) -> Self {
         let cells =
             flip_flops(parts.netlist).map(|(cell, bit)| ScanCell::new(parts.netlist, cell, bit));
-        Self { cells: cells.collect(), held, ..Self::bare(parts) }
+        Self { cells: cells.collect(), held, is_assumed: true, ..Self::bare(parts) }
     }
 
+    /// Whether this is the full-scan view. A design can also lack chains because the test leaves
+    /// all its flip-flops alone.
     pub fn is_assumed(&self) -> bool {
-        self.chains.is_empty()
+        self.is_assumed
     }
 
     /// The flip-flops that are on no chain, and no part of the compression.
@@ -73,7 +77,7 @@ impl Access {
 
     /// Whether a pattern is a chain test.
     pub fn is_flush(&self, pattern: &Pattern) -> bool {
-        !self.is_assumed() && crate::chain_test::is_flush(self, pattern)
+        !self.chains.is_empty() && crate::chain_test::is_flush(self, pattern)
     }
 
     pub fn clock(&self, port: usize) -> Option<Clock> {
@@ -156,9 +160,24 @@ impl Access {
 
     /// One cycle of shifting.
     pub(crate) fn shift_timeline(&self) -> Timeline {
+        let ends = |it: &Chain| [(it.input, Setting::Driven), (it.output, Setting::Same)];
+        self.shift_timeline_with(self.chains.iter().flat_map(ends))
+    }
+
+    /// With these settings for the two-way ports that have no level. In a shift, one that stays
+    /// the same is at Z.
+    pub(crate) fn shift_timeline_with(
+        &self,
+        two_way: impl Iterator<Item = (usize, Setting)>,
+    ) -> Timeline {
         let settings = self.rest().into_iter().map(|it| it.map_or(Setting::Free, Setting::Fixed));
-        let beat =
-            Beat { settings: settings.collect(), pulses: self.clock_ports(), reload: Reload::No };
+        let mut settings: Vec<_> = settings.collect();
+        for (port, setting) in two_way {
+            if self.uses[port] == PortUse::Both && settings[port] == Setting::Free {
+                settings[port] = setting;
+            }
+        }
+        let beat = Beat { settings, pulses: self.clock_ports(), reload: Reload::No };
         Timeline { is_ideal: false, ..self.timeline(vec![beat], FaultKind::Stuck) }
     }
 }

@@ -34,6 +34,7 @@ impl<'a> Pins<'a> {
             off: clock.off,
         });
         let access = Access {
+            is_assumed: true,
             compression: None,
             tap: None,
             uses: Wiring::new(&netlist, &ports).port_uses,

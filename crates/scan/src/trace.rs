@@ -1,23 +1,52 @@
 //! Finding the chains of a design, by working out what one shift cycle does.
 
-use rustc_hash::FxHashMap;
-use sensitize_netlist::{CellId, Expr, Logic, Net, Netlist, PinUse, Trigger};
-use sensitize_sim::model::{
-    Parts, PortUse, ShiftOrigin, ShiftView, Timeline, flip_flops, held_ports,
-};
-use sensitize_text::{Diagnostic, Result, counted, listed};
+use std::cmp::Reverse;
 
+use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_netlist::{CellId, Expr, Logic, Net, Netlist, PinUse, Role, Trigger};
+use sensitize_sim::model::{
+    Driver, Parts, PortUse, Setting, ShiftOrigin, ShiftView, Timeline, as_word, flip_flops,
+    held_ports,
+};
+use sensitize_text::{Diagnostic, Result, counted, listed, slashed};
+
+use crate::discover::copied_ports;
 use crate::{Access, Chain, ChainSpec, Clock, CompressionSpec, Protocol, ScanCell, compression};
 
 #[derive(Debug)]
 pub struct Traced {
     pub access: Access,
     pub warnings: Vec<Diagnostic>,
+    /// The chains have the protocol's cells, in another order.
+    pub is_reordered: bool,
+}
+
+/// What is known of the chains, besides the protocol.
+#[derive(Default)]
+pub(crate) struct Hints {
+    /// By flip-flop, if not empty: whether it was meant to shift. Each chain needs such a one.
+    pub is_scan: Vec<bool>,
+    /// By port, if not empty: whether it shows a flip-flop in shift alone.
+    pub is_switched: Vec<bool>,
+    pub allows_any_order: bool,
 }
 
 /// Binds a protocol to a design. If it lists no chains, all that reach from an input to an output
-/// are taken.
+/// are taken. If it has no clock and no scan enable either, the design is tested at its pins.
 pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
+    trace_hinted(parts, protocol, &Hints::default())
+}
+
+/// As [`trace`], for chains that a placer may have reordered.
+pub fn trace_in_any_order(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
+    trace_hinted(parts, protocol, &Hints { allows_any_order: true, ..Hints::default() })
+}
+
+pub(crate) fn trace_hinted(
+    parts: &Parts<'_>,
+    protocol: &Protocol,
+    hints: &Hints,
+) -> Result<Traced> {
     if let Some(CompressionSpec { enable, .. }) = &protocol.compression
         && parts.sites.ports.iter().all(|port| port.name != enable)
     {
@@ -27,14 +56,24 @@ pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
         return Err(Diagnostic::new(message).with_help("give the netlist that it was made for"));
     }
     let mut access = bind(parts, protocol)?;
+    if protocol.chains.is_empty() && protocol.clocks.is_empty() && protocol.shift.is_empty() {
+        return Ok(Traced { access, warnings: Vec::new(), is_reordered: false });
+    }
+    let let_go = if protocol.chains.is_empty() {
+        held_scan_ins(parts, protocol, &access)
+    } else {
+        Vec::new()
+    };
+    let_go.iter().for_each(|&port| access.in_shift[port] = None);
     let timeline = probing(parts, &access);
     let mut tracer = Tracer::new(parts, &timeline, &access);
     let mut walks = Vec::new();
     for spec in &protocol.chains {
         walks.push(tracer.listed_chain(spec)?);
     }
+    let is_reordered = tracer.compare(&protocol.chains, &walks, hints.allows_any_order)?;
     if protocol.chains.is_empty() {
-        walks = tracer.all_chains();
+        walks = tracer.all_chains(hints);
     }
     if walks.is_empty() {
         return Err(tracer.no_chain());
@@ -60,6 +99,9 @@ pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
     }
     let stranded: Vec<_> = (0..is_scanned.len()).filter(|&flop| !is_scanned[flop]).collect();
     let warnings = Vec::from_iter(tracer.stranded(&stranded));
+    for port in let_go.into_iter().filter(|&port| chains.iter().all(|it| it.input != port)) {
+        access.in_shift[port] = access.held[port];
+    }
     (access.chains, access.cells) = (chains, cells);
     if let Some(spec) = &protocol.compression {
         let enable = port_named(&access, &spec.enable, PortUse::Output)?;
@@ -69,15 +111,68 @@ pub fn trace(parts: &Parts<'_>, protocol: &Protocol) -> Result<Traced> {
         }
         access.compression = Some(compression::learn(parts, &access, enable, spec.shifts)?.into());
     }
-    Ok(Traced { access, warnings })
+    Ok(Traced { access, warnings, is_reordered })
 }
 
-/// One shift cycle with every flip-flop in view.
-pub(crate) fn probing(parts: &Parts<'_>, access: &Access) -> Timeline {
-    Timeline { scanned: flip_flops(parts.netlist).collect(), ..access.shift_timeline() }
+/// The held ports that may be scan-ins, which are held in capture only.
+fn held_scan_ins(parts: &Parts<'_>, protocol: &Protocol, access: &Access) -> Vec<usize> {
+    let is_only_held = |&port: &usize| {
+        let name = access.ports[port].name.as_str();
+        access.held[port].is_some()
+            && access.in_shift[port].is_some()
+            && !access.resets.contains(&port)
+            && !protocol.shift.contains_key(name)
+    };
+    let held: Vec<_> = (0..access.ports.len()).filter(is_only_held).collect();
+    if held.is_empty() { held } else { copied_ports(parts, &access.in_shift, held) }
 }
 
-pub(crate) fn bind(parts: &Parts<'_>, protocol: &Protocol) -> Result<Access> {
+/// One shift cycle with every flip-flop in view. The tester drives the two-way ports that the chip
+/// lets go of all through it, and no others.
+fn probing(parts: &Parts<'_>, access: &Access) -> Timeline {
+    let two_way = || (0..access.ports.len()).filter(|&port| access.uses[port] == PortUse::Both);
+    let with = |setting: &mut dyn FnMut(usize) -> Setting| Timeline {
+        scanned: flip_flops(parts.netlist).collect(),
+        ..access.shift_timeline_with(two_way().map(|port| (port, setting(port))))
+    };
+    let floating = with(&mut |_| Setting::Same);
+    if two_way().next().is_none() {
+        return floating;
+    }
+    let mut view = ShiftView::new(parts, &floating);
+    with(&mut |port| match is_driven(parts, &mut view, access.ports[port].net) {
+        Logic::Zero => Setting::Driven,
+        _ => Setting::Same,
+    })
+}
+
+/// Whether the chip drives a net all through a shift, or never does, or X.
+fn is_driven(parts: &Parts<'_>, view: &mut ShiftView<'_>, net: Net) -> Logic {
+    let (mut waiting, mut seen, mut any) = (vec![net], FxHashSet::from_iter([net]), Logic::Zero);
+    while let Some(net) = waiting.pop() {
+        any = any | net.is_constant().into();
+        for &driver in parts.wiring.drivers(net) {
+            let Driver::Pin(cell, pin) = driver else { continue };
+            let (kind, nets) = (parts.netlist.type_of(cell), &parts.netlist[cell].pins);
+            match &kind.pins[pin as usize].three_state {
+                _ if kind.role == Role::Connection => {
+                    waiting.extend(nets[1].filter(|&source| seen.insert(source)));
+                }
+                Some(off) => {
+                    let mut pins = vec![Logic::X; nets.len()];
+                    for pin in off.pins() {
+                        pins[pin] = nets[pin].map_or(Logic::X, |net| view.steady(net));
+                    }
+                    any = any | !evaluate(off, &pins);
+                }
+                None => any = Logic::One,
+            }
+        }
+    }
+    any
+}
+
+fn bind(parts: &Parts<'_>, protocol: &Protocol) -> Result<Access> {
     let levels = |levels: &crate::protocol::Levels| {
         let levels: Vec<_> = levels.iter().map(|(pin, &value)| (pin.clone(), value)).collect();
         held_ports(parts.sites, parts.wiring, &levels).map_err(|error| match error.help() {
@@ -121,10 +216,10 @@ fn port_named(access: &Access, name: &str, unfit: PortUse) -> Result<usize> {
 }
 
 /// A chain, with whether each step of it inverts.
-pub(crate) struct Walk {
+struct Walk {
     input: usize,
     output: usize,
-    pub cells: Vec<(usize, bool)>,
+    cells: Vec<(usize, bool)>,
     inverts: bool,
 }
 
@@ -135,7 +230,8 @@ enum Break {
     Cell(usize, usize),
 }
 
-pub(crate) struct Tracer<'a> {
+struct Tracer<'a> {
+    parts: &'a Parts<'a>,
     netlist: &'a Netlist,
     access: &'a Access,
     flops: &'a [(CellId, usize)],
@@ -144,10 +240,10 @@ pub(crate) struct Tracer<'a> {
 }
 
 impl<'a> Tracer<'a> {
-    pub fn new(parts: &'a Parts<'a>, timeline: &'a Timeline, access: &'a Access) -> Self {
+    fn new(parts: &'a Parts<'a>, timeline: &'a Timeline, access: &'a Access) -> Self {
         let mut view = ShiftView::new(parts, timeline);
         let sources = timeline.scanned.iter().map(|&(cell, bit)| view.next(cell, bit)).collect();
-        Self { netlist: parts.netlist, access, flops: &timeline.scanned, view, sources }
+        Self { parts, netlist: parts.netlist, access, flops: &timeline.scanned, view, sources }
     }
 
     fn shifts(&self, flop: usize) -> bool {
@@ -155,17 +251,6 @@ impl<'a> Tracer<'a> {
             ShiftOrigin::Cell(source, _) => source != flop,
             source => matches!(source, ShiftOrigin::Port(..)),
         }
-    }
-
-    /// How many flip-flops take a plain copy of another, or of an input.
-    pub fn shifting(&self) -> usize {
-        (0..self.flops.len()).filter(|&flop| self.shifts(flop)).count()
-    }
-
-    /// How many of those take it from another flip-flop.
-    pub fn links(&self) -> usize {
-        let is_link = |&flop: &usize| matches!(self.sources[flop], ShiftOrigin::Cell(..));
-        (0..self.flops.len()).filter(|&flop| self.shifts(flop)).filter(is_link).count()
     }
 
     fn walk_back(&mut self, output: usize) -> std::result::Result<Walk, Break> {
@@ -192,37 +277,55 @@ impl<'a> Tracer<'a> {
         }
     }
 
-    /// For each input, the longest way from it to an output.
-    pub fn all_chains(&mut self) -> Vec<Walk> {
+    /// For each input, the way from it to an output that has the most scan cells.
+    fn all_chains(&mut self, hints: &Hints) -> Vec<Walk> {
         // Depths first, since many outputs may tap one long chain.
-        let mut depths: Vec<Option<(usize, usize)>> = vec![None; self.flops.len()];
+        let mut depths = vec![None; self.flops.len()];
         let mut readers = vec![Vec::new(); self.flops.len()];
         let mut waiting = Vec::new();
         for (flop, source) in self.sources.iter().enumerate() {
             match *source {
                 ShiftOrigin::Cell(source, _) => readers[source].push(flop),
-                ShiftOrigin::Port(input, _) => waiting.push((flop, input, 1)),
+                ShiftOrigin::Port(input, _) => waiting.push((flop, input, 0, 1)),
                 _ => {}
             }
         }
-        while let Some((flop, input, depth)) = waiting.pop() {
-            depths[flop] = Some((input, depth));
-            waiting.extend(readers[flop].iter().map(|&reader| (reader, input, depth + 1)));
+        while let Some((flop, input, before, depth)) = waiting.pop() {
+            let meant = before + usize::from(hints.is_scan.get(flop) != Some(&false));
+            depths[flop] = Some((input, meant, depth)).filter(|_| meant > 0);
+            waiting.extend(readers[flop].iter().map(|&reader| (reader, input, meant, depth + 1)));
         }
-        let mut best: FxHashMap<usize, (usize, bool, usize)> = FxHashMap::default();
+        let mut best = FxHashMap::default();
         for output in self.outputs() {
             if let ShiftOrigin::Cell(flop, _) = self.view.before(self.access.ports[output].net)
-                && let Some((input, depth)) = depths[flop]
+                && let Some((input, meant, depth)) = depths[flop]
+                && self.stays_driven(output)
             {
                 let name = self.access.ports[output].name.to_ascii_lowercase();
-                let found = (depth, name.contains("scan") || name.contains("_so"), output);
+                let is_named = name.contains("scan") || name.contains("_so");
+                let is_switched = hints.is_switched.get(output) == Some(&true);
+                let found = (meant, is_switched, is_named, depth, output);
                 best.entry(input).and_modify(|best| *best = found.max(*best)).or_insert(found);
             }
         }
         let mut walks: Vec<_> =
-            best.values().filter_map(|best| self.walk_back(best.2).ok()).collect();
-        walks.sort_by_key(|walk| walk.input);
+            best.values().filter_map(|best| self.walk_back(best.4).ok()).collect();
+        // The bits of a bus go from the right, as `insert` takes them.
+        let bus = |port: usize| self.access.ports[port].name.rsplit_once('[').map(|it| it.0);
+        let first_bit = |port: usize| {
+            let earlier =
+                (0..port).rev().take_while(|&it| bus(it).is_some() && bus(it) == bus(port));
+            earlier.last().unwrap_or(port)
+        };
+        walks.sort_by_cached_key(|walk| (first_bit(walk.input), Reverse(walk.input)));
         walks
+    }
+
+    /// The tester reads a scan-out at any time between two pulses, and must never meet a driver
+    /// that comes and goes.
+    fn stays_driven(&mut self, output: usize) -> bool {
+        self.access.uses[output] != PortUse::Both
+            || is_driven(self.parts, &mut self.view, self.access.ports[output].net) == Logic::One
     }
 
     fn outputs(&self) -> Vec<usize> {
@@ -234,32 +337,71 @@ impl<'a> Tracer<'a> {
     fn listed_chain(&mut self, spec: &ChainSpec) -> Result<Walk> {
         let input = port_named(self.access, &spec.scan_in, PortUse::Output)?;
         let output = port_named(self.access, &spec.scan_out, PortUse::Input)?;
+        let net = self.access.ports[input].net;
+        let unfit = match self.access.uses[input] {
+            PortUse::Both if is_driven(self.parts, &mut self.view, net) != Logic::Zero => {
+                Some(format!("the chip can drive the scan-in `{}`", spec.scan_in))
+            }
+            _ if self.stays_driven(output) => None,
+            _ => Some(format!("the chip can let go of the scan-out `{}`", spec.scan_out)),
+        };
+        if let Some(problem) = unfit {
+            return Err(Diagnostic::new(format!("{problem} while the chains shift"))
+                .with_help("the scan enable must set the direction of a two-way scan pin"));
+        }
         let walk = self.walk_back(output).map_err(|at| self.broken(output, at))?;
-        let first = walk.cells[0].0;
         if walk.input != input {
             let found = &self.access.ports[walk.input].name;
-            return Err(
-                self.about(first, &format!("shifts from `{found}`, not from `{}`", spec.scan_in))
-            );
-        }
-        let names = walk.cells.iter().map(|&(flop, _)| self.scan_cell_name(flop));
-        let differs = |(name, listed): (String, &String)| *listed != name;
-        let wrong = names.rev().zip(spec.cells.iter().rev()).position(differs);
-        let length = walk.cells.len();
-        if let Some(at) = wrong {
-            let listed = &spec.cells[spec.cells.len() - 1 - at];
-            let message =
-                format!("is in the chain to `{}` where the protocol has `{listed}`", spec.scan_out);
-            return Err(self.about(walk.cells[length - 1 - at].0, &message));
-        }
-        if ![0, length].contains(&spec.cells.len()) {
-            let message = format!(
-                "starts a chain of {length} cells, where the protocol lists {}",
-                spec.cells.len()
-            );
-            return Err(self.about(first, &message));
+            let message = format!("shifts from `{found}`, not from `{}`", spec.scan_in);
+            return Err(self.about(walk.cells[0].0, &message));
         }
         Ok(walk)
+    }
+
+    /// Holds the chains against the cells that the protocol lists. Gives whether the order differs.
+    fn compare(&self, specs: &[ChainSpec], walks: &[Walk], any_order: bool) -> Result<bool> {
+        let pairs = || specs.iter().zip(walks).filter(|(spec, _)| !spec.cells.is_empty());
+        let Some(problem) = pairs().find_map(|(spec, walk)| self.difference(spec, walk)) else {
+            return Ok(false);
+        };
+        let listed: Vec<_> = pairs().flat_map(|(spec, _)| &spec.cells).collect();
+        let found: Vec<_> = pairs().flat_map(|(_, walk)| &walk.cells).map(|it| it.0).collect();
+        let listed_paths: FxHashSet<_> = listed.iter().map(|name| plain_path(name)).collect();
+        let path = |flop: usize| plain_path(&self.scan_cell_name(flop));
+        let found_paths: FxHashSet<_> = found.iter().map(|&flop| path(flop)).collect();
+        let missing = listed.iter().find(|name| !found_paths.contains(&plain_path(name)));
+        match (missing, found.iter().find(|&&flop| !listed_paths.contains(&path(flop)))) {
+            (Some(missing), Some(&other)) => {
+                let message = format!("is in a chain, where the protocol has `{missing}`");
+                Err(self.about(other, &message))
+            }
+            (Some(missing), None) => {
+                Err(Diagnostic::new(format!("the protocol has `{missing}`, which is on no chain")))
+            }
+            (None, Some(&other)) => {
+                Err(self.about(other, "is in a chain, and not in the protocol"))
+            }
+            _ if listed.len() != found.len() => Err(problem),
+            _ if any_order => Ok(true),
+            _ => Err(problem.with_help(
+                "the chains were reordered, and the patterns depend on their order; make new ones",
+            )),
+        }
+    }
+
+    fn difference(&self, spec: &ChainSpec, walk: &Walk) -> Option<Diagnostic> {
+        let mut pairs = walk.cells.iter().rev().zip(spec.cells.iter().rev());
+        let wrong = pairs
+            .find(|(cell, listed)| plain_path(&self.scan_cell_name(cell.0)) != plain_path(listed));
+        if let Some((&(flop, _), listed)) = wrong {
+            let message =
+                format!("is in the chain to `{}` where the protocol has `{listed}`", spec.scan_out);
+            return Some(self.about(flop, &message));
+        }
+        let (length, listed) = (walk.cells.len(), spec.cells.len());
+        let message =
+            format!("starts a chain of {length} cells, where the protocol lists {listed}");
+        (length != listed).then(|| self.about(walk.cells[0].0, &message))
     }
 
     fn scan_cell_name(&self, flop: usize) -> String {
@@ -312,7 +454,7 @@ impl<'a> Tracer<'a> {
     }
 
     /// Names the break of the longest piece that ends at an output.
-    pub fn no_chain(&mut self) -> Diagnostic {
+    fn no_chain(&mut self) -> Diagnostic {
         let breaks = self.outputs().into_iter().filter_map(|output| match self.walk_back(output) {
             Err(Break::Cell(flop, depth)) => Some((depth, output, flop)),
             _ => None,
@@ -447,6 +589,10 @@ impl<'a> Tracer<'a> {
         let output = shown.min_by_key(|&(pin, _)| self.netlist[cell].pins[pin].is_none());
         ScanCell { inverted, input, output, ..ScanCell::new(self.netlist, cell, bit) }
     }
+}
+
+fn plain_path(name: &str) -> String {
+    slashed(&as_word(name))
 }
 
 /// With stored bits at X.

@@ -5,7 +5,7 @@ use std::path::{Path, PathBuf};
 use sensitize_netlist::Netlist;
 use sensitize_scan::pattern_file::{self, PatternFile};
 use sensitize_scan::stil::{self, Stil};
-use sensitize_scan::{Access, Levels, Pattern, Protocol, Tester, Traced, Vector, testbench};
+use sensitize_scan::{Access, Discovered, Levels, Pattern, Protocol, Tester, Traced, Vector, testbench};
 use sensitize_sim::files::table::input_names;
 use sensitize_sim::model::{Parts, Terminal, Wiring, column_name, flip_flops};
 use sensitize_sim::{FaultKind, Model, PinFault, Simd};
@@ -89,11 +89,18 @@ pub(crate) struct Scanned {
     pub access: Access,
     pub warnings: Vec<Diagnostic>,
     is_discovered: bool,
+    is_reordered: bool,
 }
 
 impl Scanned {
-    /// None where the one instant of the full-scan view will do.
-    pub fn find(netlist: &Netlist, model: &Model, request: &Request<'_>) -> Result<Option<Self>> {
+    /// None where the one instant of the full-scan view will do. If that view leaves scan
+    /// flip-flops unused, `doubts` gets the reason.
+    pub fn find(
+        netlist: &Netlist,
+        model: &Model,
+        request: &Request<'_>,
+        doubts: &mut Vec<Diagnostic>,
+    ) -> Result<Option<Self>> {
         let is_timed = request.is_timed
             || request.kind != FaultKind::Stuck
             || request.protocol.is_some()
@@ -122,32 +129,44 @@ impl Scanned {
             }
         }
         let is_discovered = given.is_none();
-        let protocol = match (given, request.scan) {
+        let traced = match (given, request.scan) {
             (_, ScanAccess::FullScan) => None,
-            (Some(given), _) => Some(given).filter(|_| flip_flops(netlist).next().is_some()),
-            (None, _) => sensitize_scan::discover(&parts, &holds)?.map(|protocol| (protocol, None)),
-        };
-        let Traced { mut access, warnings } = match protocol {
-            Some((mut protocol, file)) => {
+            (Some(_), _) if flip_flops(netlist).next().is_none() => None,
+            (Some((mut protocol, file)), _) => {
                 protocol.hold.extend(holds);
-                sensitize_scan::trace(&parts, &protocol).map_err(|error| match file {
-                    _ if is_discovered => error.with_help(
-                        "mend the chain, give its --protocol, or ignore it with --full-scan",
-                    ),
+                // Only a plain pattern of our own format names each cell that it loads.
+                let is_ordered =
+                    |it: &PatternInput| it.stil.is_some() || protocol.compression.is_some();
+                let traced = match request.patterns.is_some_and(is_ordered) {
+                    true => sensitize_scan::trace(&parts, &protocol),
+                    false => sensitize_scan::trace_in_any_order(&parts, &protocol),
+                };
+                Some(traced.map_err(|error| match file {
                     Some(file) if error.file().is_none() => error.in_file(file),
                     _ => error,
-                })?
+                })?)
             }
-            None if is_timed => {
-                Traced { access: Access::assumed(&parts, idle), warnings: Vec::new() }
+            (None, _) => {
+                let help = "mend the chain, give its --protocol, or ignore it with --full-scan";
+                match sensitize_scan::discover(&parts, &holds).map_err(|it| it.with_help(help))? {
+                    Discovered::Traced(traced) => Some(*traced),
+                    Discovered::NoScan(reason) => {
+                        doubts.extend(reason);
+                        None
+                    }
+                }
             }
+        };
+        let (mut access, warnings, is_reordered) = match traced {
+            Some(Traced { access, warnings, is_reordered }) => (access, warnings, is_reordered),
+            None if is_timed => (Access::assumed(&parts, idle), Vec::new(), false),
             None => return Ok(None),
         };
         if access.tap.is_none() && !access.is_assumed() {
             access.tap = crate::test_logic::find::spec(&parts, &access, Simd::Scalar);
         }
         drop(parts);
-        Ok(Some(Self { wiring, access, warnings, is_discovered }))
+        Ok(Some(Self { wiring, access, warnings, is_discovered, is_reordered }))
     }
 
     pub fn parts<'a>(&'a self, view: &'a View<'_>, injected: &[PinFault]) -> Parts<'a> {
@@ -159,8 +178,13 @@ impl Scanned {
         let longest = access.chains.iter().map(|chain| chain.cells.len()).max().unwrap_or(0);
         let (chains, cells) =
             (counted(access.chains.len(), "chain"), counted(access.cells.len(), "cell"));
-        let mut notes =
-            vec![format!("Tested through {chains} of {cells} in all; the longest has {longest}.")];
+        let mut notes = vec![match longest {
+            0 => "Tested at the pins, with no chain.".into(),
+            _ => format!("Tested through {chains} of {cells} in all; the longest has {longest}."),
+        }];
+        notes.extend(self.is_reordered.then(|| {
+            "The chains have the protocol's cells in another order, and the patterns follow the netlist.".into()
+        }));
         notes.extend(access.compression.as_ref().map(|it| {
             let (chains, shifts) =
                 (counted(it.chains.len(), "short chain"), counted(it.shifts, "shift"));
@@ -170,7 +194,7 @@ impl Scanned {
         let levels = |levels: &Levels| {
             listed(levels.iter().map(|(pin, &it)| format!("{pin}={}", u8::from(it))))
         };
-        if self.is_discovered {
+        if self.is_discovered && longest > 0 {
             let (clocks, shift) =
                 (listed(protocol.clocks.iter().map(|it| &it.pin)), levels(&protocol.shift));
             notes.push(format!(

@@ -126,7 +126,7 @@ impl Graded<'_> {
     }
 
     fn add_patterns(&self, output: &mut Output, folder: &Path) -> Result<()> {
-        let View { design, model, scanned, unscanned } = &self.view;
+        let View { design, model, scanned, unscanned, .. } = &self.view;
         if let (Stored::Cycles(cycles), Some(unscanned)) = (&self.patterns, unscanned) {
             return unscanned.write_patterns(output, folder, &design.netlist, &cycles.0, &cycles.1);
         }

@@ -21,12 +21,14 @@ pub(crate) struct View<'d> {
     /// None where patterns are one instant of the full-scan view.
     pub scanned: Option<Scanned>,
     pub unscanned: Option<Arc<Unscanned>>,
+    /// Why the design's scan flip-flops are not in use.
+    doubts: Vec<Diagnostic>,
 }
 
 impl<'d> View<'d> {
     pub fn full_scan(design: &'d Design, options: &model::Options) -> Result<Self> {
         let model = Model::full_scan(&design.netlist, options)?.into();
-        Ok(Self { design, model, scanned: None, unscanned: None })
+        Ok(Self { design, model, scanned: None, unscanned: None, doubts: Vec::new() })
     }
 
     pub fn new(design: &'d Design, request: &Request<'_>) -> Result<Self> {
@@ -36,15 +38,21 @@ impl<'d> View<'d> {
             }
             let unscanned = Unscanned::new(&design.netlist, options, request.holds)?;
             let model = unscanned.circuit.model.clone();
-            return Ok(Self { design, model, scanned: None, unscanned: Some(unscanned.into()) });
+            return Ok(Self {
+                design,
+                model,
+                scanned: None,
+                unscanned: Some(unscanned.into()),
+                doubts: Vec::new(),
+            });
         }
         let options = model::Options { holds: request.holds.to_vec(), ..model::Options::default() };
         let mut view = Self::full_scan(design, &options)?;
-        view.scanned = Scanned::find(&design.netlist, &view.model, request)?;
+        view.scanned = Scanned::find(&design.netlist, &view.model, request, &mut view.doubts)?;
         Ok(view)
     }
 
-    /// The design's own chains, if they are in use.
+    /// The design's own way in, unless the full-scan view stands for it. It may have no chain.
     pub fn chains(&self) -> Option<&Access> {
         self.scanned.as_ref().map(|it| &it.access).filter(|access| !access.is_assumed())
     }
@@ -57,8 +65,8 @@ impl<'d> View<'d> {
     }
 
     pub fn scan(&self) -> Scan {
-        if self.chains().is_some() {
-            return Scan::Chains;
+        if let Some(access) = self.chains() {
+            return if access.chains.is_empty() { Scan::None } else { Scan::Chains };
         }
         let is_cell =
             |column: &model::InputColumn| matches!(column.terminal, model::Terminal::Cell(..));
@@ -69,6 +77,7 @@ impl<'d> View<'d> {
         // Without scan a loop is simulated, not cut.
         let loops = if self.unscanned.is_some() { &[][..] } else { &self.model.loops };
         let mut warnings = Structure::new(self.design, &self.model.sites.ports).warnings(loops);
+        warnings.extend(self.doubts.iter().cloned());
         warnings.extend(self.scanned.iter().flat_map(|it| it.warnings.iter().cloned()));
         warnings
     }

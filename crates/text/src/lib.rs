@@ -5,6 +5,7 @@
 mod diagnostic;
 mod input;
 mod output;
+mod paths;
 mod source;
 mod version;
 mod wildcards;
@@ -12,6 +13,7 @@ mod wildcards;
 pub use diagnostic::{Diagnostic, Excerpt, Result, closest, counted, listed, rounded_down};
 pub use input::{MAX_INPUT_BYTES, extension, open_stream, read_bytes};
 pub use output::{Edition, Output, ResultKind};
+pub use paths::{PathPattern, Spellings, slashed};
 pub use source::Source;
 pub use version::{FORMAT, write_header, write_json};
 pub use wildcards::{Wildcards, has_wildcards};

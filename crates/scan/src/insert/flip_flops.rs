@@ -54,7 +54,7 @@ impl<'a> Converter<'a> {
             (editor.netlist[cell].kind, editor.netlist[cell].pins) = (kind, pins);
             Some(found.scan)
         });
-        let new_name = scan.map(|_| editor.netlist.type_of(cell).name.clone());
+        let new_name = scan.as_ref().map(|_| editor.netlist.type_of(cell).name.clone());
         *self.counts.entry((name, new_name)).or_default() += 1;
 
         let constant = |net: &Option<Net>| net.and_then(|net| editor.circuit.constant(net)).into();
@@ -113,7 +113,7 @@ fn add_scan_pins(editor: &mut Editor, cell: CellId) -> ScanPins {
     *data = Expr::mux(Expr::Pin(enable), data.clone(), Expr::Pin(input));
     editor.netlist[cell].kind = editor.adopt(&kind, Some(cell));
     editor.netlist[cell].pins.extend([None, None]);
-    ScanPins { input, enable, level: true }
+    ScanPins { input, enable, level: true, bits: vec![(0, Some(input))] }
 }
 
 fn best_match<'a>(editor: &Editor<'a>, cell: CellId) -> Option<Match<'a>> {
@@ -141,6 +141,7 @@ fn drive(kind: &CellType) -> u32 {
 
 fn fit<'a>(plain: &CellType, nets: &[Option<Net>], kind: &'a CellType) -> Option<Match<'a>> {
     let (old, new, scan) = (flip_flop(plain)?, flip_flop(kind)?, scan_pins(kind)?);
+    (plain.storage.len() == kind.storage.len()).then_some(())?;
     let mut found = Match { kind, scan, pins: Vec::new(), ties: Vec::new() };
     let (Trigger::Edge(old_clock), Trigger::Edge(new_clock)) = (&old.trigger, &new.trigger) else {
         return None;
@@ -184,7 +185,7 @@ fn fit<'a>(plain: &CellType, nets: &[Option<Net>], kind: &'a CellType) -> Option
 
 /// Finds the data pins and ties with which, out of shift, both take the same next state.
 fn fit_data(plain: &CellType, old: &Expr, new: &Expr, found: &mut Match) -> Option<()> {
-    let (scan, old_pins, mut new_pins) = (found.scan, old.pins(), new.pins());
+    let (scan, old_pins, mut new_pins) = (found.scan.clone(), old.pins(), new.pins());
     new_pins.retain(|&pin| pin != scan.input && pin != scan.enable);
     (new_pins.len() <= MOST_DATA_PINS).then_some(())?;
     let (chosen, ties) =

@@ -19,7 +19,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_netlist::edit;
 use sensitize_netlist::{CellId, Library, Name, Netlist, Origin, Role, ScopeId};
-use sensitize_text::{Diagnostic, Result, Wildcards, counted, listed};
+use sensitize_text::{Diagnostic, PathPattern, Result, Wildcards, counted, listed};
 
 use crate::rules::circuit::{Circuit, PinRef};
 use crate::rules::scan_cell::can_scan;
@@ -465,15 +465,11 @@ impl Job<'_> {
 fn under(netlist: &Netlist, patterns: &[String]) -> Result<Vec<bool>> {
     let mut is_under = vec![false; netlist.cells.len()];
     for pattern in patterns {
-        let (wildcards, mut scopes) = (Wildcards::new(pattern), Vec::<bool>::new());
-        for scope in &netlist.scopes {
-            scopes.push(scope.parent.is_some_and(|parent| {
-                scopes[parent.index()] || wildcards.matches(&netlist.path(parent, &scope.name))
-            }));
-        }
-        let mut is_used = false;
+        let (wanted, mut is_used) = (PathPattern::new(pattern), false);
         for (cell, is_under) in netlist.cell_ids().zip(&mut is_under) {
-            if scopes[netlist[cell].scope.index()] || wildcards.matches(&netlist.cell_path(cell)) {
+            let path = netlist.cell_path(cell);
+            let mut ends = path.match_indices(['/', '.']).map(|(end, _)| end).chain([path.len()]);
+            if ends.any(|end| wanted.matches(&path[..end])) {
                 (*is_under, is_used) = (true, true);
             }
         }

@@ -43,7 +43,7 @@ pub fn refuse_scanned(circuit: &Circuit) -> Result<()> {
     let netlist = circuit.netlist;
     let scan: Vec<_> = netlist.types.iter().map(scan_pins).collect();
     let follows_cell = |&cell: &CellId| {
-        scan[netlist[cell].kind.index()].is_some_and(|scan| {
+        scan[netlist[cell].kind.index()].as_ref().is_some_and(|scan| {
             let source = circuit.driver(circuit.root((cell, scan.input)).0);
             circuit.entry(circuit.root((cell, scan.enable)).0).is_some()
                 && source

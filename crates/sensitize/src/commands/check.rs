@@ -238,7 +238,7 @@ fn find_chains(netlist: &Netlist, model: &Model) -> Found {
         kind: sensitize_sim::FaultKind::Stuck,
         is_timed: false,
     };
-    Scanned::find(netlist, model, &request)
+    Scanned::find(netlist, model, &request, &mut Vec::new())
 }
 
 fn scan_chains(scanned: Found) -> (Vec<ScanChain>, Vec<ChainBreak>) {

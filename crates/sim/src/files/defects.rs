@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Name, Netlist};
 use sensitize_text::{
-    Diagnostic, Result, Source, Wildcards, closest, counted, has_wildcards, write_header,
+    Diagnostic, PathPattern, Result, Source, closest, counted, has_wildcards, write_header,
 };
 
 use super::bridges::NetNames;
@@ -170,7 +170,7 @@ impl<'a> DefectNames<'a> {
         let Parts { netlist, sites, .. } = self.parts;
         let names: Vec<(Option<&str>, Name)> = match (&self.spelling, self.defects) {
             _ if has_wildcards(&name) && !self.by_name.contains_key(name.as_str()) => {
-                let pattern = Wildcards::new(&name);
+                let pattern = PathPattern::new(&name);
                 let fitting = self.by_name.keys().filter(|known| pattern.matches(known));
                 let fitting: Vec<_> = fitting.map(|name| (kind, name.clone())).collect();
                 if fitting.is_empty() {

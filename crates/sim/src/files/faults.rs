@@ -1,10 +1,13 @@
 //! Fault lists: `sa0 DS U7/A`, a fault a line.
 
+use std::cell::OnceCell;
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Name, Netlist};
-use sensitize_text::{Diagnostic, Result, Source, Wildcards, has_wildcards, write_header};
+use sensitize_text::{
+    Diagnostic, PathPattern, Result, Source, Spellings, has_wildcards, write_header,
+};
 
 use crate::{FaultKind, FaultList, Model, Obstacle, PinFault, Status};
 
@@ -32,11 +35,17 @@ pub fn write(
 }
 
 /// Finds faults by name.
-pub struct FaultNames(FxHashMap<Name, u32>, FaultKind);
+pub struct FaultNames(FxHashMap<Name, u32>, FaultKind, OnceCell<Spellings>);
 
 impl FaultNames {
     pub fn new(netlist: &Netlist, model: &Model, kind: FaultKind) -> Self {
-        Self(model.sites.by_name(netlist), kind)
+        Self(model.sites.by_name(netlist), kind, OnceCell::new())
+    }
+
+    fn site(&self, name: &str) -> Option<u32> {
+        let spellings = || self.2.get_or_init(|| Spellings::new(self.0.keys().map(Name::as_str)));
+        let is_path = name.contains(['.', '/']) && !has_wildcards(name);
+        self.0.get(name).or_else(|| self.0.get(is_path.then(spellings)?.of(name))).copied()
     }
 
     /// Reads a fault list. Its classes are ignored, since only simulation earns one.
@@ -101,10 +110,10 @@ impl FaultNames {
             return Err(error(text, format!("`{text}` is not a fault of this model"))
                 .with_help(format!("write it like `{low} U7/A` or `{high} DS U7/A`")));
         };
-        let mut sites: Vec<u32> = match self.0.get(name) {
-            Some(&site) => vec![site],
+        let mut sites: Vec<u32> = match self.site(name) {
+            Some(site) => vec![site],
             None if has_wildcards(name) => {
-                let pattern = Wildcards::new(name);
+                let pattern = PathPattern::new(name);
                 self.0
                     .iter()
                     .filter(|(site, _)| pattern.matches(site))

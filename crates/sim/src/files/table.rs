@@ -6,7 +6,7 @@ use std::str::SplitWhitespace;
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Logic, Name};
-use sensitize_text::{Diagnostic, Result, Source, counted, listed, write_header};
+use sensitize_text::{Diagnostic, Result, Source, Spellings, counted, listed, write_header};
 
 /// The columns that a design has.
 #[derive(Clone, Debug, Default)]
@@ -162,7 +162,9 @@ impl<'t> Reader<'_, 't> {
             .iter()
             .enumerate()
             .for_each(|(column, name)| columns.entry(name).or_default().push_back(column));
-        let column = |name: &str| match columns.get_mut(name).map(VecDeque::pop_front) {
+        let is_foreign = names.split_whitespace().any(|name| !columns.contains_key(name));
+        let spellings = Spellings::new(known.iter().filter(|_| is_foreign).map(Name::as_str));
+        let column = |name| match columns.get_mut(spellings.of(name)).map(VecDeque::pop_front) {
             Some(Some(column)) => Ok(column),
             Some(None) => Err(self.source.error_at(name, format!("`{name}` is named twice"))),
             None => Err(self

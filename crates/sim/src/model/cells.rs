@@ -184,6 +184,7 @@ pub trait Instant<'a> {
         }
         let builder = self.builder();
         let (surely_one, maybe_one) = match (wiring.pulls.get(&net), drivers.len()) {
+            _ if all.is_always_on() => (all.high, Lit::FALSE),
             (Some(Pull::Up), ..=1) => (!all.low, Lit::FALSE),
             (Some(Pull::Down), ..=1) => (all.high, Lit::FALSE),
             (_, ..=1) => (all.high, !all.low),

@@ -10,6 +10,8 @@ pub enum Setting {
     Fixed(bool),
     /// Each pattern chooses.
     Free,
+    /// Each pattern chooses a level, and never lets a two-way port go.
+    Driven,
     /// What it had in the cycle before.
     Same,
 }

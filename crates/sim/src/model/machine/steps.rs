@@ -51,6 +51,7 @@ impl Machine<'_> {
                         (Force { value: value.into(), enable: Lit::TRUE }, None)
                     }
                     Setting::Free => self.free_port(uses[port]),
+                    Setting::Driven => self.free_port(PortUse::Input),
                 };
             }
             self.step(&forces, false, is_stuck);

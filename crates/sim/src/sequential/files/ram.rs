@@ -1,7 +1,7 @@
 //! Descriptions of RAM macros, and binding them to a design's black boxes.
 
 use sensitize_netlist::{CellType, Direction, Expr, Logic, Netlist, Role};
-use sensitize_text::{Diagnostic, Result, Source, Wildcards};
+use sensitize_text::{Diagnostic, PathPattern, Result, Source};
 use serde::Deserialize;
 use toml::Spanned;
 
@@ -60,7 +60,7 @@ pub fn bind_rams(netlist: &Netlist, sources: &[Source]) -> Result<Vec<RamBinding
         let file: File = source.toml()?;
         for description in &file.ram {
             let name = description.cell.get_ref();
-            let pattern = Wildcards::new(name);
+            let pattern = PathPattern::new(name);
             let named: Vec<_> = boxes.iter().filter(|it| pattern.matches(&it.1.name)).collect();
             if named.is_empty() && !is_built_in {
                 let problem = source.error(

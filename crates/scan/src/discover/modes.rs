@@ -1,0 +1,175 @@
+//! The pins to hold that no shift depends on: a test mode, and those that keep test logic away.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use rustc_hash::FxHashSet;
+use sensitize_netlist::{Expr, Logic, Net, Role};
+use sensitize_sim::model::{Driver, Order, Parts, Through};
+
+use super::reach::{Cone, Fixed, Source, live_leaves};
+use super::{MOST_CANDIDATES, Search};
+
+/// A TAP's reset clears its four state bits, and more.
+const LEAST_TAP_FLIP_FLOPS: usize = 5;
+
+/// What one level of a port does to the gates that read it.
+#[derive(Default)]
+struct Effects {
+    /// It shuts out a source of X or a clock, or it opens a latch.
+    repairs: usize,
+    /// It shuts nothing out, as in the other half of a multiplexer.
+    passes: usize,
+    harms: bool,
+}
+
+/// A port that at one level does nothing but repair.
+pub fn test_mode(
+    search: &Search<'_>,
+    holds: &Fixed,
+    visible: &Cone<'_>,
+    clocks: &BTreeSet<usize>,
+    is_free: impl Fn(usize) -> bool,
+) -> Option<(usize, bool)> {
+    let (design, Parts { netlist, wiring, .. }) = (&search.design, search.design.parts);
+    let root = |net: Net| design.roots[net.index()].0;
+    let tangles = Order::new(netlist, wiring, |_| Through::Logic).tangles;
+    let mut troubles: FxHashSet<_> = tangles.into_iter().flatten().collect();
+    let mut effects: BTreeMap<(usize, bool), Effects> = BTreeMap::new();
+    let (mut reach, mut openers) = (design.given(holds), design.searching(holds));
+    for cell in netlist.cell_ids() {
+        let kind = netlist.type_of(cell);
+        for bit in kind.storage.iter().filter(|_| kind.role != Role::ClockGate) {
+            let Some(trigger) = bit.trigger.expr() else { continue };
+            if !bit.is_latch() {
+                let pin = trigger.as_pin().and_then(|(pin, _)| netlist[cell].pins[pin]);
+                troubles.extend(pin.map(root));
+            } else if reach.of(cell, trigger).port().is_none() {
+                let enable = openers.of(cell, trigger);
+                let single = enable.forcing(true).iter().filter(|cube| cube.len() == 1);
+                for level in single.flat_map(|cube| cube.levels()) {
+                    effects.entry(level).or_default().repairs += 1;
+                }
+            }
+        }
+    }
+    let is_box = |driver: &Driver| matches!(*driver, Driver::Pin(cell, _) if netlist.type_of(cell).role == Role::BlackBox);
+    for &(cell, function) in &visible.functions {
+        let nets = &netlist[cell].pins;
+        let constants = reach.constants(cell, function);
+        let live_pins = |pins: &[Logic]| -> BTreeSet<_> {
+            live_leaves(function, pins).into_iter().flat_map(Expr::pins).collect()
+        };
+        let mut read_ports = Vec::new();
+        function.for_each_leaf(&mut |leaf| {
+            if let Expr::Pin(pin) = *leaf {
+                let port = nets[pin].and_then(|net| reach.net(net).port());
+                read_ports.extend(port.filter(|&(port, _)| is_free(port)).map(|it| (pin, it)));
+            }
+        });
+        read_ports.sort_unstable();
+        read_ports.dedup();
+        for (pin, (port, inverted)) in read_ports {
+            let before = live_pins(&constants);
+            // A gate that only passes the port on is judged by its readers.
+            let is_wire = netlist.type_of(cell).storage.is_empty() && before.len() == 1;
+            for level in [false, true].into_iter().filter(|_| before.contains(&pin) && !is_wire) {
+                let mut pins = constants.clone();
+                pins[pin] = (level != inverted).into();
+                let after = live_pins(&pins);
+                let shut = before.difference(&after).filter(|&&other| other != pin);
+                let shut: Vec<_> = shut.filter_map(|&other| nets[other]).collect();
+                let is_trouble = |&net: &Net| {
+                    troubles.contains(&root(net))
+                        || wiring.drivers(root(net)).iter().any(is_box)
+                        || reach.net(net).port().is_some_and(|(port, _)| clocks.contains(&port))
+                };
+                let effects = effects.entry((port, level)).or_default();
+                match (shut.is_empty(), shut.iter().all(is_trouble)) {
+                    (true, _) if !after.is_empty() => effects.passes += 1,
+                    (false, true) => effects.repairs += 1,
+                    _ => effects.harms = true,
+                }
+            }
+        }
+    }
+    let shown: BTreeSet<_> =
+        search.outputs().filter_map(|it| Some(reach.net(it.1).port()?.0)).collect();
+    effects.retain(|&(port, _), it| {
+        is_free(port) && !shown.contains(&port) && !it.harms && it.repairs >= it.passes.max(1)
+    });
+    let merit = |&(port, level): &(usize, bool)| {
+        (search.has_word(port, &["test", "mode"]), effects[&(port, level)].repairs, port)
+    };
+    effects.keys().copied().max_by_key(merit)
+}
+
+/// For a design whose only flip-flops are those of a TAP or a self-test, the levels that keep them
+/// all from its outputs.
+pub fn hiding_all(search: &Search<'_>) -> Option<Fixed> {
+    let Search { design, flops, .. } = search;
+    let mut fixed = Fixed::new();
+    if let Some(((trst, on), tck)) = tap_pins(search) {
+        fixed.insert(trst, on);
+        // In reset, a TAP shows nothing but the data and the enable of TDO.
+        let mut reach = design.given(&fixed);
+        let nets: Vec<_> = search.outputs().map(|(_, net)| net).collect();
+        let shown = reach.cone(nets.clone(), &[], false).flip_flops;
+        let is_on_tck = |&&(cell, bit): &&(_, usize)| {
+            let clock = design.parts.type_of(cell).storage[bit].trigger.expr();
+            clock.and_then(|it| reach.of(cell, it).port()).is_some_and(|(port, _)| port == tck)
+        };
+        (shown.iter().filter(is_on_tck).count() <= 2).then_some(())?;
+        let is_shut_out = design.given(&Fixed::new()).cone(nets, &[], false).flip_flops.len() > shown.len();
+        is_shut_out.then(|| fixed.insert(tck, false))?;
+    }
+    // By whether it is constant, how many outputs there are. None if one depends on a flip-flop.
+    let outputs = |fixed: &Fixed| {
+        let (mut reach, mut counts) = (design.given(fixed), [0; 2]);
+        let nets: Vec<_> = search.outputs().map(|(_, net)| net).collect();
+        nets.iter().for_each(|&net| counts[usize::from(reach.net(net).constant().is_some())] += 1);
+        reach.cone(nets, &[], false).flip_flops.is_empty().then_some(counts)
+    };
+    if !fixed.is_empty() && outputs(&fixed).is_some() {
+        return Some(fixed);
+    }
+    // A self-test's start goes through two flip-flops, and its results are 0 without it.
+    let mut reach = design.given(&fixed);
+    let mut source = |(cell, bit): (_, usize)| {
+        Some(reach.of(cell, &design.parts.type_of(cell).storage[bit].data).copy()?.source)
+    };
+    let start = |&flop| match source(flop)? {
+        Source::Bit(cell, bit) => match source((cell, bit as usize))? {
+            Source::Port(port) => Some(port as usize),
+            Source::Bit(..) => None,
+        },
+        Source::Port(_) => None,
+    };
+    let starts: BTreeSet<_> = flops.iter().filter_map(start).collect();
+    let trials = starts
+        .into_iter()
+        .rev()
+        .take(MOST_CANDIDATES)
+        .map(|start| fixed.clone().into_iter().chain([(start, false)]).collect());
+    trials
+        .into_iter()
+        .find(|trial| outputs(trial).is_some_and(|[live, fixed]| live > 0 && fixed > 1))
+}
+
+/// A reset with the level that asserts it, and the clock on both of whose edges its flip-flops are.
+fn tap_pins(search: &Search<'_>) -> Option<((usize, bool), usize)> {
+    let mut reach = search.design.given(&Fixed::new());
+    let mut edges: BTreeMap<_, [usize; 2]> = BTreeMap::new();
+    for (flop, &(cell, _)) in search.flops.iter().enumerate() {
+        let storage = search.storage(flop);
+        let clock = storage.trigger.expr().and_then(|it| reach.of(cell, it).port());
+        for reset in storage.clear.iter().chain(&storage.preset) {
+            if let Some(((reset, off), (clock, falls))) = reach.of(cell, reset).port().zip(clock) {
+                edges.entry(((reset, !off), clock)).or_default()[usize::from(falls)] += 1;
+            }
+        }
+    }
+    let is_tap = |&[rising, falling]: &[usize; 2]| {
+        rising.min(falling) > 0 && rising + falling >= LEAST_TAP_FLIP_FLOPS
+    };
+    edges.into_iter().rfind(|(_, counts)| is_tap(counts)).map(|(pins, _)| pins)
+}
