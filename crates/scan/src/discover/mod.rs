@@ -62,7 +62,7 @@ pub fn discover(parts: &Parts<'_>, holds: &Levels) -> Result<Discovered> {
     } else if let Some(problem) = failure {
         return Err(problem);
     }
-    match modes::hiding_all(&search) {
+    match modes::idle_tap(&search) {
         Some(fixed) => {
             let protocol = Protocol { hold: search.with_holds(&fixed), ..Protocol::default() };
             Ok(Discovered::Traced(trace(parts, &protocol)?.into()))
@@ -127,14 +127,18 @@ impl<'a> Search<'a> {
             let mut cubes =
                 enable.map_or(Vec::new(), |(value, level)| value.forcing(level).to_vec());
             cubes.retain(|cube| !cube.is_empty());
-            let is_declared = !cubes.is_empty();
+            let (is_declared, mut is_sum) = (!cubes.is_empty(), false);
             if !is_declared {
                 let data = reach.of(cell, &self.storage(flop).data);
                 let ways = data.ways().filter(|way| way.source != Source::Bit(cell, bit as u32));
                 cubes.extend(ways.map(|way| way.cube).filter(|cube| !cube.is_empty()));
                 cubes.dedup();
+                // An XOR passes its other input at either level of a port, and is no multiplexer.
+                is_sum = data
+                    .ways()
+                    .any(|a| data.ways().any(|b| a.source == b.source && a.inverted != b.inverted));
             }
-            for &cube in &cubes {
+            for &cube in cubes.iter().filter(|_| !is_sum) {
                 let candidate = Candidate { cube, voters: Vec::new(), declared: 0 };
                 let candidate = votes.entry(cube).or_insert(candidate);
                 candidate.voters.push(flop);
@@ -143,6 +147,12 @@ impl<'a> Search<'a> {
             all.push(cubes);
         }
         let mut candidates: Vec<_> = votes.into_values().collect();
+        // Only test logic, which takes further levels to keep away, may far outnumber scan cells.
+        candidates.retain(|it| {
+            it.declared > 0
+                || it.cube.levels().any(|(port, _)| self.is_named_enable(port))
+                || it.voters.len() > 1 && (it.cube.len() > 1 || 4 * it.voters.len() > all.len())
+        });
         candidates.sort_by_cached_key(|it| {
             let count = it.voters.len();
             let named = it.cube.levels().filter(|&(port, _)| self.is_named_enable(port));
@@ -157,13 +167,6 @@ impl<'a> Search<'a> {
     /// None if the candidate is no sign of scan. An error if it is, and no chain shifts.
     fn attempt(&self, candidate: &Candidate) -> Result<Option<Attempt>> {
         let voters = candidate.voters.len();
-        let is_hinted = candidate.declared > 0
-            || candidate.cube.levels().any(|(port, _)| self.is_named_enable(port));
-        // Only test logic, which takes further levels to keep away, may outnumber plain scan cells.
-        if !is_hinted && (voters < 2 || candidate.cube.len() == 1 && 4 * voters < self.flops.len())
-        {
-            return Ok(None);
-        }
         let mut setup = Setup::new(self, candidate);
         let is_plainly_named = setup.shift.keys().any(|&port| self.has_word(port, &SCAN_ENABLES));
         let is_named = setup.shift.keys().any(|&port| self.is_named_enable(port));

@@ -1,4 +1,4 @@
-//! The pins to hold that no shift depends on: a test mode, and those that keep test logic away.
+//! The pins to hold that no shift depends on: a test mode, and those that keep a TAP idle.
 
 use std::collections::{BTreeMap, BTreeSet};
 
@@ -6,8 +6,8 @@ use rustc_hash::FxHashSet;
 use sensitize_netlist::{Expr, Logic, Net, Role};
 use sensitize_sim::model::{Driver, Order, Parts, Through};
 
-use super::reach::{Cone, Fixed, Source, live_leaves};
-use super::{MOST_CANDIDATES, Search};
+use super::Search;
+use super::reach::{Cone, Fixed, live_leaves};
 
 /// A TAP's reset clears its four state bits, and more.
 const LEAST_TAP_FLIP_FLOPS: usize = 5;
@@ -103,56 +103,16 @@ pub fn test_mode(
     effects.keys().copied().max_by_key(merit)
 }
 
-/// For a design whose only flip-flops are those of a TAP or a self-test, the levels that keep them
-/// all from its outputs.
-pub fn hiding_all(search: &Search<'_>) -> Option<Fixed> {
-    let Search { design, flops, .. } = search;
-    let mut fixed = Fixed::new();
-    if let Some(((trst, on), tck)) = tap_pins(search) {
-        fixed.insert(trst, on);
-        // In reset, a TAP shows nothing but the data and the enable of TDO.
-        let mut reach = design.given(&fixed);
-        let nets: Vec<_> = search.outputs().map(|(_, net)| net).collect();
-        let shown = reach.cone(nets.clone(), &[], false).flip_flops;
-        let is_on_tck = |&&(cell, bit): &&(_, usize)| {
-            let clock = design.parts.type_of(cell).storage[bit].trigger.expr();
-            clock.and_then(|it| reach.of(cell, it).port()).is_some_and(|(port, _)| port == tck)
-        };
-        (shown.iter().filter(is_on_tck).count() <= 2).then_some(())?;
-        let is_shut_out = design.given(&Fixed::new()).cone(nets, &[], false).flip_flops.len() > shown.len();
-        is_shut_out.then(|| fixed.insert(tck, false))?;
-    }
-    // By whether it is constant, how many outputs there are. None if one depends on a flip-flop.
-    let outputs = |fixed: &Fixed| {
-        let (mut reach, mut counts) = (design.given(fixed), [0; 2]);
-        let nets: Vec<_> = search.outputs().map(|(_, net)| net).collect();
-        nets.iter().for_each(|&net| counts[usize::from(reach.net(net).constant().is_some())] += 1);
-        reach.cone(nets, &[], false).flip_flops.is_empty().then_some(counts)
+/// For a design whose only flip-flops are those of a TAP, the levels that keep it in reset.
+pub fn idle_tap(search: &Search<'_>) -> Option<Fixed> {
+    let ((trst, on), tck) = tap_pins(search)?;
+    let outputs: Vec<_> = search.outputs().map(|(_, net)| net).collect();
+    let shown = |fixed: &Fixed| {
+        search.design.given(fixed).cone(outputs.clone(), &[], false).flip_flops.len()
     };
-    if !fixed.is_empty() && outputs(&fixed).is_some() {
-        return Some(fixed);
-    }
-    // A self-test's start goes through two flip-flops, and its results are 0 without it.
-    let mut reach = design.given(&fixed);
-    let mut source = |(cell, bit): (_, usize)| {
-        Some(reach.of(cell, &design.parts.type_of(cell).storage[bit].data).copy()?.source)
-    };
-    let start = |&flop| match source(flop)? {
-        Source::Bit(cell, bit) => match source((cell, bit as usize))? {
-            Source::Port(port) => Some(port as usize),
-            Source::Bit(..) => None,
-        },
-        Source::Port(_) => None,
-    };
-    let starts: BTreeSet<_> = flops.iter().filter_map(start).collect();
-    let trials = starts
-        .into_iter()
-        .rev()
-        .take(MOST_CANDIDATES)
-        .map(|start| fixed.clone().into_iter().chain([(start, false)]).collect());
-    trials
-        .into_iter()
-        .find(|trial| outputs(trial).is_some_and(|[live, fixed]| live > 0 && fixed > 1))
+    let (in_reset, idle) = ([(trst, on)].into(), [(trst, on), (tck, false)].into());
+    // In reset it leaves the pins to the design, and shows only the data and the enable of TDO.
+    (shown(&idle) == 0 && shown(&in_reset) <= 2 && shown(&Fixed::new()) > 2).then_some(idle)
 }
 
 /// A reset with the level that asserts it, and the clock on both of whose edges its flip-flops are.

@@ -50,15 +50,19 @@ fn black_box(circuit: &Circuit, survey: &Survey, cell: CellId) -> Finding {
     for (pin, net) in kind.pins.iter().zip(&netlist[cell].pins) {
         let Some(net) = net.filter(|_| pin.supply.is_none()) else { continue };
         let root = circuit.root_of(net).0;
-        let is_known = |(cell, _)| circuit.role(cell) != Role::BlackBox;
+        let is_known = match circuit.wiring.drivers(root) {
+            [Driver::Pin(cell, _)] => circuit.role(*cell) != Role::BlackBox,
+            _ => circuit.entry(root).is_some(),
+        };
+        let is_shown = circuit.is_port[net.index()] && circuit.entry(net).is_none();
         if pin.direction != Direction::Input {
             // A two-way pin on a port is a pad's, or analogue.
             if circuit.driver(net).is_some() {
                 overrides.extend(stand_in(circuit, net));
             }
-        } else if circuit.driver(root).is_some_and(is_known)
+        } else if is_known
             && circuit.constant(net).is_none()
-            && !circuit.is_port[net.index()]
+            && !is_shown
             && !survey.clock_roots.contains(&root)
         {
             observed.push(net);
