@@ -1,9 +1,8 @@
 //! Finding the patterns, and the shifts, that make drivers fight or a loop oscillate.
 
 use sensitize_sim::Graph;
-use sensitize_sim::model::{Hazard, Timeline, Unrolled};
+use sensitize_sim::model::{Hazard, Timeline, Unrolled, flip_flops};
 
-use crate::trace::probing;
 use crate::{Pattern, Tester};
 
 /// A pattern that no tester should get.
@@ -54,7 +53,8 @@ impl Tester<'_> {
         if self.access.chains.is_empty() || Hazard::all(self.parts).is_empty() {
             return None;
         }
-        let timeline = Timeline { measured: false, ..probing(self.parts, self.access) };
+        let scanned = flip_flops(self.parts.netlist).collect();
+        let timeline = Timeline { scanned, measured: false, ..self.access.shift_timeline() };
         let Unrolled { graph, hazards, ports, .. } = Unrolled::new(self.parts, &timeline, false);
         let mut graph = graph.with_unknowns_at(None);
         for (port, input) in ports[0].iter().enumerate() {

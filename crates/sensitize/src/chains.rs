@@ -5,7 +5,9 @@ use std::path::{Path, PathBuf};
 use sensitize_netlist::Netlist;
 use sensitize_scan::pattern_file::{self, PatternFile};
 use sensitize_scan::stil::{self, Stil};
-use sensitize_scan::{Access, Discovered, Levels, Pattern, Protocol, Tester, Traced, Vector, testbench};
+use sensitize_scan::{
+    Access, Discovered, Levels, Pattern, Protocol, Tester, Traced, Vector, testbench,
+};
 use sensitize_sim::files::table::input_names;
 use sensitize_sim::model::{Parts, Terminal, Wiring, column_name, flip_flops};
 use sensitize_sim::{FaultKind, Model, PinFault, Simd};

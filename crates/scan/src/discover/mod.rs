@@ -146,12 +146,16 @@ impl<'a> Search<'a> {
             }
             all.push(cubes);
         }
+        // The first cell of a short chain needs one level more than the others.
+        let counts: BTreeMap<_, _> =
+            votes.iter().map(|(&cube, it)| (cube, it.voters.len())).collect();
+        let served = |cube: Cube| cube.subsets().filter_map(|it| counts.get(&it)).sum::<usize>();
         let mut candidates: Vec<_> = votes.into_values().collect();
         // Only test logic, which takes further levels to keep away, may far outnumber scan cells.
         candidates.retain(|it| {
             it.declared > 0
                 || it.cube.levels().any(|(port, _)| self.is_named_enable(port))
-                || it.voters.len() > 1 && (it.cube.len() > 1 || 4 * it.voters.len() > all.len())
+                || served(it.cube) > 1 && (it.cube.len() > 1 || 4 * it.voters.len() > all.len())
         });
         candidates.sort_by_cached_key(|it| {
             let count = it.voters.len();
@@ -159,7 +163,8 @@ impl<'a> Search<'a> {
             let is_high = named.map(|(_, level)| level).max();
             let ones = it.cube.levels().filter(|&(_, level)| level).count();
             let sure = if is_high.is_some() { count } else { it.declared };
-            Reverse((sure, it.declared, count, is_high, Reverse(it.cube.len()), ones))
+            let count = served(it.cube);
+            Reverse((sure, it.declared, count, is_high, ones > 0, Reverse((ones, it.cube.len()))))
         });
         (all, candidates)
     }

@@ -67,6 +67,14 @@ impl Cube {
         self.levels().all(|(port, level)| fixed.get(&port) == Some(&level))
     }
 
+    pub fn subsets(self) -> impl Iterator<Item = Self> {
+        (0..1u32 << self.len).filter_map(move |mask| {
+            let mut chosen = self.levels().enumerate().filter(|(place, _)| mask >> place & 1 == 1);
+            chosen
+                .try_fold(Self::EMPTY, |cube, (_, (port, level))| cube.with(&Self::of(port, level)))
+        })
+    }
+
     fn is_within(&self, other: &Self) -> bool {
         self.codes().iter().all(|code| other.codes().contains(code))
     }

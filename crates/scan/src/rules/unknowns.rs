@@ -1,6 +1,7 @@
 //! The other sources of X: black boxes, undriven nets and flip-flops that no chain can use.
 
 use sensitize_netlist::{CellId, Direction, Net, Role};
+use sensitize_sim::model::Driver;
 
 use super::circuit::Circuit;
 use super::scan_cell::can_scan;
