@@ -209,9 +209,12 @@ impl Campaign<'_> {
             left.select(|it| matches!(it, Status::Undetected | Status::PossiblyDetected));
         unplaced.retain(|&(class, _)| !is_explained[class as usize]);
         crate::mark_redundant(&relaxed, &mut left, unplaced);
-        let is_candidate =
-            |(left, &verdict): (&Class, _)| is_open(left) && verdict == Verdict::Doubted;
-        let candidates: Vec<_> = left.classes.iter().zip(&verdicts).map(is_candidate).collect();
+        let with = |wanted: fn(Verdict) -> bool| {
+            let pairs = left.classes.iter().zip(&verdicts);
+            Vec::from_iter(pairs.map(|(class, &verdict)| is_open(class) && wanted(verdict)))
+        };
+        let (unproven, doubted) =
+            (with(|it| it != Verdict::Open), with(|it| it == Verdict::Doubted));
         for ((class, left), verdict) in list.classes.iter_mut().zip(left.classes).zip(verdicts) {
             class.status = match (left.status, verdict) {
                 (Status::Redundant, _) => Status::Redundant,
@@ -221,7 +224,7 @@ impl Campaign<'_> {
                 (_, Verdict::Doubted | Verdict::Open) => continue,
             };
         }
-        self.prove_in_any_state(list, &candidates);
+        self.prove_in_any_state(list, &unproven, &doubted);
         if list.kind == FaultKind::Transition {
             self.tester.mark_steady(list);
         }

@@ -1,40 +1,57 @@
 //! Proofs that hold for the chip: that a fault has no test, and that shifting is safe.
 
 use sensitize_sim::model::{AnyState, Hazard};
-use sensitize_sim::{FaultKind, FaultList, Obstacle, Scoap, Status};
+use sensitize_sim::{Fault, FaultKind, FaultList, Graph, Obstacle, Scoap, Status};
 
 use crate::cube::Outcome;
 use crate::{Campaign, Job, constraints, survey};
 
 impl Campaign<'_> {
-    /// Marks the `candidates` that can change nothing in any state of the chip. A slow site does no
-    /// more than a stuck one, so this serves transition faults too.
-    pub(crate) fn prove_in_any_state(&self, list: &mut FaultList, candidates: &[bool]) {
+    /// Marks the classes that can change nothing in any state of the chip: as redundant among those
+    /// that are `unproven`, and as untestable among the `doubted`. A slow site does no more than a stuck
+    /// one, so this serves transition faults too.
+    pub(crate) fn prove_in_any_state(
+        &self,
+        list: &mut FaultList,
+        unproven: &[bool],
+        doubted: &[bool],
+    ) {
+        let parts = self.tester.parts;
+        // Only a clock gate makes a fault redundant here that is not so in the full-scan view.
+        let is_gate = |cell: &sensitize_netlist::Cell| parts.topology().is_gate[cell.kind.index()];
+        let has_gates = !self.tester.access.is_assumed() && parts.netlist.cells.iter().any(is_gate);
+        let candidates = if has_gates { unproven } else { doubted };
         if !candidates.contains(&true) {
             return;
         }
-        let held = self.tester.always_held(list.kind == FaultKind::Stuck);
-        let view = AnyState::new(self.tester.parts, &held);
+        let view = AnyState::new(parts, &self.tester.always_held(list.kind == FaultKind::Stuck));
         let mut places = vec![None; list.classes.len()];
         for &(fault, class) in list.faults.iter().filter(|it| candidates[it.1 as usize]) {
             places[class as usize] = places[class as usize].or(view.place(fault));
         }
-        let mut open = Vec::new();
-        for (class, place) in places.into_iter().enumerate().filter(|it| candidates[it.0]) {
-            match place {
-                Some(fault) => open.push((class, fault)),
-                None => list.classes[class].status = Status::Untestable(Obstacle::Unobserved),
+        let mut prove = |graph: &Graph, open: &mut Vec<(usize, Fault)>, status: Status| {
+            let job = Job::new(graph, self.options, self.progress);
+            let faults = open.iter().map(|it| it.1).collect();
+            let mut proofs = survey::have_no_test(&job, faults).into_iter();
+            for (class, _) in open.extract_if(.., |_| proofs.next() == Some(true)) {
+                list.classes[class].status = status;
+            }
+        };
+        let placed = places.iter().enumerate().filter_map(|(class, it)| Some((class, (*it)?.0)));
+        let mut open: Vec<_> = placed.collect();
+        if has_gates {
+            prove(&view.relaxed(), &mut open, Status::Redundant);
+        }
+        let is_seen = |class: usize| places[class].is_some_and(|it| it.1);
+        open.retain(|it| doubted[it.0] && is_seen(it.0));
+        for graph in view.graphs() {
+            if !open.is_empty() {
+                prove(&graph, &mut open, Status::Untestable(Obstacle::Blocked));
             }
         }
-        for graph in view.graphs() {
-            if open.is_empty() {
-                break;
-            }
-            let job = Job::new(&graph, self.options, self.progress);
-            let mut proofs =
-                survey::have_no_test(&job, open.iter().map(|it| it.1).collect()).into_iter();
-            for (class, _) in open.extract_if(.., |_| proofs.next() == Some(true)) {
-                list.classes[class].status = Status::Untestable(Obstacle::Blocked);
+        for (number, class) in list.classes.iter_mut().enumerate() {
+            if doubted[number] && !is_seen(number) && class.status != Status::Redundant {
+                class.status = Status::Untestable(Obstacle::Unobserved);
             }
         }
     }

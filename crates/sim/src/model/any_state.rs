@@ -4,7 +4,7 @@
 //! by induction, a fault that has no test here leaves the chip as it is under any sequence of cycles.
 
 use rustc_hash::FxHashMap;
-use sensitize_netlist::{Net, Pull, Role};
+use sensitize_netlist::{CellId, Expr, Logic, Net, Pull, Role, Trigger};
 
 use super::cells::{Force, Instant, Parts};
 use super::frame::{Frame, Loaded};
@@ -52,27 +52,45 @@ impl AnyState {
             let (value, floating) = frame.port(port);
             ends.extend([value, floating]);
         }
+        ends.into_iter().for_each(|end| frame.builder.observe(end));
         let (is_live, is_needed) = reaching_outputs(parts);
-        ends.extend(cuts.iter().filter(|it| is_needed[it.0.index()]).map(|it| frame.net(it.0)));
-        for cell in netlist.cell_ids().filter(|cell| is_live[cell.index()]) {
-            for storage in &parts.type_of(cell).storage {
+        let mut ends =
+            Vec::from_iter(cuts.iter().map(|it| (frame.net(it.0), is_needed[it.0.index()])));
+        for cell in netlist.cell_ids() {
+            let kind = parts.type_of(cell);
+            for storage in &kind.storage {
                 let trigger = storage.trigger.expr().map_or(Lit::TRUE, |it| frame.expr(cell, it));
                 let (data, resets) = (frame.expr(cell, &storage.data), frame.resets(cell, storage));
-                let passes = if storage.is_latch() { trigger } else { Lit::TRUE };
+                let passes = match &storage.trigger {
+                    Trigger::Edge(clock) => gates_open(&mut frame, cell, clock),
+                    _ => trigger,
+                };
                 let taken = frame.builder.all([data, passes, !resets[0], !resets[1]]);
-                ends.extend([trigger, taken, resets[0], resets[1]]);
+                ends.extend(
+                    [trigger, taken, resets[0], resets[1]].map(|it| (it, is_live[cell.index()])),
+                );
             }
+            let uses = wiring.pin_uses[netlist[cell].kind.index()].iter().enumerate();
+            let unseen = uses.filter(|it| it.1.any() && kind.role == Role::BlackBox);
+            ends.extend(unseen.map(|(pin, _)| (frame.pin(cell, pin), false)));
         }
-        ends.into_iter().filter(|end| end.node() != 0).for_each(|end| builder.observe(end));
+        for (end, is_seen) in ends.into_iter().filter(|end| end.0.node() != 0) {
+            if is_seen { builder.observe(end) } else { builder.hide(end) }
+        }
         let built = builder.finish(sites.count());
         let has_keeper = wiring.pulls.values().any(|&pull| pull == Pull::Hold);
         Self { graph: built.graph, placements: built.placements, has_keeper }
     }
 
-    /// None if nothing leads from it to an output.
-    pub fn place(&self, fault: PinFault) -> Option<Fault> {
+    /// The fault, and whether anything leads from it to an output. None if it leads nowhere at all.
+    pub fn place(&self, fault: PinFault) -> Option<(Fault, bool)> {
         let Placement { line, inverted, withheld, .. } = self.placements[fault.site as usize]?;
-        (!withheld).then(|| Fault::stuck_at(line, fault.stuck != inverted))
+        Some((Fault::stuck_at(line, fault.stuck != inverted), !withheld))
+    }
+
+    /// With no pin held, and all in view: a fault that has no test here is redundant.
+    pub fn relaxed(&self) -> Graph {
+        self.graph.relaxed()
     }
 
     /// A test must work whatever black boxes and floating nets carry. So a fault has none if it has
@@ -84,6 +102,50 @@ impl AnyState {
         };
         values.iter().map(|&value| self.graph.with_unknowns_at(value))
     }
+}
+
+/// More clock gates in series than this are taken to be open.
+const MOST_GATES: usize = 64;
+
+/// What the enables of the integrated gates before a flip-flop must give, just before the edge on which
+/// it takes its data. At any other time that data does not matter.
+fn gates_open(frame: &mut Frame<'_>, mut cell: CellId, clock: &Expr) -> Lit {
+    let (parts, mut are_open) = (frame.parts(), Lit::TRUE);
+    let (netlist, topology) = (parts.netlist, parts.topology());
+    let mut edge = clock.as_pin();
+    for _ in 0..MOST_GATES {
+        let Some((net, falls)) = edge.and_then(|it| Some((netlist[cell].pins[it.0]?, it.1))) else {
+            break;
+        };
+        let (root, inverted) = topology.roots[net.index()];
+        let &[Driver::Pin(gate, output)] = parts.wiring.drivers(root) else { break };
+        let kind = parts.type_of(gate);
+        let output = &kind.pins[output as usize];
+        let (true, Some(function), None) =
+            (topology.is_gate[netlist[gate].kind.index()], &output.function, &output.three_state)
+        else {
+            break;
+        };
+        let Some((pin, opens_low)) = kind.storage[0].trigger.expr().and_then(Expr::as_pin) else {
+            break;
+        };
+        // Whether the gate's output is past the edge, given its clock and its latch.
+        let is_past = |level: bool, state: Logic| {
+            let mut pins = vec![Logic::X; kind.pins.len()];
+            pins[pin] = level.into();
+            function.given(&pins, state).known().map(|value| value != (falls != inverted))
+        };
+        let shut = [Logic::Zero, Logic::One].map(|state| is_past(opens_low, state));
+        let (Some(false), [Some(low), Some(high)]) = (is_past(!opens_low, Logic::X), shut) else {
+            break;
+        };
+        if low != high {
+            let enable = frame.expr(gate, &kind.storage[0].data).is(high);
+            are_open = frame.builder.and(are_open, enable);
+        }
+        (cell, edge) = (gate, Some((pin, !opens_low)));
+    }
+    are_open
 }
 
 /// By cell and by net, whether anything leads from it to an output.
