@@ -47,7 +47,7 @@ const DUE: [(&[&str], &str); 5] = [
     (&["--no-repair", "--dont-touch"], "nothing to compress"),
     (&["--no-repair", "--dont-touch"], "X would reach the signature"),
     // A repair that safety needs is forbidden.
-    (&["--dont-touch"], "--dont-touch"),
+    (&["--dont-touch"], "no pattern is safe"),
 ];
 
 /// How many detected faults get a part of their own, and how many try the attack's strength.
