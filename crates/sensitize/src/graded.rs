@@ -128,7 +128,8 @@ impl Graded<'_> {
     fn add_patterns(&self, output: &mut Output, folder: &Path) -> Result<()> {
         let View { design, model, scanned, unscanned, .. } = &self.view;
         if let (Stored::Cycles(cycles), Some(unscanned)) = (&self.patterns, unscanned) {
-            return unscanned.write_patterns(output, folder, &design.netlist, &cycles.0, &cycles.1);
+            let is_safe = self.summary.unsafe_patterns.is_empty();
+            return unscanned.write_patterns(output, folder, &design.netlist, cycles, is_safe);
         }
         match (&self.patterns, scanned) {
             (Stored::Flat(inputs), _) => output.write(&folder.join("patterns.txt"), |out| {

@@ -221,13 +221,16 @@ impl Unscanned {
         output: &mut Output,
         folder: &Path,
         netlist: &Netlist,
-        sequence: &Sequence,
-        expected: &Patterns,
+        (sequence, expected): &(Sequence, Patterns),
+        is_safe: bool,
     ) -> Result<()> {
         let pins = Pins::new(netlist, &self.circuit);
         output.write(&folder.join("patterns.txt"), |out| {
             table::write(out, &self.circuit, sequence, expected)
         })?;
+        if !is_safe {
+            return Ok(());
+        }
         output
             .write(&folder.join("patterns.stil"), |out| pins.write_stil(out, sequence, expected))?;
         output

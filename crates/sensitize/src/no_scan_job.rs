@@ -10,6 +10,7 @@ use sensitize_text::{Diagnostic, Result, counted};
 use crate::chains::PatternInput;
 use crate::job::{Job, Stored};
 use crate::no_scan::{Unscanned, pattern_of};
+use crate::safety;
 
 /// Random cycles are kept in memory, at two bits a value.
 const MOST_RANDOM_VALUES: usize = 1 << 32;
@@ -56,6 +57,15 @@ impl Job<'_> {
         good
     }
 
+    /// The first pattern that is unsafe, and whether drivers fight in it.
+    fn first_unsafe(&self, unscanned: &Unscanned, sequence: &Sequence) -> Option<(usize, bool)> {
+        let schedule = Schedule::new(&unscanned.circuit, sequence, false);
+        let start = sequential::State::unknown(unscanned.circuit.sources.len());
+        let (cycle, fights) =
+            sequential::first_unsafe(&schedule, &start, &sequence.rows, self.simd)?;
+        Some((pattern_of(sequence, cycle), fights))
+    }
+
     /// `kept` comes first, and may initialise the circuit.
     pub fn generate_cycles(
         &mut self,
@@ -66,7 +76,8 @@ impl Job<'_> {
         let circuit = &unscanned.circuit;
         let mut recording =
             kept.map_or(Ok(Recording::new(circuit)), |it| self.read_cycles(unscanned, it))?;
-        if kept.is_some() {
+        if let Some(input) = kept {
+            safety::refuse_cycles(input, self.first_unsafe(unscanned, &recording.sequence))?;
             self.note_top_up(recording.sequence.patterns());
         }
         let progress = |at: Progress| self.options.progress.report(at.stage, at.done, at.total);
@@ -125,6 +136,12 @@ impl Job<'_> {
         };
         let good = self.simulate_cycles(unscanned, &recording, input);
         self.warnings.extend(unscanned.uninitialised(&self.unknown_state, false));
+        if let Some(input) = input
+            && let Some(found) = self.first_unsafe(unscanned, &recording.sequence)
+        {
+            self.warnings.push(safety::in_cycles(input, found).with_help(safety::NOT_WRITTEN));
+            self.unsafe_patterns.push(found.0);
+        }
         if let Some(settings) = proofs {
             let any_blurred =
                 self.list.classes.iter().any(|it| it.status == Status::PossiblyDetected);

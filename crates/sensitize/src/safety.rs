@@ -9,6 +9,10 @@ use sensitize_text::{Diagnostic, Result, counted, listed};
 use crate::chains::PatternInput;
 use crate::job::Job;
 
+const NOT_PASSED_ON: &str =
+    "it could damage a part, so it is not passed on; take it out of the file";
+pub(crate) const NOT_WRITTEN: &str = "it could damage a part, so no file for a tester is written";
+
 fn problem(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Option<Diagnostic> {
     let Unsafe { pattern, hazard, is_sure } = *found.first()?;
     let what = hazard.describe(netlist, if is_sure { "will" } else { "may" });
@@ -30,8 +34,17 @@ fn problem(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Option<
 
 /// A top-up passes the file's patterns on to the tester.
 pub(crate) fn refuse(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Result<()> {
-    let help = "it could damage a part, so it is not passed on; take it out of the file";
-    problem(netlist, input, found).map_or(Ok(()), |problem| Err(problem.with_help(help)))
+    problem(netlist, input, found).map_or(Ok(()), |problem| Err(problem.with_help(NOT_PASSED_ON)))
+}
+
+/// The first unsafe pattern of a test without scan, and whether drivers fight in it.
+pub(crate) fn in_cycles(input: &PatternInput, (pattern, fights): (usize, bool)) -> Diagnostic {
+    let what = if fights { "drivers fight" } else { "a loop oscillates" };
+    Diagnostic::new(format!("pattern {pattern} is unsafe: {what}")).in_file(input.source.name())
+}
+
+pub(crate) fn refuse_cycles(input: &PatternInput, found: Option<(usize, bool)>) -> Result<()> {
+    found.map_or(Ok(()), |found| Err(in_cycles(input, found).with_help(NOT_PASSED_ON)))
 }
 
 pub(crate) fn in_shift(netlist: &Netlist, hazard: Hazard) -> Diagnostic {
@@ -68,8 +81,7 @@ impl Job<'_> {
 
     pub(crate) fn note_unsafe(&mut self, input: &PatternInput, found: &[Unsafe]) {
         let problem = problem(&self.view.design.netlist, input, found);
-        let help = "it could damage a part, so no file for a tester is written";
-        self.warnings.extend(problem.map(|problem| problem.with_help(help)));
+        self.warnings.extend(problem.map(|problem| problem.with_help(NOT_WRITTEN)));
         self.unsafe_patterns = found.iter().map(|it| it.pattern).collect();
     }
 }

@@ -40,7 +40,7 @@ pub struct Summary {
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unknown_state: Vec<String>,
     /// The patterns of a file that may make drivers fight or a loop oscillate. With any, no file for a
-    /// tester is written.
+    /// tester is written. Without scan, only the first is given.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub unsafe_patterns: Vec<usize>,
     /// Present where the figures are for a random sample of the faults.

@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 
 use sensitize_netlist::Logic;
 use sensitize_sim::sequential::{
-    Circuit, Difference, Faulty, Grader, Machine, Mask, Narrow, Schedule, Sequence, State, Wide,
+    Circuit, Difference, Faulty, Grader, Mask, Schedule, Sequence, State, Wide, first_unsafe,
 };
 use sensitize_sim::{FaultList, Patterns, Random, Status};
 
@@ -33,20 +33,10 @@ impl<'a> Draft<'a> {
         Self { task, grader, rows: task.no_rows(), detected: Vec::new() }
     }
 
-    /// How many of these rows can come next before drivers fight.
+    /// How many of these rows can come next before drivers fight or a loop oscillates.
     fn sound_length(&self, rows: &Patterns) -> usize {
-        if self.task.circuit.fight == false.into() {
-            return rows.len();
-        }
-        let mut machine = Machine::<Narrow>::new(self.task.schedule, self.grader.simd);
-        machine.load(&self.grader.good);
-        let is_sound = |&row: &usize| {
-            let mut fight = None;
-            machine.apply(rows, row);
-            machine.cycle(0, |program, planes| fight = program.fight.map(|it| planes.at(it, 0)));
-            fight != Some(Logic::One)
-        };
-        (0..rows.len()).take_while(is_sound).count()
+        let Grader { schedule, simd, good, .. } = &self.grader;
+        first_unsafe(schedule, good, rows, *simd).map_or(rows.len(), |it| it.0)
     }
 
     /// Gives how many faults they detect.

@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Logic, Net};
-use sensitize_sim::model::{Driver, Loop, Order, Parts, Sites, Through};
+use sensitize_sim::model::{Driver, Loop, Order, Through};
 use sensitize_text::counted;
 
 use super::circuit::Circuit;
@@ -33,25 +33,17 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         let order = Order::new(netlist, wiring, |cell| through(is_latch(cell) && !is_shut(cell)));
         closed.extend(order.tangles.into_iter().flatten());
     }
-    let sites = Sites::new(netlist);
-    let parts = Parts::new(netlist, &sites, wiring, &[]);
-    let topology = parts.topology();
-    let can_oscillate = Vec::from_iter(topology.tangles.iter().map(|it| it.can_oscillate(&parts)));
-    let is_risky = |nets: &&Vec<Net>| {
-        topology.tangle_of.get(&nets[0]).is_some_and(|&tangle| can_oscillate[tangle])
-            && nets.iter().any(|net| closed.contains(net))
-    };
+    // Even a loop that does not invert can ring, if two of its inputs let go of it together.
+    let is_risky = |nets: &&Vec<Net>| nets.iter().any(|net| closed.contains(net));
     let risky: FxHashSet<_> = order.tangles.iter().filter(is_risky).flatten().collect();
-    let of_gates = Order::new(netlist, wiring, |_| Through::Logic).loops;
-    let calm = of_gates.iter().filter(|cut| !risky.contains(&cut.nets[0]));
-    for cut in order.loops.iter().filter(|cut| risky.contains(&cut.nets[0])).chain(calm) {
-        let Some(finding) = finding(circuit, cut, risky.contains(&cut.nets[0])) else { continue };
+    for cut in order.loops.iter().filter(|cut| risky.contains(&cut.nets[0])) {
+        let Some(finding) = finding(circuit, cut) else { continue };
         survey.cuts.extend(&finding.observed);
         survey.findings.push(finding);
     }
 }
 
-fn finding(circuit: &Circuit, Loop { nets, length }: &Loop, is_unsafe: bool) -> Option<Finding> {
+fn finding(circuit: &Circuit, Loop { nets, length }: &Loop) -> Option<Finding> {
     let cell_of = |net: &Net| match circuit.wiring.drivers(*net).first()? {
         &Driver::Pin(cell, _) => Some(cell),
         Driver::Port(_) => None,
@@ -59,14 +51,12 @@ fn finding(circuit: &Circuit, Loop { nets, length }: &Loop, is_unsafe: bool) -> 
     let can_cut = |net: &Net| stand_in(circuit, *net).len() == circuit.readers[net.index()].len();
     let cut = nets.iter().copied().find(can_cut);
     let net = cut.unwrap_or(nets[0]);
-    let risk = if is_unsafe { ", which can oscillate" } else { "" };
-    let problem =
-        format!("`{}` is on a loop of {}{risk}", circuit.name(net), counted(*length, "net"));
+    let problem = format!("`{}` is on a loop of {}", circuit.name(net), counted(*length, "net"));
     Some(Finding {
         affected: nets.iter().filter_map(cell_of).collect(),
         overrides: cut.map_or(Vec::new(), |net| stand_in(circuit, net)),
         observed: cut.into_iter().collect(),
-        is_unsafe,
+        is_unsafe: true,
         ..Finding::new(Rule::Loop, cell_of(&net)?, problem, "cut the loop in test mode")
     })
 }

@@ -236,3 +236,80 @@ fn a_path_to_the_trailing_edge_is_not_called_untestable() {
     scratch.run(0, "flow top.v --model transition -o out");
     assert_has(&scratch.read("out/faults.txt"), &["str ND gate/A1\n", "stf ND gate/A1\n"]);
 }
+
+fn bus() -> Scratch {
+    let scratch = Scratch::new()
+        .with("bus.v", include_str!("../cases/scan/bus.v"))
+        .with("fight.txt", include_str!("../cases/scan/bus_fight.txt"));
+    scratch.run(0, "flow bus.v --lib cells.lib -o out");
+    scratch
+}
+
+#[test]
+fn a_top_up_refuses_a_pattern_that_makes_drivers_fight() {
+    let scratch = bus();
+    let run = scratch.run(2, "atpg out/netlist.v --lib cells.lib --patterns fight.txt -o more");
+    assert_has(&run.err, &["pattern 0", "fight on `bus`", "fight.txt"]);
+    assert!(!scratch.path("more").exists());
+}
+
+#[test]
+fn grade_names_an_unsafe_pattern_and_writes_nothing_for_a_tester() {
+    let scratch = bus();
+    let run = scratch.run(0, "grade out/netlist.v --lib cells.lib --patterns fight.txt -o graded");
+    assert_has(&run.err, &["pattern 0", "fight on `bus`"]);
+    assert_has(&scratch.read("graded/summary.json"), &["unsafe_patterns"]);
+    assert!(!scratch.path("graded/patterns.stil").exists());
+    let own = scratch.json(0, "grade out/netlist.v --lib cells.lib --patterns out/patterns.txt");
+    assert_eq!(own["unsafe_patterns"], serde_json::Value::Null);
+}
+
+#[test]
+fn chains_that_make_drivers_fight_as_they_shift_get_no_patterns() {
+    let design = |second: &str| {
+        format!(
+            "module top (input ck, se, si, a, b, output so, y);
+            SDFF r0 (.CK(ck), .SE(se), .SI(si), .D(a), .Q(q));
+            SDFF r1 (.CK(ck), .SE(se), .SI(q), .D(b), .Q(so));
+            INV i (.A(q), .Y(nq));
+            TBUF t0 (.A(a), .EN(q), .Y(y));
+            TBUF t1 (.A(b), .EN({second}), .Y(y));
+            endmodule"
+        )
+    };
+    let scratch = Scratch::new().with("free.v", design("so")).with("decoded.v", design("nq"));
+    let run = scratch.run(2, "atpg free.v --lib cells.lib -o out");
+    assert_has(&run.err, &["fight on `y`", "while the chains shift"]);
+    scratch.run(0, "atpg decoded.v --lib cells.lib -o out");
+}
+
+#[test]
+fn check_reports_a_loop_through_a_latch() {
+    let ring = "module top (input ck, en, a, output y);
+        NAND2 g (.A(q), .B(a), .Y(n));
+        LATCH l (.G(en), .D(n), .Q(q));
+        DFF r (.CK(ck), .D(q), .Q(y));
+        endmodule";
+    let scratch = Scratch::new().with("ring.v", ring);
+    let rules = |list: &serde_json::Value| {
+        Vec::from_iter(
+            list.as_array().unwrap().iter().map(|it| it["rule"].as_str().unwrap().to_owned()),
+        )
+    };
+    let found = rules(&scratch.json(0, "check ring.v --lib cells.lib")["findings"]);
+    assert!(found.contains(&"loop".into()), "{found:?}");
+    let repairs = &scratch.json(0, "insert ring.v --lib cells.lib --no-repair -o out")["repairs"];
+    assert_eq!(rules(repairs), ["loop"]);
+}
+
+#[test]
+fn data_that_matters_only_while_its_clock_is_shut_off_is_redundant() {
+    let gated = "module top (input ck, en, a, output y);
+        CLKGATE g (.CK(ck), .E(en), .TE(1'b0), .GCK(gated));
+        AND2 u (.A(en), .B(a), .Y(d));
+        DFF r (.CK(gated), .D(d), .Q(y));
+        endmodule";
+    let scratch = Scratch::new().with("gated.v", gated);
+    scratch.run(0, "flow gated.v --lib cells.lib -o out");
+    assert_has(&scratch.read("out/faults.txt"), &["sa1 UR u/A"]);
+}

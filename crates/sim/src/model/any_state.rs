@@ -46,7 +46,7 @@ impl AnyState {
         }
         let cuts = Vec::from_iter(order.loops.iter().map(|it| (it.nets[0], builder.input(None).0)));
 
-        let mut frame = Frame::new(parts, &mut builder, &order, &forces, (&loaded, &cuts));
+        let mut frame = Frame::new(parts, &mut builder, &order, &forces, &loaded, &cuts);
         let mut ends = Vec::new();
         for port in (0..held.len()).filter(|&port| wiring.port_uses[port] != PortUse::Input) {
             let (value, floating) = frame.port(port);

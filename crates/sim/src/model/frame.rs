@@ -40,7 +40,8 @@ impl<'a> Frame<'a> {
         builder: &'a mut Builder,
         order: &Order,
         forces: &'a [Force],
-        (loaded, cuts): (&'a FxHashMap<(CellId, usize), Loaded>, &[(Net, Lit)]),
+        loaded: &'a FxHashMap<(CellId, usize), Loaded>,
+        cuts: &[(Net, Lit)],
     ) -> Self {
         let mut frame = Self {
             parts,

@@ -77,7 +77,7 @@ impl Model {
         }
 
         let parts = Parts::new(netlist, &sites, &wiring, &options.injected);
-        let mut frame = Frame::new(&parts, &mut builder, &order, &forces, (&loaded, &[]));
+        let mut frame = Frame::new(&parts, &mut builder, &order, &forces, &loaded, &[]);
         let mut outputs = Vec::new();
         for (index, port) in sites.ports.iter().enumerate() {
             if wiring.port_uses[index] != PortUse::Input {

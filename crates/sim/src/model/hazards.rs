@@ -63,7 +63,7 @@ impl Tangle {
     }
 
     /// It cannot if no way round it inverts, and no two latches can pass different values round.
-    pub fn can_oscillate(&self, parts: &Parts<'_>) -> bool {
+    fn can_oscillate(&self, parts: &Parts<'_>) -> bool {
         let members = FxHashSet::from_iter(&self.nets);
         let (mut latches, mut signs) = (FxHashSet::default(), FxHashMap::default());
         // In the reverse of this order, each net comes after one that reads it.

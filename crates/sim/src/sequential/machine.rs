@@ -222,7 +222,18 @@ impl<'s, M: Mask> Machine<'s, M> {
 
     /// Takes a cycle's steps, and shows `measured` what the tester reads, if it does.
     #[inline(always)]
-    pub fn cycle(&mut self, cycle: usize, mut measured: impl FnMut(&Program, &Planes<M>)) {
+    pub fn cycle(&mut self, cycle: usize, measured: impl FnMut(&Program, &Planes<M>)) {
+        self.cycle_with(cycle, measured, |_| {});
+    }
+
+    /// The same, where `settled` sees [`Self::stored`] after each step.
+    #[inline(always)]
+    pub(super) fn cycle_with(
+        &mut self,
+        cycle: usize,
+        mut measured: impl FnMut(&Program, &Planes<M>),
+        mut settled: impl FnMut(&[[M; 2]]),
+    ) {
         for (number, clock) in self.schedule.circuit.clocks.iter().enumerate() {
             self.choices[number] = self.applied_mut()[clock.input];
         }
@@ -246,6 +257,7 @@ impl<'s, M: Mask> Machine<'s, M> {
                     || measured(program, &self.planes),
                 );
             }
+            settled(self.stored());
         }
     }
 

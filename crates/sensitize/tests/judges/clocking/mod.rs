@@ -12,6 +12,7 @@
 
 mod attack;
 mod campaign;
+mod cases;
 mod cells;
 mod checks;
 mod design;
@@ -45,5 +46,6 @@ pub fn register(suite: &mut Suite) {
         suite.add(name, &[Need::Icarus], move || campaign::run(first..first + 50, 1, to_shrink()));
     }
     suite.add("clocking::long", &[Need::Icarus, Need::Long], long_run);
+    cases::register(suite);
     wrong_answers::register(suite);
 }

@@ -86,3 +86,19 @@ module sg13g2_slgcp(CLK, GATE, SCE, GCLK);
   wire enabled = CLK ? enabled : GATE | SCE;
   assign GCLK = CLK & enabled;
 endmodule
+
+module CLKGATETST(CK, E, SE, GCK);
+  input CK, E, SE;
+  output GCK;
+  reg enabled;
+  always @* if (!CK) enabled <= E | SE;
+  assign GCK = CK & enabled;
+endmodule
+
+module sky130_fd_sc_hd__dlclkp(CLK, GATE, GCLK);
+  input CLK, GATE;
+  output GCLK;
+  reg enabled;
+  always @* if (!CLK) enabled <= GATE;
+  assign GCLK = CLK & enabled;
+endmodule

@@ -1,8 +1,10 @@
 //! The files for testers and simulators: Icarus Verilog runs the bench, and kyupy reads the STIL.
 
 mod bench;
+mod chips;
+mod test_logic;
 
-use std::path::PathBuf;
+use std::path::Path;
 
 use crate::corpus;
 use crate::icarus::models::Models;
@@ -39,6 +41,8 @@ pub fn register(suite: &mut Suite) {
         });
     }
     compressed(suite);
+    chips::register(suite);
+    test_logic::register(suite);
     suite.add("tester::plusargs_choose_patterns", &[Need::Icarus], plusargs_choose_patterns);
     suite.add("tester::objects_to_wrong_results", &[Need::Icarus], objects_to_wrong_results);
     suite.add("tester::kyupy_reads_our_stil", &[Need::Kyupy], kyupy_reads_our_stil);
@@ -87,21 +91,25 @@ struct Case {
 
 impl Case {
     fn of_corpus(name: &str, options: &str, is_large: bool) -> Verdict<Self> {
-        let scratch = Scratch::new();
+        Self::of_file(&corpus::netlist(name), options, is_large)
+    }
+
+    fn coverage(&self) -> f64 {
+        self.files.summary()["test_coverage"].as_f64().unwrap()
+    }
+
+    /// The file's name says which library it takes.
+    fn of_file(path: &Path, options: &str, is_large: bool) -> Verdict<Self> {
+        let (scratch, name) = (Scratch::new(), &argument(path.file_name().unwrap()));
         let libraries = corpus::library_arguments(name);
         let form = if is_large { "--parallel-bench" } else { "" };
         let mut arguments = words(&format!("--effort fast {options} {form}"));
-        arguments.push(argument(corpus::netlist(name)));
+        arguments.push(argument(path));
         let files = scratch.sensitize("flow", &[arguments, libraries.clone()].concat())?;
         let netlist = files.0["netlist.v"].clone();
         scratch.write("netlist.v", &netlist);
         scratch.write("protocol.toml", &files.0["protocol.toml"]);
-        let entries = corpus::library(name).read_dir().unwrap().map(|it| it.unwrap().path());
-        let is_liberty = |path: &PathBuf| argument(path.file_name().unwrap()).contains(".lib");
-        let models = Models::derive(&entries.filter(is_liberty).collect::<Vec<_>>(), &netlist)?;
-        let mut models: String = models.cells.into_values().collect();
-        models += &black_boxes(&netlist);
-        models += include_str!("pads.v");
+        let models = models(name, &netlist)?;
         let design = [words("netlist.v --protocol protocol.toml"), libraries].concat();
         Ok(Self { scratch, netlist, models, design, files, is_large })
     }
@@ -142,12 +150,17 @@ impl Case {
     }
 }
 
+fn models(name: &str, netlist: &str) -> Verdict<String> {
+    let cells = Models::derive(&corpus::liberty_files(name), netlist)?.cells.into_values();
+    Ok(cells.chain([black_boxes(netlist), include_str!("pads.v").into()]).collect())
+}
+
 /// Empty modules for the memories and the missing block of the corpus, whose outputs float.
 pub fn black_boxes(netlist: &str) -> String {
     let mut modules = std::collections::BTreeMap::new();
     for statement in netlist.split(';') {
         let kind = statement.split_whitespace().next().unwrap_or_default();
-        if kind.starts_with("fakeram") || kind == "I2cDeviceCtrl" {
+        if kind.starts_with("fakeram") || kind.starts_with("RM_") || kind == "I2cDeviceCtrl" {
             let pins = statement.split('(').filter_map(|it| Some(it.rsplit_once('.')?.1));
             let pins: Vec<_> = pins.filter(|it| !it.contains([' ', ')'])).collect();
             modules.insert(kind, format!("module {kind}(input {});\nendmodule\n", pins.join(", ")));
