@@ -348,6 +348,10 @@ impl<'a> Pins<'_, 'a> {
         search
             .outputs()
             .for_each(|(port, net)| is_switched[port] = in_capture.net(net).copy().is_none());
+        // Captures that raise the start pin of a self-test reach the logic that only it uses.
+        let starts =
+            self.holds().into_keys().filter(|&port| search.has_word(port, &["bist_start"]));
+        self.resets.extend(starts);
         let resets = self.resets.iter().map(|port| (*port, self.fixed[port])).collect();
         let protocol = Protocol {
             hold: search.with_holds(&self.holds()),

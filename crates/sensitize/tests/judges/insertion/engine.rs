@@ -170,10 +170,7 @@ fn atpg_agrees_with_flow(part: &Part) -> Verdict {
         let own = classes.iter().filter(|(fault, _)| fault.0.starts_with("bist"));
         own.filter(|(_, class)| class.starts_with('D')).count()
     };
-    for design in [
-        "out/netlist.v --protocol out/protocol.toml",
-        "out/netlist.v --protocol out/protocol.toml --seed 2",
-    ] {
+    for design in ["out/netlist.v --protocol out/protocol.toml", "flat.v"] {
         let arguments = [words(&format!("{design} --effort fast --lib")), vec![library.clone()]];
         let classes = part.scratch.sensitize("atpg", &arguments.concat())?.classes();
         let [own, other] = [&part.classes, &classes].map(detected);
