@@ -25,6 +25,10 @@ impl Folder {
         self.0.write(name, text);
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.0.path(name).exists()
+    }
+
     pub fn read(&self, name: &str) -> Verdict<String> {
         std::fs::read_to_string(self.0.path(name)).map_err(|error| format!("{name}: {error}"))
     }
