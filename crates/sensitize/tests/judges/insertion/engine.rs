@@ -23,19 +23,19 @@ const BUS_ALONE: &str =
 
 pub fn register(suite: &mut Suite) {
     let example = |name: &str| read(checkout(&format!("examples/{name}.v")));
-    for (name, design, options) in [
-        ("uart", "uart", "--chains 4"),
-        ("compressed", "uart", "--compress 2"),
-        ("behind_a_tap", "uart", "--chains 4 --tap"),
-        ("in_parallel", "uart", "--parallel-bench"),
-        ("on_a_chain_of_its_own", "alu", "--chains 2"),
+    for (name, design, options, faults) in [
+        ("uart", "uart", "--chains 4", 4),
+        ("compressed", "uart", "--compress 2", 4),
+        ("behind_a_tap", "uart", "--chains 4 --tap", 1),
+        ("in_parallel", "uart", "--parallel-bench", 0),
+        ("on_a_chain_of_its_own", "alu", "--chains 2", 4),
     ] {
         suite.add(format!("self_test::engine::{name}"), &TOOLS, move || {
             let part = Part::new(&example(design), options)?;
             let detected = part.faults(&["DS", "DI"]).len();
             let all = part.classes.keys().filter(|it| it.0.starts_with("bist/")).count();
             demand!(all > 2000 && 100 * detected > 98 * all, "{detected} of {all} are detected");
-            part.judge(if name == "in_parallel" { 0 } else { 4 })
+            part.judge(faults)
         });
     }
     let cases = CASES.iter().map(|it| (it.name, it.body, it.options)).chain([
