@@ -66,7 +66,7 @@ impl Bench {
         let port_of: FxHashMap<_, _> = names.iter().map(|(port, pin)| (pin, port)).collect();
         // For each cell: its pin's port, and the port of a shell on the core's side.
         let wired = |number: usize| {
-            let cell = &part.cells[number];
+            let cell = Some(&part.cells[number]).filter(|it| it.function != Function::Internal)?;
             let port =
                 port_of[part.cells[number - usize::from(cell.pin.is_none())].pin.as_ref()?];
             let side = match (port.split('[').next()?, cell.function) {

@@ -12,6 +12,8 @@ use stream::Sequencer;
 pub use stream::{Framing, Stream};
 pub use wrap::{Wrapped, shell, wrap};
 
+/// The usual names of TCK, TMS, TDI, TRST and TDO.
+pub const PINS: [&str; 5] = ["tck", "tms", "tdi", "trst_n", "tdo"];
 pub const INSTRUCTION_LENGTH: usize = 4;
 pub const EXTEST: u32 = 0b0000;
 pub const IDCODE: u32 = 0b0001;
@@ -74,6 +76,10 @@ pub struct Options {
     pub results: Vec<Name>,
     /// Ports that are no pins.
     pub inner: Vec<Name>,
+    /// Its own pins, where they are not new ports called as in [`PINS`]. A port of the design is shared.
+    pub pins: [Option<Name>; 5],
+    /// The shared pins that the design has a use for too.
+    pub used: Vec<Name>,
 }
 
 /// Has the boundary register capture what is seen and shift, and gives its latches. No stream

@@ -6,7 +6,7 @@ use sensitize_netlist::{CellId, Direction, Library, Name, Net, Netlist, Port, Ro
 use sensitize_sim::model::{Driver, Wiring};
 use sensitize_text::{Diagnostic, Result};
 
-use super::{Cell, Function, Options, logic};
+use super::{Cell, Function, Options, PINS, logic};
 use crate::Size;
 use crate::map::own_inline_types;
 
@@ -36,12 +36,11 @@ enum Sink {
     NewDriver,
 }
 
-/// How an output's value and its enable get to its port, where a pad or a tri-state driver is in the way.
-fn driver(
-    netlist: &Netlist,
-    wiring: &Wiring,
-    port: &Port,
-) -> Option<Option<(Through, Option<Through>, usize)>> {
+/// The data, the enable and the output of the pad or tri-state driver before a port, if it has one.
+type Way = Option<(Through, Option<Through>, usize)>;
+
+/// None if no cell can take the port over.
+fn driver(netlist: &Netlist, wiring: &Wiring, port: &Port) -> Option<Way> {
     let cells = wiring.drivers(port.net).iter().filter_map(|driver| match *driver {
         Driver::Pin(cell, pin) => Some((cell, pin as usize)),
         Driver::Port(_) => None,
@@ -76,7 +75,38 @@ fn input_pad(netlist: &Netlist, pads: &[CellId], port: &Port) -> Option<Through>
     })
 }
 
-/// Adds the ports `tck`, `tms`, `tdi`, `trst_n` and `tdo`, and an instance with all the logic.
+/// Shows TDO at a port of the design. One that `is_used` is the design's between scans.
+fn share_tdo(
+    editor: &mut Editor,
+    (port, way): (&Port, Way),
+    [tdo, enable]: [Net; 2],
+    (is_used, adds_driver): (bool, bool),
+    at: Place,
+) {
+    let Some(((cell, data, inverts), switch, _)) = way else {
+        let net = match (is_used, adds_driver) {
+            (true, _) => editor.mux(enable.into(), port.net, tdo.into(), at),
+            (false, true) => editor.tri_state(tdo, enable, at),
+            (false, false) => tdo,
+        };
+        editor.reconnect(port, net);
+        return;
+    };
+    let old = |editor: &Editor, pin: usize| editor.netlist[cell].pins[pin].filter(|_| is_used);
+    let shown = Signal { net: tdo, inverted: inverts };
+    editor.netlist[cell].pins[data] = Some(match old(editor, data) {
+        Some(old) => editor.mux(enable.into(), old, shown, at),
+        None => editor.net(shown, at),
+    });
+    if let Some((_, pin, inverted)) = switch {
+        let is_on = old(editor, pin).map_or(enable, |net| {
+            editor.binary(Signal { net, inverted }, enable.into(), |a, b| a || b, at)
+        });
+        editor.netlist[cell].pins[pin] = Some(editor.net(Signal { net: is_on, inverted }, at));
+    }
+}
+
+/// Adds the TAP's ports, unless the design has them, and an instance with all the logic.
 pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
     let (original, mut bare) = (editor.netlist.clone(), Vec::new());
     let ports = original.ports();
@@ -89,7 +119,15 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
         net: original[cell].pins[pin].unwrap_or(Net::UNKNOWN),
         inverted,
     };
+    let shared =
+        options.pins.each_ref().map(|name| ports.iter().find(|it| Some(&it.name) == name.as_ref()));
+    let (mut own, tdo_port) = ([None; 4], shared[4]);
     for (index, port) in ports.iter().enumerate().filter(|it| !options.inner.contains(&it.1.name)) {
+        // A pin of the TAP has no cell. The design's use of such an input gets one, inside.
+        let place = shared.iter().position(|it| it.is_some_and(|it| it.name == port.name));
+        if place.is_some_and(|place| place == own.len() || !options.used.contains(&port.name)) {
+            continue;
+        }
         let mut add = |function, signal: Signal, sink| {
             cells.push(Cell { port: port.name.clone(), function });
             seen.push(signal);
@@ -126,6 +164,7 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
                 }
             };
             let net = inner.unwrap_or_else(|| editor.netlist.add_net());
+            place.inspect(|&place| own[place] = Some(Signal { net: outer, inverted }));
             add(
                 Function::Input,
                 Signal { net: outer, inverted },
@@ -133,7 +172,7 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
             );
         }
         match way {
-            _ if !is_output => {}
+            _ if !is_output || place.is_some() => {}
             Some((data, enable, _)) => {
                 add(Function::Output, read(data), Sink::Pin(data));
                 enable.inspect(|&enable| add(Function::Control, read(enable), Sink::Pin(enable)));
@@ -148,14 +187,31 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
     if cells.is_empty() {
         return Err(Diagnostic::new("the design has no pin for a boundary cell"));
     }
+    let is_tdo_used = tdo_port.is_some_and(|port| options.used.contains(&port.name));
+    let tdo_way = tdo_port.map(|port| {
+        let message =
+            format!("`{}` cannot be TDO: it has no plain driver, buffer or pad", port.name);
+        driver(&original, &wiring, port).ok_or(Diagnostic::new(message))
+    });
+    let tdo_way = tdo_way.transpose()?;
+    // HIGHZ promises that every output can float.
+    has_highz &= !is_tdo_used && tdo_way.flatten().is_none_or(|(_, enable, _)| enable.is_some());
     let scope = editor.add_scope("tap", format!("{}_tap", original.name()).into());
     let at = Place { scope, beside: None, purpose: "pin" };
     seen.iter_mut()
         .filter(|it| it.net == Net::ONE || it.net == Net::ZERO)
         .for_each(|it| it.net = editor.tie(it.net == Net::ONE, at));
-    let own = [(); 4].map(|()| editor.netlist.add_net());
+    let own: [Signal; 4] = std::array::from_fn(|place| match (own[place], shared[place]) {
+        (Some(signal), _) => signal,
+        (None, Some(port)) => {
+            input_pad(&original, &pads, port).map_or(port.net.into(), |(cell, pin, inverted)| {
+                Signal { net: editor.output(cell, pin), inverted }
+            })
+        }
+        (None, None) => editor.netlist.add_net().into(),
+    });
     let logic = logic(&cells, &Options { has_highz, ..options.clone() });
-    let outputs = logic.place(editor, scope, &[&own.map(Signal::from)[..], &seen].concat());
+    let outputs = logic.place(editor, scope, &[&own[..], &seen].concat());
     let (shown, mut replaced) = (&outputs[0], FxHashMap::default());
     for (number, sink) in sinks.iter().enumerate() {
         let mut shown_as = |inverted| editor.net(Signal { net: shown[number], inverted }, at);
@@ -176,22 +232,25 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
             Sink::NewDriver => {}
         }
     }
+    let [mut tdo, mut enable] = [outputs[1][0], outputs[2][0]];
+    if let Some((port, way)) = tdo_port.zip(tdo_way) {
+        // With TRST low, even a simulator that never saw it fall knows that the pin is the design's.
+        if is_tdo_used {
+            enable = editor.binary(enable.into(), own[3], |a, b| a && b, at);
+        }
+        share_tdo(editor, (port, way), [tdo, enable], (is_tdo_used, options.has_highz), at);
+    } else if options.has_highz {
+        tdo = editor.tri_state(tdo, enable, at);
+    }
     editor.replace_nets(&replaced);
-    let tdo = if options.has_highz {
-        editor.tri_state(outputs[1][0], outputs[2][0], at)
-    } else {
-        outputs[1][0]
-    };
     let pins = std::array::from_fn(|pin| {
-        let name = editor.claim(ScopeId::TOP, ["tck", "tms", "tdi", "trst_n", "tdo"][pin]);
-        let direction = if pin < own.len() { Direction::Input } else { Direction::Output };
-        editor
-            .add_wire(
-                (ScopeId::TOP, name),
-                Some(direction),
-                &[own.get(pin).copied().unwrap_or(tdo)],
-            )
-            .remove(0)
+        shared[pin].map(|port| port.name.clone()).unwrap_or_else(|| {
+            let name =
+                editor.claim(ScopeId::TOP, options.pins[pin].as_deref().unwrap_or(PINS[pin]));
+            let (direction, net) =
+                own.get(pin).map_or((Direction::Output, tdo), |it| (Direction::Input, it.net));
+            editor.add_wire((ScopeId::TOP, name), Some(direction), &[net]).remove(0)
+        })
     });
     Ok(Wrapped {
         cells,

@@ -74,7 +74,7 @@ fn cell(number: usize, kind: &str, pin: &str, function: Function) -> Cell {
     Cell {
         number,
         kind: kind.into(),
-        pin: (!is_control).then(|| pin.into()),
+        pin: (!is_control && function != Function::Internal).then(|| pin.into()),
         function,
         safe: is_control.then_some(false),
         control,
@@ -153,6 +153,7 @@ pub fn of_tap(
     }
     let described = |(number, own): (usize, &tap::Cell)| {
         let function = match (own.function, cells.get(number + 1).map(|next| next.function)) {
+            (tap::Function::Input, _) if wrapped.pins.contains(&own.port) => Function::Internal,
             (tap::Function::Input, _) => Function::Input,
             (tap::Function::Output, Some(tap::Function::Control)) => Function::Output3,
             (tap::Function::Output, _) => Function::Output2,

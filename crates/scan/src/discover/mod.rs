@@ -21,7 +21,7 @@ use crate::rules::scan_cell::{ScanPins, scan_pins};
 use crate::trace::{Traced, trace, trace_hinted};
 use crate::{CompressionSpec, Protocol};
 use pins::Setup;
-use reach::{Cube, Design, Fixed, Source};
+use reach::{Cube, Design, Fixed, Source, Way};
 
 /// Each costs a few passes over the design.
 const MOST_CANDIDATES: usize = 3;
@@ -127,18 +127,17 @@ impl<'a> Search<'a> {
             let mut cubes =
                 enable.map_or(Vec::new(), |(value, level)| value.forcing(level).to_vec());
             cubes.retain(|cube| !cube.is_empty());
-            let (is_declared, mut is_sum) = (!cubes.is_empty(), false);
+            let (is_declared, mut sums) = (!cubes.is_empty(), Vec::new());
             if !is_declared {
                 let data = reach.of(cell, &self.storage(flop).data);
                 let ways = data.ways().filter(|way| way.source != Source::Bit(cell, bit as u32));
                 cubes.extend(ways.map(|way| way.cube).filter(|cube| !cube.is_empty()));
                 cubes.dedup();
                 // An XOR passes its other input at either level of a port, and is no multiplexer.
-                is_sum = data
-                    .ways()
-                    .any(|a| data.ways().any(|b| a.source == b.source && a.inverted != b.inverted));
+                let is_sum = |way: &Way| data.ways().any(|other| way.mirrors(&other));
+                sums.extend(data.ways().filter(is_sum).map(|way| way.cube));
             }
-            for &cube in cubes.iter().filter(|_| !is_sum) {
+            for &cube in cubes.iter().filter(|cube| !sums.contains(cube)) {
                 let candidate = Candidate { cube, voters: Vec::new(), declared: 0 };
                 let candidate = votes.entry(cube).or_insert(candidate);
                 candidate.voters.push(flop);

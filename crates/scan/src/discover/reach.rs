@@ -112,6 +112,14 @@ impl Way {
         if let Source::Port(port) = self.source { Some(port as usize) } else { None }
     }
 
+    /// Whether other levels on the same ports give the complement.
+    pub fn mirrors(&self, other: &Self) -> bool {
+        let ports = |way: &Self| way.cube.levels().map(|(port, _)| port);
+        self.source == other.source
+            && self.inverted != other.inverted
+            && ports(self).eq(ports(other))
+    }
+
     fn with(self, cube: &Cube) -> Option<Self> {
         let cube = self.cube.with(cube)?;
         cube.levels().all(|(port, _)| Some(port) != self.port()).then_some(Self { cube, ..self })

@@ -1,12 +1,13 @@
 //! Which flip-flops can shift, how they are dealt into chains, and the wiring of each chain.
 
+use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Expr, Logic, Name, Net, Netlist, ScopeId};
-use sensitize_sim::model::Wiring;
+use sensitize_sim::model::{Wiring, column_name};
 use sensitize_text::{Diagnostic, Result, counted};
 
 use super::Options;
 use super::editor::{Editor, Place, Signal};
-use super::flip_flops::{Converter, way_out};
+use super::flip_flops::{Converter, way_out_of};
 use super::ports::Named;
 use crate::Protocol;
 use crate::rules::circuit::PinRef;
@@ -25,6 +26,7 @@ pub struct Domain {
     pub rises: bool,
 }
 
+/// One for each bit of a bank of flip-flops.
 #[derive(Clone, Debug)]
 pub struct Member {
     pub cell: CellId,
@@ -46,6 +48,20 @@ pub struct Link {
     pub latch: Option<Hop>,
     /// Any gates before its flip-flop, and then that.
     pub hops: Vec<Hop>,
+    pub bit: usize,
+    /// The link before it is in the same bank. All of those have the bank's way in and way out.
+    pub is_inner: bool,
+}
+
+impl Link {
+    /// As a protocol lists it.
+    pub fn name(&self, netlist: &Netlist) -> String {
+        let cell = self.hops[self.hops.len() - 1].cell;
+        match netlist.type_of(cell).flip_flops() {
+            1 => netlist.cell_path(cell).into(),
+            _ => column_name(netlist, cell, self.bit).into(),
+        }
+    }
 }
 
 /// A chain as it was wired.
@@ -78,8 +94,12 @@ pub fn edges(
         for (&cell, (wave, is_free)) in cells.iter().zip(&mut waves) {
             let Some(bit) = flip_flop(netlist.type_of(cell)) else { continue };
             wave.extend(bit.trigger.expr().and_then(|clock| values.of(cell, clock).known()));
-            *is_free &=
-                bit.clear.iter().chain(&bit.preset).all(|it| values.of(cell, it) == Logic::Zero);
+            let mut resets = netlist
+                .type_of(cell)
+                .storage
+                .iter()
+                .flat_map(|it| it.clear.iter().chain(&it.preset));
+            *is_free &= resets.all(|it| values.of(cell, it) == Logic::Zero);
         }
     }
     let verdict = |(wave, is_free): (Vec<bool>, bool)| match wave[..] {
@@ -143,6 +163,32 @@ pub fn lengths(cells: usize, options: &Options, named: &Named) -> Result<Vec<usi
     Ok(even(cells, count))
 }
 
+/// With the bits of each bank side by side, where the first of them was.
+pub fn gathered(mut members: Vec<Member>) -> Vec<Member> {
+    let mut firsts = FxHashMap::default();
+    members.iter().enumerate().for_each(|(place, it)| _ = firsts.entry(it.cell).or_insert(place));
+    members.sort_by_key(|member| firsts[&member.cell]);
+    members
+}
+
+/// Moves each cut between two chains out of the bank that it falls in, if the lengths allow.
+pub fn keep_banks_whole(lengths: &mut [usize], members: &[Member], most: Option<usize>) {
+    let mut start = 0;
+    for chain in 1..lengths.len() {
+        let (cut, end) = (start + lengths[chain - 1], start + lengths[chain - 1] + lengths[chain]);
+        let is_between = |&at: &usize| members[at - 1].cell != members[at].cell;
+        let fits = |&at: &usize| most.is_none_or(|most| (at - start).max(end - at) <= most);
+        let nearest = [(start + 1..=cut).rfind(is_between), (cut..end).find(is_between)];
+        let cut = nearest
+            .into_iter()
+            .flatten()
+            .filter(fits)
+            .min_by_key(|at| at.abs_diff(cut))
+            .unwrap_or(cut);
+        (lengths[chain - 1], lengths[chain], start) = (cut - start, end - cut, cut);
+    }
+}
+
 /// Puts a latch on `net` if the second cell needs one, beside the first unless a `scope` is given.
 pub fn lock_up(
     editor: &mut Editor<'_>,
@@ -169,19 +215,30 @@ pub fn stitch<'a>(
 ) -> (Stitched, Net) {
     let mut links = Vec::new();
     let mut previous: Option<&Member> = None;
-    for member in members {
-        let latch = previous.and_then(|from| {
+    for bits in members.chunk_by(|a, b| a.cell == b.cell) {
+        let member @ Member { cell, domain } = &bits[0];
+        let mut latch = previous.and_then(|from| {
             let (first, data) = (editor.netlist.cells.len(), net);
             net = lock_up(editor, [from, member], data, None)?;
             hops(&editor.netlist, first, data).pop()
         });
-        let first = editor.netlist.cells.len();
-        let input = converter.convert(editor, member.cell, net, enable);
-        let mut hops = hops(&editor.netlist, first, net);
-        let output;
-        (output, net) = way_out(editor, member.cell);
-        hops.push(Hop { cell: member.cell, input, output });
-        links.push(Link { domain: member.domain.clone(), latch, hops });
+        let (mut way, mut stored) = (Vec::new(), Vec::new());
+        for entry in converter.convert(editor, *cell, bits.len(), enable) {
+            let first = editor.netlist.cells.len();
+            let input = entry.connect(editor, *cell, net, enable);
+            if stored.is_empty() {
+                way = hops(&editor.netlist, first, net);
+                way.extend(input.map(|input| Hop { cell: *cell, input, output: input }));
+            }
+            let output;
+            (output, net) = way_out_of(editor, *cell, entry.bit);
+            way.last_mut().expect("the first bit has a pin").output = output;
+            stored.push(entry.bit);
+        }
+        for (place, bit) in stored.into_iter().enumerate() {
+            let (domain, hops) = (domain.clone(), way.clone());
+            links.push(Link { domain, latch: latch.take(), hops, bit, is_inner: place > 0 });
+        }
         previous = Some(member);
     }
     (Stitched { links, start: None, stop: None }, net)

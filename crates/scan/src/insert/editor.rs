@@ -1,21 +1,29 @@
 //! An editor that knows the design's constants, and so saves gates.
 
+use std::collections::BTreeMap;
 use std::ops::{Deref, DerefMut};
 
 pub use sensitize_netlist::edit::{Place, Signal};
 use sensitize_netlist::{Library, Net, edit};
 
+use super::hook_up::Hook;
 use crate::rules::circuit::Circuit;
 
 pub struct Editor<'a> {
     plain: edit::Editor<'a>,
     /// The design before any edit. Its cells and nets keep their numbers.
     pub circuit: &'a Circuit<'a>,
+    /// By port, where the user wants the test to join it.
+    pub hooks: BTreeMap<usize, Hook>,
 }
 
 impl<'a> Editor<'a> {
     pub fn new(circuit: &'a Circuit<'a>, library: &'a Library, dont_use: &[String]) -> Self {
-        Self { plain: edit::Editor::new(circuit.netlist.clone(), library, dont_use), circuit }
+        Self {
+            plain: edit::Editor::new(circuit.netlist.clone(), library, dont_use),
+            circuit,
+            hooks: BTreeMap::new(),
+        }
     }
 
     pub fn into_plain(self) -> edit::Editor<'a> {

@@ -94,7 +94,7 @@ impl Stitcher<'_, '_> {
     /// For a design with no chain, and so with no scan pins yet.
     fn make_chains(mut self, members: Vec<Member>, options: &Options) -> Result<()> {
         let (circuit, survey) = (self.editor.circuit, Survey::default());
-        let named = Named::new(&self.editor, options)?;
+        let named = Named::new(&mut self.editor, options)?;
         named.check(circuit, &survey)?;
         for port in named.all() {
             if let TestPort::New(name) = port {

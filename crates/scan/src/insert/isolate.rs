@@ -118,7 +118,10 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
         let ports::Input { signal: Signal { net, inverted }, pad, .. } = entry(editor, name);
         let mut readers = circuit.readers.get(net.index()).cloned().unwrap_or_default();
         let others = circuit.ports.iter().filter(|port| port.net == net && port.name != name);
-        let (is_shared, first) = (readers.len() + others.count() > 1, editor.netlist.cells.len());
+        let (is_shared, first) = (
+            readers.len() + others.count() > 1 || readers.iter().any(|&it| circuit.is_buffer(it)),
+            editor.netlist.cells.len(),
+        );
         readers.retain(|&pin| can_cut(circuit, pin));
         let build = |editor: &mut Editor, source, at| match with {
             Ok(signal) => editor.mux(start.signal, source, signal.inverted_if(inverted), at),

@@ -6,6 +6,7 @@ mod def;
 mod editor;
 mod engine;
 mod flip_flops;
+mod hook_up;
 mod isolate;
 mod ports;
 pub(crate) mod prepare;
@@ -37,7 +38,8 @@ pub use isolate::{Isolated, isolate};
 use ports::{Named, TestPort};
 use repair::Repairer;
 
-/// A name that the design has as a port is shared with it. Any other makes a new port.
+/// A name that the design has as a port is shared with it, and an instance's pin stands for the
+/// port that it leads to. Any other makes a new port.
 #[derive(Clone, Debug, Default)]
 pub struct Options {
     pub chains: Option<usize>,
@@ -62,6 +64,16 @@ pub struct Options {
     /// A self-test or a TAP is to follow, so a design with no flip-flop is not left as it is.
     pub adds_more: bool,
     pub is_self_tested: bool,
+    /// If a TAP is to follow: TCK, TMS, TDI, TRST and TDO.
+    pub tap_pins: Option<[Option<String>; 5]>,
+}
+
+/// A port for a TAP, which the design has or is to get.
+#[derive(Clone, Debug)]
+pub struct TapPin {
+    pub name: Name,
+    /// The design has a use for it too.
+    pub is_used: bool,
 }
 
 /// The cells and nets of the original keep their numbers in `netlist`.
@@ -79,6 +91,8 @@ pub struct Inserted {
     pub lock_up_latches: usize,
     pub observation_cells: usize,
     pub new_ports: Vec<Name>,
+    /// Those that are not to be new ports with the usual names.
+    pub tap_pins: [Option<TapPin>; 5],
     /// In the library's units, where it gives any.
     pub area_before: Option<f64>,
     pub area_added: Option<f64>,
@@ -154,13 +168,14 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
     let netlist = prepare::with_clock(original, options.test_clock.as_deref());
     let circuit = Circuit::new(&netlist);
     prepare::refuse_scanned(&circuit)?;
-    let editor = Editor::new(&circuit, library, &options.dont_use);
-    let named = Named::new(&editor, options)?;
+    let mut editor = Editor::new(&circuit, library, &options.dont_use);
+    let named = Named::new(&mut editor, options)?;
     let mut survey = Survey::new(&circuit, None);
     named.check(&circuit, &survey)?;
     if let Some(clock) = &named.test_clock {
         survey = Survey::new(&circuit, Some(clock.shared().unwrap_or(circuit.ports.len())));
     }
+    named.spare_scan_outs(&circuit, &mut survey);
     let result = Inserted {
         netlist: Netlist::new(""),
         protocol: Protocol::default(),
@@ -171,6 +186,7 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         lock_up_latches: 0,
         observation_cells: 0,
         new_ports: Vec::new(),
+        tap_pins: named.tap_pins(&circuit),
         area_before: original.area(),
         area_added: None,
         wire_length: None,
@@ -204,6 +220,7 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         job.result.warnings.extend((!options.adds_more).then_some(warning));
         job.result.unrepaired.append(&mut job.result.repairs);
     } else {
+        named.check_scan_ins(&circuit, &job.result.unrepaired)?;
         let (members, enable) = job.repair(cells)?;
         job.stitch(members, enable)?;
     }
@@ -292,7 +309,8 @@ impl Job<'_> {
             {
                 Ok((is_leading, clock)) => {
                     let rises = is_leading != survey.clocks[&port];
-                    members.push(Member { cell, domain: Domain { is_leading, clock, rises } });
+                    let member = Member { cell, domain: Domain { is_leading, clock, rises } };
+                    members.extend(vec![member; editor.netlist.type_of(cell).flip_flops()]);
                 }
                 Err(cause) => stuck.push((cell, cause)),
             }
@@ -323,10 +341,13 @@ impl Job<'_> {
             Some(_) => cores.iter().map(|core| core.lengths().collect()).collect(),
             None => vec![chains::lengths(members.len(), options, named)?],
         };
-        let lengths = parts.concat();
+        let mut lengths = parts.concat();
         named.check_count(lengths.len(), if cores.is_empty() { "chain" } else { "channel" })?;
         if let Some(placement) = &options.placement {
-            members = self.order_by(placement, members, &parts)?;
+            members = chains::gathered(self.order_by(placement, members, &parts)?);
+        }
+        if cores.is_empty() {
+            chains::keep_banks_whole(&mut lengths, &members, options.max_length);
         }
         let (editor, result) = (&mut self.editor, &mut self.result);
         let inputs = if named.scan_in.is_empty() {
@@ -388,9 +409,15 @@ impl Job<'_> {
             result.protocol.chains.push(ChainSpec {
                 scan_in: input.name.to_string(),
                 scan_out: String::new(),
-                cells: members.iter().map(|it| editor.netlist.cell_path(it.cell).into()).collect(),
+                cells: Vec::new(),
             });
         }
+        let mut links = result.chains.iter().flat_map(|chain| &chain.links);
+        for (chain, &length) in result.protocol.chains.iter_mut().zip(&lengths) {
+            chain.cells.extend(links.by_ref().take(length).map(|it| it.name(&editor.netlist)));
+        }
+        // A placer moves whole instances.
+        result.is_order_fixed |= converter.has_split_a_bank;
         if !nets.is_empty() {
             let name = editor.claim(ScopeId::TOP, "scan_out");
             names = ports::new_outputs(editor, name, &nets);

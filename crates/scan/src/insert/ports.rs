@@ -1,14 +1,18 @@
 //! The test ports: new ones, and the design's own where the user names them.
 
-use sensitize_netlist::{CellId, Direction, Name, Net, PinUse, Role, ScopeId};
-use sensitize_sim::model::{Driver, PortUse};
+use sensitize_blocks::tap;
+use sensitize_netlist::{CellId, Direction, Name, Net, PinUse, ScopeId};
+use sensitize_sim::model::PortUse;
 use sensitize_text::{Diagnostic, Result, counted};
 
 use super::editor::{Editor, Place, Signal};
-use super::{Options, located};
-use crate::rules::Survey;
+use super::hook_up::{self, Exit};
+use super::{Options, TapPin, located};
 use crate::rules::circuit::{Circuit, PinRef};
 use crate::rules::scan_cell::scan_pins;
+use crate::rules::{Finding, Rule, Survey, Value, buses};
+
+const TDO: usize = 4;
 
 /// A port bit that the test uses.
 #[derive(Clone, Debug)]
@@ -33,43 +37,70 @@ pub struct Named {
     pub compress_enable: Option<TestPort>,
     pub scan_in: Vec<TestPort>,
     pub scan_out: Vec<TestPort>,
+    /// TCK, TMS, TDI, TRST and TDO.
+    pub tap: [Option<TestPort>; 5],
+}
+
+/// What a shared port must be.
+#[derive(Clone, Copy, PartialEq)]
+enum Need {
+    /// An input that reaches only the pins that are meant for a scan enable.
+    Enable,
+    Unused,
+    Clock,
+    Input,
+    /// An input or a two-way pin.
+    ScanIn,
+    Output,
 }
 
 impl Named {
-    pub fn new(editor: &Editor, options: &Options) -> Result<Self> {
+    /// Gives the editor the hook-up points.
+    pub fn new(editor: &mut Editor, options: &Options) -> Result<Self> {
         let circuit = editor.circuit;
-        let all = |names: &[String]| -> Result<Vec<_>> {
-            let lists = names.iter().map(|name| look_up(editor, name));
+        let all = |editor: &mut Editor, names: &[String], is_output| -> Result<Vec<_>> {
+            let lists = names.iter().map(|name| look_up(editor, name, is_output));
             Ok(lists.collect::<Result<Vec<_>>>()?.concat())
         };
-        let one = |name: &Option<String>| match (name, all(name.as_slice())?) {
+        let one = |editor: &mut Editor, name: &Option<String>, is_output| match (
+            name,
+            all(editor, name.as_slice(), is_output)?,
+        ) {
             (Some(name), bits) if bits.len() > 1 => {
                 Err(Diagnostic::new(format!("`{name}` is a bus")).with_help("name one of its bits"))
             }
             (_, mut bits) => Ok(bits.pop()),
         };
         let mut named = Self {
-            scan_enable: one(&options.scan_enable)?,
-            test_mode: one(&options.test_mode)?,
-            test_clock: one(&options.test_clock)?,
-            compress_enable: one(&options.compress_enable)?,
-            scan_in: all(&options.scan_in)?,
-            scan_out: all(&options.scan_out)?,
+            scan_enable: one(editor, &options.scan_enable, false)?,
+            test_mode: one(editor, &options.test_mode, false)?,
+            test_clock: one(editor, &options.test_clock, false)?,
+            compress_enable: one(editor, &options.compress_enable, false)?,
+            scan_in: all(editor, &options.scan_in, false)?,
+            scan_out: all(editor, &options.scan_out, true)?,
+            tap: Default::default(),
         };
+        for (place, name) in options.tap_pins.iter().flatten().enumerate() {
+            named.tap[place] = one(editor, name, place == TDO)?;
+        }
         let mut names: Vec<_> = named.all().map(|port| port.name(circuit).clone()).collect();
         names.sort();
         if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
             return Err(Diagnostic::new(format!("`{}` is named for two test ports", pair[0])));
         }
         // An idle input with the default name was left there for this.
-        for (port, name) in
-            [(&mut named.scan_enable, "scan_en"), (&mut named.test_mode, "test_mode")]
-        {
-            let idle = (0..circuit.ports.len()).find(|&index| {
-                circuit.ports[index].name == name
-                    && circuit.entry(circuit.ports[index].net).is_some()
-                    && reader(circuit, index, name == "scan_en").is_none()
-            });
+        let own = [(&mut named.scan_enable, "scan_en"), (&mut named.test_mode, "test_mode")];
+        let tap = named.tap.iter_mut().zip(tap::PINS).filter(|_| options.tap_pins.is_some());
+        for (port, name) in own.into_iter().chain(tap) {
+            let is_idle = |index: usize| match name {
+                "tdo" => is_idle_output(circuit, index),
+                _ => {
+                    circuit.entry(circuit.ports[index].net).is_some()
+                        && reader(circuit, index, name == "scan_en").is_none()
+                }
+            };
+            let idle =
+                (0..circuit.ports.len()).find(|&it| circuit.ports[it].name == name && is_idle(it));
             if port.is_none() && !names.iter().any(|taken| taken == name) {
                 *port = idle.map(TestPort::Shared);
             }
@@ -79,7 +110,45 @@ impl Named {
 
     pub fn all(&self) -> impl Iterator<Item = &TestPort> {
         let controls = self.scan_enable.iter().chain(&self.test_mode).chain(&self.test_clock);
-        controls.chain(&self.compress_enable).chain(&self.scan_in).chain(&self.scan_out)
+        let data = self.scan_in.iter().chain(&self.scan_out);
+        controls.chain(&self.compress_enable).chain(data).chain(self.tap.iter().flatten())
+    }
+
+    pub fn tap_pins(&self, circuit: &Circuit) -> [Option<TapPin>; 5] {
+        std::array::from_fn(|place| {
+            let port = self.tap[place].as_ref()?;
+            let is_used = port.shared().is_some_and(|port| match place {
+                TDO => !is_idle_output(circuit, port),
+                _ => reader(circuit, port, false).is_some(),
+            });
+            Some(TapPin { name: port.name(circuit).clone(), is_used })
+        })
+    }
+
+    /// A scan-out's driver is to be on in shift, where the rules would turn it off.
+    pub fn spare_scan_outs(&self, circuit: &Circuit, survey: &mut Survey) {
+        let exits = self.scan_out.iter().filter_map(|port| Exit::of(circuit, port.shared()?));
+        let drivers: Vec<_> = exits.filter_map(|exit| Some(exit.switched?.0)).collect();
+        survey.findings.retain(|it| it.rule != Rule::TwoWayPin || !drivers.contains(&it.cell));
+    }
+
+    /// Refuses a two-way scan-in whose driver was not repaired.
+    pub fn check_scan_ins(&self, circuit: &Circuit, unrepaired: &[Finding]) -> Result<()> {
+        let left = unrepaired.iter().filter(|finding| finding.rule == Rule::TwoWayPin);
+        for cell in left.flat_map(|finding| &finding.affected) {
+            let mut ports = self.scan_in.iter().filter_map(|it| Some(&circuit.ports[it.shared()?]));
+            if let Some(port) = ports.find(|port| circuit.outputs(*cell).any(|net| net == port.net))
+            {
+                let driver = circuit.netlist.cell_path(*cell);
+                let message = format!(
+                    "`{}` cannot be a scan-in: `{driver}` may drive it in shift",
+                    port.name
+                );
+                return Err(located(circuit.netlist, port.origin, message)
+                    .with_help("take that driver out of --dont-touch, or name another port"));
+            }
+        }
+        Ok(())
     }
 
     /// Refuses a list of scan pins that does not have one for each chain or channel.
@@ -96,31 +165,37 @@ impl Named {
 
     /// Refuses the shared ports that cannot do both jobs.
     pub fn check(&self, circuit: &Circuit, survey: &Survey) -> Result<()> {
-        let roles: [(&[TestPort], _); 6] = [
-            (self.scan_enable.as_slice(), "the scan enable"),
-            (self.test_mode.as_slice(), "the test mode"),
-            (self.test_clock.as_slice(), "the test clock"),
-            (&self.scan_in, "a scan-in"),
-            (&self.scan_out, "a scan-out"),
-            (self.compress_enable.as_slice(), "the compression enable"),
-        ];
-        for (place, (ports, role)) in roles.into_iter().enumerate() {
-            let [is_enable, is_clock, is_in, is_out] = [0, 2, 3, 4].map(|it| it == place);
-            let is_mode = [1, 5].contains(&place);
+        let [tck, tms, tdi, trst, tdo] = self.tap.each_ref().map(Option::as_slice);
+        for (ports, role, need) in [
+            (self.scan_enable.as_slice(), "the scan enable", Need::Enable),
+            (self.test_mode.as_slice(), "the test mode", Need::Unused),
+            (self.test_clock.as_slice(), "the test clock", Need::Clock),
+            (&self.scan_in, "a scan-in", Need::ScanIn),
+            (&self.scan_out, "a scan-out", Need::Output),
+            (self.compress_enable.as_slice(), "the compression enable", Need::Unused),
+            (tck, "TCK", Need::Unused),
+            (tms, "TMS", Need::Input),
+            (tdi, "TDI", Need::Input),
+            (trst, "TRST", Need::Unused),
+            (tdo, "TDO", Need::Output),
+        ] {
             for index in ports.iter().filter_map(TestPort::shared) {
                 let (port, used) = (&circuit.ports[index], circuit.wiring.port_uses[index]);
-                let cause = if is_out {
-                    let is_plain = used == PortUse::Output && output_pad(circuit, index).is_some();
-                    (!is_plain).then(|| "it is not an output that is always driven".into())
-                } else if circuit.entry(port.net).is_none() && !(is_in && used == PortUse::Both) {
+                let is_input = circuit.entry(port.net).is_some()
+                    || need == Need::ScanIn && used == PortUse::Both;
+                let cause = if need == Need::Output && Exit::of(circuit, index).is_none() {
+                    Some("it is not an output with one plain driver, buffer or pad".into())
+                } else if need != Need::Output && !is_input {
                     Some("it is not an input".into())
                 } else if survey.resets.contains_key(&index) {
                     Some("it is a reset".into())
-                } else if survey.clocks.contains_key(&index) && !is_clock {
+                } else if survey.clocks.contains_key(&index) && need != Need::Clock {
                     Some("it is a clock".into())
-                } else {
-                    let reader = reader(circuit, index, is_enable).filter(|_| is_enable || is_mode);
+                } else if matches!(need, Need::Enable | Need::Unused) {
+                    let reader = reader(circuit, index, need == Need::Enable);
                     reader.map(|reader| format!("the design uses it, at `{reader}`"))
+                } else {
+                    None
                 };
                 if let Some(cause) = cause {
                     let message = format!("`{}` cannot be {role}: {cause}", port.name);
@@ -149,9 +224,9 @@ impl TestPort {
     }
 }
 
-/// A bus stands for its bits, from the right.
-fn look_up(editor: &Editor, name: &str) -> Result<Vec<TestPort>> {
-    let ports = &editor.circuit.ports;
+/// A bus stands for its bits, from the right, and an instance's pin for the port that it leads to.
+fn look_up(editor: &mut Editor, name: &str, is_output: bool) -> Result<Vec<TestPort>> {
+    let (circuit, ports) = (editor.circuit, &editor.circuit.ports);
     let is_named = |&index: &usize| {
         let bit = &ports[index].name;
         bit == name || bit.rsplit_once('[').is_some_and(|(bus, _)| bus == name)
@@ -161,6 +236,11 @@ fn look_up(editor: &Editor, name: &str) -> Result<Vec<TestPort>> {
         && name.chars().all(|c| c.is_ascii_alphanumeric() || c == '_');
     if !bits.is_empty() {
         Ok(bits)
+    } else if let Some(point) = hook_up::point(circuit, name) {
+        let follow = if is_output { hook_up::output } else { hook_up::input };
+        let (port, hook) = follow(circuit, name, point?)?;
+        editor.hooks.extend(hook.map(|hook| (port, hook)));
+        Ok(vec![TestPort::Shared(port)])
     } else if !is_identifier {
         Err(Diagnostic::new(format!("the design has no port `{name}`"))
             .with_help("a new port needs a name of letters, digits and `_`")
@@ -190,18 +270,21 @@ fn reader(circuit: &Circuit, port: usize, is_scan_enable: bool) -> Option<Name> 
         .or_else(|| others.find(|other| follows(other.net)).map(|other| other.name.clone()))
 }
 
-/// The data pin of an output's pad, if it has one. None if the output can float.
-fn output_pad(circuit: &Circuit, port: usize) -> Option<Option<PinRef>> {
-    match *circuit.wiring.drivers(circuit.ports[port].net) {
-        [Driver::Pin(cell, pin)] if circuit.role(cell) == Role::Pad => {
-            circuit.followed((cell, pin as usize)).map(|(data, _)| Some((cell, data)))
-        }
-        [Driver::Pin(cell, pin)] => {
-            (circuit.is_off((cell, pin as usize)).known() == Some(false)).then_some(None)
-        }
-        [] | [Driver::Port(_)] => Some(None),
-        _ => None,
-    }
+/// Whether an output shows nothing but a constant, or nothing at all, and the design never reads it.
+fn is_idle_output(circuit: &Circuit, port: usize) -> bool {
+    let Some(Exit { data, switched }) = Exit::of(circuit, port) else { return false };
+    let net = data.map_or(circuit.ports[port].net, |pin| circuit.net(pin));
+    let root = circuit.root_of(net).0;
+    let is_dead = circuit.constant(net).is_some() || circuit.wiring.drivers(root).is_empty();
+    let heard = circuit
+        .input_pad(port)
+        .map_or(Some(circuit.ports[port].net), |((cell, pin), _)| circuit.netlist[cell].pins[pin]);
+    let is_read = circuit.wiring.port_uses[port] == PortUse::Both
+        && heard.is_some_and(|net| {
+            let mut others = circuit.ports.iter().enumerate().filter(|&(other, _)| other != port);
+            !circuit.readers[net.index()].is_empty() || others.any(|(_, it)| it.net == net)
+        });
+    !is_read && (is_dead || switched.is_some_and(|pin| circuit.is_off(pin).known() == Some(true)))
 }
 
 pub fn new_inputs(editor: &mut Editor, name: Name, count: usize) -> Vec<Input> {
@@ -219,7 +302,8 @@ pub fn new_outputs(editor: &mut Editor, name: Name, nets: &[Net]) -> Vec<Name> {
 pub fn input(editor: &mut Editor, port: Option<&TestPort>, default: &str) -> Input {
     let name = match port {
         Some(&TestPort::Shared(index)) => {
-            let (port, pad) = (&editor.circuit.ports[index], editor.circuit.input_pad(index));
+            let port = &editor.circuit.ports[index];
+            let pad = editor.hooks.get(&index).copied().or_else(|| editor.circuit.input_pad(index));
             let signal = pad.map_or(port.net.into(), |((cell, pin), inverted)| Signal {
                 net: editor.output(cell, pin),
                 inverted,
@@ -232,16 +316,23 @@ pub fn input(editor: &mut Editor, port: Option<&TestPort>, default: &str) -> Inp
     new_inputs(editor, name, 1).remove(0)
 }
 
-/// Shows `net` at one of the design's outputs while `enable` is 1.
+/// Shows `net` at one of the design's outputs, with its driver on, while `enable` is 1.
 pub fn share_output(editor: &mut Editor, port: usize, net: Net, enable: Signal, beside: CellId) {
     let circuit = editor.circuit;
     let at = Place { scope: ScopeId::TOP, beside: Some(beside), purpose: "scan_out_mux" };
-    if let Some((cell, pin)) = output_pad(circuit, port).flatten() {
+    let Exit { data, switched } = Exit::of(circuit, port).expect("it was checked");
+    if let Some((cell, pin)) = editor.hooks.get(&port).map(|&(pin, _)| pin).or(data) {
         let old = editor.netlist[cell].pins[pin].unwrap_or(Net::UNKNOWN);
         let at = Place { scope: editor.netlist[cell].scope, ..at };
         editor.netlist[cell].pins[pin] = Some(editor.mux(enable, old, net.into(), at));
-        return;
+    } else {
+        let shown = editor.mux(enable, circuit.ports[port].net, net.into(), at);
+        editor.reconnect(&circuit.ports[port], shown);
     }
-    let shown = editor.mux(enable, circuit.ports[port].net, net.into(), at);
-    editor.reconnect(&circuit.ports[port], shown);
+    for change in switched.into_iter().flat_map(|driver| buses::levels(circuit, driver, false)) {
+        let ((cell, pin), Value::Level(level)) = (change.pin, change.value) else { continue };
+        let at = Place { scope: editor.netlist[cell].scope, purpose: "scan_out_on", ..at };
+        let old = editor.netlist[cell].pins[pin];
+        editor.netlist[cell].pins[pin] = Some(editor.force(old, enable, level, at));
+    }
 }

@@ -51,6 +51,7 @@ pub fn refuse_scanned(circuit: &Circuit) -> Result<()> {
         })
     };
     let linked: Vec<_> = netlist.cell_ids().filter(follows_cell).collect();
+    let bits: usize = linked.iter().map(|&cell| netlist.type_of(cell).flip_flops()).sum();
     let flip_flops: usize = netlist.cell_ids().map(|cell| netlist.type_of(cell).flip_flops()).sum();
     // Chains of multiplexers look like any other logic, but for their ports.
     let port = |name: &str| {
@@ -58,7 +59,7 @@ pub fn refuse_scanned(circuit: &Circuit) -> Result<()> {
         circuit.ports.iter().filter(is_read).find(|port| port.name.split('[').next() == Some(name))
     };
     let (origin, sign) = match (linked.first(), ["scan_en", "scan_in", "scan_out"].map(port)) {
-        (Some(&cell), _) if 2 * linked.len() >= flip_flops => {
+        (Some(&cell), _) if 2 * bits >= flip_flops => {
             (netlist[cell].origin, format!("`{}` is in one", netlist.cell_path(cell)))
         }
         (_, [Some(port), Some(_), Some(_)]) => {

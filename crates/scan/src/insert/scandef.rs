@@ -4,6 +4,7 @@
 
 use std::io::{self, Write};
 
+use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Netlist};
 
 use super::Inserted;
@@ -25,8 +26,12 @@ pub fn write(out: &mut dyn Write, inserted: &Inserted) -> io::Result<()> {
     writeln!(out, "DESIGN {} ;\n\nSCANCHAINS {} ;", escaped(netlist.name()), segments.len())?;
     for Segment { name, start, stop, partition, links } in segments {
         writeln!(out, "\n- {name}\n+ START {start}")?;
+        let mut bits: FxHashMap<CellId, usize> = FxHashMap::default();
+        let cells = links.iter().filter_map(|link| link.hops.last());
+        cells.for_each(|hop| *bits.entry(hop.cell).or_default() += 1);
+        let outer = links.iter().filter(|link| !link.is_inner);
         let (single, ordered): (Vec<_>, Vec<_>) =
-            links.iter().partition(|it| it.hops.len() == 1 || inserted.is_order_fixed);
+            outer.partition(|it| it.hops.len() == 1 || inserted.is_order_fixed);
         let single: Vec<_> = single.iter().flat_map(|link| link.hops.clone()).collect();
         let keyword = if inserted.is_order_fixed { "ORDERED" } else { "FLOATING" };
         let ordered = ordered.iter().map(|link| ("ORDERED", &link.hops));
@@ -37,7 +42,11 @@ pub fn write(out: &mut dyn Write, inserted: &Inserted) -> io::Result<()> {
             for &Hop { cell, input, output } in hops {
                 let [input, output] =
                     [input, output].map(|pin| &netlist.type_of(cell).pins[pin].name);
-                writeln!(out, "  {} ( IN {input} ) ( OUT {output} )", instance(netlist, cell))?;
+                write!(out, "  {} ( IN {input} ) ( OUT {output} )", instance(netlist, cell))?;
+                match bits.get(&cell).filter(|&&bits| bits > 1) {
+                    Some(bits) => writeln!(out, " ( BITS {bits} )")?,
+                    None => writeln!(out)?,
+                }
             }
         }
         writeln!(out, "+ PARTITION {partition}\n+ STOP {stop} ;")?;

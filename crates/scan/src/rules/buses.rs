@@ -70,7 +70,7 @@ fn drivers(circuit: &Circuit, net: Net) -> (Vec<PinRef>, bool) {
 }
 
 /// What turns a driver off, or on, in shift.
-fn levels(circuit: &Circuit, (cell, pin): PinRef, off: bool) -> Vec<Override> {
+pub fn levels(circuit: &Circuit, (cell, pin): PinRef, off: bool) -> Vec<Override> {
     let Some(floats) = &circuit.netlist.type_of(cell).pins[pin].three_state else {
         return Vec::new();
     };

@@ -17,6 +17,17 @@ pub struct ScanPins {
     pub bits: Vec<(usize, Option<usize>)>,
 }
 
+impl ScanPins {
+    pub fn inputs(&self) -> impl Iterator<Item = usize> {
+        self.bits.iter().filter_map(|&(_, input)| input)
+    }
+
+    /// Whether each bit has a scan input, so that the bits may be on different chains.
+    pub fn can_be_cut(&self) -> bool {
+        self.inputs().count() == self.bits.len()
+    }
+}
+
 /// The stored bit of a flip-flop, or the first of a bank of them on one clock.
 pub fn flip_flop(kind: &CellType) -> Option<&Storage> {
     let first = kind.storage.first().filter(|bit| !bit.is_latch())?;
@@ -54,7 +65,7 @@ pub fn scan_pins(kind: &CellType) -> Option<ScanPins> {
         [true, false].into_iter().flat_map(|level| enables.iter().map(move |&it| (it, level)));
     let found = tried.filter_map(|(enable, level)| scan_path(kind, enable, level));
     // A path inside a bank tells the scan side from the other.
-    found.min_by_key(|scan| scan.bits.iter().filter(|(_, input)| input.is_some()).count())
+    found.min_by_key(|scan| scan.inputs().count())
 }
 
 /// The pins that a function reads, or only that which the library marks for a purpose.
@@ -117,7 +128,8 @@ pub fn ways_in(kind: &CellType, constants: &[Logic]) -> Option<Vec<WayIn>> {
             let mut earlier = found.iter().flat_map(|(_, levels)| levels);
             earlier.all(|&(pin, level)| !levels.contains(&(pin, !level)))
         };
-        found.push(ways.filter(agrees).min_by_key(|(_, levels)| levels.len())?);
+        let cost = |(_, levels): &WayIn| (levels.len(), levels.iter().filter(|it| it.1).count());
+        found.push(ways.filter(agrees).min_by_key(cost)?);
     }
     Some(found)
 }
@@ -125,7 +137,7 @@ pub fn ways_in(kind: &CellType, constants: &[Logic]) -> Option<Vec<WayIn>> {
 /// Whether a cell is a flip-flop that a chain can enter and leave.
 pub fn can_scan(circuit: &Circuit, cell: CellId) -> bool {
     let kind = circuit.netlist.type_of(cell);
-    let Some(first) = flip_flop(kind).filter(|_| kind.storage.len() == 1) else { return false };
+    let Some(first) = flip_flop(kind) else { return false };
     let has_way_out = |bit: usize| {
         (0..kind.pins.len()).any(|pin| {
             shows_bit(kind, pin, bit).is_some()

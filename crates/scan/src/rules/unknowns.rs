@@ -16,7 +16,8 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             survey.findings.push(finding);
         } else if kind.flip_flops() > 0 && !can_scan(circuit, cell) {
             let problem = format!("no chain can pass through this `{}`, so it holds X", kind.name);
-            let fix = "use one-bit flip-flops with one clock pin, a data pin and a plain output";
+            let fix =
+                "use flip-flops with one clock pin, and a data pin and a plain output for each bit";
             survey.findings.push(Finding::new(Rule::Unscannable, cell, problem, fix));
         }
     }

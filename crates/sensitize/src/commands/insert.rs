@@ -14,7 +14,8 @@ use crate::structure::{total, type_counts};
 use crate::written::Written;
 use crate::{CompressOptions, Compressor, Design, Diagnostic, RuleFinding, Tap, TapOptions, tap};
 
-/// How to insert scan. A port name that the design has is shared with it; any other makes a new
+/// How to insert scan. A port name that the design has is shared with it, and an instance's pin
+/// such as `pad3/p2c` is a hook-up point for the port that it leads to. Any other name makes a new
 /// port. A pattern may hold `*` and `?`.
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
@@ -159,6 +160,7 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         no_repair: options.no_repair,
         placement: options.def.as_ref().map(read).transpose()?,
         is_self_tested: options.self_test.is_some(),
+        tap_pins: options.tap.as_ref().map(TapOptions::pins),
         adds_more: options.self_test.is_some() || options.tap.is_some(),
     };
     let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;

@@ -55,7 +55,23 @@ pub(crate) fn add(
         Some(_) => "This daisy-chain mode is described in US patent 9,964,592, granted in 2018.".into(),
         None => "Through the TAP, compressed patterns work only if no device is between TDI and this one (see --daisy-chain).".into(),
     }));
+    let used: Vec<_> = inserted
+        .tap_pins
+        .iter()
+        .flatten()
+        .filter(|it| it.is_used)
+        .map(|it| it.name.clone())
+        .collect();
+    if !used.is_empty() {
+        let problem =
+            Diagnostic::new(format!("the design uses pins of the TAP too: {}", listed(&used)));
+        inserted.warnings.push(problem.with_help(
+            "IEEE 1149.1 wants pins of its own; TRST must stay low while the design works",
+        ));
+    }
     let options = tap::Options {
+        pins: inserted.tap_pins.clone().map(|pin| Some(pin?.name)),
+        used,
         stream: shifts.map(|shifts| tap::Stream { framing, shifts }),
         parts: parts(&inserted.protocol, self_test),
         scan_outs: chains.iter().map(|it| it.scan_out.as_str().into()).collect(),

@@ -21,6 +21,16 @@ pub struct TapOptions {
     /// With compression: how its patterns get past devices that lead this one in a chain. With
     /// none, they work only in the device that is nearest to TDI.
     pub daisy_chain: Option<DaisyChain>,
+    /// The port for TCK: a new name, or an input that the design does not use.
+    pub tck: Option<String>,
+    /// The port for TMS: a new name, or an input to share.
+    pub tms: Option<String>,
+    /// The port for TDI: a new name, or an input to share.
+    pub tdi: Option<String>,
+    /// The port for TRST, which is active low: a new name, or an input that the design does not use.
+    pub trst: Option<String>,
+    /// The port for TDO: a new name, or an output to share.
+    pub tdo: Option<String>,
 }
 
 /// How a TAP finds where each compressed pattern starts. All three are described in US patent
@@ -39,11 +49,24 @@ pub enum DaisyChain {
 
 impl Default for TapOptions {
     fn default() -> Self {
-        Self { idcode: 0x1d00_0001, no_highz: false, daisy_chain: None }
+        Self {
+            idcode: 0x1d00_0001,
+            no_highz: false,
+            daisy_chain: None,
+            tck: None,
+            tms: None,
+            tdi: None,
+            trst: None,
+            tdo: None,
+        }
     }
 }
 
 impl TapOptions {
+    pub(crate) fn pins(&self) -> [Option<String>; 5] {
+        [&self.tck, &self.tms, &self.tdi, &self.trst, &self.tdo].map(Clone::clone)
+    }
+
     fn checked(&self) -> Result<sensitize_blocks::tap::Options> {
         if self.idcode & 1 == 0 || self.idcode & 0xff == 0xff {
             return Err(Diagnostic::new(format!("{:#010x} cannot be an IDCODE", self.idcode))

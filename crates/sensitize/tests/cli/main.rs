@@ -4,6 +4,7 @@ mod arm;
 mod atpg;
 mod bad_input;
 mod board;
+mod chains;
 mod check;
 mod compress;
 mod defects;

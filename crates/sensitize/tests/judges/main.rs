@@ -3,6 +3,7 @@
 mod arm;
 mod board;
 mod browser;
+mod chains;
 mod clocking;
 mod corpus;
 mod defects;
@@ -34,6 +35,7 @@ fn main() -> std::process::ExitCode {
     corpus::register(&mut suite);
     icarus::register(&mut suite);
     insertion::register(&mut suite);
+    chains::register(&mut suite);
     self_test::register(&mut suite);
     generated::register(&mut suite);
     jtag::register(&mut suite);

@@ -35,7 +35,7 @@ pub struct InsertArgs {
     /// The most flip-flops in a chain
     #[arg(long, value_name = "N")]
     max_length: Option<NonZeroUsize>,
-    /// The scan enable: a new name, or an unused input [default: scan_en]
+    /// The scan enable: a new name, an unused input, or a pin behind one, like pad3/p2c [default: scan_en]
     #[arg(long, value_name = "PORT")]
     scan_enable: Option<String>,
     /// The test mode, if a repair needs it: a new name, or an unused input [default: test_mode]
@@ -44,10 +44,10 @@ pub struct InsertArgs {
     /// The clock that replaces derived ones in test [default: the busiest clock port]
     #[arg(long, value_name = "PORT")]
     test_clock: Option<String>,
-    /// A chain's input: a new name, or an input or bus to share (repeatable)
+    /// A chain's input: a new name, an input or bus to share, or a pin behind one (repeatable)
     #[arg(long, value_name = "PORT")]
     scan_in: Vec<String>,
-    /// A chain's output: a new name, or an output or bus to share (repeatable)
+    /// A chain's output: a new name, an output or bus to share, or a pin before one (repeatable)
     #[arg(long, value_name = "PORT")]
     scan_out: Vec<String>,
     /// Library cells never to add; * and ? are wildcards (repeatable)

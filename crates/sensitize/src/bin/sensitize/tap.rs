@@ -24,6 +24,21 @@ pub struct InsertedTapArgs {
     /// Its IDCODE [default: 0x1d000001]
     #[arg(long, value_name = "N", requires = "tap", value_parser = idcode)]
     idcode: Option<u32>,
+    /// Its clock: a new name, or an unused input [default: tck]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    tck: Option<String>,
+    /// Its mode select: a new name, or an input to share [default: tms]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    tms: Option<String>,
+    /// Its data input: a new name, or an input to share [default: tdi]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    tdi: Option<String>,
+    /// Its data output: a new name, or an output to share [default: tdo]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    tdo: Option<String>,
+    /// Its reset, active low: a new name, or an unused input [default: trst_n]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    trst: Option<String>,
     /// Add no tri-state drivers, and so no HIGHZ
     #[arg(long, requires = "tap")]
     no_highz: bool,
@@ -40,6 +55,8 @@ impl InsertedTapArgs {
     pub fn options(&self) -> Option<TapOptions> {
         let mut options = self.tap.then(|| options(self.idcode, self.no_highz))?;
         options.daisy_chain = self.daisy_chain;
+        [options.tck, options.tms, options.tdi, options.trst, options.tdo] =
+            [&self.tck, &self.tms, &self.tdi, &self.trst, &self.tdo].map(Clone::clone);
         Some(options)
     }
 }
