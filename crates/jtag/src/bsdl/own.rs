@@ -116,7 +116,9 @@ pub fn of_tap(
         let bits: Vec<_> = (0..wire.nets.len()).map(|position| wire.bit_name(position)).collect();
         let range =
             wire.range.and_then(|it| Some([it.left.try_into().ok()?, it.right.try_into().ok()?]));
-        let range = range.filter(|_| bits.iter().all(|bit| mode(bit) == mode(&bits[0])));
+        // A pin of the TAP must be a port by itself.
+        let is_alike = |bit: &Name| mode(bit) == mode(&bits[0]) && !wrapped.pins.contains(bit);
+        let range = range.filter(|_| bits.iter().all(is_alike));
         for bits in bits
             .chunks(if range.is_some() { bits.len() } else { 1 })
             .filter(|bits| !bits[0].starts_with("core_") || mode(&bits[0]) != "linkage")

@@ -47,6 +47,7 @@ impl Setup {
             }
         }
         pins.repeat(Pins::link_goals);
+        pins.drop_cleared();
         let linked = pins.fixed.clone();
         pins.add_plain_controls();
         pins.repeat(Pins::control_goals);
@@ -333,6 +334,33 @@ impl<'a> Pins<'_, 'a> {
         self.holds().into_iter().filter(clears).map(|(port, _)| port).collect()
     }
 
+    /// The pin that keeps a self-test off, and that a flip-flop on no chain synchronises. Captures
+    /// that raise it reach the logic that only the self-test uses.
+    fn self_test_start(&self) -> Option<usize> {
+        let is_start = |&port: &usize| {
+            let mut others = self.fixed.clone();
+            others.remove(&port);
+            let mut reach = self.search.design.given(&others);
+            (0..self.is_scan.len()).filter(|&flop| !self.is_scan[flop]).any(|flop| {
+                self.clock_of(&mut reach, flop).is_some()
+                    && reach.of(self.cell(flop), &self.search.storage(flop).data).port()
+                        == Some((port, false))
+            })
+        };
+        self.holds().into_iter().filter(|&(_, level)| !level).map(|(port, _)| port).find(is_start)
+    }
+
+    /// A flip-flop may owe its copy to the scan enable and be no scan cell, as one does that reads
+    /// a two-way pin. If the levels keep it in reset, it is none.
+    fn drop_cleared(&mut self) {
+        let mut reach = self.search.design.given(&self.fixed);
+        for flop in Vec::from_iter(self.scan_cells()) {
+            let mut resets = self.resets_of(flop).map(|it| reach.of(self.cell(flop), it));
+            self.is_scan[flop] = self.search.scan_enable(self.cell(flop)).is_some()
+                || resets.all(|reset| reset.constant() != Some(true));
+        }
+    }
+
     fn finish(mut self, has_test_mode: bool) -> Setup {
         let search = self.search;
         self.add_other_controls();
@@ -348,10 +376,7 @@ impl<'a> Pins<'_, 'a> {
         search
             .outputs()
             .for_each(|(port, net)| is_switched[port] = in_capture.net(net).copy().is_none());
-        // Captures that raise the start pin of a self-test reach the logic that only it uses.
-        let starts =
-            self.holds().into_keys().filter(|&port| search.has_word(port, &["bist_start"]));
-        self.resets.extend(starts);
+        self.resets.extend(self.self_test_start());
         let resets = self.resets.iter().map(|port| (*port, self.fixed[port])).collect();
         let protocol = Protocol {
             hold: search.with_holds(&self.holds()),
