@@ -122,6 +122,8 @@ impl<'a> Search<'a> {
     fn vote(&self) -> (Vec<Vec<Cube>>, Vec<Candidate>) {
         let mut reach = self.design.searching(&Fixed::new());
         let (mut all, mut votes) = (Vec::new(), BTreeMap::new());
+        // By cube, the flip-flops that take another one.
+        let mut links = BTreeMap::new();
         for (flop, &(cell, bit)) in self.flops.iter().enumerate() {
             let enable = self.scan_enable(cell).map(|(net, level)| (reach.net(net), level));
             let mut cubes =
@@ -135,6 +137,10 @@ impl<'a> Search<'a> {
                 cubes.dedup();
                 // An XOR passes its other input at either level of a port, and is no multiplexer.
                 let is_sum = |way: &Way| data.ways().any(|other| way.mirrors(&other));
+                let ways = data.ways().filter(|way| way.port().is_none() && !is_sum(way));
+                for way in ways.filter(|way| way.source != Source::Bit(cell, bit as u32)) {
+                    *links.entry(way.cube).or_default() += 1;
+                }
                 sums.extend(data.ways().filter(is_sum).map(|way| way.cube));
             }
             for &cube in cubes.iter().filter(|cube| !sums.contains(cube)) {
@@ -148,13 +154,19 @@ impl<'a> Search<'a> {
         // The first cell of a short chain needs one level more than the others.
         let counts: BTreeMap<_, _> =
             votes.iter().map(|(&cube, it)| (cube, it.voters.len())).collect();
-        let served = |cube: Cube| cube.subsets().filter_map(|it| counts.get(&it)).sum::<usize>();
+        let within = |counts: &BTreeMap<Cube, usize>, cube: Cube| {
+            cube.subsets().filter_map(|it| counts.get(&it)).sum::<usize>()
+        };
+        let served = |cube| within(&counts, cube);
         let mut candidates: Vec<_> = votes.into_values().collect();
-        // Only test logic, which takes further levels to keep away, may far outnumber scan cells.
+        // With no hint, chains must look serial. Only test logic, which takes further levels to
+        // keep away, may far outnumber their cells.
         candidates.retain(|it| {
             it.declared > 0
                 || it.cube.levels().any(|(port, _)| self.is_named_enable(port))
-                || served(it.cube) > 1 && (it.cube.len() > 1 || 4 * it.voters.len() > all.len())
+                || served(it.cube) > 1
+                    && 2 * within(&links, it.cube) >= served(it.cube)
+                    && (it.cube.len() > 1 || 4 * it.voters.len() > all.len())
         });
         candidates.sort_by_cached_key(|it| {
             let count = it.voters.len();
