@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{Expr, Logic, Net, Role};
-use sensitize_sim::model::{Driver, Order, Parts, Through};
+use sensitize_sim::model::{Driver, Order, Parts, Through, control_cone};
 
 use super::Search;
 use super::reach::{Cone, Fixed, live_leaves};
@@ -32,7 +32,9 @@ pub fn test_mode(
 ) -> Option<(usize, bool)> {
     let (design, Parts { netlist, wiring, .. }) = (&search.design, search.design.parts);
     let root = |net: Net| design.roots[net.index()].0;
-    let tangles = Order::new(netlist, wiring, |_| Through::Logic).tangles;
+    let through =
+        |cell| if netlist.type_of(cell).latches() > 0 { Through::Levels } else { Through::Logic };
+    let tangles = Order::new(netlist, wiring, through).tangles;
     let mut troubles: FxHashSet<_> = tangles.into_iter().flatten().collect();
     let mut effects: BTreeMap<(usize, bool), Effects> = BTreeMap::new();
     let (mut reach, mut openers) = (design.given(holds), design.searching(holds));
@@ -50,6 +52,15 @@ pub fn test_mode(
                     effects.entry(level).or_default().repairs += 1;
                 }
             }
+        }
+    }
+    // A pin that only lets scan cells open latches looks like a write enable, but for its name.
+    let in_cone = control_cone(netlist, wiring);
+    for (port, _) in
+        design.parts.sites.ports.iter().enumerate().filter(|(_, it)| in_cone[it.net.index()])
+    {
+        if search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"]) {
+            effects.entry((port, true)).or_default().repairs += 1;
         }
     }
     let is_box = |driver: &Driver| matches!(*driver, Driver::Pin(cell, _) if netlist.type_of(cell).role == Role::BlackBox);

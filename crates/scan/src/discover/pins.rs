@@ -177,6 +177,13 @@ impl<'a> Pins<'_, 'a> {
             Source::Bit(cell, bit) => search.flops.binary_search(&(cell, bit as usize)).ok(),
             Source::Port(_) => None,
         };
+        // A scan flip-flop that the design uses as a multiplexer may be entered by its data pin.
+        for flop in
+            (0..self.is_scan.len()).filter(|&it| search.scan_enable(search.flops[it].0).is_some())
+        {
+            let source = reach.of(self.cell(flop), &search.storage(flop).data).copy();
+            self.is_scan[flop] |= source.is_some_and(|way| number(way.source) != Some(flop));
+        }
         let (mut goals, mut waiting) = (Vec::new(), Vec::from_iter(self.scan_cells()));
         let mut is_copied = vec![false; self.is_scan.len()];
         while let Some(flop) = waiting.pop() {

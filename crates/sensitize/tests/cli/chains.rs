@@ -99,6 +99,17 @@ fn a_test_mode_that_no_shift_needs_is_found_by_what_it_does() {
 }
 
 #[test]
+fn a_scan_flip_flop_that_the_design_uses_holds_no_further_pin() {
+    let scratch = module(
+        "DFF r0 (.CK(ck), .D(a[0]), .Q(p)); SDFF r1 (.CK(ck), .D(a[0]), .SI(a[1]), .SE(idle), .Q(q));
+         DFF r2 (.CK(ck), .D(q), .Q(r)); MUX2 m (.A(p), .B(r), .S(rn), .Y(y));",
+    );
+    scratch.run(0, INSERT);
+    scratch.run(0, "atpg out/netlist.v --lib cells.lib -o found");
+    assert_eq!(scratch.read("found/protocol.toml"), scratch.read("out/protocol.toml"));
+}
+
+#[test]
 fn a_pipeline_beside_the_chain_is_no_chain() {
     let scratch = module(
         "DFF r0 (.CK(ck), .D(a[0]), .Q(p)); DFF r1 (.CK(ck), .D(p), .Q(pin));
