@@ -84,6 +84,20 @@ impl Request<'_> {
     }
 }
 
+/// A protocol with no chain, which may be a file that was cut short, suits no design that has one.
+fn refuse_chains(parts: &Parts<'_>) -> Result<()> {
+    match sensitize_scan::discover(parts, &Levels::new())? {
+        Discovered::Traced(found) if !found.access.chains.is_empty() => {
+            let chains = counted(found.access.chains.len(), "chain");
+            Err(Diagnostic::new(format!(
+                "this gives no clock, scan enable or chain, and the design has {chains}"
+            ))
+            .with_help("without a protocol, it is worked out from the netlist"))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// A design as a tester reaches it.
 #[derive(Clone, Debug)]
 pub(crate) struct Scanned {
@@ -143,6 +157,12 @@ impl Scanned {
                     true => sensitize_scan::trace(&parts, &protocol),
                     false => sensitize_scan::trace_in_any_order(&parts, &protocol),
                 };
+                let traced = traced.and_then(|traced| match file {
+                    Some(_) if traced.access.chains.is_empty() => {
+                        refuse_chains(&parts).map(|()| traced)
+                    }
+                    _ => Ok(traced),
+                });
                 Some(traced.map_err(|error| match file {
                     Some(file) if error.file().is_none() => error.in_file(file),
                     _ => error,

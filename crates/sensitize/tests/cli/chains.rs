@@ -142,6 +142,13 @@ fn a_reordered_chain_is_taken_unless_patterns_depend_on_its_order() {
 }
 
 #[test]
+fn an_empty_protocol_does_not_hide_a_chain() {
+    let scratch = Scratch::new().with("p.toml", "format = 1\n");
+    let run = scratch.run(2, &format!("atpg {SCANNED} --protocol p.toml -o out"));
+    assert_has(&run.err, &["the design has 1 chain", "p.toml"]);
+}
+
+#[test]
 fn cells_may_move_between_chains() {
     let scratch = module(BANK);
     scratch.run(0, &format!("{INSERT} --chains 2"));
