@@ -33,7 +33,8 @@ pub struct Access {
     /// With it, `chains` are the bypass.
     pub compression: Option<Arc<Compression>>,
     pub tap: Option<TapSpec>,
-    pub(crate) is_assumed: bool,
+    /// The full-scan view. A design can also lack chains because its flip-flops are left alone.
+    pub is_assumed: bool,
 }
 
 impl Access {
@@ -62,8 +63,6 @@ impl Access {
         Self { cells: cells.collect(), held, is_assumed: true, ..Self::bare(parts) }
     }
 
-    /// Whether this is the full-scan view. A design can also lack chains because the test leaves
-    /// all its flip-flops alone.
     pub fn is_assumed(&self) -> bool {
         self.is_assumed
     }

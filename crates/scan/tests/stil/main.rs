@@ -40,6 +40,7 @@ fn no_access() -> Access {
     Access {
         compression: None,
         tap: None,
+        is_assumed: false,
         ports: Vec::new(),
         uses: Vec::new(),
         in_shift: Vec::new(),
