@@ -304,7 +304,7 @@ impl<'a> Tracer<'a> {
                 let name = self.access.ports[output].name.to_ascii_lowercase();
                 let is_named = name.contains("scan") || name.contains("_so");
                 let is_switched = hints.is_switched.get(output) == Some(&true);
-                let found = (meant, is_switched, is_named, depth, output);
+                let found = (meant, is_named, is_switched, depth, output);
                 best.entry(input).and_modify(|best| *best = found.max(*best)).or_insert(found);
             }
         }

@@ -37,6 +37,7 @@ pub fn test_mode(
     let tangles = Order::new(netlist, wiring, through).tangles;
     let mut troubles: FxHashSet<_> = tangles.into_iter().flatten().collect();
     let mut effects: BTreeMap<(usize, bool), Effects> = BTreeMap::new();
+    let mut controls = Vec::new();
     let (mut reach, mut openers) = (design.given(holds), design.searching(holds));
     for cell in netlist.cell_ids() {
         let kind = netlist.type_of(cell);
@@ -45,6 +46,10 @@ pub fn test_mode(
             if !bit.is_latch() {
                 let pin = trigger.as_pin().and_then(|(pin, _)| netlist[cell].pins[pin]);
                 troubles.extend(pin.map(root));
+                let resets = bit.clear.iter().chain(&bit.preset).flat_map(Expr::pins);
+                controls.extend(
+                    pin.into_iter().chain(resets.filter_map(|pin| netlist[cell].pins[pin])),
+                );
             } else if reach.of(cell, trigger).port().is_none() {
                 let enable = openers.of(cell, trigger);
                 let single = enable.forcing(true).iter().filter(|cube| cube.len() == 1);
@@ -64,7 +69,9 @@ pub fn test_mode(
         }
     }
     let is_box = |driver: &Driver| matches!(*driver, Driver::Pin(cell, _) if netlist.type_of(cell).role == Role::BlackBox);
-    for &(cell, function) in &visible.functions {
+    // No shift needs the port, so a clock or a reset that it steers is the design's own business.
+    let controls = reach.cone(controls, &[], false).functions;
+    for &(cell, function) in visible.functions.iter().chain(&controls) {
         let nets = &netlist[cell].pins;
         let constants = reach.constants(cell, function);
         let live_pins = |pins: &[Logic]| -> BTreeSet<_> {

@@ -4,15 +4,17 @@ use std::cmp::Reverse;
 use std::collections::{BTreeMap, BTreeSet};
 
 use sensitize_netlist::{CellId, Expr, Net};
-use sensitize_sim::model::control_cone;
+use sensitize_sim::model::{Driver, Parts, control_cone};
 
-use super::reach::{Cone, Cube, Fixed, Reach, Source};
+use super::reach::{Cone, Cube, Fixed, Reach, Source, live_leaves};
 use super::{Candidate, Search, modes};
 use crate::trace::Hints;
 use crate::{ClockSpec, Protocol};
 
 /// A level that one round adds may bring others into reach.
 const MOST_ROUNDS: usize = 4;
+/// Between a flip-flop and its multiplexer.
+const MOST_GATES: usize = 4;
 
 pub struct Setup {
     pub protocol: Protocol,
@@ -34,6 +36,7 @@ impl Setup {
             shift: Fixed::new(),
             resets: BTreeSet::new(),
             clocks: BTreeSet::new(),
+            scan_ins: BTreeSet::new(),
             is_scan: vec![false; search.flops.len()],
         };
         pins.add_enable(candidate);
@@ -46,8 +49,8 @@ impl Setup {
                 pins.add_enable(other);
             }
         }
+        pins.drop_bus_readers();
         pins.repeat(Pins::link_goals);
-        pins.drop_cleared();
         let linked = pins.fixed.clone();
         pins.add_plain_controls();
         pins.repeat(Pins::control_goals);
@@ -67,6 +70,7 @@ struct Pins<'s, 'a> {
     shift: Fixed,
     resets: BTreeSet<usize>,
     clocks: BTreeSet<usize>,
+    scan_ins: BTreeSet<usize>,
     /// By flip-flop.
     is_scan: Vec<bool>,
 }
@@ -94,6 +98,12 @@ impl<'a> Pins<'_, 'a> {
     /// The port that clocks a flip-flop, and whether it triggers as that falls.
     fn clock_of(&self, reach: &mut Reach<'_>, flop: usize) -> Option<(usize, bool)> {
         reach.of(self.cell(flop), self.search.storage(flop).trigger.expr()?).port()
+    }
+
+    fn is_free(&self, port: usize) -> bool {
+        !self.fixed.contains_key(&port)
+            && !self.clocks.contains(&port)
+            && !self.scan_ins.contains(&port)
     }
 
     fn is_clock(&self, port: usize) -> bool {
@@ -143,8 +153,10 @@ impl<'a> Pins<'_, 'a> {
             goals.retain(|goal| !goal.iter().any(Cube::is_empty));
             let mut votes: BTreeMap<Cube, Vec<&Goal>> = BTreeMap::new();
             for goal in &goals {
-                let usable =
-                    goal.iter().filter(|it| !it.levels().any(|(port, _)| self.is_clock(port)));
+                let usable = goal.iter().filter(|it| {
+                    !it.levels()
+                        .any(|(port, _)| self.is_clock(port) || self.scan_ins.contains(&port))
+                });
                 usable.for_each(|&cube| votes.entry(cube).or_default().push(goal));
             }
             if votes.is_empty() {
@@ -190,6 +202,7 @@ impl<'a> Pins<'_, 'a> {
             let data = reach.of(self.cell(flop), &search.storage(flop).data);
             let ways = data.ways().filter(|way| number(way.source) != Some(flop));
             goals.push(ways.map(|way| way.cube).collect());
+            self.scan_ins.extend(data.port().map(|(port, _)| port));
             if let Some(source) = data.copy().and_then(|way| number(way.source)) {
                 is_copied[source] = true;
                 let is_plain =
@@ -229,7 +242,8 @@ impl<'a> Pins<'_, 'a> {
             let ports = self.resets_of(flop).filter_map(|it| reach.of(self.cell(flop), it).port());
             ports.for_each(|(port, off)| votes.entry(port).or_default()[usize::from(off)] += 1);
         }
-        for (port, [low, high]) in votes.into_iter().filter(|it| !self.clocks.contains(&it.0)) {
+        for (port, [low, high]) in Vec::from_iter(votes.into_iter().filter(|it| self.is_free(it.0)))
+        {
             self.fixed.insert(port, high >= low);
             self.resets.insert(port);
         }
@@ -278,7 +292,7 @@ impl<'a> Pins<'_, 'a> {
             let clock = self.clock_of(&mut reach, flop);
             lacks_clock |= clock.is_none();
             others.extend((!self.is_scan[flop]).then_some(flop));
-            if let Some((port, _)) = clock.filter(|(port, _)| !self.clocks.contains(port)) {
+            if let Some((port, _)) = clock.filter(|&(port, _)| self.is_free(port)) {
                 let mut resets = self.resets_of(flop).map(|it| reach.of(self.cell(flop), it));
                 *idle.entry(port).or_default() |= resets.any(|it| it.constant() == Some(true));
             }
@@ -297,7 +311,7 @@ impl<'a> Pins<'_, 'a> {
             for (port, net) in parts.sites.ports.iter().map(|it| it.net).enumerate() {
                 if in_cone[net.index()]
                     && reach.net(net).port() == Some((port, false))
-                    && !self.fixed.contains_key(&port)
+                    && self.is_free(port)
                     && self.is_clock(port)
                 {
                     self.clocks.insert(port);
@@ -357,14 +371,37 @@ impl<'a> Pins<'_, 'a> {
         self.holds().into_iter().filter(|&(_, level)| !level).map(|(port, _)| port).find(is_start)
     }
 
-    /// A flip-flop may owe its copy to the scan enable and be no scan cell, as one does that reads
-    /// a two-way pin. If the levels keep it in reset, it is none.
-    fn drop_cleared(&mut self) {
-        let mut reach = self.search.design.given(&self.fixed);
+    /// A flip-flop that reads a bus or a two-way pin may owe its copy to the scan enable too. A scan
+    /// cell has a gate of its own that the enable steers.
+    fn drop_bus_readers(&mut self) {
+        let design = &self.search.design;
+        let Parts { netlist, wiring, .. } = design.parts;
+        let (mut in_shift, mut in_capture) =
+            (design.given(&self.fixed), design.given(&self.holds()));
+        let mut is_steered = |mut cell: CellId, mut function: &'a Expr| {
+            for _ in 0..MOST_GATES {
+                let (pins, nets) = (in_shift.constants(cell, function), &netlist[cell].pins);
+                let mut fixed = nets.iter().zip(&pins).filter(|(_, level)| level.known().is_some());
+                if fixed
+                    .any(|(net, _)| net.is_some_and(|net| in_capture.net(net).constant().is_none()))
+                {
+                    return Some(());
+                }
+                let [&Expr::Pin(pin)] = live_leaves(function, &pins)[..] else { break };
+                let &[Driver::Pin(gate, output)] =
+                    wiring.drivers(design.roots[nets[pin]?.index()].0)
+                else {
+                    break;
+                };
+                let output = &design.parts.type_of(gate).pins[output as usize];
+                (cell, function) =
+                    (gate, output.function.as_ref().filter(|_| output.three_state.is_none())?);
+            }
+            None
+        };
         for flop in Vec::from_iter(self.scan_cells()) {
-            let mut resets = self.resets_of(flop).map(|it| reach.of(self.cell(flop), it));
-            self.is_scan[flop] = self.search.scan_enable(self.cell(flop)).is_some()
-                || resets.all(|reset| reset.constant() != Some(true));
+            self.is_scan[flop] =
+                is_steered(self.cell(flop), &self.search.storage(flop).data).is_some();
         }
     }
 
@@ -375,7 +412,7 @@ impl<'a> Pins<'_, 'a> {
         let cells: Vec<_> = self.scan_cells().map(|flop| search.flops[flop]).collect();
         let visible = in_capture.cone(search.outputs().map(|it| it.1).collect(), &cells, true);
         if !has_test_mode {
-            let is_free = |port| !self.fixed.contains_key(&port) && !self.clocks.contains(&port);
+            let is_free = |port| self.is_free(port);
             let found = modes::test_mode(search, &self.holds(), &visible, &self.clocks, is_free);
             self.fixed.extend(found);
         }
