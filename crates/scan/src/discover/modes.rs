@@ -3,7 +3,7 @@
 use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
-use sensitize_netlist::{Expr, Logic, Net, Role};
+use sensitize_netlist::{CellId, Expr, Logic, Net, Role};
 use sensitize_sim::model::{Driver, Order, Parts, Through, control_cone};
 
 use super::Search;
@@ -27,6 +27,7 @@ pub fn test_mode(
     search: &Search<'_>,
     holds: &Fixed,
     visible: &Cone<'_>,
+    scan_cells: &[(CellId, usize)],
     clocks: &BTreeSet<usize>,
     is_free: impl Fn(usize) -> bool,
 ) -> Option<(usize, bool)> {
@@ -37,6 +38,10 @@ pub fn test_mode(
     let tangles = Order::new(netlist, wiring, through).tangles;
     let mut troubles: FxHashSet<_> = tangles.into_iter().flatten().collect();
     let mut effects: BTreeMap<(usize, bool), Effects> = BTreeMap::new();
+    for &(cell, bit) in scan_cells {
+        let clock = netlist.type_of(cell).storage[bit].trigger.expr().and_then(Expr::as_pin);
+        troubles.extend(clock.and_then(|(pin, _)| netlist[cell].pins[pin]).map(root));
+    }
     let mut controls = Vec::new();
     let (mut reach, mut openers) = (design.given(holds), design.searching(holds));
     for cell in netlist.cell_ids() {
@@ -45,7 +50,6 @@ pub fn test_mode(
             let Some(trigger) = bit.trigger.expr() else { continue };
             if !bit.is_latch() {
                 let pin = trigger.as_pin().and_then(|(pin, _)| netlist[cell].pins[pin]);
-                troubles.extend(pin.map(root));
                 let resets = bit.clear.iter().chain(&bit.preset).flat_map(Expr::pins);
                 controls.extend(
                     pin.into_iter().chain(resets.filter_map(|pin| netlist[cell].pins[pin])),

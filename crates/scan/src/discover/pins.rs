@@ -413,7 +413,8 @@ impl<'a> Pins<'_, 'a> {
         let visible = in_capture.cone(search.outputs().map(|it| it.1).collect(), &cells, true);
         if !has_test_mode {
             let is_free = |port| self.is_free(port);
-            let found = modes::test_mode(search, &self.holds(), &visible, &self.clocks, is_free);
+            let found =
+                modes::test_mode(search, &self.holds(), &visible, &cells, &self.clocks, is_free);
             self.fixed.extend(found);
         }
         let mut is_switched = vec![false; search.design.parts.sites.ports.len()];
