@@ -196,15 +196,22 @@ impl<'a> Search<'a> {
         let cells = |traced: &Result<Traced>| traced.as_ref().map_or(0, |it| it.access.cells.len());
         let mut traced = trace(&setup);
         // Which edge leads decides whether gates pass the first pulse, and whether bits overtake.
-        for clock in 0..setup.protocol.clocks.len().min(MOST_FLIPPED_CLOCKS) {
-            if cells(&traced) >= setup.scan_cells || declared == 0 && cells(&traced) == 0 {
-                break;
+        let clocks = setup.protocol.clocks.len().min(MOST_FLIPPED_CLOCKS);
+        for _ in 0..clocks {
+            let mut best = None;
+            for clock in 0..clocks {
+                if cells(&traced) >= setup.scan_cells || declared == 0 && cells(&traced) == 0 {
+                    break;
+                }
+                setup.protocol.clocks[clock].off ^= true;
+                let other = trace(&setup);
+                setup.protocol.clocks[clock].off ^= true;
+                if cells(&other) > cells(&traced) {
+                    (traced, best) = (other, Some(clock));
+                }
             }
+            let Some(clock) = best else { break };
             setup.protocol.clocks[clock].off ^= true;
-            match trace(&setup) {
-                other if cells(&other) > cells(&traced) => traced = other,
-                _ => setup.protocol.clocks[clock].off ^= true,
-            }
         }
         let is_meant = (candidate.declared > 0 || is_plainly_named)
             && declared > 1

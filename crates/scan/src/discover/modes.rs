@@ -74,8 +74,12 @@ pub fn test_mode(
     }
     let is_box = |driver: &Driver| matches!(*driver, Driver::Pin(cell, _) if netlist.type_of(cell).role == Role::BlackBox);
     // No shift needs the port, so a clock or a reset that it steers is the design's own business.
-    let controls = reach.cone(controls, &[], false).functions;
-    for &(cell, function) in visible.functions.iter().chain(&controls) {
+    let mut used = BTreeSet::new();
+    for (cell, function) in reach.cone(controls, &[], false).functions {
+        let nets = function.pins().into_iter().filter_map(|pin| netlist[cell].pins[pin]);
+        used.extend(nets.filter_map(|net| Some(reach.net(net).port()?.0)));
+    }
+    for &(cell, function) in &visible.functions {
         let nets = &netlist[cell].pins;
         let constants = reach.constants(cell, function);
         let live_pins = |pins: &[Logic]| -> BTreeSet<_> {
@@ -114,10 +118,9 @@ pub fn test_mode(
             }
         }
     }
-    let shown: BTreeSet<_> =
-        search.outputs().filter_map(|it| Some(reach.net(it.1).port()?.0)).collect();
+    used.extend(search.outputs().filter_map(|it| Some(reach.net(it.1).port()?.0)));
     effects.retain(|&(port, _), it| {
-        is_free(port) && !shown.contains(&port) && !it.harms && it.repairs >= it.passes.max(1)
+        is_free(port) && !used.contains(&port) && !it.harms && it.repairs >= it.passes.max(1)
     });
     let merit = |&(port, level): &(usize, bool)| {
         (search.has_word(port, &["test", "mode"]), effects[&(port, level)].repairs, port)

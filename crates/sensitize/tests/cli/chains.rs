@@ -110,6 +110,20 @@ fn a_scan_flip_flop_that_the_design_uses_holds_no_further_pin() {
 }
 
 #[test]
+fn a_pin_that_the_design_uses_is_not_taken_for_a_test_mode() {
+    for body in [
+        "DFF r0 (.CK(ck), .D(a[0]), .Q(p)); OR2 g (.A(ck), .B(a[1]), .Y(c)); DFF r1 (.CK(c), .D(p), .Q(y));",
+        "DFF r0 (.CK(ck), .D(a[0]), .Q(p)); AND2 g (.A(p), .B(a[1]), .Y(y)); DFF r1 (.CK(p), .D(a[0]));",
+    ] {
+        let scratch = module(body);
+        scratch.run(0, &format!("{INSERT} --no-repair"));
+        let made = scratch.json(0, "atpg out/netlist.v --lib cells.lib -o found");
+        assert_eq!(made["chain_lengths"], json!([1]));
+        assert!(!made["notes"].to_string().contains("Held"), "{made}");
+    }
+}
+
+#[test]
 fn a_pipeline_beside_the_chain_is_no_chain() {
     let scratch = module(
         "DFF r0 (.CK(ck), .D(a[0]), .Q(p)); DFF r1 (.CK(ck), .D(p), .Q(pin));

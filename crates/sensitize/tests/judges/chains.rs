@@ -24,6 +24,10 @@ const BANKS: &str = "
     BANK b1 (.CK(ck), .D1(q), .D2(a[1]), .Q1(r), .Q2(s));
     BANK_ENABLE b2 (.CK(ck2), .RN(rn), .E(a[2]), .D1(p), .D2(a[3]), .D3(s), .Q1(t), .Q3(y[1]));
     NAND2 g0 (.A(a[1]), .B(p), .Y(n)); XOR2 g1 (.A(r), .B(t), .Y(y[0]));";
+/// `ck2` rests at 1, and a self-test adds scan cells on both its edges.
+const FALLING: &str = "
+    DFF r0 (.CK(ck), .D(a[0]), .Q(p)); DFFN r1 (.CKN(ck2), .D(p), .Q(y[1]));
+    DFFN r2 (.CKN(ck2), .D(a[1]), .Q(y[0]));";
 const TWO_WAY_PAD: &str = "
     PADIO io (.PAD(pin), .I(p), .OEN(q), .C(c));
     DFFR r0 (.CK(ck), .RN(rn), .D(a[0]), .Q(p)); DFFR r1 (.CK(ck), .RN(rn), .D(a[1]), .Q(q));
@@ -51,6 +55,7 @@ pub fn register(suite: &mut Suite) {
         ("split_banks", BANKS, "--max-length 1".into()),
         ("compressed_banks", BANKS, "--compress 1 --chains 3".into()),
         ("banks_with_all", BANKS, format!("--tap {SELF_TEST}")),
+        ("engine_on_a_falling_clock", FALLING, SELF_TEST.into()),
         ("pad_in", TWO_WAY_PAD, "--scan-in pin".into()),
         ("pad_out", TWO_WAY_PAD, "--scan-out pin".into()),
         ("pad_in_with_all", TWO_WAY_PAD, format!("--scan-in io/C --tap --compress 1 {SELF_TEST}")),
