@@ -46,15 +46,16 @@ pub fn discover(parts: &Parts<'_>, holds: &Levels) -> Result<Discovered> {
     let search = Search::new(parts, holds)?;
     let (mut best, mut failure): (Option<Attempt>, _) = (None, None);
     for candidate in search.candidates.iter().take(MOST_CANDIDATES) {
+        let enough = |best: &Attempt| best.setup.scan_cells.max(candidate.voters.len());
+        if best.as_ref().is_some_and(|best| best.cells() >= enough(best)) {
+            break;
+        }
         match search.attempt(candidate) {
             Ok(Some(found)) if best.as_ref().is_none_or(|best| found.cells() > best.cells()) => {
                 best = Some(found);
             }
             Ok(_) => {}
             Err(problem) => failure = failure.or(Some(problem)),
-        }
-        if best.as_ref().is_some_and(|best| best.cells() >= best.setup.scan_cells) {
-            break;
         }
     }
     if let Some(best) = best {
@@ -173,9 +174,9 @@ impl<'a> Search<'a> {
             let named = it.cube.levels().filter(|&(port, _)| self.is_named_enable(port));
             let is_high = named.map(|(_, level)| level).max();
             let ones = it.cube.levels().filter(|&(_, level)| level).count();
-            let sure = if is_high.is_some() { count } else { it.declared };
+            let sure = if is_high == Some(true) { count } else { it.declared };
             let count = served(it.cube);
-            Reverse((sure, it.declared, count, is_high, ones > 0, Reverse((ones, it.cube.len()))))
+            Reverse((sure, it.declared, is_high, count, ones > 0, Reverse((ones, it.cube.len()))))
         });
         (all, candidates)
     }

@@ -50,6 +50,7 @@ impl Setup {
             }
         }
         pins.drop_bus_readers();
+        pins.drop_spare_levels();
         pins.repeat(Pins::link_goals);
         let linked = pins.fixed.clone();
         pins.add_plain_controls();
@@ -403,6 +404,16 @@ impl<'a> Pins<'_, 'a> {
             self.is_scan[flop] =
                 is_steered(self.cell(flop), &self.search.storage(flop).data).is_some();
         }
+    }
+
+    /// Lets go of the levels that only other flip-flops asked for.
+    fn drop_spare_levels(&mut self) {
+        let mut needed = self.shift.clone();
+        for cubes in self.scan_cells().map(|flop| &self.search.cubes[flop]) {
+            let met = cubes.iter().find(|cube| cube.is_met_by(&self.fixed));
+            needed.extend(met.into_iter().flat_map(|cube| cube.levels()));
+        }
+        self.fixed = needed;
     }
 
     fn finish(mut self, has_test_mode: bool) -> Setup {
