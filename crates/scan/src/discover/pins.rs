@@ -49,7 +49,7 @@ impl Setup {
                 pins.add_enable(other);
             }
         }
-        pins.drop_bus_readers();
+        pins.find_scan_cells();
         pins.drop_spare_levels();
         pins.repeat(Pins::link_goals);
         let linked = pins.fixed.clone();
@@ -190,13 +190,6 @@ impl<'a> Pins<'_, 'a> {
             Source::Bit(cell, bit) => search.flops.binary_search(&(cell, bit as usize)).ok(),
             Source::Port(_) => None,
         };
-        // A scan flip-flop that the design uses as a multiplexer may be entered by its data pin.
-        for flop in
-            (0..self.is_scan.len()).filter(|&it| search.scan_enable(search.flops[it].0).is_some())
-        {
-            let source = reach.of(self.cell(flop), &search.storage(flop).data).copy();
-            self.is_scan[flop] |= source.is_some_and(|way| number(way.source) != Some(flop));
-        }
         let (mut goals, mut waiting) = (Vec::new(), Vec::from_iter(self.scan_cells()));
         let mut is_copied = vec![false; self.is_scan.len()];
         while let Some(flop) = waiting.pop() {
@@ -372,9 +365,9 @@ impl<'a> Pins<'_, 'a> {
         self.holds().into_iter().filter(|&(_, level)| !level).map(|(port, _)| port).find(is_start)
     }
 
-    /// A flip-flop that reads a bus or a two-way pin may owe its copy to the scan enable too. A scan
-    /// cell has a gate of its own that the enable steers.
-    fn drop_bus_readers(&mut self) {
+    /// A scan cell has a gate of its own that the scan enable steers. A flip-flop that reads a bus
+    /// or a two-way pin may owe its copy to the enable too, and is none.
+    fn find_scan_cells(&mut self) {
         let design = &self.search.design;
         let Parts { netlist, wiring, .. } = design.parts;
         let (mut in_shift, mut in_capture) =
@@ -400,9 +393,12 @@ impl<'a> Pins<'_, 'a> {
             }
             None
         };
-        for flop in Vec::from_iter(self.scan_cells()) {
-            self.is_scan[flop] =
-                is_steered(self.cell(flop), &self.search.storage(flop).data).is_some();
+        let mut reach = design.searching(&self.fixed);
+        for (flop, &(cell, bit)) in self.search.flops.iter().enumerate() {
+            let (data, own) = (&self.search.storage(flop).data, Source::Bit(cell, bit as u32));
+            // The boundary cell of the scan enable reads it too, and takes no copy.
+            self.is_scan[flop] = is_steered(cell, data).is_some()
+                && (self.is_scan[flop] || reach.of(cell, data).ways().any(|way| way.source != own));
         }
     }
 
