@@ -99,7 +99,7 @@ pub(crate) fn grade_cycles(tester: &Tester<'_>, list: &mut FaultList, patterns: 
         let pattern = ends.partition_point(|&end| end <= cycle).min(patterns().count() - 1);
         list.classes[class as usize].first_pattern = Some(pattern as u64);
     }
-    stopped_clocks::credit(netlist, tester.parts.sites, list);
+    stopped_clocks::credit_held(tester.parts, list);
 }
 
 /// The designs that a TAP's sequence runs on.
@@ -126,7 +126,7 @@ impl Players {
         vectors: Vec<Vector>,
         left: Budget,
     ) -> Sequence {
-        stopped_clocks::credit(tester.parts.netlist, tester.parts.sites, list);
+        stopped_clocks::credit_held(tester.parts, list);
         let mut text = Vec::new();
         self.found.player.write(&mut text, &vectors).expect("memory takes any text");
         Sequence { vectors, text, is_cut_short: left.work == 0 }
