@@ -2,7 +2,7 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Logic, Net};
-use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView};
+use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView, outputs};
 use sensitize_sim::{FaultKind, FaultList, PinFault, Random, Status};
 
 use crate::{Access, Pattern, Tester};
@@ -14,11 +14,7 @@ const MOST_PINS: usize = 8;
 /// enables, scan inputs, asynchronous resets, and the buffers and lock-up latches that feed only those.
 pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
     let Parts { netlist, wiring, sites, .. } = parts;
-    let roots = wiring.roots(netlist);
-    let mut in_capture = vec![None; netlist.net_count()];
-    for (port, in_shift) in access.enables() {
-        in_capture[access.ports[port].net.index()] = Some(!in_shift);
-    }
+    let in_capture = enable_levels(parts, access);
     let mut is_slow = vec![false; sites.count()];
     let mut readers = vec![0usize; netlist.net_count()];
     let mut waiting = Vec::new();
@@ -26,10 +22,7 @@ pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
         readers[port.net.index()] += 1;
     }
     for (id, cell) in netlist.cell_ids().zip(&netlist.cells) {
-        let level = |net: &Option<Net>| {
-            let (root, inverted) = roots[net.unwrap_or(Net::UNKNOWN).index()];
-            in_capture[root.index()].map(|value| value != inverted)
-        };
+        let level = |net: &Option<Net>| in_capture[net.unwrap_or(Net::UNKNOWN).index()];
         let levels: Vec<_> = cell.pins.iter().map(level).collect();
         for (pin, uses) in wiring.pin_uses[cell.kind.index()].iter().enumerate() {
             let Some(net) = cell.pins[pin].filter(|_| uses.any()) else { continue };
@@ -54,9 +47,9 @@ pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
                 let kind = netlist.type_of(driver);
                 let outputs = (0..kind.pins.len())
                     .filter(|&it| kind.drives(it) && netlist[driver].pins[it].is_some());
-                if (wiring.buffered_from(netlist, net).is_some() || kind.latches() > 0)
-                    && outputs.count() == 1
-                {
+                let is_link = wiring.buffered_from(netlist, net).is_some() || kind.latches() > 0;
+                is_slow[sites.of_pin(driver, output as usize)] |= in_capture[net.index()].is_some();
+                if is_link && outputs.count() == 1 {
                     is_slow[sites.of_pin(driver, output as usize)] = true;
                     let uses = wiring.pin_uses[netlist[driver].kind.index()].iter().enumerate();
                     waiting.extend(uses.filter(|it| it.1.any()).map(|it| (driver, it.0)));
@@ -66,6 +59,34 @@ pub fn slow_sites(parts: &Parts<'_>, access: &Access) -> Vec<bool> {
         }
     }
     is_slow
+}
+
+/// By net, its level in capture if it has the other in shift: the scan enables, also behind a pad, a
+/// boundary cell or a self-test's multiplexer.
+fn enable_levels(parts: &Parts<'_>, access: &Access) -> Vec<Option<bool>> {
+    let (mut capturing, mut waiting) = (access.clone(), Vec::new());
+    let mut levels = vec![None; parts.netlist.net_count()];
+    for (port, in_shift) in access.enables() {
+        capturing.in_shift[port] = Some(!in_shift);
+        levels[access.ports[port].net.index()] = Some(!in_shift);
+        waiting.push(access.ports[port].net);
+    }
+    let timelines = [access, &capturing].map(Access::shift_timeline);
+    let mut views = timelines.each_ref().map(|it| ShiftView::new(parts, it));
+    while let Some(net) = waiting.pop() {
+        let gates =
+            parts.topology().readers(net).filter(|it| parts.type_of(it.0).storage.is_empty());
+        for net in gates.flat_map(|it| outputs(parts.netlist, it.0)) {
+            if levels[net.index()].is_none()
+                && let Some(in_shift) = views[0].idle(net).known()
+                && views[1].idle(net) == (!in_shift).into()
+            {
+                levels[net.index()] = Some(!in_shift);
+                waiting.push(net);
+            }
+        }
+    }
+    levels
 }
 
 /// Whether nothing in a cell depends on `pin` while other pins have `levels`.

@@ -249,7 +249,7 @@ impl Scanned {
         output: &mut Output,
         folder: &Path,
         view: &View<'_>,
-        patterns: &[Pattern],
+        test @ (patterns, _): (&[Pattern], &[Vector]),
         (kind, parallel): (FaultKind, bool),
     ) -> Result<()> {
         output.write(&folder.join("patterns.txt"), |out| {
@@ -263,7 +263,7 @@ impl Scanned {
         {
             return Ok(());
         }
-        self.write_tester_files(output, folder, parts.netlist, (patterns, &[]), (kind, parallel))
+        self.write_tester_files(output, folder, parts.netlist, test, (kind, parallel))
     }
 
     /// `test` has the patterns, and the test logic's vectors.

@@ -118,6 +118,21 @@ impl Session<'_> {
         self.tester.grade(self.list, patterns, &responses);
     }
 
+    /// Adds the codec's own patterns, after the first `kept` and the chain test. Only the first
+    /// patterns are simulated cycle by cycle.
+    fn add_codec_test(&mut self, patterns: &mut Vec<Pattern>, kept: usize) {
+        let new = test_logic::cycles::for_codec(self.tester, self.list, patterns);
+        if new.is_empty() {
+            return;
+        }
+        let is_flush = |it: &&Pattern| it.stream.is_some() && self.tester.access.is_flush(it);
+        let place = kept + patterns[kept..].iter().take_while(is_flush).count();
+        let firsts = self.list.classes.iter_mut().flat_map(|it| &mut it.first_pattern);
+        firsts.filter(|it| **it >= place as u64).for_each(|it| *it += new.len() as u64);
+        patterns.splice(place..place, new);
+        self.tester.grade(self.list, patterns, &self.tester.respond(patterns));
+    }
+
     /// Tests what the captures of the final patterns leave out.
     fn add_test_logic(&mut self, patterns: &[Pattern], seed: u64) {
         let sequence = test_logic::generate(self.tester, self.list, patterns, seed);
@@ -126,7 +141,7 @@ impl Session<'_> {
 
     fn grade_cycles(&mut self, patterns: &[Pattern], sequence: Option<Sequence>) {
         self.test_logic = sequence.unwrap_or_default();
-        test_logic::grade_cycles(self.tester, self.list, patterns);
+        test_logic::cycles::grade(self.tester, self.list, patterns);
         for (count, class) in self.detections.iter_mut().zip(&self.list.classes) {
             *count = usize::from(class.status == Status::Detected).max(*count);
         }
@@ -275,6 +290,7 @@ impl Job<'_> {
                     Cost::of_shapes(tester.access, cycles.map(|cycles| (false, cycles)))
                 });
                 session.complete(&mut patterns, old, is_blind);
+                session.add_codec_test(&mut patterns, old);
                 if let Some(campaign) = campaign.filter(|_| times > 1) {
                     let count = patterns.len();
                     campaign.repeat(session.list, &mut patterns, times, is_blind);
@@ -326,6 +342,7 @@ impl Job<'_> {
             let new = campaign.map(|it| it.compact(session.list, joined)).unwrap_or_default();
             session.add_sorted(&mut patterns, new, closing);
             session.complete(&mut patterns, 0, is_blind);
+            session.add_codec_test(&mut patterns, 0);
             session.add_test_logic(&patterns, settings.seed);
             Ok((count, Stored::Scan(patterns)))
         })

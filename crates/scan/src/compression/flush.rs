@@ -64,6 +64,14 @@ impl<'c> Evidence<'c> {
 }
 
 impl Compression {
+    /// The chain test that a stream gives.
+    pub fn flush(&self, access: &Access, stream: Vec<bool>) -> Pattern {
+        let mut pattern = chain_test::flush(access, self.load(&stream));
+        pattern.stream = Some(Stream::new(stream));
+        self.observe(&mut pattern);
+        pattern
+    }
+
     /// A random stream, in which each channel's last bits are drawn again until it masks nothing.
     fn open_stream(&self, random: &mut Random) -> Vec<bool> {
         let count = self.channels.len();
@@ -103,12 +111,7 @@ pub fn patterns(
         streams.extend(
             (0..trials).map(|_| (0..compression.width()).map(|_| random.below(2) == 1).collect()),
         );
-        let flush = |inputs: Vec<bool>| {
-            let mut pattern = chain_test::flush(access, compression.load(&inputs));
-            pattern.stream = Some(Stream::new(inputs));
-            compression.observe(&mut pattern);
-            pattern
-        };
+        let flush = |inputs| compression.flush(access, inputs);
         let best = streams.into_iter().map(flush).min_by_key(|it| evidence.doubt_after(it));
         match best.map(&respond).filter(|it| chain_test::is_flush(access, it)) {
             Some(pattern)

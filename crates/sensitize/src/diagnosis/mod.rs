@@ -158,7 +158,7 @@ impl Diagnosis<'_> {
                 &mut output,
                 &folder.join("split"),
                 &self.view,
-                &self.splitting,
+                (&self.splitting, &[]),
                 (kind, false),
             )?;
         }

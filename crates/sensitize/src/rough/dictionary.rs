@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 
 use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
 use sensitize_diagnose::{Kind, Test};
-use sensitize_scan::Pattern;
+use sensitize_scan::{Pattern, Vector};
 use sensitize_sim::{FaultKind, FaultList, PinFault};
 use sensitize_text::{Diagnostic, Result, ResultKind, write_json};
 use serde::Serialize;
@@ -13,7 +13,7 @@ use super::Method;
 use crate::recorded::Recorded;
 use crate::view::View;
 use crate::written::Written;
-use crate::{Design, FaultModel, ScanAccess, Simd, TestOptions, job};
+use crate::{Design, FaultModel, ScanAccess, Simd, TestOptions, job, test_logic};
 
 /// Each takes four bytes.
 const MOST_ENTRIES: usize = 1 << 28;
@@ -85,6 +85,8 @@ pub struct Dictionary<'d> {
     /// Row 0 is the sound part's.
     columns: Vec<Column>,
     kept: Vec<Pattern>,
+    /// The sequence for a TAP, which is kept whole.
+    test_logic: Vec<Vector>,
     summary: DictionarySummary,
     inputs: Vec<PathBuf>,
     warnings: Vec<crate::Diagnostic>,
@@ -107,7 +109,9 @@ fn complete(test: &Test<'_>, fresh: &FaultList, whole: &FaultList, kept: &mut Ve
         let [patterns, responses] = [test.patterns, test.responses]
             .map(|all| Vec::from_iter(kept.iter().map(|&it| all[it].clone())));
         let mut list = fresh.clone();
-        test.testers[fresh.kind as usize].grade(&mut list, &patterns, &responses);
+        let tester = test.testers[fresh.kind as usize];
+        tester.grade(&mut list, &patterns, &responses);
+        test_logic::cycles::grade(tester, &mut list, &patterns);
         let lost = whole
             .classes
             .iter()
@@ -135,13 +139,14 @@ fn run<'d>(design: &'d Design, path: &Path, options: &DictionaryOptions) -> Resu
     let work = |test: &Test<'_>| {
         let (faults, columns, summary) = tabulate(&recorded.view, test, kind, options)?;
         let kept = summary.kept.iter().map(|&it| test.patterns[it].clone()).collect();
-        Ok((faults, columns, summary, kept))
+        let sequence = recorded.input.stil.as_ref().map(|it| it.test_logic(test.testers[0].access));
+        Ok((faults, columns, summary, kept, sequence.transpose()?.unwrap_or_default()))
     };
-    let ((faults, columns, summary, kept), warnings) =
+    let ((faults, columns, summary, kept, test_logic), warnings) =
         recorded.with_test(options.simd.resolve()?, work)?;
     let (view, inputs, warnings) =
         (recorded.view, recorded.files, warnings.into_iter().map(Into::into).collect());
-    Ok(Dictionary { view, kind, faults, columns, kept, summary, inputs, warnings })
+    Ok(Dictionary { view, kind, faults, columns, kept, test_logic, summary, inputs, warnings })
 }
 
 /// Gives the faults that have a row, and a column for each pattern.
@@ -199,6 +204,7 @@ fn tabulate(
     let found = rough::reduct(&table, &core, options.method.inner(), None);
     let mut kept = found.columns.clone();
     kept.extend((0..patterns.len()).filter(|&it| access.is_flush(&patterns[it])));
+    test_logic::cycles::grade(test.testers[kind as usize], &mut whole, patterns);
     complete(test, &fresh, &whole, &mut kept);
     let extra = kept.len() - found.columns.len();
     let extra = (extra > 0).then(|| {
@@ -267,7 +273,7 @@ impl Dictionary<'_> {
                 &mut output,
                 &folder.join("kept"),
                 &self.view,
-                &self.kept,
+                (&self.kept, &self.test_logic),
                 (self.kind, false),
             )?;
         }

@@ -1,12 +1,12 @@
 //! Random scans under each instruction of a TAP, by every path through its states.
 //!
 //! The core always has the levels at which its chains shift, whether from its pins or from its
-//! boundary cells, so no state of it is unsafe. Nothing that it stores is compared.
+//! boundary cells, so no state of it is unsafe. Nothing that it stores is compared in those scans.
 
 use sensitize_blocks::tap::{self, INSTRUCTION_LENGTH};
 use sensitize_jtag::State;
 use sensitize_netlist::Logic;
-use sensitize_scan::{Access, TapSpec};
+use sensitize_scan::{Access, TapSpec, Tester, Vector};
 use sensitize_sim::Random;
 use sensitize_sim::model::PortUse;
 
@@ -168,5 +168,37 @@ impl<'a> Exercise<'a> {
             self.steer(&[true, true, false, false][..depth]);
             self.port.reset();
         }
+    }
+}
+
+/// Shifts the chain test from the pins, under each instruction that must leave those to the core.
+pub(super) fn shift_at_pins(port: &mut Port<'_>, tester: &Tester<'_>) {
+    let (access, pins) = (tester.access, port.pins);
+    let is_taken = |pin: usize| {
+        access.in_shift[pin].is_some() || access.chains.iter().any(|it| it.input == pin)
+    };
+    let Some(flush) = tester
+        .chain_test()
+        .into_iter()
+        .next()
+        .filter(|_| !is_taken(pins.tms) && !is_taken(pins.tdi))
+    else {
+        return;
+    };
+    let taking =
+        [tap::EXTEST, tap::INTEST, tap::CLAMP, tap::HIGHZ, tap::SCAN, tap::RUNBIST, tap::COMPRESS];
+    let shifts = |vectors: Vec<Vector>| vectors.into_iter().skip(1).take(access.shifts(false));
+    let codes = Vec::from_iter((0..1 << INSTRUCTION_LENGTH).filter(|code| !taking.contains(code)));
+    let loading = Vec::from_iter(shifts(access.vectors(None, Some(&flush))));
+    let unloading = Vec::from_iter(shifts(access.vectors(Some(&flush), Some(&flush))));
+    // Four shifts show both values.
+    let unloading = unloading.iter().cycle().take(4 * codes.len());
+    port.load(codes[0]);
+    loading.iter().for_each(|shift| port.apply(shift));
+    for (count, shift) in unloading.enumerate() {
+        if count % 4 == 0 {
+            port.load(codes[count / 4]);
+        }
+        port.apply(shift);
     }
 }

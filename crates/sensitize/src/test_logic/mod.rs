@@ -2,9 +2,12 @@
 //!
 //! Their faults are simulated cycle by cycle, shifts included. The TAP gets a sequence of its own.
 
+pub(crate) mod cycles;
 mod exercise;
 pub(crate) mod find;
 mod port;
+
+use std::collections::BTreeSet;
 
 use exercise::Exercise;
 use port::Port;
@@ -19,13 +22,11 @@ use serde::{Deserialize, Serialize};
 use crate::tap::patterns::{ThroughTap, in_single_cycles};
 use crate::{Counts, stopped_clocks};
 
-/// The work that the patterns' own cycles may take: for a small design, and more for each site.
-const CONTROL_WORK: [usize; 2] = [1 << 22, 300];
-const CODEC_WORK: [usize; 2] = [1 << 26, 2000];
 /// About a minute's.
 const TAP_WORK: usize = 1 << 34;
 const ROUNDS: usize = 8;
-const PATTERNS_THROUGH_TAP: usize = 24;
+/// The patterns to apply through the TAP in each of its two ways, beside those that test a pin.
+const PATTERNS_THROUGH_TAP: usize = 8;
 
 /// The figures of the TAP, the codecs and the self-test's engine alone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -68,38 +69,6 @@ fn open(list: &FaultList) -> Vec<bool> {
 
 fn applies(tester: &Tester<'_>) -> bool {
     tester.kind == FaultKind::Stuck && tester.defects.is_none() && !tester.access.is_assumed()
-}
-
-/// Simulates the first patterns, as the tester applies them, for the faults that capture leaves out.
-pub(crate) fn grade_cycles(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Pattern]) {
-    let (access, netlist) = (tester.access, tester.parts.netlist);
-    if !applies(tester) {
-        return;
-    }
-    let wanted = tester.left_out(list);
-    if !wanted.contains(&true) {
-        return;
-    }
-    let Some(player) = Player::new(netlist, access, (&access.clocks, false), tester.simd()) else {
-        return;
-    };
-    let [least, more] = if access.compression.is_some() { CODEC_WORK } else { CONTROL_WORK };
-    let work = least + more * tester.parts.sites.count();
-    let (mut vectors, mut ends) = (Vec::new(), Vec::new());
-    let patterns = || patterns.iter().take_while(|it| it.reload.is_empty()).map(Some);
-    for (done, next) in [None].into_iter().chain(patterns()).zip(patterns().chain([None])) {
-        if vectors.len() * netlist.cells.len() > work || done.or(next).is_none() {
-            break;
-        }
-        vectors.extend(access.vectors(done, next));
-        ends.push(vectors.len());
-    }
-    let mut budget = Budget { work, patience: usize::MAX };
-    for (class, cycle) in player.grade(list, &wanted, &vectors, &mut budget) {
-        let pattern = ends.partition_point(|&end| end <= cycle).min(patterns().count() - 1);
-        list.classes[class as usize].first_pattern = Some(pattern as u64);
-    }
-    stopped_clocks::credit_held(tester.parts, list);
 }
 
 /// The designs that a TAP's sequence runs on.
@@ -146,8 +115,28 @@ fn credit(
     found.iter().map(|it| it.1 + 1).max().unwrap_or(0)
 }
 
-/// Makes and grades the sequence for a design's TAP: random scans, and then some of `patterns` by way
-/// of the TAP. None if there is no TAP.
+fn spread<T: Copy>(all: &[T]) -> impl Iterator<Item = T> {
+    all.iter().copied().rev().step_by(all.len().div_ceil(PATTERNS_THROUGH_TAP).max(1))
+}
+
+/// Patterns for the long chains. One that detects a fault of a pin detects the same of its boundary cell.
+fn for_boundary(tester: &Tester<'_>, list: &FaultList, patterns: &[Pattern]) -> Vec<Pattern> {
+    let on_pins = list.faults.iter().filter(|it| (it.0.site as usize) < tester.access.ports.len());
+    let firsts = on_pins.filter_map(|it| list.class(it.1).first_pattern).map(|it| it as usize);
+    let all = Vec::from_iter(0..patterns.len());
+    let chosen = BTreeSet::from_iter(firsts.chain(spread(&all)));
+    let in_bypass = |pattern: &Pattern| {
+        let load = pattern.load.iter().map(|&it| (it == Logic::One).into()).collect();
+        Pattern { load, stream: None, ..pattern.clone() }
+    };
+    let chosen = tester.respond(&Vec::from_iter(
+        chosen.into_iter().filter_map(|it| patterns.get(it)).map(in_bypass),
+    ));
+    chosen.iter().filter_map(|it| in_single_cycles(tester, it)).flatten().collect()
+}
+
+/// Makes and grades the sequence for a design's TAP: random scans, a chain test at the pins, and then
+/// some of `patterns` by way of the TAP. None if there is no TAP.
 pub(crate) fn generate(
     tester: &Tester<'_>,
     list: &mut FaultList,
@@ -166,6 +155,7 @@ pub(crate) fn generate(
             known.for_each(|(due, shown)| *due = shown);
         }
     };
+    let plain = for_boundary(tester, list, patterns);
     let mut budget = Budget { work: TAP_WORK, patience: usize::MAX };
     let mut exercise = Exercise::new(Port::new(access, pins), access, spec, seed);
     (0..ROUNDS).for_each(|round| exercise.round(round == 0));
@@ -174,15 +164,18 @@ pub(crate) fn generate(
     let needed = credit(&alone(&players.seeing), list, (&vectors, patterns.len()), &mut budget);
     vectors.truncate(needed);
 
-    let stride = patterns.len().div_ceil(PATTERNS_THROUGH_TAP).max(1);
-    let chosen =
-        patterns.iter().rev().step_by(stride).filter_map(|it| in_single_cycles(tester, it));
-    let chosen = chosen.flatten().filter(|it| it.stream.is_none() || spec.stream.is_some());
-    let chosen = Vec::from_iter(chosen);
+    let mut port = Port::new(access, pins);
+    if 3 * access.shifts(false) * tester.parts.sites.count() < budget.work / 8 {
+        exercise::shift_at_pins(&mut port, tester);
+    }
+    let needed = credit(&players.seeing, list, (&port.vectors, patterns.len()), &mut budget);
+    vectors.extend(port.vectors.into_iter().take(needed));
+
+    let streams = patterns.iter().filter(|it| it.stream.is_some() && spec.stream.is_some());
+    let streams =
+        spread(&Vec::from_iter(streams)).filter(|it| it.cycles.len() == 1).cloned().collect();
     // Each kind starts from a reset, so that either can be cut short.
-    for is_compressed in [true, false] {
-        let own =
-            chosen.iter().filter(|it| it.stream.is_some() == is_compressed).cloned().collect();
+    for own in [plain, streams] {
         let (through, mut port) = (
             ThroughTap::new(tester.parts.netlist, access, spec, own).ok()?,
             Port::new(access, pins),

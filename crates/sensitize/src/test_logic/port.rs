@@ -20,7 +20,7 @@ pub(crate) struct Pins {
 
 /// Gathers vectors that expect nothing but what a [`Step`] says.
 pub(crate) struct Port<'a> {
-    pins: &'a Pins,
+    pub pins: &'a Pins,
     /// What the other pins have.
     pub others: Cycle,
     pub state: State,
@@ -70,6 +70,23 @@ impl<'a> Port<'a> {
             }
         }
         places
+    }
+
+    /// Applies a vector of the core's while the TAP idles. TCK is the only clock of a sequence, so
+    /// each edge of the vector's pulses takes a cycle.
+    pub fn apply(&mut self, Vector { cycle, outputs }: &Vector) {
+        let known =
+            self.others.inputs.iter_mut().zip(&cycle.inputs).filter(|it| it.1.known().is_some());
+        known.for_each(|(level, &given)| *level = given);
+        self.clock(false, false);
+        self.vectors.last_mut().expect("it has just clocked").outputs.clone_from(outputs);
+        for _edge in 0..2 {
+            cycle
+                .pulses
+                .iter()
+                .for_each(|&clock| self.others.inputs[clock] = !self.others.inputs[clock]);
+            self.clock(false, false);
+        }
     }
 
     pub fn load(&mut self, code: u32) {

@@ -30,7 +30,7 @@ const SETS: [Set; 11] = [
         "signature.txt testbench.v faults.txt resistant.txt report.html summary.json" },
     Set { kind: ResultKind::Tests, places: "", marks: MAIN, names:
         "patterns.txt patterns.stil patterns.svf testbench.v faults.txt redundant.txt shard.json \
-         report.html summary.json" },
+         test_logic.txt report.html summary.json" },
     Set { kind: ResultKind::Board, places: "", marks: MAIN, names: "board.svf" },
     Set { kind: ResultKind::Generators, places: GENERATORS, marks: "connections.txt", names:
         "netlist.v testbench.v faults.txt resistant.txt report.html connections.txt weights.txt \
