@@ -11,7 +11,7 @@ use sensitize_sim::{
 };
 
 use crate::codec::Codec;
-use crate::{Generated, Job, Options, Progress, Render, survey};
+use crate::{Effort, Fill, Generated, Job, Options, Progress, Render, survey};
 
 /// What the plans so far have shown of a fault that they have not detected.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
@@ -49,6 +49,28 @@ fn mark_tied(relaxed: &Job<'_>, list: &mut FaultList) {
             .filter(|class| is_open(class) && class.fault.is_some_and(is_tied));
         tied.for_each(|class| class.status = Status::Redundant);
     }
+}
+
+/// How many faults of `list` soon get a test, for an estimate of coverage.
+pub fn count_easy(tester: &Tester<'_>, plans: &[Plan], list: &FaultList) -> usize {
+    let options = Options {
+        effort: Effort::Fast,
+        seed: 0,
+        fill: Fill::Random,
+        simd: tester.simd(),
+        checkpoint: None,
+    };
+    let mut list = list.clone();
+    for plan in plans.iter().filter(|it| !it.is_fallback) {
+        let (procedure, graph) = plan.build(tester);
+        let open = procedure.faults(&list, is_open).select(|_| true);
+        let job = Job::new(&graph, &options, &|_| {});
+        let are_easy = survey::are_easy(&job, open.iter().map(|it| it.1).collect());
+        for ((class, _), _) in open.iter().zip(are_easy).filter(|it| it.1) {
+            list.classes[*class as usize].status = Status::Detected;
+        }
+    }
+    list.count(|_, class| class.status == Status::Detected)
 }
 
 impl Campaign<'_> {
@@ -142,6 +164,9 @@ impl Campaign<'_> {
         let stream = pattern_file::Stream::new(access, self.plans);
         relaxed.begin(list, |out| stream.write_header(out));
         let is_entangled = self.tester.entangled(list);
+        // A stuck line acts while the chains shift too, and under pulses that no plan gives. So the
+        // plans prove nothing of it, and a last resort need not try every fault again.
+        let is_stuck = list.kind == FaultKind::Stuck && !access.is_assumed();
         for plan in self.plans.iter().filter(|plan| makes_patterns || !plan.is_deep) {
             let is_wanted = |class: usize| is_entangled[class] || !plan.is_deep;
             if !left.classes.iter().enumerate().any(|(at, class)| is_wanted(at) && is_open(class)) {
@@ -158,13 +183,18 @@ impl Campaign<'_> {
             let procedure = &*procedure;
             let render = self.renderer(&stream, procedure);
             let job = self.job(procedure, &graph, &render);
+            let is_last_resort = is_stuck && plan.is_fallback && !plan.is_deep;
+            let has_failed = |class: usize| {
+                is_last_resort && is_explained[class] && verdicts[class] != Verdict::Open
+            };
             if !job.unmet_constraints.is_empty() {
                 let hazards = job.unavoidable(&procedure.unrolled.hazards);
                 generated.unavoidable.extend(hazards.into_iter().filter(|_| !plan.is_fallback));
                 verdicts.iter_mut().for_each(|it| *it = Verdict::Doubted.max(*it));
                 continue;
             } else if makes_patterns {
-                let (mut targets, trials) = survey::survey(&job, &mut placed, wider);
+                let (mut targets, trials) =
+                    survey::survey_again(&job, &mut placed, wider, &has_failed);
                 job.find_needs(&mut targets);
                 let mut graded = placed.clone();
                 self.pack((&job, procedure), (&targets, &trials), &mut graded, &mut generated);
@@ -173,7 +203,7 @@ impl Campaign<'_> {
                     .filter(|it| it.1.status.is_detected())
                     .for_each(|it| it.0.status = Status::Detected);
             } else {
-                survey::survey(&job, &mut placed, wider);
+                survey::survey_again(&job, &mut placed, wider, &has_failed);
             }
             let is_doubted = self.doubted(&graph);
             let found = placed.classes.iter().zip(procedure.place(&left));
@@ -197,8 +227,6 @@ impl Campaign<'_> {
                 }
             }
         }
-        // A stuck line acts while the chains shift too, and under pulses that no plan gives.
-        let is_stuck = list.kind == FaultKind::Stuck && !access.is_assumed();
         let is_unfollowed = if is_stuck { Vec::new() } else { self.tester.unfollowed(list) };
         for (class, verdict) in verdicts.iter_mut().enumerate() {
             if is_stuck || is_entangled[class] || is_unfollowed[class] {

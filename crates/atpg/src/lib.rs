@@ -39,7 +39,7 @@ use sensitize_sim::{Fault, FaultList, Graph, Model, Patterns, Scoap, Simd, Statu
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use campaign::Campaign;
+pub use campaign::{Campaign, count_easy};
 pub use checkpoint::Checkpoint;
 use codec::Codec;
 pub use cubes::cubes;

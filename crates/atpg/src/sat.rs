@@ -293,6 +293,18 @@ impl<'g> Problem<'g> {
     }
 
     fn solve(&mut self, costs: &Scoap, conflicts: usize) -> Outcome {
+        // Constraints on later instants bring in further copies of the logic, which few proofs need.
+        let constraints = &self.graph.constraints;
+        if self.stem.is_some() && constraints.iter().any(|it| !self.good.contains_key(&it.node())) {
+            let is_constraint = FxHashSet::from_iter(constraints);
+            let own = self.goals.iter().copied().filter(|it| !is_constraint.contains(it)).collect();
+            let all = std::mem::replace(&mut self.goals, own);
+            let answer = self.answer(conflicts);
+            self.goals = all;
+            if answer == lbool::FALSE {
+                return Outcome::Impossible;
+            }
+        }
         let answer = self.answer(conflicts);
         if answer != lbool::TRUE {
             return if answer == lbool::FALSE { Outcome::Impossible } else { Outcome::GaveUp };

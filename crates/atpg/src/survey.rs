@@ -72,6 +72,17 @@ pub fn survey<'j>(
     list: &mut FaultList,
     wider: Option<Wider<'_>>,
 ) -> (Vec<Target>, Trials<'j>) {
+    survey_again(job, list, wider, &|_| false)
+}
+
+/// The same, where some classes have had no test in a like graph. If a sample of those has none here
+/// either, the rest are given up as untestable without a proof.
+pub fn survey_again<'j>(
+    job: &'j Job<'_>,
+    list: &mut FaultList,
+    wider: Option<Wider<'_>>,
+    has_failed: &dyn Fn(usize) -> bool,
+) -> (Vec<Target>, Trials<'j>) {
     let open =
         list.select(|status| matches!(status, Status::Undetected | Status::PossiblyDetected));
     let mut survey = Survey::quick(job, open.iter().map(|it| it.1).collect());
@@ -89,9 +100,12 @@ pub fn survey<'j>(
         None => faults.into_iter().for_each(|fault| survey.findings[fault].widen()),
     };
     // A hard fault is most often redundant, so the wider view goes first and spares a second proof.
-    let unsettled = survey.select(|it| !matches!(it, Finding::Testable(_)));
+    let has_failed = |fault: &usize| has_failed(open[*fault].0 as usize);
+    let mut unsettled = survey.select(|it| !matches!(it, Finding::Testable(_)));
+    unsettled.retain(|it| !has_failed(it));
     explain(&mut survey, unsettled);
-    survey.finish();
+    let retried = survey.open().into_iter().filter(has_failed).collect();
+    survey.finish_by_sample(retried);
     if wider.is_none() {
         survey.findings.iter_mut().for_each(Finding::widen);
     }
@@ -124,6 +138,15 @@ pub fn have_no_test(job: &Job<'_>, faults: Vec<Fault>) -> Vec<bool> {
     let mut survey = Survey::quick(job, faults);
     survey.finish();
     survey.findings.iter().map(|finding| matches!(finding, Finding::Impossible)).collect()
+}
+
+/// For each fault, whether the cheap methods find a test.
+pub fn are_easy(job: &Job<'_>, faults: Vec<Fault>) -> Vec<bool> {
+    Survey::quick(job, faults)
+        .findings
+        .iter()
+        .map(|it| matches!(it, Finding::Testable(_)))
+        .collect()
 }
 
 struct Survey<'j> {
@@ -164,6 +187,22 @@ impl<'j> Survey<'j> {
         self.in_batches(nearby, 1, 16, self.job.options.effort.patience(graph.len()));
         self.exhaust();
         self.solve_hard();
+    }
+
+    /// Takes `unlikely` to be impossible, unless a fair trial of them finds a test.
+    fn finish_by_sample(&mut self, mut unlikely: Vec<usize>) {
+        Random::new(self.job.options.seed, 1).shuffle(&mut unlikely);
+        let (sample, rest) = unlikely.split_at(unlikely.len().min(FAIR_TRIAL));
+        rest.iter().for_each(|&fault| self.findings[fault] = Finding::Impossible);
+        self.finish();
+        if !rest.is_empty()
+            && sample.iter().any(|&it| matches!(self.findings[it], Finding::Testable(_)))
+        {
+            rest.iter().for_each(|&fault| self.findings[fault] = Finding::Open);
+            let open = self.open().into_iter().map(|it| (it as u32, self.faults[it])).collect();
+            self.team = Team::new(&self.job.graph, open, self.job.simd(), false);
+            self.finish();
+        }
     }
 
     fn select(&self, wanted: impl Fn(&Finding) -> bool) -> Vec<usize> {

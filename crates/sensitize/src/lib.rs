@@ -66,6 +66,7 @@ mod graded;
 pub mod hardware;
 pub mod interconnect;
 mod job;
+mod latch_trial;
 pub mod layout;
 mod ledger;
 mod no_scan;

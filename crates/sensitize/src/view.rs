@@ -73,10 +73,24 @@ impl<'d> View<'d> {
         if self.model.inputs.iter().any(is_cell) { Scan::Assumed } else { Scan::None }
     }
 
+    /// Those that give X. Without scan a loop is simulated, and a test mode may open it.
+    fn cut_loops(&self) -> Vec<model::Loop> {
+        let mut loops =
+            if self.unscanned.is_some() { Vec::new() } else { self.model.loops.clone() };
+        if let Some((scanned, access)) =
+            self.scanned.as_ref().zip(self.chains()).filter(|_| !loops.is_empty())
+        {
+            let held =
+                |port: usize| access.held[port].filter(|&it| access.in_shift[port] == Some(it));
+            let left = model::Tangles::under(&scanned.parts(self, &[]), held);
+            loops.retain(|it| left.as_ref().is_none_or(|left| left.of.contains_key(&it.nets[0])));
+        }
+        loops
+    }
+
     pub fn warnings(&self) -> Vec<Diagnostic> {
-        // Without scan a loop is simulated, not cut.
-        let loops = if self.unscanned.is_some() { &[][..] } else { &self.model.loops };
-        let mut warnings = Structure::new(self.design, &self.model.sites.ports).warnings(loops);
+        let mut warnings =
+            Structure::new(self.design, &self.model.sites.ports).warnings(&self.cut_loops());
         warnings.extend(self.doubts.iter().cloned());
         warnings.extend(self.scanned.iter().flat_map(|it| it.warnings.iter().cloned()));
         warnings
@@ -116,7 +130,7 @@ impl<'d> View<'d> {
 
     /// What a reader must know to trust the figures.
     pub fn notes(&self) -> Vec<String> {
-        let (netlist, model) = (&self.design.netlist, &self.model);
+        let netlist = &self.design.netlist;
         let counts = type_counts(netlist);
         if let Some(unscanned) = &self.unscanned {
             return unscanned.notes(netlist);
@@ -139,8 +153,9 @@ impl<'d> View<'d> {
             let dropped = counted(physical, "physical cell");
             notes.push(format!("Dropped {dropped} (tap, fill, decap, antenna)."));
         }
-        if !model.loops.is_empty() {
-            notes.push(format!("Cut with X: {}.", counted(model.loops.len(), "loop")));
+        let loops = self.cut_loops().len();
+        if loops > 0 {
+            notes.push(format!("Cut with X: {}.", counted(loops, "loop")));
         }
         notes
     }

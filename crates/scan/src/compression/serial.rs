@@ -42,7 +42,11 @@ impl Compression {
         };
         let mut answered: Vec<_> = patterns.iter().zip(captured).map(answer).collect();
         for (shift, groups) in self.groups.chunks(count).enumerate() {
-            let ports = shifter.shift(|_, _| Logic::Zero);
+            // The next pattern loads meanwhile, and a faulty codec may let that show.
+            let next = |row: usize| patterns.get(row + 1).and_then(|it| it.stream.as_ref());
+            let ports = shifter.shift(|row, channel| {
+                next(row).is_some_and(|it| it.inputs[shift * count + channel]).into()
+            });
             for (channel, (chain, group)) in wide.chains.iter().zip(groups).enumerate() {
                 let column = shifter.column(chain.output).filter(|_| !group.is_empty());
                 for (row, stream) in answered.iter_mut().flat_map(|it| &mut it.stream).enumerate() {

@@ -60,6 +60,8 @@ pub struct Options {
     pub dont_touch: Vec<String>,
     /// Opens clock gates, makes the test safe, and repairs nothing else.
     pub no_repair: bool,
+    /// Leaves the latches that patterns may be able to open as they are.
+    pub leaves_latches: bool,
     pub placement: Option<Placement>,
     /// A self-test or a TAP is to follow, so a design with no flip-flop is not left as it is.
     pub adds_more: bool,
@@ -245,8 +247,9 @@ impl Job<'_> {
         let circuit = self.editor.circuit;
         let is_spared = under(circuit.netlist, &self.options.dont_touch)?;
         for finding in &self.survey.findings {
-            let is_wanted =
-                !self.options.no_repair || finding.rule == Rule::ClockGate || finding.is_unsafe;
+            let is_left =
+                self.options.no_repair || self.options.leaves_latches && finding.is_optional;
+            let is_wanted = !is_left || finding.rule == Rule::ClockGate || finding.is_unsafe;
             let mut allowed = finding.clone();
             allowed.overrides.retain(|change| !is_spared[change.pin.0.index()]);
             let is_whole = allowed.overrides.len() == finding.overrides.len();

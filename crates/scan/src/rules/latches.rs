@@ -13,6 +13,8 @@ use super::{Finding, Rule, Survey, Value, When, cube};
 #[derive(Default)]
 struct Group {
     cells: Vec<CellId>,
+    /// Some are shut whenever the clocks are off.
+    is_shut: bool,
     /// The pins to override, by the level of their root that opens the latch.
     pins: [Vec<PinRef>; 2],
 }
@@ -40,6 +42,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         let enable = open.pins().first().map_or(Net::UNKNOWN, |&pin| circuit.root((cell, pin)).0);
         let group = groups.entry((enable, levels.is_some())).or_default();
         group.cells.push(cell);
+        group.is_shut |= rest.of(cell, &open) == Logic::Zero;
         for (pin, level) in levels.into_iter().flat_map(|found| found.0) {
             group.pins[usize::from(level != circuit.root((cell, pin)).1)].push((cell, pin));
         }
@@ -57,7 +60,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             .flat_map(data)
             .for_each(|net| _ = writers.entry(net).or_default().insert(enable));
     }
-    for ((enable, can_open), Group { cells, pins }) in groups {
+    for ((enable, can_open), Group { cells, is_shut, pins }) in groups {
         let is_word =
             cells.len() > 1 && cells.iter().flat_map(data).all(|net| writers[&net].len() > 1);
         let (latches, enable) = (counted(cells.len(), "latch"), circuit.name(enable));
@@ -72,7 +75,12 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         let finding = Finding::new(Rule::Latch, cells[0], problem, fix);
         let mut overrides = [open(false), open(true)].concat();
         overrides.iter_mut().filter(|_| is_word).for_each(|change| change.when = When::Chosen);
-        survey.findings.push(Finding { affected: cells, overrides, ..finding });
+        survey.findings.push(Finding {
+            affected: cells,
+            overrides,
+            is_optional: !is_shut,
+            ..finding
+        });
     }
 }
 

@@ -75,6 +75,8 @@ pub struct Finding {
     pub percent: f64,
     /// Left as it is, it lets a test make drivers fight or a loop oscillate.
     pub(crate) is_unsafe: bool,
+    /// Patterns may get round it, so its repair can cost more than it gains.
+    pub is_optional: bool,
     pub(crate) overrides: Vec<Override>,
     /// The nets to give to observation cells.
     pub(crate) observed: Vec<Net>,
@@ -91,6 +93,7 @@ impl Finding {
             faults: 0,
             percent: 0.0,
             is_unsafe: false,
+            is_optional: false,
             overrides: Vec::new(),
             observed: Vec::new(),
         }

@@ -144,7 +144,7 @@ pub fn insert(design: &Design, options: &InsertOptions) -> crate::Result<Inserti
 
 fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
     let read = |path: &PathBuf| Placement::read(&Source::open(path)?);
-    let settings = Options {
+    let mut settings = Options {
         chains: options.chains,
         max_length: options.max_length,
         scan_enable: options.scan_enable,
@@ -158,12 +158,22 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         dont_use: options.dont_use,
         dont_touch: options.dont_touch,
         no_repair: options.no_repair,
+        leaves_latches: false,
         placement: options.def.as_ref().map(read).transpose()?,
         is_self_tested: options.self_test.is_some(),
         tap_pins: options.tap.as_ref().map(TapOptions::pins),
         adds_more: options.self_test.is_some() || options.tap.is_some(),
     };
     let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
+    // A self-test must keep every latch known.
+    if !settings.is_self_tested
+        && inserted.repairs.iter().any(|it| it.is_optional)
+        && let Some(note) = crate::latch_trial::against_repair(design, &settings)
+    {
+        settings.leaves_latches = true;
+        inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
+        inserted.notes.push(note);
+    }
     let add = |it| self_test::add(design, &mut inserted, &settings, it);
     let tested = options.self_test.as_ref().map(add).transpose()?;
     let (library, self_test) =

@@ -46,7 +46,8 @@ impl Scratch {
         let out = tempfile::tempdir_in(&self.0).unwrap();
         let all = [&[command.into(), "-o".into(), argument(out.path())], arguments].concat();
         self.run(env!("CARGO_BIN_EXE_sensitize"), &all)?;
-        let files = out.path().read_dir().unwrap().map(Result::unwrap);
+        let files =
+            out.path().read_dir().unwrap().map(Result::unwrap).filter(|it| it.path().is_file());
         let read =
             |file: fs::DirEntry| (file.file_name().into_string().unwrap(), read(file.path()));
         Ok(Files(files.map(read).collect()))

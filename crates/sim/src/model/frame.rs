@@ -70,7 +70,7 @@ impl<'a> Frame<'a> {
             frame.builder.hide(value);
         }
         for hazard in Hazard::of_full_scan(parts, !order.loops.is_empty() && cuts.is_empty()) {
-            let occurs = hazard.occurs(&mut frame);
+            let occurs = hazard.occurs(&mut frame, &parts.topology().tangles);
             frame.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
             frame.builder.constrain(!occurs);
         }

@@ -1,10 +1,12 @@
 //! What no pattern may do: make drivers fight, or close a loop that can oscillate.
 
+use std::sync::Arc;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Direction, Expr, Net, Netlist};
 
 use super::cells::{Instant, Parts};
-use super::{Driver, Machine, Tangle, flip_flops};
+use super::{Driver, Machine, Tangle, Tangles, flip_flops};
 use crate::Lit;
 
 /// Each follows a disturbance once more round a loop. One that outlasts them is taken to go on.
@@ -21,7 +23,11 @@ pub enum Hazard {
 impl Hazard {
     /// All that the structure allows.
     pub fn all(parts: &Parts<'_>) -> Vec<Self> {
-        let rings = parts.topology().tangles.iter().filter(|it| it.can_oscillate(parts));
+        Self::among(parts, &parts.topology().tangles)
+    }
+
+    fn among(parts: &Parts<'_>, tangles: &Tangles) -> Vec<Self> {
+        let rings = tangles.all.iter().filter(|it| it.can_oscillate(parts));
         Self::fights(parts).chain(rings.map(|it| Self::Ring(it.cuts[0]))).collect()
     }
 
@@ -127,8 +133,12 @@ fn add_arcs(
 /// Constrains every settled instant, from the setting of the inputs until the chains shift again.
 pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
     let (parts, timeline) = (machine.parts(), machine.timeline);
-    let hazards =
-        if timeline.is_ideal { Hazard::of_full_scan(parts, true) } else { Hazard::all(parts) };
+    let tangles = Arc::clone(&machine.tangles);
+    let hazards = if timeline.is_ideal {
+        Hazard::of_full_scan(parts, true)
+    } else {
+        Hazard::among(parts, &tangles)
+    };
     if hazards.is_empty() {
         return;
     }
@@ -137,9 +147,9 @@ pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
     let mut seen = FxHashSet::default();
     for instant in machine.settled(machine.marks[0].start, machine.last()) {
         for &hazard in &hazards {
-            let occurs = sound.at(instant, |machine| hazard.occurs(machine));
+            let occurs = sound.at(instant, |machine| hazard.occurs(machine, &tangles));
             if occurs != Lit::FALSE && seen.insert(occurs) {
-                let occurs = machine.at(instant, |machine| hazard.occurs(machine));
+                let occurs = machine.at(instant, |machine| hazard.occurs(machine, &tangles));
                 machine.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
                 machine.builder.constrain(!occurs);
             }
@@ -149,13 +159,13 @@ pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
 
 impl Hazard {
     /// What is true when it comes about at an instant.
-    pub(super) fn occurs<'a>(self, at: &mut impl Instant<'a>) -> Lit {
+    pub(super) fn occurs<'a>(self, at: &mut impl Instant<'a>, tangles: &Tangles) -> Lit {
         let (parts, net) = match self {
             Self::Fight(net) => return at.bus(net).map_or(Lit::FALSE, |bus| bus.fight),
             Self::Ring(net) => (at.parts(), net),
         };
         // The loop is open if a disturbance of all its nets dies out.
-        let tangle = &parts.topology().tangles[parts.topology().tangle_of[&net]];
+        let tangle = &tangles.all[tangles.of[&net]];
         let mut stirs: FxHashMap<_, _> = tangle.nets.iter().map(|&net| (net, Lit::TRUE)).collect();
         for _ in 0..MOST_PASSES.min(tangle.cuts.len() + 1) {
             for &net in &tangle.nets {

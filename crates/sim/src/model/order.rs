@@ -46,8 +46,17 @@ enum Visit {
 }
 
 impl Order {
-    /// Depth first, so that a gate lands near its inputs in memory.
     pub fn new(netlist: &Netlist, wiring: &Wiring, through: impl Fn(CellId) -> Through) -> Self {
+        Self::without(netlist, wiring, through, |_| false)
+    }
+
+    /// Depth first, so that a gate lands near its inputs in memory. Nothing passes a pin that `is_shut`.
+    pub fn without(
+        netlist: &Netlist,
+        wiring: &Wiring,
+        through: impl Fn(CellId) -> Through,
+        is_shut: impl Fn((CellId, usize)) -> bool,
+    ) -> Self {
         let supports: Vec<Vec<_>> = netlist
             .types
             .iter()
@@ -102,7 +111,8 @@ impl Order {
                         let &Driver::Pin(id, pin) = driver else { continue };
                         let cell = &netlist[id];
                         let pins = &supports[cell.kind.index()][pin as usize][through(id) as usize];
-                        waiting.extend(pins.iter().rev().filter_map(|&pin| cell.pins[pin]));
+                        let pins = pins.iter().rev().filter(|&&pin| !is_shut((id, pin)));
+                        waiting.extend(pins.filter_map(|&pin| cell.pins[pin]));
                     }
                 }
             }

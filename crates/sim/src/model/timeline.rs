@@ -59,3 +59,14 @@ pub struct Timeline {
     /// The scanned bits that are taken to end at X, in ascending order.
     pub doubted: Vec<usize>,
 }
+
+impl Timeline {
+    /// The level that a port keeps throughout, shifts included.
+    pub(super) fn held(&self, port: usize) -> Option<bool> {
+        let level =
+            self.rest[port].filter(|_| !self.is_ideal && !self.shift_clocks.contains(&port))?;
+        let keeps =
+            |it: &Beat| it.settings[port] == Setting::Fixed(level) && !it.pulses.contains(&port);
+        self.beats.iter().all(keeps).then_some(level)
+    }
+}

@@ -1,23 +1,15 @@
 //! What the structure of a netlist says of its clocks and loops, whatever the pins do.
 
-use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
 use sensitize_netlist::{CellId, CellType, Expr, Logic, Net, Netlist, Role};
 
-use super::{Order, Through, Wiring, control_cone};
+use super::{Tangles, Wiring, control_cone};
 
 /// A longer ripple of clocks and resets through flip-flops ends in X.
 const MOST_WAVES: usize = 64;
 /// The further waves that flip-flops get if they clock or reset each other round a ring.
 const RING_WAVES: usize = 2;
-
-/// Nets that all depend on each other, through gates and latches.
-#[derive(Debug)]
-pub struct Tangle {
-    /// Each after those that it depends on, but for `cuts`.
-    pub nets: Vec<Net>,
-    /// Those that are read before they are computed.
-    pub cuts: Vec<Net>,
-}
 
 #[derive(Debug)]
 pub struct Topology {
@@ -26,8 +18,7 @@ pub struct Topology {
     pub roots: Vec<(Net, bool)>,
     /// By cell type: its one latch shows only while it is shut, as in an integrated clock gate.
     pub is_gate: Vec<bool>,
-    pub tangles: Vec<Tangle>,
-    pub tangle_of: FxHashMap<Net, usize>,
+    pub tangles: Arc<Tangles>,
     /// By cell, the last wave of a step in which its flip-flops can change.
     pub last_waves: Vec<u8>,
     /// The greatest of those.
@@ -41,29 +32,13 @@ pub struct Topology {
 impl Topology {
     pub fn new(netlist: &Netlist, wiring: &Wiring) -> Self {
         let is_gate: Vec<_> = netlist.types.iter().map(is_gate).collect();
-        let order = Order::new(netlist, wiring, |cell| {
-            let has_latch = netlist.type_of(cell).storage.iter().any(|bit| bit.is_latch());
-            let is_open = has_latch && !is_gate[netlist[cell].kind.index()];
-            if is_open { Through::Levels } else { Through::Logic }
-        });
-        let numbered = order.tangles.iter().zip(0..);
-        let tangle_of: FxHashMap<_, _> = numbered
-            .flat_map(|(nets, number)| nets.iter().map(move |&net| (net, number)))
-            .collect();
-        let empty = |_| Tangle { nets: Vec::new(), cuts: Vec::new() };
-        let mut tangles: Vec<_> = order.tangles.iter().map(empty).collect();
-        for net in order.nets.iter().filter(|_| !tangle_of.is_empty()) {
-            tangle_of.get(net).inspect(|&&number| tangles[number].nets.push(*net));
-        }
-        order.loops.iter().for_each(|it| tangles[tangle_of[&it.nets[0]]].cuts.push(it.nets[0]));
-
+        let tangles = Tangles::new(netlist, wiring, &is_gate, Default::default());
         let (starts, readers) = readers(netlist, wiring);
         let mut topology = Self {
             is_control: control_cone(netlist, wiring),
             roots: wiring.roots(netlist),
             is_gate,
-            tangles,
-            tangle_of,
+            tangles: Arc::new(tangles),
             last_waves: vec![1; netlist.cells.len()],
             waves: 1,
             is_cut_short: false,

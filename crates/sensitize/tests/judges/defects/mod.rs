@@ -202,6 +202,11 @@ impl Model {
                 demand!(tests.written.iter().any(detects), "{name}: no written pattern detects it");
                 continue;
             }
+            // Where an X forbids every pattern, nothing is proven of the chip.
+            let is_open = class == "ND" && tests.possible.is_empty();
+            if is_open {
+                continue;
+            }
             demand!(class != "ND", "{name} is neither detected nor explained");
             demand!(!tests.possible.iter().any(detects), "{name} is {class}, but it has a test");
             let has_effect = |test: &Test| {

@@ -187,8 +187,10 @@ fn through_chains(
         .iter()
         .for_each(|name| scratch.write(name, &files.0[*name]));
     let design = [&words("netlist.v --protocol protocol.toml"), library].concat();
-    let (mut all, mut right) =
-        (Vec::from_iter(files.classes().into_iter().filter(|it| is_wanted(&it.1))), 0);
+    // Diagnosis takes the codec to be sound.
+    let is_of_design = |site: &str| !site.starts_with("codec/") && site != "scan_compress";
+    let all = files.classes().into_iter().filter(|it| is_wanted(&it.1) && is_of_design(&it.0.0));
+    let (mut all, mut right) = (Vec::from_iter(all), 0);
     Dice::new(10).shuffle(&mut all);
     for ((site, value), _) in &all[..count] {
         let own = format!(

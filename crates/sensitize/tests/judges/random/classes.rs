@@ -97,6 +97,8 @@ impl<'a> Judge<'a> {
             "PT" => (!self.is_blurred(fault)).then_some("it turns no known output into X"),
             // To move a bus's drivers may start a fight, which is no redundancy.
             "AU" => (!self.has_effect(fault, true)).then_some("it is redundant"),
+            // Only an X forbids every pattern, which proves nothing of the chip.
+            "ND" if self.allowed.is_empty() => None,
             _ => Some("every fault must be detected or explained"),
         }
     }

@@ -193,7 +193,7 @@ fn judge(files: &Files) -> Verdict {
             "wand" | "wor" | "dom" => Fault::Bridge(kind, [net(0)?, net(1)?]),
             "rise" | "fall" => Fault::Path(kind == "fall", sites.as_ref().ok_or_else(lacks)?),
             _ => {
-                let (cell, place) = names[0].split_once('/').ok_or_else(lacks)?;
+                let (cell, place) = names[0].rsplit_once('/').ok_or_else(lacks)?;
                 let (cell, type_name) = design.cell(cell).ok_or_else(lacks)?;
                 Fault::Cell(cell, table::effects(type_name, kind, place))
             }

@@ -120,8 +120,9 @@ impl Case {
         let open = start + text[start..end].find(&format!(".{pin}("))? + pin.len() + 2;
         let close = open + text[open..].find(')')?;
         let level = format!("1'b{}", u8::from(value));
+        let starts = [format!("module {kind}("), format!("module {kind} (")];
         let model =
-            self.models.split_once(&format!("module {kind}("))?.1.split_once("endmodule")?.0;
+            starts.iter().find_map(|it| self.models.split_once(it))?.1.split_once("endmodule")?.0;
         let outputs = model.split("output ").skip(1).filter_map(|it| it.split([';', ')']).next());
         if !outputs.flat_map(|it| it.split([' ', ','])).any(|it| it == pin) {
             return Some(format!("{}{level}{}", &text[..open], &text[close..]));

@@ -8,6 +8,7 @@ mod storage;
 mod swings;
 
 use std::rc::Rc;
+use std::sync::Arc;
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Net};
@@ -15,7 +16,7 @@ use steps::Marks;
 use storage::Stored;
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{Controls, Driver, Hazard, Site, Taps, Timeline, Topology};
+use super::{Controls, Driver, Hazard, Site, Tangles, Taps, Timeline, Topology};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 
@@ -55,6 +56,8 @@ struct Moment {
 pub struct Machine<'a> {
     parts: &'a Parts<'a>,
     topology: &'a Topology,
+    /// Those that the timeline's held pins leave.
+    pub tangles: Arc<Tangles>,
     pub timeline: &'a Timeline,
     pub builder: Builder,
     moments: Vec<Moment>,
@@ -102,9 +105,11 @@ impl<'a> Machine<'a> {
         };
         let topology = parts.topology();
         let pulses = timeline.beats.iter().flat_map(|it| &it.pulses).chain(&timeline.shift_clocks);
+        let opened = Tangles::under(parts, |port| timeline.held(port));
         let mut machine = Self {
             parts,
             topology,
+            tangles: opened.map_or_else(|| Arc::clone(&topology.tangles), Arc::new),
             timeline,
             builder: Builder::sharing(),
             moments: Vec::new(),
@@ -183,7 +188,7 @@ impl<'a> Machine<'a> {
         if let Memo::Built(_) = memo {
             return;
         }
-        if let Some(&tangle) = self.topology.tangle_of.get(&net).filter(|_| self.waves > 0) {
+        if let Some(&tangle) = self.tangles.of.get(&net).filter(|_| self.waves > 0) {
             return self.settle(tangle);
         }
         if let Memo::Unbuilt = memo {
@@ -205,7 +210,8 @@ impl<'a> Machine<'a> {
 
     /// Starts the loops of a tangle from X, and gives its nets the values that its inputs force.
     fn settle(&mut self, number: usize) {
-        let tangle = &self.topology.tangles[number];
+        let tangles = Arc::clone(&self.tangles);
+        let tangle = &tangles.all[number];
         let values = |this: &mut Self| Vec::from_iter(tangle.cuts.iter().map(|&it| this.net(it)));
         for &net in &tangle.nets {
             let unknown = *self.remembered.entry(net).or_insert_with(|| self.builder.unknown());
@@ -257,6 +263,7 @@ impl<'a> Machine<'a> {
         function.for_each_leaf(&mut |leaf| {
             if let &Expr::Pin(pin) = leaf
                 && !kind.drives(pin)
+                && !self.is_shut(cell, pin)
                 && let Some(input) = netlist[cell].pins[pin].filter(|&it| it != Net::UNKNOWN)
                 && (!is_control
                     || self.is_clocked[input.index()]
@@ -268,6 +275,11 @@ impl<'a> Machine<'a> {
         if self.timeline.kind == FaultKind::Transition && self.moments[self.now].has_faults {
             self.launched_from(self.parts.sites.of_pin(cell, pin as usize));
         }
+    }
+
+    /// Only a fault can have a cell read such a pin. That closes a loop, so it reads X.
+    fn is_shut(&self, cell: CellId, pin: usize) -> bool {
+        !self.tangles.shut.is_empty() && self.tangles.shut.contains(&(cell, pin))
     }
 
     fn ask_for(&mut self, net: Net) {
@@ -385,6 +397,10 @@ impl<'a> Instant<'a> for Machine<'a> {
             _ => {}
         }
         self.builder.unknown()
+    }
+
+    fn pin(&mut self, cell: CellId, pin: usize) -> Lit {
+        if self.is_shut(cell, pin) { self.builder.unknown() } else { self.read_pin(cell, pin) }
     }
 
     /// A constant owes nothing to the operands that it shuts out.

@@ -126,6 +126,8 @@ impl Machine<'_> {
         let own = &self.parts.type_of(cell).pins[pin];
         if own.direction == Direction::Output {
             return self.output_swing(cell, pin);
+        } else if self.is_shut(cell, pin) {
+            return Swing::steady(self.builder.unknown());
         }
         let missing = self.missing.len();
         let motion = self.motion(self.parts.netlist[cell].pins[pin].unwrap_or(Net::UNKNOWN));
@@ -155,7 +157,7 @@ impl Machine<'_> {
             return None;
         }
         let is_unsettled = self.unsettled.is_some_and(|(instant, tangle)| {
-            instant == self.now && self.topology.tangle_of.get(&net) == Some(&tangle)
+            instant == self.now && self.tangles.of.get(&net) == Some(&tangle)
         });
         match self.moments[self.now].motions.get(&net).copied() {
             Some(Memo::Built(motion)) => return motion,
