@@ -183,10 +183,12 @@ impl Campaign<'_> {
             let procedure = &*procedure;
             let render = self.renderer(&stream, procedure);
             let job = self.job(procedure, &graph, &render);
-            let is_last_resort = is_stuck && plan.is_fallback && !plan.is_deep;
-            let has_failed = |class: usize| {
-                is_last_resort && is_explained[class] && verdicts[class] != Verdict::Open
-            };
+            let has_failed = Vec::from_iter(is_explained.iter().zip(&verdicts).map(
+                |(&is_explained, &verdict)| {
+                    plan.is_deep
+                        || is_stuck && plan.is_fallback && is_explained && verdict != Verdict::Open
+                },
+            ));
             if !job.unmet_constraints.is_empty() {
                 let hazards = job.unavoidable(&procedure.unrolled.hazards);
                 generated.unavoidable.extend(hazards.into_iter().filter(|_| !plan.is_fallback));
@@ -221,7 +223,7 @@ impl Campaign<'_> {
             for ((class, is_explained), placed) in
                 left.classes.iter_mut().zip(&mut is_explained).zip(placed.classes)
             {
-                *is_explained |= placed.fault.is_some();
+                *is_explained |= placed.fault.is_some() && !plan.is_deep;
                 if placed.status == Status::Redundant {
                     class.status = Status::Redundant;
                 }

@@ -23,6 +23,8 @@ const MOST_CONFLICTS: usize = 1 << 24;
 const NEIGHBOURS: usize = 16;
 /// How many faults a method may try before it is judged.
 const FAIR_TRIAL: usize = 128;
+/// The faults that are tried again in a further graph, times its nodes, before the rest are given up.
+const RETRY_WORK: usize = 1 << 22;
 /// A fault that random patterns hit this often is ranked by how soon they did.
 const ENOUGH_HITS: u32 = 32;
 /// Exhaustive simulation is tried where it takes at most this many gate evaluations of a batch.
@@ -72,7 +74,7 @@ pub fn survey<'j>(
     list: &mut FaultList,
     wider: Option<Wider<'_>>,
 ) -> (Vec<Target>, Trials<'j>) {
-    survey_again(job, list, wider, &|_| false)
+    survey_again(job, list, wider, &[])
 }
 
 /// The same, where some classes have had no test in a like graph. If a sample of those has none here
@@ -81,11 +83,14 @@ pub fn survey_again<'j>(
     job: &'j Job<'_>,
     list: &mut FaultList,
     wider: Option<Wider<'_>>,
-    has_failed: &dyn Fn(usize) -> bool,
+    has_failed: &[bool],
 ) -> (Vec<Target>, Trials<'j>) {
     let open =
         list.select(|status| matches!(status, Status::Undetected | Status::PossiblyDetected));
-    let mut survey = Survey::quick(job, open.iter().map(|it| it.1).collect());
+    let has_failed = |fault: &usize| has_failed.get(open[*fault].0 as usize) == Some(&true);
+    let mut survey = Survey::ranked(job, open.iter().map(|it| it.1).collect());
+    let [sample, rest] = survey.set_aside(has_failed);
+    survey.try_quickly();
     let explain = |survey: &mut Survey<'_>, mut faults: Vec<usize>| match wider {
         Some((wider, placed)) => {
             survey.team.disband();
@@ -100,12 +105,17 @@ pub fn survey_again<'j>(
         None => faults.into_iter().for_each(|fault| survey.findings[fault].widen()),
     };
     // A hard fault is most often redundant, so the wider view goes first and spares a second proof.
-    let has_failed = |fault: &usize| has_failed(open[*fault].0 as usize);
     let mut unsettled = survey.select(|it| !matches!(it, Finding::Testable(_)));
     unsettled.retain(|it| !has_failed(it));
     explain(&mut survey, unsettled);
-    let retried = survey.open().into_iter().filter(has_failed).collect();
-    survey.finish_by_sample(retried);
+    survey.finish();
+    if !rest.is_empty()
+        && sample.iter().any(|&it| matches!(survey.findings[it], Finding::Testable(_)))
+    {
+        survey.reopen(&rest);
+        survey.try_quickly();
+        survey.finish();
+    }
     if wider.is_none() {
         survey.findings.iter_mut().for_each(Finding::widen);
     }
@@ -163,6 +173,12 @@ struct Survey<'j> {
 impl<'j> Survey<'j> {
     /// Does all that is cheap.
     fn quick(job: &'j Job<'j>, faults: Vec<Fault>) -> Self {
+        let mut survey = Self::ranked(job, faults);
+        survey.try_quickly();
+        survey
+    }
+
+    fn ranked(job: &'j Job<'j>, faults: Vec<Fault>) -> Self {
         let numbered = (0..).zip(faults.iter().copied()).collect();
         job.depend_on((&*job.graph, &faults, &job.chains));
         let mut survey = Self {
@@ -175,9 +191,12 @@ impl<'j> Survey<'j> {
             faults,
         };
         survey.rank();
-        survey.sample((job.graph.len() / 64).min(USUAL_SEARCH));
-        survey.search();
         survey
+    }
+
+    fn try_quickly(&mut self) {
+        self.sample((self.job.graph.len() / 64).min(USUAL_SEARCH));
+        self.search();
     }
 
     fn finish(&mut self) {
@@ -189,20 +208,20 @@ impl<'j> Survey<'j> {
         self.solve_hard();
     }
 
-    /// Takes `unlikely` to be impossible, unless a fair trial of them finds a test.
-    fn finish_by_sample(&mut self, mut unlikely: Vec<usize>) {
-        Random::new(self.job.options.seed, 1).shuffle(&mut unlikely);
-        let (sample, rest) = unlikely.split_at(unlikely.len().min(FAIR_TRIAL));
+    /// Takes all but a sample of the open faults that are `unlikely` to be impossible. Gives both parts.
+    fn set_aside(&mut self, unlikely: impl Fn(&usize) -> bool) -> [Vec<usize>; 2] {
+        let mut sample = Vec::from_iter(self.open().into_iter().filter(unlikely));
+        Random::new(self.job.options.seed, 1).shuffle(&mut sample);
+        let size = FAIR_TRIAL.max(RETRY_WORK / self.job.graph.len());
+        let rest = sample.split_off(size.min(sample.len()));
         rest.iter().for_each(|&fault| self.findings[fault] = Finding::Impossible);
-        self.finish();
-        if !rest.is_empty()
-            && sample.iter().any(|&it| matches!(self.findings[it], Finding::Testable(_)))
-        {
-            rest.iter().for_each(|&fault| self.findings[fault] = Finding::Open);
-            let open = self.open().into_iter().map(|it| (it as u32, self.faults[it])).collect();
-            self.team = Team::new(&self.job.graph, open, self.job.simd(), false);
-            self.finish();
-        }
+        [sample, rest]
+    }
+
+    fn reopen(&mut self, faults: &[usize]) {
+        faults.iter().for_each(|&fault| self.findings[fault] = Finding::Open);
+        let open = faults.iter().map(|&it| (it as u32, self.faults[it])).collect();
+        self.team = Team::new(&self.job.graph, open, self.job.simd(), false);
     }
 
     fn select(&self, wanted: impl Fn(&Finding) -> bool) -> Vec<usize> {

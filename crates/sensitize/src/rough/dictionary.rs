@@ -159,11 +159,12 @@ fn tabulate(
     let cause = if kind == FaultKind::Stuck { Kind::Stuck } else { Kind::Slow };
     let (patterns, access) = (test.patterns, test.testers[0].access);
     let mut notes = Vec::new();
-    let fresh = job::chosen_faults(
+    let mut fresh = job::chosen_faults(
         view,
         &TestOptions { model: options.model, ..TestOptions::default() },
         &mut notes,
     )?;
+    job::Job::reopen_unobserved(&mut fresh);
     let mut whole = fresh.clone();
     test.testers[kind as usize].grade(&mut whole, patterns, test.responses);
 

@@ -24,9 +24,9 @@ use crate::{Counts, stopped_clocks};
 
 /// About a minute's.
 const TAP_WORK: usize = 1 << 34;
-const ROUNDS: usize = 8;
+const ROUNDS: usize = 3;
 /// The patterns to apply through the TAP in each of its two ways, beside those that test a pin.
-const PATTERNS_THROUGH_TAP: usize = 8;
+const PATTERNS_THROUGH_TAP: usize = 4;
 
 /// The figures of the TAP, the codecs and the self-test's engine alone.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -168,8 +168,7 @@ pub(crate) fn generate(
     if 3 * access.shifts(false) * tester.parts.sites.count() < budget.work / 8 {
         exercise::shift_at_pins(&mut port, tester);
     }
-    let needed = credit(&players.seeing, list, (&port.vectors, patterns.len()), &mut budget);
-    vectors.extend(port.vectors.into_iter().take(needed));
+    vectors.extend(port.vectors);
 
     let streams = patterns.iter().filter(|it| it.stream.is_some() && spec.stream.is_some());
     let streams =
@@ -186,9 +185,11 @@ pub(crate) fn generate(
             }
         }
         respond(&mut port.vectors);
-        let needed = credit(&players.seeing, list, (&port.vectors, patterns.len()), &mut budget);
-        vectors.extend(port.vectors.into_iter().take(needed));
+        vectors.extend(port.vectors);
     }
+    // The random scans run again, now with the core, and leave the later parts a known state.
+    let all = credit(&players.seeing, list, (&vectors, patterns.len()), &mut budget);
+    vectors.truncate(all.max(needed));
     vectors.extend(Port::new(access, pins).vectors.into_iter().take(1));
     Some(players.finish(tester, list, vectors, budget))
 }

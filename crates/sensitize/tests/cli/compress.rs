@@ -10,12 +10,26 @@ fn number(value: &Value) -> u64 {
     value.as_u64().unwrap()
 }
 
+/// How many faults are left undetected, but for the codec's own.
+fn missed_in_design(scratch: &Scratch, folder: &str) -> usize {
+    let (faults, mut class) = (scratch.read(&format!("{folder}/faults.txt")), "");
+    let is_missed = |line| {
+        let words = Vec::from_iter(str::split(line, ' '));
+        class = if words[1] == "--" { class } else { words[1] };
+        ["ND", "AU", "PT"].contains(&class)
+            && !words[2].starts_with("codec/")
+            && words[2] != "scan_compress"
+    };
+    faults.lines().skip(1).map(is_missed).filter(|&it| it).count()
+}
+
 #[test]
 fn coverage_is_kept_and_the_cost_is_that_of_the_files() {
     let scratch = Scratch::new();
     let plain = scratch.json(0, &format!("{FLOW} --chains 1 -o plain"));
     let summary = scratch.json(0, &format!("{FLOW} --compress 1 --chains 40 -o out"));
-    assert_eq!([&plain["test_coverage"], &summary["test_coverage"]], [&json!(100.0); 2]);
+    assert_eq!(["plain", "out"].map(|it| missed_in_design(&scratch, it)), [0, 0]);
+    assert!(summary["test_logic"]["test_coverage"].as_f64() > Some(97.0), "{summary}");
     let (costs, stil) = (&summary["compression"], scratch.read("out/patterns.stil"));
     let calls = |name: &str| stil.matches(&format!("Call \"{name}\"")).count() as u64;
     let (shifts, bypassing) = (number(&costs["shifts"]), number(&costs["bypass_patterns"]));
@@ -44,19 +58,20 @@ fn a_test_that_no_stream_can_give_goes_into_bypass() {
     let cells = Vec::from_iter((0..64).map(|it| format!("q{it}")));
     let stored = cells.iter().map(|it| format!("{it} = DFF(a)\n")).collect::<String>();
     let design = format!("INPUT(a)\nOUTPUT(y)\ny = AND({})\n{stored}", cells.join(", "));
-    let summary =
-        Scratch::new().with("wide.bench", design).json(0, "flow wide.bench --compress 1 -o out");
-    assert_eq!(summary["test_coverage"], 100.0);
+    let scratch = Scratch::new().with("wide.bench", design);
+    let summary = scratch.json(0, "flow wide.bench --compress 1 -o out");
+    assert_eq!(missed_in_design(&scratch, "out"), 0);
     assert!(number(&summary["compression"]["bypass_patterns"]) > 60, "{summary}");
 }
 
 #[test]
 fn masks_keep_unknowns_from_costing_coverage() {
-    let (scratch, partial) = (Scratch::new(), "--dont-touch baud --frames 1 -o out");
-    let plain = scratch.json(0, &format!("{FLOW} {partial} --chains 1"));
-    let summary = scratch.json(0, &format!("{FLOW} {partial} --compress 1 --max-length 9"));
-    assert_eq!(summary["faults"]["detected"], plain["faults"]["detected"]);
-    assert_eq!(summary["compression"]["bypass_patterns"], 0);
+    let (scratch, partial) = (Scratch::new(), "--dont-touch baud --frames 1");
+    scratch.run(0, &format!("{FLOW} {partial} --chains 1 -o plain"));
+    let summary = scratch.json(0, &format!("{FLOW} {partial} --compress 1 --max-length 9 -o out"));
+    assert_eq!(missed_in_design(&scratch, "out"), missed_in_design(&scratch, "plain"));
+    // The chain test of the bypass, for the codec's multiplexers.
+    assert_eq!(summary["compression"]["bypass_patterns"], 1);
 }
 
 #[test]
@@ -69,10 +84,10 @@ fn the_compression_is_found_without_a_protocol_and_shards_merge() {
     }
     (0..2).for_each(|it| _ = scratch.run(0, &format!("atpg {SCANNED} --shard {it}/2 -o part{it}")));
     let merged = scratch.json(0, "merge part0 part1 -o merged");
-    assert_eq!(
-        [&merged["faults"], &merged["compression"]["bypass_patterns"]],
-        [&made["faults"], &json!(0)]
-    );
+    assert_eq!(missed_in_design(&scratch, "merged"), 0);
+    let [whole, joined] = [&made, &merged].map(|it| it["test_coverage"].as_f64().unwrap());
+    assert!((whole - joined).abs() < 0.2, "{whole}, {joined}");
+    assert_eq!(merged["compression"]["bypass_patterns"], made["compression"]["bypass_patterns"]);
     let bypassed = scratch.json(0, &format!("atpg {SCANNED} --bypass --keep-x -o again"));
     assert_eq!(bypassed["compression"]["bypass_patterns"], bypassed["patterns"]);
 }
@@ -179,9 +194,9 @@ fn a_stream_is_padded_whole_and_one_that_is_cut_short_is_refused() {
 
 #[test]
 fn stored_files_of_format_1_open() {
-    let command = format!("{SAMPLE} --patterns compressed-patterns-1.txt");
-    let summary = Scratch::new().json(0, &command);
-    assert_eq!([&summary["test_coverage"], &summary["mismatches"]], [&json!(100.0), &json!(0)]);
+    let scratch = Scratch::new();
+    let summary = scratch.json(0, &format!("{SAMPLE} --patterns compressed-patterns-1.txt -o out"));
+    assert_eq!((missed_in_design(&scratch, "out"), &summary["mismatches"]), (0, &json!(0)));
     let command = format!("{SAMPLE} --patterns compressed-1.stil");
     assert_eq!(Scratch::new().json(0, &command)["faults"], summary["faults"]);
 }

@@ -230,7 +230,6 @@ fn check_gives_each_finding_a_cell_a_cost_and_a_fix() {
 #[test]
 fn check_says_what_insert_cannot_repair() {
     for (body, code, rule) in [
-        ("LATCH l (.G(a[0]), .D(n), .Q(y)); INV i (.A(y), .Y(n));", 0, "latch"),
         ("AND2 g (.A(ck), .B(a[0]), .Y(y));", 0, "clock-as-data"),
         ("INV i (.A(lost), .Y(y));", 1, "undriven"),
         ("DFF p (.CK(ck), .D(a[0]), .Q(y)); BUF b (.A(a[1]), .Y(y));", 1, "unscannable"),
@@ -240,4 +239,10 @@ fn check_says_what_insert_cannot_repair() {
         assert_eq!(column(findings, "rule"), json!([rule]));
         assert_eq!(column(findings, "repairable"), json!([false]));
     }
+    let scratch = module(
+        "DFF r (.CK(ck), .D(a[0])); LATCH l (.G(a[0]), .D(n), .Q(y)); INV i (.A(y), .Y(n));",
+    );
+    let findings = &scratch.json(0, "check t.v --lib cells.lib")["findings"];
+    assert_eq!(column(findings, "rule"), json!(["loop", "latch"]));
+    assert_eq!(column(findings, "repairable"), json!([true, true]));
 }

@@ -55,6 +55,17 @@ fn passes(case: &Case, files: &Files, models: &str) -> Verdict {
     Ok(())
 }
 
+/// Random cycles may make a bus's drivers fight, and then no tester must get them.
+fn is_withheld(case: &Case, files: &Files) -> Verdict<bool> {
+    let is_unsafe = files.summary()["unsafe_patterns"].is_array();
+    let has_bus = case.circuit.verilog().matches("TBUF ").count() > 1;
+    demand!(has_bus || !is_unsafe, "a pattern is called unsafe with no bus");
+    for name in ["testbench.v", "patterns.stil"] {
+        demand!(files.0.contains_key(name) != is_unsafe, "{name}, where unsafe is {is_unsafe}");
+    }
+    Ok(is_unsafe)
+}
+
 fn count_known(case: &Case, files: &Files, tally: &mut Tally) {
     let cycles = Table::parse(&files.0["patterns.txt"], &case.circuit).cycles;
     let values = cycles.iter().flat_map(|cycle| &cycle.expected);
@@ -89,6 +100,9 @@ pub fn grade_back(case: &Case, files: &Files, options: &str) -> Verdict {
 fn graded_bench_passes(case: &Case, table: &Table, _: &mut Dice, tally: &mut Tally) -> Verdict {
     case.scratch.write("cycles.txt", &table.text(&case.circuit));
     let files = case.run("grade", "--patterns cycles.txt --no-prove")?;
+    if is_withheld(case, &files)? {
+        return Ok(());
+    }
     count_known(case, &files, tally);
     passes(case, &files, &models(&case.circuit))?;
     grade_back(case, &files, &case.clocks())
@@ -147,7 +161,7 @@ fn dump_grades_right(case: &Case, table: &Table, dice: &mut Dice, tally: &mut Ta
         steps.insert(0, Step { inputs, compared: Some(observed.clone()) });
     }
     judge_classes(circuit, &steps, &observed, &files.classes(), tally)?;
-    passes(case, &files, &models(circuit))
+    if is_withheld(case, &files)? { Ok(()) } else { passes(case, &files, &models(circuit)) }
 }
 
 /// The product fails on a mismatch.

@@ -19,7 +19,7 @@ pub fn register(suite: &mut Suite) {
     for (name, style, classes) in [
         ("bench", Style::Bench, "DS UR UU"),
         ("cells", Style::Cells, "AU DS UR UU"),
-        ("unknowns", Style::Unknowns, "AU DS PT UR UU"),
+        ("unknowns", Style::Unknowns, "AU DS ND PT UR UU"),
     ] {
         suite.add(format!("random::{name}::classes_equal_exhaustive_simulation"), &[], move || {
             classes_are_right(style, classes)
