@@ -4,6 +4,7 @@
 
 mod campaign;
 mod checkpoint;
+mod clock_pins;
 mod codec;
 mod compose;
 mod compressed;

@@ -5,7 +5,7 @@ use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView, outputs};
 use sensitize_sim::{FaultKind, FaultList, PinFault, Random, Status};
 
-use crate::{Access, Pattern, Tester};
+use crate::{Access, Pattern, ScanCell, Tester};
 
 /// The truth table of a cell doubles with each pin.
 const MOST_PINS: usize = 8;
@@ -113,7 +113,53 @@ fn is_shut(parts: &Parts<'_>, cell: CellId, pin: usize, levels: &[Option<bool>])
     })
 }
 
+/// A scan cell's clock pin, and whether it triggers as that falls.
+fn clock_pin(parts: &Parts<'_>, scan: &ScanCell) -> Option<(usize, bool)> {
+    parts.netlist.type_of(scan.cell).storage[scan.bit].trigger.expr().and_then(Expr::as_pin)
+}
+
+/// The input pin that a slow edge of `net` may come from, and whether it is inverted: that of a
+/// buffer, or the clock of an integrated gate whose latch the `stuck` level keeps shut.
+fn passed_from(
+    parts: &Parts<'_>,
+    (cell, output): (CellId, usize),
+    stuck: bool,
+) -> Option<(usize, bool)> {
+    let (netlist, kind) = (parts.netlist, parts.netlist.type_of(cell));
+    let function =
+        kind.pins[output].function.as_ref().filter(|_| kind.pins[output].three_state.is_none())?;
+    if !parts.topology().is_gate[netlist[cell].kind.index()] {
+        return function.as_pin().filter(|it| !kind.drives(it.0));
+    }
+    let (pin, shut) = kind.storage[0].trigger.expr()?.as_pin()?;
+    let mut pins = vec![Logic::X; kind.pins.len()];
+    pins[pin] = (!shut).into();
+    (function.given(&pins, Logic::X) == (!stuck).into()).then_some((pin, stuck != shut))
+}
+
 impl Tester<'_> {
+    /// The scan cells behind a clock gate for which no pattern yet shows that two pulses merge.
+    pub fn with_untested_clocks(&self, list: &FaultList) -> Vec<CellId> {
+        let (parts, access) = (self.parts, self.access);
+        if self.kind != FaultKind::Transition || access.is_assumed() || self.defects.is_some() {
+            return Vec::new();
+        }
+        let open = list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
+        let open = FxHashSet::from_iter(open.map(|it| it.0));
+        let is_untested = |scan: &&ScanCell| {
+            clock_pin(parts, scan).is_some_and(|(pin, falls)| {
+                let root = parts.netlist[scan.cell].pins[pin]
+                    .map(|net| parts.topology().roots[net.index()].0);
+                root.is_some_and(|net| parts.wiring.input_port(net).is_none())
+                    && open.contains(&PinFault {
+                        site: parts.sites.of_pin(scan.cell, pin) as u32,
+                        stuck: !falls,
+                    })
+            })
+        };
+        access.cells.iter().filter(|it| it.bit == 0).filter(is_untested).map(|it| it.cell).collect()
+    }
+
     /// The cells that a slow site may upset in ways that the model does not follow. In a compactor
     /// that could cancel what it does follow.
     pub(crate) fn doubted_cells(&self) -> Vec<usize> {
@@ -127,13 +173,19 @@ pub(crate) fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
     let mut view = ShiftView::new(tester.parts, &timeline);
     let is_trailing = |&cell: &usize| {
         let scan = &tester.access.cells[cell];
-        let clock =
-            netlist.type_of(scan.cell).storage[scan.bit].trigger.expr().and_then(Expr::as_pin);
-        clock.is_some_and(|(pin, falls)| {
+        clock_pin(tester.parts, scan).is_some_and(|(pin, falls)| {
             netlist[scan.cell].pins[pin].is_some_and(|net| view.idle(net) == (!falls).into())
         })
     };
     (0..tester.access.cells.len()).filter(is_trailing).collect()
+}
+
+/// Whether a test may change cells by a reset.
+fn is_reset(access: &Access, test: &Pattern) -> bool {
+    let acts = |cycle: &crate::Cycle, port: usize| {
+        cycle.inputs[port].known() != access.in_shift[port] || cycle.pulses.contains(&port)
+    };
+    test.cycles.iter().any(|cycle| access.resets.iter().any(|&port| acts(cycle, port)))
 }
 
 /// Credits slow edges on the clock pins of scan cells.
@@ -161,12 +213,23 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
     for (bit, cells) in access.compression.iter().flat_map(|it| &it.groups).enumerate() {
         cells.iter().for_each(|&cell| sums[cell] = bit);
     }
+    // By gated clock and test: the launch changed one of its cells, so it has pulsed.
+    let (differ, mut pulsed) = (|a: Logic, b: Logic| a ^ b == Logic::One, FxHashMap::default());
+    for (index, scan) in access.cells.iter().enumerate() {
+        let net = clock_pin(tester.parts, scan).and_then(|it| netlist[scan.cell].pins[it.0]);
+        if let Some(root) =
+            net.map(|it| roots[it.index()].0).filter(|&it| wiring.input_port(it).is_none())
+        {
+            let known = pulsed.entry(root).or_insert_with(|| vec![false; tests.len()]);
+            for (known, (test, launched)) in known.iter_mut().zip(tests.iter().zip(&launched)) {
+                *known |=
+                    differ(test.load[index], launched.unload[index]) && !is_reset(access, test);
+            }
+        }
+    }
     for (index, scan) in access.cells.iter().enumerate() {
         let kind = netlist.type_of(scan.cell);
-        let Some((pin, falls)) = kind.storage[scan.bit].trigger.expr().and_then(Expr::as_pin)
-        else {
-            continue;
-        };
+        let Some((pin, falls)) = clock_pin(tester.parts, scan) else { continue };
         let Some(mut net) = netlist[scan.cell].pins[pin] else { continue };
         let fault = |site: usize, stuck| PinFault { site: site as u32, stuck };
         let mut outputs = (0..kind.pins.len()).filter(|&it| kind.drives(it));
@@ -174,10 +237,10 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
             earned.insert(fault(sites.of_pin(scan.cell, pin), falls));
         }
         let port = wiring.input_port(roots[net.index()].0);
-        let differ = |a: Logic, b: Logic| a ^ b == Logic::One;
-        let misses = |&(_, (test, launched)): &(u64, (&&Pattern, &Pattern))| {
+        let gated = pulsed.get(&roots[net.index()].0);
+        let misses = |&(number, (test, launched)): &(u64, (&&Pattern, &Pattern))| {
             let has_pulsed = port.is_some_and(|port| test.cycles[0].pulses.contains(&port))
-                || differ(test.load[index], launched.unload[index]);
+                || gated.is_some_and(|it| it[number as usize]);
             has_pulsed && differ(launched.unload[index], test.unload[index])
         };
         let hash = (0..).zip(tests.iter().zip(&launched)).filter(misses).fold(
@@ -190,13 +253,13 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
         if hash != 0 {
             let (mut site, mut stuck) = (sites.of_pin(scan.cell, pin), !falls);
             let mut flip = |site, stuck| *flipped.entry(fault(site, stuck)).or_insert(0) ^= hash;
-            // A ring of buffers clocks nothing, so this ends.
+            // A ring of buffers and gates clocks nothing, so this ends.
             loop {
                 flip(site, stuck);
                 let &[Driver::Pin(cell, output)] = wiring.drivers(net) else { break };
-                let function = netlist.type_of(cell).pins[output as usize].function.as_ref();
-                let Some(((source, inverts), (input, _))) =
-                    wiring.buffered_from(netlist, net).zip(function.and_then(Expr::as_pin))
+                let from = passed_from(tester.parts, (cell, output as usize), stuck);
+                let Some((input, inverts, source)) =
+                    from.and_then(|it| Some((it.0, it.1, netlist[cell].pins[it.0]?)))
                 else {
                     break;
                 };

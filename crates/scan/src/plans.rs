@@ -217,6 +217,16 @@ impl Tester<'_> {
                 plans.push(Plan { is_fallback, ..Plan::new(timeline, holds, Vec::new()) });
             }
         }
+        // A shift can launch what no capture can. With no capture after it, the scan enable never
+        // switches at speed, and the outputs alone show the fault.
+        let can_shift =
+            !access.chains.is_empty() && access.enables().all(|it| access.held[it.0].is_none());
+        if by_inputs && can_shift && self.defects.is_none() {
+            let timeline =
+                self.timeline(vec![self.beat(access.clock_ports()), self.beat(Vec::new())]);
+            let holds = levels(0, true).chain(levels(1, true)).collect();
+            plans.push(Plan { is_fallback: true, ..Plan::new(timeline, holds, Vec::new()) });
+        }
         Ok(plans)
     }
 }

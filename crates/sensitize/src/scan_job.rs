@@ -118,6 +118,22 @@ impl Session<'_> {
         self.tester.grade(self.list, patterns, &responses);
     }
 
+    /// Adds patterns for the slow clock pins that `patterns` leave untested.
+    fn add_clock_test(
+        &mut self,
+        patterns: &mut Vec<Pattern>,
+        campaign: Option<&Campaign<'_>>,
+        is_blind: bool,
+    ) {
+        let (count, mut new) =
+            (patterns.len(), campaign.map_or(Vec::new(), |it| it.for_clock_pins(self.list)));
+        self.drop_unsafe(&mut new);
+        if !new.is_empty() {
+            patterns.append(&mut new);
+            self.complete(patterns, count, is_blind);
+        }
+    }
+
     /// Adds the codec's own patterns, after the first `kept` and the chain test. Only the first
     /// patterns are simulated cycle by cycle.
     fn add_codec_test(&mut self, patterns: &mut Vec<Pattern>, kept: usize) {
@@ -290,6 +306,7 @@ impl Job<'_> {
                     Cost::of_shapes(tester.access, cycles.map(|cycles| (false, cycles)))
                 });
                 session.complete(&mut patterns, old, is_blind);
+                session.add_clock_test(&mut patterns, campaign.as_ref(), is_blind);
                 session.add_codec_test(&mut patterns, old);
                 if let Some(campaign) = campaign.filter(|_| times > 1) {
                     let count = patterns.len();
@@ -339,9 +356,11 @@ impl Job<'_> {
                 joined.extend(own.into_iter().skip(patterns.len()));
             }
             joined.retain(|pattern| flushes.iter().all(|it| it.stimulus() != pattern.stimulus()));
-            let new = campaign.map(|it| it.compact(session.list, joined)).unwrap_or_default();
+            let new =
+                campaign.as_ref().map(|it| it.compact(session.list, joined)).unwrap_or_default();
             session.add_sorted(&mut patterns, new, closing);
             session.complete(&mut patterns, 0, is_blind);
+            session.add_clock_test(&mut patterns, campaign.as_ref(), is_blind);
             session.add_codec_test(&mut patterns, 0);
             session.add_test_logic(&patterns, settings.seed);
             Ok((count, Stored::Scan(patterns)))

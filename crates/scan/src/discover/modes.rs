@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Expr, Logic, Net, Role};
-use sensitize_sim::model::{Driver, Order, Parts, Through, control_cone};
+use sensitize_sim::model::{Driver, Order, Parts, Tangles, Through, control_cone};
 
 use super::Search;
 use super::reach::{Cone, Fixed, live_leaves};
@@ -65,10 +65,13 @@ pub fn test_mode(
     }
     // A pin that only lets scan cells open latches looks like a write enable, but for its name.
     let in_cone = control_cone(netlist, wiring);
-    for (port, _) in
-        design.parts.sites.ports.iter().enumerate().filter(|(_, it)| in_cone[it.net.index()])
-    {
-        if search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"]) {
+    for (port, pin) in design.parts.sites.ports.iter().enumerate() {
+        // A loop is unsafe even where no output depends on it.
+        let level = |it| holds.get(&it).copied().or((it == port).then_some(true));
+        let opens_loop = || Tangles::under(design.parts, level).is_some();
+        if search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"])
+            && (in_cone[pin.net.index()] || opens_loop())
+        {
             effects.entry((port, true)).or_default().repairs += 1;
         }
     }

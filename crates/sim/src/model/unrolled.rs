@@ -1,6 +1,7 @@
 //! A timeline as one combinational graph, so that the engines need know nothing of time.
 
 use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_netlist::CellId;
 
 use super::cells::{Instant, Parts};
 use super::machine::Machine;
@@ -117,6 +118,35 @@ impl Unrolled {
             launched_from,
         };
         (unrolled, added, built.lits)
+    }
+
+    /// With a fault for each cell that shows where its first bit changes in both cycles of a timeline.
+    pub fn toggling(
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        cells: &[CellId],
+    ) -> (Self, Vec<Option<Fault>>) {
+        // No pin has a fault here, so a pin's site is free to be the switch.
+        let site = |cell: CellId| parts.sites.of_pin(cell, 0);
+        let add_probes = |machine: &mut Machine<'_>| {
+            let instants = [machine.marks[0].start, machine.marks[1].start, machine.last()];
+            for &cell in cells {
+                let [loaded, launched, captured] =
+                    instants.map(|it| machine.at(it, |machine| machine.state(cell, 0))[0]);
+                let builder = &mut machine.builder;
+                let goals = [
+                    builder.xor(loaded, launched),
+                    builder.xor(launched, captured),
+                    builder.site(site(cell), Lit::FALSE),
+                ];
+                let shown = builder.all(goals);
+                builder.observe(shown);
+            }
+            forbid_hazards(machine);
+        };
+        let unrolled = Self::with(parts, timeline, false, None, add_probes).0;
+        let faults = cells.iter().map(|&cell| unrolled.switch(site(cell))).collect();
+        (unrolled, faults)
     }
 
     /// The fault that turns on a switch of the taps.
