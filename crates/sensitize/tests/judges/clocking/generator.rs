@@ -203,7 +203,9 @@ impl Builder {
 
     fn latch(&mut self, data: &str) -> String {
         let enable = if self.dice.one_in(2) { self.clock() } else { self.enable() };
-        self.add_one_of(&["LATCH", "LATCHN"], &[&enable, data])
+        // Icarus 11 crashes on some latches that have one net on both pins.
+        let data = if enable == data { self.add("BUF", &[data]) } else { data.into() };
+        self.add_one_of(&["LATCH", "LATCHN"], &[&enable, &data])
     }
 
     fn latches_and_loops(&mut self) {
