@@ -313,3 +313,89 @@ fn data_that_matters_only_while_its_clock_is_shut_off_is_redundant() {
     scratch.run(0, "flow gated.v --lib cells.lib -o out");
     assert_has(&scratch.read("out/faults.txt"), &["sa1 UR u/A"]);
 }
+
+fn with_body(body: &str) -> Scratch {
+    let header = "module top (input ck, input [3:0] a, output y, z);";
+    Scratch::new().with("t.v", format!("{header}\n{body}\nendmodule"))
+}
+
+/// The class of a fault like `str r/Q`, or none if it is in no total.
+fn class_of(scratch: &Scratch, fault: &str) -> Option<String> {
+    let mut class = String::new();
+    scratch.read("out/faults.txt").lines().skip(1).find_map(|line| {
+        let words = Vec::from_iter(line.split(' '));
+        if words[1] != "--" {
+            class = words[1].into();
+        }
+        (format!("{} {}", words[0], words[2]) == fault).then(|| class.clone())
+    })
+}
+
+const TRANSITION: &str = "flow t.v --lib cells.lib -o out --model transition";
+
+#[test]
+fn pulses_that_merge_behind_a_gate_are_detected_if_the_gate_can_pass_both() {
+    let gate = "CLKGATE g (.CK(ck), .E(e), .TE(1'b0), .GCK(c)); DFF r (.CK(c), .D(a[3]), .Q(y));";
+    let scratch = with_body(&format!("{gate} and (e, a[0], a[1], a[2]);"));
+    scratch.run(0, TRANSITION);
+    for fault in ["stf r/CK", "stf g/GCK", "stf g/CK"] {
+        assert_eq!(class_of(&scratch, fault).unwrap(), "DI", "{fault}");
+    }
+    // This enable changes in every cycle.
+    let scratch = with_body(&format!("{gate} DFF t (.CK(ck), .D(z), .Q(e)); not (z, e);"));
+    scratch.run(0, TRANSITION);
+    for fault in ["stf r/CK", "stf g/GCK"] {
+        assert_eq!(class_of(&scratch, fault).unwrap(), "ND", "{fault}");
+    }
+}
+
+#[test]
+fn a_shift_launches_what_an_output_shows_and_the_scan_enable_stays() {
+    let scratch = with_body("DFF r (.CK(ck), .D(q), .Q(q)); INV i (.A(q), .Y(y));");
+    scratch.run(0, TRANSITION);
+    assert_eq!(class_of(&scratch, "str i/Y").unwrap(), "DS");
+    let patterns = scratch.read("out/patterns.txt");
+    let names = patterns.lines().find_map(|it| it.strip_prefix("inputs: ")).unwrap();
+    let [launch, capture] =
+        ["scan_en", "scan_en@2"].map(|name| names.split(' ').position(|it| it == name));
+    for row in patterns.lines().filter(|it| it.starts_with(['0', '1', 'P'])).map(str::as_bytes) {
+        let later = capture.map_or(b'-', |column| row[column]);
+        assert!(later == b'-' || later == row[launch.unwrap()], "{patterns}");
+    }
+    scratch.run(0, &format!("{TRANSITION} --slow-pins"));
+    assert_eq!(class_of(&scratch, "str i/Y").unwrap(), "AU");
+}
+
+#[test]
+fn a_scan_enable_behind_a_boundary_cell_has_no_transition_faults() {
+    let scratch = with_body("DFF r (.CK(ck), .D(a[0]), .Q(y));");
+    scratch.run(0, &format!("{TRANSITION} --tap"));
+    assert_eq!(["str r/SE", "str r/D"].map(|it| class_of(&scratch, it)), [None, Some("DS".into())]);
+}
+
+#[test]
+fn a_loop_that_test_mode_cuts_gives_no_x_even_where_nothing_reads_it() {
+    for reader in ["BUF o (.A(n), .Y(z));", "BUF o (.A(y), .Y(z));"] {
+        let ring = "NAND2 g (.A(n), .B(a[1]), .Y(n)); DFF r (.CK(ck), .D(a[0]), .Q(y));";
+        let scratch = with_body(&format!("{ring} {reader}"));
+        assert!(!scratch.run(0, "flow t.v --lib cells.lib -o out").err.contains("loop"));
+        assert_eq!(class_of(&scratch, "sa1 g/B").unwrap(), "DS");
+        scratch.run(0, &format!("atpg {UART} -o again"));
+        assert_has(&scratch.read("again/protocol.toml"), &["test_mode = 1"]);
+    }
+}
+
+#[test]
+fn latches_are_held_open_only_where_a_test_needs_that() {
+    for (enable, is_repaired) in [("a[1]", false), ("n", true)] {
+        let scratch = with_body(&format!(
+            "DFF r (.CK(ck), .D(a[2]), .Q(y)); not (n, a[0]);
+             LATCH one (.G(a[0]), .D(y), .Q(p)); LATCH two (.G({enable}), .D(a[3]), .Q(q));
+             XOR2 x (.A(p), .B(q), .Y(z));"
+        ));
+        let summary = scratch.json(0, "insert t.v --lib cells.lib -o out");
+        assert_eq!(summary["repairs"] != json!([]), is_repaired, "{summary}");
+        scratch.run(0, &format!("atpg {UART} -o out"));
+        assert_eq!(class_of(&scratch, "sa0 x/Y").unwrap(), "DS");
+    }
+}
