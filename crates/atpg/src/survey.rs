@@ -24,7 +24,7 @@ const NEIGHBOURS: usize = 16;
 /// How many faults a method may try before it is judged.
 const FAIR_TRIAL: usize = 128;
 /// The faults that are tried again in a further graph, times its nodes, before the rest are given up.
-const RETRY_WORK: usize = 1 << 22;
+const RETRY_WORK: usize = 1 << 20;
 /// A fault that random patterns hit this often is ranked by how soon they did.
 const ENOUGH_HITS: u32 = 32;
 /// Exhaustive simulation is tried where it takes at most this many gate evaluations of a batch.

@@ -12,7 +12,7 @@ use crate::{Access, Clock, Cycle, Pattern};
 /// The faulty circuits that are simulated side by side.
 const GROUP: usize = 511;
 /// The most cycles between two looks at the budget.
-const STRETCH: usize = 256;
+const STRETCH: usize = 64;
 
 /// One tester cycle.
 #[derive(Clone, Debug, PartialEq, Eq)]

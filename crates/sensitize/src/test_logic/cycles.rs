@@ -7,8 +7,10 @@ use super::applies;
 use crate::stopped_clocks;
 
 /// The work that the patterns' own cycles may take: for a small design, and more for each site.
-const CONTROL_WORK: [usize; 2] = [1 << 22, 300];
-const CODEC_WORK: [usize; 2] = [1 << 27, 1000];
+const CONTROL_WORK: [usize; 2] = [1 << 22, 20];
+const CODEC_WORK: [usize; 2] = [1 << 24, 250];
+/// A codec with one in so many of the design's faults gets patterns of its own, and this much work.
+const LARGE_CODEC: (usize, usize) = (25, 1 << 27);
 /// A further pattern for the codec must detect one in so many of the design's faults.
 const WORTH: usize = 10_000;
 /// The streams to try for each short chain of a channel, which has about four masks.
@@ -19,6 +21,7 @@ struct Cycles<'t> {
     player: Player,
     /// By class.
     wanted: Vec<bool>,
+    has_large_codec: bool,
 }
 
 impl<'t> Cycles<'t> {
@@ -28,14 +31,18 @@ impl<'t> Cycles<'t> {
             applies(tester).then(|| tester.left_out(list)).filter(|it| it.contains(&true))?;
         let (netlist, access) = (tester.parts.netlist, tester.access);
         let player = Player::new(netlist, access, (&access.clocks, false), tester.simd())?;
-        Some(Self { tester, player, wanted })
+        let count = list.count(|number, _| wanted[number as usize]);
+        let has_large_codec =
+            access.compression.is_some() && count * LARGE_CODEC.0 >= list.faults.len();
+        Some(Self { tester, player, wanted, has_large_codec })
     }
 
     /// Credits as many of the first patterns as the limit on work allows.
     fn grade(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let Tester { access, parts, .. } = self.tester;
         let [least, more] = if access.compression.is_some() { CODEC_WORK } else { CONTROL_WORK };
-        let work = least + more * parts.sites.count();
+        let work =
+            more * parts.sites.count() + if self.has_large_codec { LARGE_CODEC.1 } else { least };
         let (mut vectors, mut starts) = (Vec::new(), Vec::new());
         let patterns = || patterns.iter().take_while(|it| it.reload.is_empty()).map(Some);
         for (done, next) in [None].into_iter().chain(patterns()).zip(patterns().chain([None])) {
@@ -83,7 +90,9 @@ pub(crate) fn for_codec(
     patterns: &[Pattern],
 ) -> Vec<Pattern> {
     let Some(compression) = tester.compression else { return Vec::new() };
-    let Some(cycles) = Cycles::new(tester, list) else { return Vec::new() };
+    let Some(cycles) = Cycles::new(tester, list).filter(|it| it.has_large_codec) else {
+        return Vec::new();
+    };
     let least = 1 + list.faults.len() / WORTH;
     let mut list = list.clone();
     cycles.grade(&mut list, patterns);
