@@ -12,6 +12,29 @@ pub struct Summary {
     pub test_coverage: f64,
     pub paths: Option<Paths>,
     pub compression: Option<Compression>,
+    pub faults: Totals,
+    pub test_logic: Option<TestLogic>,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct TestLogic {
+    pub faults: Totals,
+    pub test_coverage: f64,
+}
+
+#[derive(Debug, Deserialize, PartialEq)]
+pub struct Totals {
+    pub total: u64,
+    pub undetectable: u64,
+}
+
+impl Summary {
+    /// The test coverage of all but the test logic.
+    pub fn design_coverage(&self) -> f64 {
+        let Some(own) = &self.test_logic else { return self.test_coverage };
+        let [all, part] = [&self.faults, &own.faults].map(|it| (it.total - it.undetectable) as f64);
+        (self.test_coverage * all - own.test_coverage * part) / (all - part)
+    }
 }
 
 #[derive(Debug, Deserialize, PartialEq)]
@@ -136,12 +159,19 @@ mod tests {
 
     #[test]
     fn a_summary_gives_its_collapsed_counts() {
-        let printed = r#"{"patterns": 5, "test_coverage": 99.5, "faults": {"total": 50}, "collapsed":
+        let printed = r#"{"patterns": 5, "test_coverage": 99.5, "faults": {"total": 50, "undetectable": 7}, "collapsed":
             {"total": 22, "detected": 16, "undetectable": 3, "untestable": 2, "undetected": 1}}"#;
         let collapsed =
             Classes { total: 22, detected: 16, undetectable: 3, untestable: 2, undetected: 1 };
-        let expected =
-            Summary { compression: None, patterns: 5, collapsed, test_coverage: 99.5, paths: None };
+        let expected = Summary {
+            compression: None,
+            patterns: 5,
+            collapsed,
+            test_coverage: 99.5,
+            paths: None,
+            faults: Totals { total: 50, undetectable: 7 },
+            test_logic: None,
+        };
         assert_eq!(json::<Summary>(printed).unwrap(), expected);
         assert!(json::<Summary>(r#"{"error": {"message": "no such file"}}"#).is_err());
     }

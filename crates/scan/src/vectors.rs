@@ -156,6 +156,11 @@ impl Player {
         (0..sequence.len()).map(by_port).collect()
     }
 
+    /// The most work that so many classes take for so many cycles.
+    pub fn work(&self, classes: usize, cycles: usize) -> usize {
+        cycles * self.circuit.model.graph.len() * classes.div_ceil(GROUP)
+    }
+
     /// Credits the stuck-at classes that are `wanted`. Gives each that is detected, with its cycle.
     /// Setting its first pattern is left to the caller.
     pub fn grade(

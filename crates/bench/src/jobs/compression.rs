@@ -6,7 +6,7 @@ use crate::reports::TestCost;
 use crate::table::{Cell, Row, render};
 use crate::tools::Tools;
 
-/// The points of test coverage that compression may cost.
+/// The points of test coverage that compression may cost the design's own faults.
 const MOST_LOSS: f64 = 0.2;
 
 pub fn run(circuits: &[Circuit], tools: &mut Tools) {
@@ -22,10 +22,11 @@ fn row(model: &str, circuit: &Circuit, tools: &mut Tools) -> Row {
     let [plain, ours] = ["--chains", "--compress"]
         .map(|flag| tools.sensitize(circuit, &["flow", flag, "1", "--model", model, "-o", "out"]));
     let [before, after] = [&plain, &ours].map(|it| it.as_ref().map(|timed| &timed.report));
-    if before
-        .zip(after)
-        .is_some_and(|(plain, ours)| ours.test_coverage < plain.test_coverage - MOST_LOSS)
-    {
+    // The codec's two input pins are on none of its cells.
+    let pins = after.map_or(0.0, |it| 100.0 * 4.0 / it.faults.total as f64);
+    if before.zip(after).is_some_and(|(plain, ours)| {
+        ours.design_coverage() + pins < plain.test_coverage - MOST_LOSS
+    }) {
         tools.flag(circuit, "compression costs coverage");
     }
     let costs = after.and_then(|it| it.compression.as_ref());
@@ -34,6 +35,7 @@ fn row(model: &str, circuit: &Circuit, tools: &mut Tools) -> Row {
     };
     let cells = vec![
         ("Plain coverage", Cell::Percent(before.map(|it| it.test_coverage))),
+        ("Without the codec", Cell::Percent(after.map(|it| it.design_coverage()))),
         ("Coverage", Cell::Percent(after.map(|it| it.test_coverage))),
         ("Plain patterns", Cell::Count(before.map(|it| it.patterns))),
         ("Patterns", Cell::Count(after.map(|it| it.patterns))),

@@ -9,6 +9,8 @@ use crate::stopped_clocks;
 /// The work that the patterns' own cycles may take: for a small design, and more for each site.
 const CONTROL_WORK: [usize; 2] = [1 << 22, 20];
 const CODEC_WORK: [usize; 2] = [1 << 24, 250];
+/// Nothing of a codec shows before the first unload. To get that far, a site may take this much.
+const MOST_FOR_UNLOAD: usize = 2000;
 /// A codec with one in so many of the design's faults gets patterns of its own, and this much work.
 const LARGE_CODEC: (usize, usize) = (25, 1 << 27);
 /// A further pattern for the codec must detect one in so many of the design's faults.
@@ -41,8 +43,13 @@ impl<'t> Cycles<'t> {
     fn grade(&self, list: &mut FaultList, patterns: &[Pattern]) {
         let Tester { access, parts, .. } = self.tester;
         let [least, more] = if access.compression.is_some() { CODEC_WORK } else { CONTROL_WORK };
-        let work =
+        let mut work =
             more * parts.sites.count() + if self.has_large_codec { LARGE_CODEC.1 } else { least };
+        if access.compression.is_some() {
+            let classes = self.wanted.iter().filter(|&&it| it).count();
+            let needed = self.player.work(classes, 3 * access.shifts(true) / 2);
+            work = work.max(needed.min(MOST_FOR_UNLOAD * parts.sites.count()));
+        }
         let (mut vectors, mut starts) = (Vec::new(), Vec::new());
         let patterns = || patterns.iter().take_while(|it| it.reload.is_empty()).map(Some);
         for (done, next) in [None].into_iter().chain(patterns()).zip(patterns().chain([None])) {
