@@ -45,6 +45,12 @@ pub fn register(suite: &mut Suite) {
         let name = format!("clocking::quick::from_{first}");
         suite.add(name, &[Need::Icarus], move || campaign::run(first..first + 50, 1, to_shrink()));
     }
+    // Flip-flops on no chain that reset each other, and a loop that no output depends on.
+    for seed in [253, 184] {
+        suite.add(format!("clocking::quick::seed_{seed}"), &[Need::Icarus], move || {
+            campaign::run(seed..seed + 1, 1, 0)
+        });
+    }
     suite.add("clocking::long", &[Need::Icarus, Need::Long], long_run);
     cases::register(suite);
     wrong_answers::register(suite);

@@ -46,10 +46,13 @@ pub fn register(suite: &mut Suite) {
         suite.add(format!("tester::chips::ri5cy::{model}"), &NEEDS, move || {
             let protocol = argument(shared("corpus/chips/ri5cy/ri5cy.spf"));
             let options = format!("--model {model} --parallel-bench --protocol {protocol}");
-            let mut case = scanned(&shared("corpus/chips/ri5cy/ri5cy.v.gz"), &options)?;
+            let case = scanned(&shared("corpus/chips/ri5cy/ri5cy.v.gz"), &options)?;
             demand!(case.coverage() >= least, "the coverage is {}", case.coverage());
-            case.is_large = true;
-            case.passes()
+            // Icarus takes too long to shift the chain test.
+            case.compile(&case.netlist)?;
+            let (_, last) = case.run("+first=1 +stride=500")?;
+            demand!(last.starts_with("PASS"), "the bench ends `{last}`");
+            Ok(())
         });
     }
 }

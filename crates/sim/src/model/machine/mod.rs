@@ -71,6 +71,9 @@ pub struct Machine<'a> {
     pub load: Vec<usize>,
     /// What the value in hand needs and is not built yet. If there is any, that value is junk.
     missing: Vec<Need>,
+    /// By instant, the stored bits that came out as junk since anything was built, each with one thing
+    /// that it needs. A bit reads its past in several ways, so trying each anew is exponential.
+    junk: FxHashMap<(usize, CellId, usize), (Stored, Need)>,
     /// The instant and the number of a tangle whose nets have no final values yet.
     unsettled: Option<(usize, usize)>,
     /// The X that stands for what a loop remembers, by the net where it is cut.
@@ -119,6 +122,7 @@ impl<'a> Machine<'a> {
             marks: Vec::new(),
             load: Vec::new(),
             missing: Vec::new(),
+            junk: FxHashMap::default(),
             unsettled: None,
             remembered: FxHashMap::default(),
             open_latches: Vec::new(),
@@ -160,6 +164,7 @@ impl<'a> Machine<'a> {
     pub fn at<T>(&mut self, instant: usize, read: impl Fn(&mut Self) -> T) -> T {
         loop {
             self.now = instant;
+            self.forget_junk();
             let result = read(self);
             if self.missing.is_empty() {
                 return result;
@@ -168,10 +173,18 @@ impl<'a> Machine<'a> {
         }
     }
 
+    fn forget_junk(&mut self) {
+        // Clearing would cost the map's whole capacity each time.
+        if !self.junk.is_empty() {
+            self.junk = FxHashMap::default();
+        }
+    }
+
     /// Depth first, on a stack of its own, since logic can be a million cells deep.
     fn build_missing(&mut self) {
         let mut stack = std::mem::take(&mut self.missing);
         while let Some(&need) = stack.last() {
+            self.forget_junk();
             match need {
                 Need::Value(instant, net) => self.back(instant, |this| this.build_value(net)),
                 Need::Motion(instant, net) => self.back(instant, |this| this.build_motion(net)),

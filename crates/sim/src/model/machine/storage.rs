@@ -43,6 +43,9 @@ impl Machine<'_> {
         }
         if let Some(&stored) = moment.states.get(&(cell, bit)) {
             return stored;
+        } else if let Some(&(junk, need)) = self.junk.get(&(self.now, cell, bit)) {
+            self.missing.push(need);
+            return junk;
         }
         let missing = self.missing.len();
         let stored = match moment.loaded.get(&(cell, bit)) {
@@ -55,8 +58,10 @@ impl Machine<'_> {
             None => self.store(cell, bit),
         };
         let is_unsettled = storage.is_latch() && self.unsettled.is_some_and(|it| it.0 == self.now);
-        if self.missing.len() == missing && !is_unsettled {
-            self.moments[self.now].states.insert((cell, bit), stored);
+        match self.missing.get(missing) {
+            _ if is_unsettled => {}
+            None => _ = self.moments[self.now].states.insert((cell, bit), stored),
+            Some(&need) => _ = self.junk.insert((self.now, cell, bit), (stored, need)),
         }
         stored
     }
