@@ -168,7 +168,7 @@ impl Tester<'_> {
 }
 
 /// The scan cells that take their data as a pulse ends.
-pub(crate) fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
+pub fn trailing_cells(tester: &Tester<'_>) -> Vec<usize> {
     let (netlist, timeline) = (tester.parts.netlist, tester.access.shift_timeline());
     let mut view = ShiftView::new(tester.parts, &timeline);
     let is_trailing = |&cell: &usize| {

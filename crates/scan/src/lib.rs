@@ -30,7 +30,7 @@ pub mod stil;
 pub mod testbench;
 
 pub use access::{Access, Chain, Clock, ScanCell};
-pub use at_speed::slow_sites;
+pub use at_speed::{slow_sites, trailing_cells};
 pub use defects::{Shown, distinct};
 pub use discover::{Discovered, discover};
 pub use no_scan::Pins;

@@ -192,13 +192,13 @@ impl Tester<'_> {
             )));
         }
         // With no launch pulse, the inputs alone make the transition, from any state.
-        let by_inputs = launch == Launch::Capture && !slow_pins && !access.clocks.is_empty();
+        let by_inputs = launch != Launch::Enhanced && !slow_pins && !access.clocks.is_empty();
         for is_fallback in [false, true].into_iter().take(1 + usize::from(by_inputs)) {
             for group in &groups {
                 let mut last = self.beat(group.clone());
                 let launching = match launch {
                     Launch::Capture if !is_fallback => group.clone(),
-                    Launch::Shift => access.clock_ports(),
+                    Launch::Shift if !is_fallback => access.clock_ports(),
                     _ => Vec::new(),
                 };
                 last.reload = match launch {
@@ -213,7 +213,7 @@ impl Tester<'_> {
                 }
                 let beats = vec![self.beat(launching), last];
                 let timeline = Timeline { measured: !slow_pins, ..self.timeline(beats) };
-                let holds = levels(0, shifts).chain(levels(1, false)).collect();
+                let holds = levels(0, shifts && !is_fallback).chain(levels(1, false)).collect();
                 plans.push(Plan { is_fallback, ..Plan::new(timeline, holds, Vec::new()) });
             }
         }
@@ -221,7 +221,7 @@ impl Tester<'_> {
         // switches at speed, and the outputs alone show the fault.
         let can_shift =
             !access.chains.is_empty() && access.enables().all(|it| access.held[it.0].is_none());
-        if by_inputs && can_shift && self.defects.is_none() {
+        if by_inputs && !shifts && can_shift && self.defects.is_none() {
             let timeline =
                 self.timeline(vec![self.beat(access.clock_ports()), self.beat(Vec::new())]);
             let holds = levels(0, true).chain(levels(1, true)).collect();

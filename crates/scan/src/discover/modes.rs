@@ -66,12 +66,17 @@ pub fn test_mode(
     // A pin that only lets scan cells open latches looks like a write enable, but for its name.
     let in_cone = control_cone(netlist, wiring);
     for (port, pin) in design.parts.sites.ports.iter().enumerate() {
+        if !search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"]) {
+            continue;
+        }
         // A loop is unsafe even where no output depends on it.
-        let level = |it| holds.get(&it).copied().or((it == port).then_some(true));
-        let opens_loop = || Tangles::under(design.parts, level).is_some();
-        if search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"])
-            && (in_cone[pin.net.index()] || opens_loop())
-        {
+        let cuts = |level: Option<bool>| {
+            let held = |it| holds.get(&it).copied().or(level.filter(|_| it == port));
+            Tangles::under(design.parts, held).map_or(0, |it| it.shut.len())
+        };
+        if is_free(port) && cuts(Some(true)) > cuts(None) {
+            return Some((port, true));
+        } else if in_cone[pin.net.index()] {
             effects.entry((port, true)).or_default().repairs += 1;
         }
     }

@@ -49,7 +49,8 @@ impl Graded<'_> {
         let split =
             split.ok_or("a pattern needs flip-flops on no chain to keep their state".into());
         Some(split.and_then(|split| {
-            ThroughTap::new(&self.view.design.netlist, access, tap, split.concat())
+            let patterns = hide_unheard(&tester, split.concat());
+            ThroughTap::new(&self.view.design.netlist, access, tap, patterns)
         }))
     }
 }
@@ -85,6 +86,33 @@ fn quiet_clocks(netlist: &Netlist, access: &Access) -> Vec<usize> {
             .all(|(port, &used)| used == PortUse::Input || !reached[port.net.index()])
     };
     access.clocks.iter().map(|clock| clock.port).filter(is_quiet).collect()
+}
+
+/// A two-way pin that the chip drives may change between the edges of a pulse, and its boundary cell
+/// does not follow. So the cells on the trailing edge are not compared where a pin is let go.
+pub(crate) fn hide_unheard(tester: &Tester<'_>, mut patterns: Vec<Pattern>) -> Vec<Pattern> {
+    let access = tester.access;
+    if !access.uses.contains(&PortUse::Both) {
+        return patterns;
+    }
+    let trailing = sensitize_scan::trailing_cells(tester);
+    for pattern in
+        patterns.iter_mut().filter(|it| !trailing.is_empty() && !it.cycles[0].pulses.is_empty())
+    {
+        let mut pins = access.uses.iter().zip(&pattern.cycles[0].inputs);
+        if !pins.any(|(&used, &level)| used == PortUse::Both && level == Logic::Z) {
+            continue;
+        }
+        trailing.iter().for_each(|&cell| pattern.unload[cell] = Logic::X);
+        if let Some((stream, compression)) =
+            pattern.stream.as_mut().zip(access.compression.as_ref())
+        {
+            let bits = stream.outputs.iter_mut().zip(&compression.groups);
+            bits.filter(|it| it.1.iter().any(|cell| trailing.binary_search(cell).is_ok()))
+                .for_each(|it| *it.0 = Logic::X);
+        }
+    }
+    patterns
 }
 
 /// Between two cycles the chains are unloaded, compared, and loaded with what they should hold.

@@ -19,7 +19,7 @@ use sensitize_sim::{Class, FaultKind, FaultList, Status};
 use sensitize_text::counted;
 use serde::{Deserialize, Serialize};
 
-use crate::tap::patterns::{ThroughTap, in_single_cycles};
+use crate::tap::patterns::{ThroughTap, hide_unheard, in_single_cycles};
 use crate::{Counts, stopped_clocks};
 
 /// About a minute's.
@@ -176,7 +176,7 @@ pub(crate) fn generate(
     // Each kind starts from a reset, so that either can be cut short.
     for own in [plain, streams] {
         let (through, mut port) = (
-            ThroughTap::new(tester.parts.netlist, access, spec, own).ok()?,
+            ThroughTap::new(tester.parts.netlist, access, spec, hide_unheard(tester, own)).ok()?,
             Port::new(access, pins),
         );
         for step in through.steps() {

@@ -45,8 +45,9 @@ pub fn register(suite: &mut Suite) {
         let name = format!("clocking::quick::from_{first}");
         suite.add(name, &[Need::Icarus], move || campaign::run(first..first + 50, 1, to_shrink()));
     }
-    // Flip-flops on no chain that reset each other, and a loop that no output depends on.
-    for seed in [253, 184] {
+    // Rare kinds of design: flip-flops on no chain that reset each other, loops that no output depends
+    // on, a two-way pin behind a TAP, and a fault that no shift can launch.
+    for seed in [253, 184, 576, 894, 1126] {
         suite.add(format!("clocking::quick::seed_{seed}"), &[Need::Icarus], move || {
             campaign::run(seed..seed + 1, 1, 0)
         });
