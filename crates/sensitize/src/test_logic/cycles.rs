@@ -59,8 +59,8 @@ impl<'t> Cycles<'t> {
             vectors.extend(access.vectors(done, next));
             starts.extend(next.map(|it| vectors.len() - it.cycles.len()));
         }
-        let open = self.wanted.iter().zip(&list.classes);
-        let open = Vec::from_iter(open.map(|(&wanted, class)| wanted && super::is_open(class)));
+        let open = super::open(parts, list).into_iter().zip(&self.wanted);
+        let open = Vec::from_iter(open.map(|(is_open, &is_wanted)| is_open && is_wanted));
         let mut budget = Budget { work, patience: usize::MAX };
         for (class, cycle) in self.player.grade(list, &open, &vectors, &mut budget) {
             let pattern = starts.partition_point(|&start| start <= cycle).saturating_sub(1);
