@@ -22,7 +22,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     // Latches that take turns with the phases of a clock close no loop.
     let mut closed = FxHashSet::default();
     let mut values = Values::new(netlist, wiring);
-    for is_pulsed in [false, true] {
+    let shut = [false, true].map(|is_pulsed| {
         values.settle(|port| survey.clocks.get(&port).map(|&off| off != is_pulsed).into());
         let is_shut = |cell: CellId| {
             netlist.type_of(cell).storage.iter().all(|bit| {
@@ -30,6 +30,11 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
                 is_plain && bit.trigger.expr().is_some_and(|it| values.of(cell, it) == Logic::Zero)
             })
         };
+        FxHashSet::from_iter(netlist.cell_ids().filter(|&cell| is_latch(cell) && is_shut(cell)))
+    });
+    for phase in [0, 1] {
+        // One that is shut in both phases is behind a dead clock gate, which a repair may open.
+        let is_shut = |cell| shut[phase].contains(&cell) && !shut[1 - phase].contains(&cell);
         let order = Order::new(netlist, wiring, |cell| through(is_latch(cell) && !is_shut(cell)));
         closed.extend(order.tangles.into_iter().flatten());
     }

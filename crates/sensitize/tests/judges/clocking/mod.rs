@@ -45,9 +45,8 @@ pub fn register(suite: &mut Suite) {
         let name = format!("clocking::quick::from_{first}");
         suite.add(name, &[Need::Icarus], move || campaign::run(first..first + 50, 1, to_shrink()));
     }
-    // Rare kinds of design: flip-flops on no chain that reset each other, loops that no output depends
-    // on, a two-way pin behind a TAP, a fault that no shift can launch, and one that only glitches.
-    for seed in [253, 184, 576, 894, 1126, 1397] {
+    // Each is a rare kind of design that the first seeds lack.
+    for seed in [184, 253, 576, 894, 1126, 1397, 2189] {
         suite.add(format!("clocking::quick::seed_{seed}"), &[Need::Icarus], move || {
             campaign::run(seed..seed + 1, 1, 0)
         });
