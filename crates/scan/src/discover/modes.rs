@@ -12,6 +12,8 @@ use super::reach::{Cone, Fixed, live_leaves};
 /// A TAP's reset clears its four state bits, and more.
 const LEAST_TAP_FLIP_FLOPS: usize = 5;
 
+const TEST_MODES: [&str; 4] = ["test_mode", "testmode", "scan_mode", "scanmode"];
+
 /// What one level of a port does to the gates that read it.
 #[derive(Default)]
 struct Effects {
@@ -20,6 +22,18 @@ struct Effects {
     /// It shuts nothing out, as in the other half of a multiplexer.
     passes: usize,
     harms: bool,
+}
+
+/// A port that is named as a test mode, and cuts a loop at 1. The loop is unsafe even where no
+/// output depends on it.
+pub fn loop_cutter(search: &Search<'_>, fixed: &Fixed) -> Option<usize> {
+    let parts = search.design.parts;
+    let cuts = |port: Option<usize>| {
+        let held = |it| fixed.get(&it).copied().or((Some(it) == port).then_some(true));
+        Tangles::under(parts, held).map_or(0, |it| it.shut.len())
+    };
+    let mut named = (0..parts.sites.ports.len()).filter(|&port| search.has_word(port, &TEST_MODES));
+    named.find(|&port| !search.held.contains_key(&port) && cuts(Some(port)) > cuts(None))
 }
 
 /// A port that at one level does nothing but repair.
@@ -66,17 +80,7 @@ pub fn test_mode(
     // A pin that only lets scan cells open latches looks like a write enable, but for its name.
     let in_cone = control_cone(netlist, wiring);
     for (port, pin) in design.parts.sites.ports.iter().enumerate() {
-        if !search.has_word(port, &["test_mode", "testmode", "scan_mode", "scanmode"]) {
-            continue;
-        }
-        // A loop is unsafe even where no output depends on it.
-        let cuts = |level: Option<bool>| {
-            let held = |it| holds.get(&it).copied().or(level.filter(|_| it == port));
-            Tangles::under(design.parts, held).map_or(0, |it| it.shut.len())
-        };
-        if is_free(port) && cuts(Some(true)) > cuts(None) {
-            return Some((port, true));
-        } else if in_cone[pin.net.index()] {
+        if in_cone[pin.net.index()] && search.has_word(port, &TEST_MODES) {
             effects.entry((port, true)).or_default().repairs += 1;
         }
     }

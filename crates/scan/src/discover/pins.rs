@@ -53,6 +53,8 @@ impl Setup {
         pins.drop_spare_levels();
         pins.repeat(Pins::link_goals);
         let linked = pins.fixed.clone();
+        let cutter = modes::loop_cutter(search, &pins.holds());
+        pins.fixed.extend(cutter.map(|port| (port, true)));
         pins.add_plain_controls();
         pins.repeat(Pins::control_goals);
         pins.find_gated_resets();

@@ -15,7 +15,8 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         return;
     }
     let netlist = circuit.netlist;
-    let mut captured = Vec::new();
+    // Where a loop is cut, an added scan cell captures it.
+    let mut captured = Vec::from_iter(survey.cuts.iter().flat_map(|&net| circuit.fan_in(net)));
     for cell in netlist.cell_ids() {
         let is_gate = survey.gating_latches.contains(&cell);
         for bit in netlist.type_of(cell).storage.iter().filter(|bit| !bit.is_latch() || is_gate) {

@@ -168,8 +168,8 @@ impl Survey {
         let mut survey = Self::default();
         clocks::survey(circuit, test_clock, &mut survey);
         resets::survey(circuit, &mut survey);
-        clock_data::survey(circuit, &mut survey);
         loops::survey(circuit, &mut survey);
+        clock_data::survey(circuit, &mut survey);
         latches::survey(circuit, &mut survey);
         buses::survey(circuit, &mut survey);
         unknowns::survey(circuit, &mut survey);
