@@ -108,7 +108,15 @@ mod tests {
             ..Baseline::default()
         };
         flaws(
-            &Summary { compression: None, patterns: 1, collapsed, test_coverage: 0.0, paths: None },
+            &Summary {
+                compression: None,
+                patterns: 1,
+                collapsed,
+                test_coverage: 0.0,
+                paths: None,
+                faults: crate::reports::Totals { total: 0, undetectable: 0 },
+                test_logic: None,
+            },
             &baseline,
         )
     }

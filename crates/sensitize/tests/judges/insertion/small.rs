@@ -70,8 +70,8 @@ pub const CASES: &[Case] = &[
             DFFN r1 (.CKN(ck2), .D(p), .Q(y[0]));")
     },
     case("latches", "latch", "
-        LATCH l0 (.G(a[0]), .D(a[1]), .Q(p)); LATCHN l1 (.GN(ck), .D(p), .Q(q));
-        DFF r0 (.CK(ck), .D(q), .Q(y[0]));"),
+        LATCH l0 (.G(a[0]), .D(a[1]), .Q(n)); LATCHN l2 (.GN(a[0]), .D(n), .Q(p));
+        LATCHN l1 (.GN(ck), .D(p), .Q(q)); DFF r0 (.CK(ck), .D(q), .Q(y[0]));"),
     Case {
         in_shift: "^dut.bus !== 1'bx && dut.pin === 1'bz",
         ..case("tri_states", "tri-state-bus two-way-pin", "
