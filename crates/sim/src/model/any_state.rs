@@ -24,8 +24,12 @@ impl AnyState {
     /// `held` goes by port.
     pub fn new(parts: &Parts<'_>, held: &[Option<bool>]) -> Self {
         let Parts { netlist, wiring, sites, .. } = parts;
-        let is_reset =
+        let mut is_reset =
             Controls::new(netlist, wiring, &sites.ports).reset_from_ports(netlist, wiring);
+        // A reset from logic can act on a port's reset before the flip-flops have answered that.
+        if is_reset.contains(&false) {
+            is_reset.fill(false);
+        }
         let order = Order::new(netlist, wiring, |cell| {
             let has_latch = || netlist.type_of(cell).storage.iter().any(|bit| bit.is_latch());
             if is_reset[cell.index()] || has_latch() { Through::Levels } else { Through::Logic }
