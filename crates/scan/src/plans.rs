@@ -213,7 +213,10 @@ impl Tester<'_> {
                 }
                 let beats = vec![self.beat(launching), last];
                 let timeline = Timeline { measured: !slow_pins, ..self.timeline(beats) };
-                let holds = levels(0, shifts && !is_fallback).chain(levels(1, false)).collect();
+                // A scan enable that may switch at speed is then one more input.
+                let is_kept =
+                    |it: &(_, usize, _)| !(shifts && is_fallback) || access.resets.contains(&it.1);
+                let holds = levels(0, shifts).filter(is_kept).chain(levels(1, false)).collect();
                 plans.push(Plan { is_fallback, ..Plan::new(timeline, holds, Vec::new()) });
             }
         }
