@@ -12,7 +12,7 @@ use std::collections::BTreeSet;
 use exercise::Exercise;
 use port::Port;
 use rustc_hash::FxHashSet;
-use sensitize_netlist::{Expr, Logic, Netlist};
+use sensitize_netlist::{CellId, Expr, Logic, Netlist};
 use sensitize_scan::{Access, Budget, Clock, Pattern, Player, Tester, Vector};
 use sensitize_sim::model::{Parts, Site, Sites, outputs};
 use sensitize_sim::{Class, FaultKind, FaultList, Status};
@@ -72,6 +72,18 @@ fn open(parts: &Parts<'_>, list: &FaultList) -> Vec<bool> {
         let mut latches = netlist.type_of(cell).storage.iter().filter(|bit| bit.is_latch());
         if latches.any(|bit| bit.trigger.expr().and_then(Expr::as_pin) == Some((pin, !fault.stuck)))
             && outputs(netlist, cell).any(|net| parts.topology().is_control[net.index()])
+        {
+            open[class as usize] = false;
+        }
+        // A fault on the gate that holds a latch open can have it close in a race with its data.
+        let is_enable = |(reader, pin): (CellId, usize)| {
+            let mut latches = netlist.type_of(reader).storage.iter().filter(|bit| bit.is_latch());
+            latches.any(|bit| bit.trigger.expr().is_some_and(|it| it.pins().contains(&pin)))
+        };
+        let kind = netlist.type_of(cell);
+        let is_gate_input = kind.storage.is_empty() && !kind.drives(pin);
+        if is_gate_input
+            && outputs(netlist, cell).any(|net| parts.topology().readers(net).any(is_enable))
         {
             open[class as usize] = false;
         }
