@@ -155,7 +155,9 @@ impl Campaign<'_> {
         let mut left = list.clone();
         let mut verdicts = vec![Verdict::Unreached; list.classes.len()];
         let mut is_explained = vec![false; list.classes.len()];
-        let faults: Vec<_> = list.classes.iter().map(|class| class.fault).collect();
+        let is_racing = self.tester.racing(list);
+        let faults = list.classes.iter().zip(&is_racing);
+        let faults = Vec::from_iter(faults.map(|(class, &races)| class.fault.filter(|_| !races)));
         let relaxed = self.full_scan.relaxed();
         let relaxed = Job::new(&relaxed, self.options, self.progress);
         mark_tied(&relaxed, &mut left);
@@ -237,7 +239,7 @@ impl Campaign<'_> {
         }
         let mut unplaced =
             left.select(|it| matches!(it, Status::Undetected | Status::PossiblyDetected));
-        unplaced.retain(|&(class, _)| !is_explained[class as usize]);
+        unplaced.retain(|&(class, _)| !is_explained[class as usize] && !is_racing[class as usize]);
         crate::mark_redundant(&relaxed, &mut left, unplaced);
         let with = |wanted: fn(Verdict) -> bool| {
             let pairs = left.classes.iter().zip(&verdicts);
@@ -254,7 +256,7 @@ impl Campaign<'_> {
                 (_, Verdict::Doubted | Verdict::Open) => continue,
             };
         }
-        self.prove_in_any_state(list, &unproven, &doubted);
+        self.prove_in_any_state(list, &unproven, &doubted, is_racing.contains(&true));
         if list.kind == FaultKind::Transition {
             self.tester.mark_steady(list);
         }

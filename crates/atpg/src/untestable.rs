@@ -15,12 +15,14 @@ impl Campaign<'_> {
         list: &mut FaultList,
         unproven: &[bool],
         doubted: &[bool],
+        has_race: bool,
     ) {
         let parts = self.tester.parts;
-        // Only a clock gate makes a fault redundant here that is not so in the full-scan view.
+        // The full-scan view has proven all that is redundant, but for clock gates and racing resets.
         let is_gate = |cell: &sensitize_netlist::Cell| parts.topology().is_gate[cell.kind.index()];
-        let has_gates = !self.tester.access.is_assumed() && parts.netlist.cells.iter().any(is_gate);
-        let candidates = if has_gates { unproven } else { doubted };
+        let finds_more =
+            has_race || !self.tester.access.is_assumed() && parts.netlist.cells.iter().any(is_gate);
+        let candidates = if finds_more { unproven } else { doubted };
         if !candidates.contains(&true) {
             return;
         }
@@ -39,7 +41,7 @@ impl Campaign<'_> {
         };
         let placed = places.iter().enumerate().filter_map(|(class, it)| Some((class, (*it)?.0)));
         let mut open: Vec<_> = placed.collect();
-        if has_gates {
+        if finds_more {
             prove(&view.relaxed(), &mut open, Status::Redundant);
         }
         let is_seen = |class: usize| places[class].is_some_and(|it| it.1);

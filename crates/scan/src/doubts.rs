@@ -2,7 +2,7 @@
 
 use sensitize_netlist::{CellId, Expr, Role};
 use sensitize_sim::FaultList;
-use sensitize_sim::model::{Driver, Parts, PortUse};
+use sensitize_sim::model::{Controls, Driver, Parts, PortUse};
 
 use crate::Tester;
 use crate::at_speed::trailing_cells;
@@ -73,6 +73,23 @@ impl Tester<'_> {
             });
         }
         is_unfollowed
+    }
+
+    /// By class: it leads to a clock or a reset, in a design whose resets can race. The full-scan view
+    /// applies a port's reset at once, and so proves nothing of it.
+    pub fn racing(&self, list: &FaultList) -> Vec<bool> {
+        let Parts { netlist, wiring, sites, .. } = self.parts;
+        let mut is_racing = vec![false; list.classes.len()];
+        if !self.access.is_assumed()
+            && Controls::new(netlist, wiring, &sites.ports).resets_can_race(netlist, wiring)
+        {
+            let is_control = &self.parts.topology().is_control;
+            for &(fault, class) in &list.faults {
+                let net = sites.net(netlist, fault.site as usize);
+                is_racing[class as usize] |= net.is_some_and(|net| is_control[net.index()]);
+            }
+        }
+        is_racing
     }
 
     /// By port, the value that it has all through a test. `is_sequenced` says that the test logic's

@@ -89,8 +89,6 @@ pub struct Player {
 pub struct Budget {
     /// In gates that are evaluated for a group of faults.
     pub work: usize,
-    /// It also stops after so many cycles that detect nothing.
-    pub patience: usize,
 }
 
 impl Player {
@@ -187,9 +185,8 @@ impl Player {
         let schedule = Schedule::new(&self.circuit, &sequence, false);
         let mut grader = Grader::new(&schedule, self.simd, faults.into_iter());
         let (mut found, gates) = (Vec::new(), is_seen.iter().filter(|&&it| it).count());
-        let mut quiet = 0;
-        while grader.cycle < sequence.len() && !grader.live.is_empty() && quiet < budget.patience {
-            let length = STRETCH.min(budget.patience / 4 + 1).min(sequence.len() - grader.cycle);
+        while grader.cycle < sequence.len() && !grader.live.is_empty() {
+            let length = STRETCH.min(sequence.len() - grader.cycle);
             let cost = length * gates * grader.live.len().div_ceil(GROUP);
             let Some(left) = budget.work.checked_sub(cost) else {
                 budget.work = 0;
@@ -197,7 +194,6 @@ impl Player {
             };
             budget.work = left;
             let detected = grader.advance(&sequence, grader.cycle..grader.cycle + length);
-            quiet = if detected.is_empty() { quiet + length } else { 0 };
             found.extend(detected.into_iter().filter_map(|it| Some((it.class, it.detected?))));
         }
         found.iter().for_each(|it| list.classes[it.0 as usize].status = Status::Detected);

@@ -28,14 +28,17 @@ struct Cycles<'t> {
 
 impl<'t> Cycles<'t> {
     /// None if there is nothing to simulate.
-    fn new(tester: &'t Tester<'t>, list: &FaultList) -> Option<Self> {
+    fn new(tester: &'t Tester<'t>, list: &FaultList, needs_large_codec: bool) -> Option<Self> {
         let wanted =
             applies(tester).then(|| tester.left_out(list)).filter(|it| it.contains(&true))?;
         let (netlist, access) = (tester.parts.netlist, tester.access);
-        let player = Player::new(netlist, access, (&access.clocks, false), tester.simd())?;
         let count = list.count(|number, _| wanted[number as usize]);
         let has_large_codec =
             access.compression.is_some() && count * LARGE_CODEC.0 >= list.faults.len();
+        if needs_large_codec && !has_large_codec {
+            return None;
+        }
+        let player = Player::new(netlist, access, (&access.clocks, false), tester.simd())?;
         Some(Self { tester, player, wanted, has_large_codec })
     }
 
@@ -61,7 +64,7 @@ impl<'t> Cycles<'t> {
         }
         let open = super::open(parts, list).into_iter().zip(&self.wanted);
         let open = Vec::from_iter(open.map(|(is_open, &is_wanted)| is_open && is_wanted));
-        let mut budget = Budget { work, patience: usize::MAX };
+        let mut budget = Budget { work };
         for (class, cycle) in self.player.grade(list, &open, &vectors, &mut budget) {
             let pattern = starts.partition_point(|&start| start <= cycle).saturating_sub(1);
             list.classes[class as usize].first_pattern = Some(pattern as u64);
@@ -83,7 +86,7 @@ impl<'t> Cycles<'t> {
 }
 
 pub(crate) fn grade(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Pattern]) {
-    if let Some(cycles) = Cycles::new(tester, list) {
+    if let Some(cycles) = Cycles::new(tester, list, false) {
         cycles.grade(list, patterns);
         stopped_clocks::credit_held(tester.parts, list);
     }
@@ -97,7 +100,7 @@ pub(crate) fn for_codec(
     patterns: &[Pattern],
 ) -> Vec<Pattern> {
     let Some(compression) = tester.compression else { return Vec::new() };
-    let Some(cycles) = Cycles::new(tester, list).filter(|it| it.has_large_codec) else {
+    let Some(cycles) = Cycles::new(tester, list, true) else {
         return Vec::new();
     };
     let least = 1 + list.faults.len() / WORTH;

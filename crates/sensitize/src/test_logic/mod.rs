@@ -180,7 +180,7 @@ pub(crate) fn generate(
         }
     };
     let plain = for_boundary(tester, list, patterns);
-    let mut budget = Budget { work: TAP_WORK, patience: usize::MAX };
+    let mut budget = Budget { work: TAP_WORK };
     let mut exercise = Exercise::new(Port::new(access, pins), access, spec, seed);
     (0..ROUNDS).for_each(|round| exercise.round(round == 0));
     let mut vectors = exercise.port.vectors;
@@ -231,8 +231,7 @@ pub(crate) fn grade(
     (mut vectors, count): (Vec<Vector>, usize),
 ) -> Option<Sequence> {
     let players = (!vectors.is_empty()).then(|| Players::new(tester))??;
-    let (given, mut budget) =
-        (vectors.clone(), Budget { work: 2 * TAP_WORK, patience: usize::MAX });
+    let (given, mut budget) = (vectors.clone(), Budget { work: 2 * TAP_WORK });
     // What the design contradicts fails every part, and so tells nothing.
     for (shown, vector) in players.found.player.respond(&vectors).into_iter().zip(&mut vectors) {
         vector

@@ -98,6 +98,13 @@ impl Controls {
         from_ports
     }
 
+    /// Whether a reset from logic can act on a port's reset before the flip-flops have answered that.
+    pub fn resets_can_race(&self, netlist: &Netlist, wiring: &Wiring) -> bool {
+        let mut resets = self.controls.iter().filter(|it| it.kind == ControlKind::Reset);
+        resets.any(|reset| wiring.input_port(reset.net).is_some())
+            && self.reset_from_ports(netlist, wiring).contains(&false)
+    }
+
     /// The nets that do nothing but clock or reset, each with the value at which it is idle.
     pub fn idle_values(&self) -> FxHashMap<Net, bool> {
         let mut by_net: FxHashMap<Net, Vec<&Control>> = FxHashMap::default();
