@@ -11,14 +11,6 @@ const BANK: &str = "BANK b0 (.CK(ck), .D1(a[0]), .D2(a[1]), .Q1(p), .Q2(q));
     BANK b1 (.CK(ck), .D1(q), .D2(p), .Q1(r), .Q2(s)); DFF f (.CK(ck), .D(r), .Q(t));
     XOR2 g (.A(s), .B(t), .Y(y));";
 
-fn case(folder: &str) -> Scratch {
-    let folder = format!("{}/tests/cases/scan/{folder}", env!("CARGO_MANIFEST_DIR"));
-    let files = std::fs::read_dir(folder).unwrap().map(Result::unwrap);
-    files.fold(Scratch::new(), |scratch, file| {
-        scratch.with(file.file_name().to_str().unwrap(), std::fs::read(file.path()).unwrap())
-    })
-}
-
 fn module(body: &str) -> Scratch {
     let header = "module top (input ck, rn, idle, input [1:0] a, output y, inout pin);";
     let scratch = Scratch::new().with("parts.lib", include_str!("../cases/parts/parts.lib"));
@@ -28,14 +20,14 @@ fn module(body: &str) -> Scratch {
 #[test]
 fn a_chain_inside_a_bank_is_found() {
     for library in ["cells.lib", "cells.v"] {
-        let made = case("multibit_chain").json(0, &format!("atpg top.v --lib {library} -o out"));
+        let made = Scratch::case("scan/multibit_chain").json(0, &format!("atpg top.v --lib {library} -o out"));
         assert_eq!((&made["chain_lengths"], &made["test_coverage"]), (&json!([2]), &json!(100.0)));
     }
 }
 
 #[test]
 fn a_bank_becomes_its_scan_version() {
-    let scratch = case("multibit_insert");
+    let scratch = Scratch::case("scan/multibit_insert");
     assert_eq!(scratch.json(0, "flow top.v --lib cells.lib -o out")["chain_lengths"], json!([2]));
     assert_has(&scratch.read("out/netlist.v"), &["SDF2 r (", ".SI1(scan_in)", ".SI2(p)"]);
     assert_has(&scratch.read("out/chains.scandef"), &["r ( IN SI1 ) ( OUT Q2 ) ( BITS 2 )"]);

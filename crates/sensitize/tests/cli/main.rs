@@ -111,6 +111,15 @@ impl Scratch {
         scratch
     }
 
+    /// With the files of a folder under `tests/cases` too.
+    fn case(folder: &str) -> Self {
+        let folder = format!("{}/tests/cases/{folder}", env!("CARGO_MANIFEST_DIR"));
+        let files = fs::read_dir(folder).unwrap().map(Result::unwrap);
+        files.fold(Self::new(), |scratch, file| {
+            scratch.with(file.file_name().to_str().unwrap(), fs::read(file.path()).unwrap())
+        })
+    }
+
     fn with(self, name: &str, contents: impl AsRef<[u8]>) -> Self {
         fs::create_dir_all(self.path(name).parent().unwrap()).unwrap();
         fs::write(self.path(name), contents).unwrap();
