@@ -59,6 +59,7 @@ impl Testbench {
             ) {
                 (Some(Supply::Power), _) => "1'b1",
                 (Some(Supply::Ground), _) => "1'b0",
+                _ if !netlist.is_signal(wire, position) => "1'bz",
                 (_, name) if name == clock.pin => ["pulse", "~pulse"][usize::from(clock.off)],
                 (_, name) if name == start => "start",
                 (_, name) if low.contains(&name.as_str()) => "1'b0",

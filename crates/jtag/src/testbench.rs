@@ -202,6 +202,8 @@ impl Bench {
                         "  assign p{index}[{bit}] = 1'b{};",
                         u8::from(supply == Supply::Power)
                     )?;
+                }
+                if !netlist.is_signal(wire, wire.nets.len() - 1 - bit) {
                     continue;
                 }
                 let strength =

@@ -12,6 +12,8 @@ pub struct CellType {
     /// The buses among the pins, by name.
     pub buses: Vec<(Name, Range)>,
     pub storage: Vec<Storage>,
+    /// Levels of its inputs that no pattern may give, since they make drivers inside it fight.
+    pub forbidden: Option<Expr>,
     /// In the library's units.
     pub area: Option<f64>,
     /// The library asks tools not to choose this cell.
@@ -55,9 +57,12 @@ pub struct Pin {
     pub function: Option<Expr>,
     /// The pin is at Z while this is 1.
     pub three_state: Option<Expr>,
-    pub pull: Option<Pull>,
+    /// Each acts while its condition is 1 and nothing drives the net.
+    pub pulls: Vec<(Pull, Expr)>,
     /// Set on a power pin, which has no faults and takes no part in the logic.
     pub supply: Option<Supply>,
+    /// It carries no logic level, and so has no faults and drives nothing.
+    pub is_analog: bool,
     /// What the library says the pin is for.
     pub purpose: Option<PinUse>,
 }
@@ -119,6 +124,7 @@ impl CellType {
             pins,
             buses: Vec::new(),
             storage: Vec::new(),
+            forbidden: None,
             area: None,
             dont_use: false,
         }
@@ -136,13 +142,37 @@ impl CellType {
     /// Whether a pin can put a value on its net.
     pub fn drives(&self, pin: usize) -> bool {
         let pin = &self.pins[pin];
-        pin.supply.is_none()
+        pin.is_signal()
             && self.role != Role::Physical
             && match pin.direction {
                 Direction::Input => false,
                 Direction::Output => true,
                 Direction::Inout => pin.function.is_some() || self.role == Role::BlackBox,
             }
+    }
+
+    /// Those of its pins and of its stored bits.
+    pub fn functions(&self) -> impl Iterator<Item = &Expr> {
+        let stored = self.storage.iter().flat_map(|bit| {
+            bit.trigger.expr().into_iter().chain([&bit.data]).chain(&bit.clear).chain(&bit.preset)
+        });
+        self.pins.iter().flat_map(Pin::functions).chain(stored)
+    }
+
+    /// Takes a two-way pin that the cell neither drives, pulls nor reads as analog, as suits a pad.
+    pub fn mark_passive_pins(&mut self) {
+        let read = Vec::from_iter(self.functions().flat_map(Expr::pins));
+        // With inputs and no function at all, it is a digital pad that its library does not describe.
+        let is_wire = |pin: &Pin| pin.direction == Direction::Inout || !pin.is_signal();
+        if !self.pins.iter().all(is_wire) && self.pins.iter().all(|pin| pin.function.is_none()) {
+            return;
+        }
+        for (index, pin) in self.pins.iter_mut().enumerate() {
+            pin.is_analog |= pin.direction == Direction::Inout
+                && pin.supply.is_none()
+                && pin.functions().next().is_none()
+                && !read.contains(&index);
+        }
     }
 
     /// Whether an output inverts the stored bit, if it always shows it.
@@ -172,8 +202,9 @@ impl Pin {
             direction,
             function: None,
             three_state: None,
-            pull: None,
+            pulls: Vec::new(),
             supply: None,
+            is_analog: false,
             purpose: None,
         }
     }
@@ -184,6 +215,34 @@ impl Pin {
 
     pub fn output(name: impl Into<Name>, function: Expr) -> Self {
         Self { function: Some(function), ..Self::new(name, Direction::Output) }
+    }
+
+    /// Whether it carries a logic level.
+    pub fn is_signal(&self) -> bool {
+        self.supply.is_none() && !self.is_analog
+    }
+
+    /// The same pin with a pull that always acts.
+    pub fn pulled(self, pull: Pull) -> Self {
+        Self { pulls: vec![(pull, Expr::Const(Logic::One))], ..self }
+    }
+
+    /// Its pull, if it has just one and that always acts.
+    pub fn fixed_pull(&self) -> Option<Pull> {
+        match self.pulls[..] {
+            [(pull, Expr::Const(Logic::One))] => Some(pull),
+            _ => None,
+        }
+    }
+
+    /// What turns its driver off, and its pulls on.
+    pub fn switches(&self) -> impl Iterator<Item = &Expr> {
+        self.three_state.iter().chain(self.pulls.iter().map(|(_, condition)| condition))
+    }
+
+    /// All that decides what it puts on its net.
+    pub fn functions(&self) -> impl Iterator<Item = &Expr> {
+        self.function.iter().chain(self.switches())
     }
 }
 

@@ -15,10 +15,14 @@ pub struct Library {
 }
 
 impl Library {
-    /// Adds a cell, or gives it back if its name is taken.
+    /// Adds a cell, or gives it back if its name is taken by one with no [problem](Self::problem).
     pub fn add(&mut self, cell: CellType) -> Option<CellType> {
-        if self.by_name.contains_key(&cell.name) {
-            return Some(cell);
+        if let Some(&index) = self.by_name.get(&cell.name) {
+            if self.problems.remove(&cell.name).is_none() {
+                return Some(cell);
+            }
+            self.cells[index] = cell;
+            return None;
         }
         self.by_name.insert(cell.name.clone(), self.cells.len());
         self.cells.push(cell);

@@ -3,8 +3,9 @@
 use std::ops::{Index, IndexMut};
 
 use compact_str::{CompactString, format_compact};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
+use crate::verilog::power::supply_named;
 use crate::{CellType, Direction, Gate, Supply};
 
 /// An identifier, without the backslash and space of an escaped Verilog name.
@@ -161,6 +162,10 @@ pub struct Netlist {
     /// Nets that carry power. A signal pin on one reads a constant, and a port on one that is not an
     /// output is no signal port.
     pub supplies: FxHashMap<Net, Supply>,
+    /// Those that only a name or the user makes supplies, so that the netlist is written without saying so.
+    pub undeclared_supplies: FxHashSet<Net>,
+    /// Nets that carry no logic level. A port on one is no signal port.
+    pub analog: FxHashSet<Net>,
     pub attributes: FxHashMap<CellId, Vec<Attribute>>,
     /// The `#(...)` of a cell that has one, as it was written.
     pub parameters: FxHashMap<CellId, String>,
@@ -179,6 +184,8 @@ impl Netlist {
             scopes: vec![top],
             wires: Vec::new(),
             supplies: FxHashMap::default(),
+            undeclared_supplies: FxHashSet::default(),
+            analog: FxHashSet::default(),
             attributes: FxHashMap::default(),
             parameters: FxHashMap::default(),
             net_count: Net::UNKNOWN.0 + 1,
@@ -271,13 +278,29 @@ impl Netlist {
         sum
     }
 
+    /// Whether a bit of a port of the top carries a logic level. An output may be tied to a supply.
+    pub fn is_signal(&self, port: &Wire, position: usize) -> bool {
+        let net = &port.nets[position];
+        let is_tied =
+            || port.direction == Some(Direction::Output) && supply_named(&port.name).is_none();
+        !self.analog.contains(net) && (!self.supplies.contains_key(net) || is_tied())
+    }
+
+    /// The name and the net of each bit of a port of the top that is a supply or analog.
+    pub fn other_ports(&self) -> Vec<(Name, Net)> {
+        let wires = self[ScopeId::TOP].ports.iter().map(|&wire| &self.wires[wire]);
+        let bits = wires.flat_map(|wire| (0..wire.nets.len()).map(move |at| (wire, at)));
+        let others = bits.filter(|&(wire, at)| !self.is_signal(wire, at));
+        others.map(|(wire, at)| (wire.bit_name(at), wire.nets[at])).collect()
+    }
+
     /// The signal ports of the top module, bit by bit, in the order of declaration.
     pub fn ports(&self) -> Vec<Port> {
         let mut ports = Vec::new();
         for wire in self[ScopeId::TOP].ports.iter().map(|&wire| &self.wires[wire]) {
             let Some(direction) = wire.direction else { continue };
             for (position, &net) in wire.nets.iter().enumerate() {
-                if direction == Direction::Output || !self.supplies.contains_key(&net) {
+                if self.is_signal(wire, position) {
                     ports.push(Port {
                         name: wire.bit_name(position),
                         direction,

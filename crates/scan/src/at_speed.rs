@@ -92,7 +92,7 @@ fn enable_levels(parts: &Parts<'_>, access: &Access) -> Vec<Option<bool>> {
 /// Whether nothing in a cell depends on `pin` while other pins have `levels`.
 fn is_shut(parts: &Parts<'_>, cell: CellId, pin: usize, levels: &[Option<bool>]) -> bool {
     let kind = parts.type_of(cell);
-    let outputs = kind.pins.iter().flat_map(|it| it.function.iter().chain(&it.three_state));
+    let outputs = kind.pins.iter().flat_map(|it| it.functions());
     let mut readers = outputs
         .chain(kind.storage.iter().map(|bit| &bit.data))
         .filter(|it| it.pins().contains(&pin));

@@ -4,9 +4,13 @@ use std::path::{Path, PathBuf};
 use std::sync::OnceLock;
 
 use rayon::prelude::*;
-use sensitize_netlist::{Library, Name, Net, Netlist, Role, aiger, bench, blif, liberty, verilog};
+use rustc_hash::FxHashSet;
+use sensitize_netlist::liberty::UnknownAttribute;
+use sensitize_netlist::{
+    Library, Name, Net, Netlist, Role, aiger, bench, blif, liberty, supplies, verilog,
+};
 use sensitize_text::{
-    Diagnostic, Edition, Output, Result, ResultKind, Source, extension, read_bytes,
+    Diagnostic, Edition, Output, Result, ResultKind, Source, extension, listed, read_bytes,
 };
 
 /// How to read a design.
@@ -22,6 +26,13 @@ pub struct LoadOptions {
     pub black_boxes: Vec<String>,
     /// Verilog macros and their texts.
     pub defines: Vec<(String, String)>,
+    /// Further ports or nets that carry power (true) or ground. `*` and `?` are wildcards, here and in
+    /// the next two.
+    pub supplies: Vec<(String, bool)>,
+    /// Further ports or nets that carry no logic level.
+    pub analog: Vec<String>,
+    /// Ports that are signals, though they look like supplies or analog pins.
+    pub signals: Vec<String>,
     /// Makes an unknown Verilog module a black box instead of an error.
     pub allow_unknown: bool,
 }
@@ -76,6 +87,22 @@ impl Design {
             editions: self.editions.clone(),
             net_names: OnceLock::new(),
         }
+    }
+
+    /// Of the ports that were not declared to be supplies or analog.
+    pub(crate) fn notes_on_other_ports(&self) -> Vec<String> {
+        let netlist = &self.netlist;
+        let ports = netlist.other_ports();
+        let names = |nets: &FxHashSet<Net>| {
+            listed(ports.iter().filter(|it| nets.contains(&it.1)).map(|it| &it.0))
+        };
+        let kinds = [
+            ("Taken as supplies", &netlist.undeclared_supplies),
+            ("Left alone as analog", &netlist.analog),
+        ];
+        let found =
+            kinds.map(|(what, nets)| (what, names(nets))).into_iter().filter(|it| !it.1.is_empty());
+        found.map(|(what, names)| format!("{what} (see --signal): {names}.")).collect()
     }
 
     pub(crate) fn net_name(&self, net: Net) -> &str {
@@ -188,12 +215,16 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
         files.push((format, path.display().to_string(), bytes));
     }
     let libraries = library_files(&options.libraries)?;
-    let (library, mut warnings, models) = read_libraries(&libraries, options)?;
+    let (library, report, models) = read_libraries(&libraries, options)?;
+    let liberty::Report { mut warnings, unknown, included } = report;
     let has_idle_macros = models.is_empty() && !options.defines.is_empty();
     let liberty_files = libraries.iter().filter(|it| !models.contains(it)).cloned().collect();
-    inputs.extend(libraries.into_iter().chain(models));
+    inputs
+        .extend(libraries.into_iter().chain(models).chain(included.into_iter().map(PathBuf::from)));
 
-    let (netlist, unknown_modules) = match files.pop_if(|file| file.0 != Format::Verilog) {
+    // The benchmark formats have no supplies, and their published fault counts take in every input.
+    let has_supplies = files.iter().all(|file| matches!(file.0, Format::Verilog | Format::Blif));
+    let (mut netlist, unknown_modules) = match files.pop_if(|file| file.0 != Format::Verilog) {
         Some((format, name, bytes)) => {
             if has_idle_macros || !options.black_boxes.is_empty() {
                 let message = "`--black-box` and `--define` are only for Verilog";
@@ -218,6 +249,12 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
             (design.netlist, design.unknown)
         }
     };
+    let LoadOptions { supplies, analog, signals, .. } = options;
+    if has_supplies {
+        supplies::infer(&mut netlist);
+    }
+    supplies::settle(&mut netlist, supplies::Named { supplies, analog, signals })?;
+    warnings.extend(unknown_attributes(&netlist, unknown));
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
     Ok(Design {
         editions,
@@ -230,6 +267,24 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
         inputs,
         net_names: OnceLock::new(),
     })
+}
+
+/// One warning for each, on the cells that the design uses.
+fn unknown_attributes(netlist: &Netlist, mut found: Vec<UnknownAttribute>) -> Vec<Diagnostic> {
+    let used = FxHashSet::from_iter(netlist.types.iter().map(|kind| &kind.name));
+    found.retain(|attribute| used.contains(&attribute.cell));
+    found.sort_by(|a, b| a.name.cmp(&b.name));
+    let warning = |uses: &[UnknownAttribute]| {
+        let UnknownAttribute { name, file, line, .. } = &uses[0];
+        let cells = listed(uses.iter().map(|attribute| &attribute.cell));
+        Diagnostic::new(format!(
+            "the Liberty attribute `{name}` is unknown, and is passed over on: {cells}"
+        ))
+        .in_file(file)
+        .on_line(*line)
+        .with_help("if it changes what a cell does, give that cell's Verilog model in its place")
+    };
+    found.chunk_by(|a, b| a.name == b.name).map(warning).collect()
 }
 
 fn read_single(
@@ -257,8 +312,9 @@ fn read_single(
 /// A library without a design, its warnings, and every file that was read.
 pub(crate) fn load_library(paths: &[PathBuf]) -> Result<(Library, Vec<Diagnostic>, Vec<PathBuf>)> {
     let files = library_files(paths)?;
-    let (library, warnings, models) = read_libraries(&files, &LoadOptions::default())?;
-    Ok((library, warnings, [files, models].concat()))
+    let (library, report, models) = read_libraries(&files, &LoadOptions::default())?;
+    let included = report.included.into_iter().map(PathBuf::from).collect();
+    Ok((library, report.warnings, [files, models, included].concat()))
 }
 
 /// Puts each folder's Liberty files, or else its Verilog files, in its place, in the order of their names.
@@ -295,20 +351,23 @@ fn library_files(paths: &[PathBuf]) -> Result<Vec<PathBuf>> {
 fn read_libraries(
     files: &[PathBuf],
     options: &LoadOptions,
-) -> Result<(Library, Vec<Diagnostic>, Vec<PathBuf>)> {
+) -> Result<(Library, liberty::Report, Vec<PathBuf>)> {
     let is_model = |source: &Source| {
         let format = Format::named_by(Path::new(source.name()));
         format.or_else(|| Format::shown_by(source.text().as_bytes())) == Some(Format::Verilog)
     };
     let sources = map_in_parallel(files, |file| Source::open(file))?;
     let (models, sources): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_model);
-    let (mut library, mut warnings) = (Library::default(), Vec::new());
+    let (mut library, mut report) = (Library::default(), liberty::Report::default());
     for parsed in map_in_parallel(&sources, liberty::parse)? {
-        warnings.extend(parsed.add_to(&mut library));
+        let liberty::Report { warnings, unknown, included } = parsed.add_to(&mut library);
+        report.warnings.extend(warnings);
+        report.unknown.extend(unknown);
+        report.included.extend(included);
     }
     let models = verilog::read_models(&models, &options.defines, &mut library)?;
-    warnings.extend(models.warnings);
-    Ok((library, warnings, models.files.into_iter().map(PathBuf::from).collect()))
+    report.warnings.extend(models.warnings);
+    Ok((library, report, models.files.into_iter().map(PathBuf::from).collect()))
 }
 
 /// Gives the first item's error, whichever thread meets one first.

@@ -156,7 +156,11 @@ impl Unscanned {
                 "Black boxes, with outputs at X and inputs unobserved (see --ram): {boxes}."
             ));
         }
-        if counts.iter().flat_map(|(kind, _)| &kind.pins).any(|pin| pin.pull == Some(Pull::Hold)) {
+        if counts
+            .iter()
+            .flat_map(|(kind, _)| &kind.pins)
+            .any(|pin| pin.pulls.iter().any(|it| it.0 == Pull::Hold))
+        {
             notes.push("A bus that only a keeper holds reads as X.".into());
         }
         notes

@@ -65,6 +65,7 @@ pub(crate) fn unavoidable(netlist: &Netlist, mut hazards: Vec<Hazard>) -> Option
     let buses = hazards.iter().filter(|it| matches!(it, Hazard::Fight(_))).count();
     let aim = match hazards.first()? {
         Hazard::Fight(_) => format!("{} free of contention", counted(buses, "bus")),
+        Hazard::Forbidden(_) => "each cell free of contention".into(),
         Hazard::Ring(_) => format!("{} open", counted(hazards.len(), "loop")),
     };
     let problem = format!("no pattern can keep {aim}: {}", hazards[0].describe(netlist, "may"));

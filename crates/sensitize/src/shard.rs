@@ -60,6 +60,12 @@ pub(crate) struct Recipe {
     libraries: Vec<PathBuf>,
     top: Option<String>,
     black_boxes: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    supplies: Vec<(String, bool)>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    analog: Vec<String>,
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    signals: Vec<String>,
     defines: Vec<(String, String)>,
     allow_unknown: bool,
     model: FaultModel,
@@ -115,6 +121,9 @@ impl Recipe {
             libraries: all(&load.libraries),
             top: load.top.clone(),
             black_boxes: load.black_boxes.clone(),
+            supplies: load.supplies.clone(),
+            analog: load.analog.clone(),
+            signals: load.signals.clone(),
             defines: load.defines.clone(),
             allow_unknown: load.allow_unknown,
             model: test.model,
@@ -149,8 +158,31 @@ impl Recipe {
                 return Err(crate::Diagnostic(problem.in_file(path.display())));
             }
         }
-        let Self { files, libraries, top, black_boxes, defines, allow_unknown, .. } = self.clone();
-        Design::load(files, &LoadOptions { libraries, top, black_boxes, defines, allow_unknown })
+        let Self {
+            files,
+            libraries,
+            top,
+            black_boxes,
+            defines,
+            supplies,
+            analog,
+            signals,
+            allow_unknown,
+            ..
+        } = self.clone();
+        Design::load(
+            files,
+            &LoadOptions {
+                libraries,
+                top,
+                black_boxes,
+                defines,
+                supplies,
+                analog,
+                signals,
+                allow_unknown,
+            },
+        )
     }
 
     pub fn options(&self) -> AtpgOptions {

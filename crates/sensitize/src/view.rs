@@ -133,7 +133,7 @@ impl<'d> View<'d> {
         let netlist = &self.design.netlist;
         let counts = type_counts(netlist);
         if let Some(unscanned) = &self.unscanned {
-            return unscanned.notes(netlist);
+            return [unscanned.notes(netlist), self.design.notes_on_other_ports()].concat();
         }
         let mut notes = match self.scanned.as_ref().filter(|it| !it.access.is_assumed()) {
             Some(scanned) => scanned.notes(netlist),
@@ -153,6 +153,7 @@ impl<'d> View<'d> {
             let dropped = counted(physical, "physical cell");
             notes.push(format!("Dropped {dropped} (tap, fill, decap, antenna)."));
         }
+        notes.extend(self.design.notes_on_other_ports());
         let loops = self.cut_loops().len();
         if loops > 0 {
             notes.push(format!("Cut with X: {}.", counted(loops, "loop")));

@@ -1,6 +1,7 @@
 //! A test access port with a boundary register, and the way from it to scan chains and a self-test.
 
 pub(crate) mod controller;
+mod pads;
 mod stream;
 mod wrap;
 
@@ -113,7 +114,8 @@ fn boundary_latches(
 
 /// The inputs after the TAP's own are `seen`: for each cell, what it captures. The outputs before
 /// the TAP's own are `shown`: what takes its place. A chain's or a self-test's results are among those seen.
-fn logic(cells: &[Cell], options: &Options) -> Builder {
+/// If it `sets_pads`, a last output says that the TAP has the pins.
+fn logic(cells: &[Cell], options: &Options, sets_pads: bool) -> Builder {
     let mut logic = Builder::default();
     let tap = Controller::new(&mut logic, INSTRUCTION_LENGTH);
     let seen = logic.input("seen", cells.len());
@@ -225,5 +227,9 @@ fn logic(cells: &[Cell], options: &Options) -> Builder {
             (identifies, idcode),
         ],
     );
+    if sets_pads {
+        let has_pins = logic.or(drives_pins, floats);
+        logic.output("has_pins", &[has_pins]);
+    }
     logic
 }

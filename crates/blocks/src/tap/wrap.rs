@@ -2,16 +2,14 @@
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::edit::{Editor, Place, Signal};
-use sensitize_netlist::{CellId, Direction, Library, Name, Net, Netlist, Port, Role, ScopeId};
+use sensitize_netlist::{CellId, Direction, Library, Name, Net, Netlist, Port, ScopeId};
 use sensitize_sim::model::{Driver, Wiring};
 use sensitize_text::{Diagnostic, Result};
 
+use super::pads::{Pads, Receiver, Through, Way};
 use super::{Cell, Function, Options, PINS, logic};
 use crate::Size;
 use crate::map::own_inline_types;
-
-/// A cell's pin, and whether the cell inverts between that and the port.
-type Through = (CellId, usize, bool);
 
 #[derive(Clone, Debug)]
 pub struct Wrapped {
@@ -30,60 +28,31 @@ pub struct Wrapped {
 enum Sink {
     /// All that reads a net.
     Readers(Signal),
+    /// The same for a pad's output, which the core can turn off.
+    Gated(Net, Receiver),
     Pin(Through),
     Port(usize),
     /// The enable of a new driver for the output before.
     NewDriver,
 }
 
-/// The data, the enable and the output of the pad or tri-state driver before a port, if it has one.
-type Way = Option<(Through, Option<Through>, usize)>;
-
-/// None if no cell can take the port over.
-fn driver(netlist: &Netlist, wiring: &Wiring, port: &Port) -> Option<Way> {
-    let cells = wiring.drivers(port.net).iter().filter_map(|driver| match *driver {
-        Driver::Pin(cell, pin) => Some((cell, pin as usize)),
-        Driver::Port(_) => None,
-    });
-    let (cell, output) = match Vec::from_iter(cells)[..] {
-        [] => return Some(None),
-        [only] => only,
-        _ => return None,
-    };
-    let (kind, pin) = (netlist.type_of(cell), &netlist.type_of(cell).pins[output]);
-    if pin.three_state.is_none() && !matches!(kind.role, Role::Pad | Role::Connection) {
-        return (port.direction == Direction::Output || kind.role != Role::BlackBox)
-            .then_some(None);
-    }
-    let (data, inverts) =
-        pin.function.as_ref().filter(|_| kind.role != Role::Connection)?.as_pin()?;
-    let enable = match &pin.three_state {
-        Some(floats) => Some(floats.as_pin().map(|(pin, inverts)| (cell, pin, !inverts))?),
-        None => None,
-    };
-    Some(Some(((cell, data, inverts), enable, output)))
-}
-
-/// The output by which a pad gives a port's value to the core.
-fn input_pad(netlist: &Netlist, pads: &[CellId], port: &Port) -> Option<Through> {
-    pads.iter().find_map(|&cell| {
-        netlist.type_of(cell).pins.iter().enumerate().find_map(|(output, pin)| {
-            let (outer, inverts) =
-                pin.function.as_ref().filter(|_| pin.direction == Direction::Output)?.as_pin()?;
-            (netlist[cell].pins[outer] == Some(port.net)).then_some((cell, output, inverts))
-        })
-    })
+fn not_always_open(port: &Port) -> Diagnostic {
+    Diagnostic::new(format!(
+        "`{}` cannot be a pin of the TAP: logic sets the mode of its pad",
+        port.name
+    ))
+    .with_help("tie the pad's mode and input enable, or choose another pin")
 }
 
 /// Shows TDO at a port of the design. One that `is_used` is the design's between scans.
 fn share_tdo(
     editor: &mut Editor,
-    (port, way): (&Port, Way),
+    (port, way): (&Port, Option<Way>),
     [tdo, enable]: [Net; 2],
     (is_used, adds_driver): (bool, bool),
     at: Place,
 ) {
-    let Some(((cell, data, inverts), switch, _)) = way else {
+    let Some(Way { data: (cell, data, inverts), enable: switch, .. }) = way else {
         let net = match (is_used, adds_driver) {
             (true, _) => editor.mux(enable.into(), port.net, tdo.into(), at),
             (false, true) => editor.tri_state(tdo, enable, at),
@@ -111,8 +80,9 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
     let (original, mut bare) = (editor.netlist.clone(), Vec::new());
     let ports = original.ports();
     let wiring = Wiring::new(&original, &ports);
-    let pads: Vec<_> =
-        original.cell_ids().filter(|&it| original.type_of(it).role == Role::Pad).collect();
+    let pads = Pads::new(&original, &wiring);
+    // The pins of pads that must have a level while the TAP has the port.
+    let mut settings: Vec<(CellId, usize, bool)> = Vec::new();
     let (mut cells, mut seen, mut sinks, mut has_highz) =
         (Vec::new(), Vec::new(), Vec::new(), options.has_highz);
     let read = |(cell, pin, inverted): Through| Signal {
@@ -133,50 +103,60 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
             seen.push(signal);
             sinks.push(sink);
         };
-        let way = if port.direction == Direction::Input {
-            Some(None)
-        } else {
-            driver(&original, &wiring, port)
-        };
-        let Some(way) = way else {
-            bare.push(port.name.clone());
-            has_highz = false;
-            continue;
-        };
+        let way = if port.direction == Direction::Input { Some(None) } else { pads.driver(port) };
         let is_driven = wiring.drivers(port.net).iter().any(|it| matches!(it, Driver::Pin(..)))
             || port.net.is_constant();
         let is_output =
             port.direction == Direction::Output || port.direction == Direction::Inout && is_driven;
-        if !is_output || port.direction == Direction::Inout && way.is_some_and(|it| it.1.is_some())
-        {
+        let needed = way.iter().flatten().flat_map(|it| it.settings.clone());
+        let receiver = pads.receiver(port, &Vec::from_iter(needed));
+        // Nothing may come between a pad and its pin.
+        let is_shut = !is_output && receiver.is_none() && pads.has_pad(port);
+        let Some(way) = way.filter(|_| !is_shut) else {
+            bare.push(port.name.clone());
+            has_highz &= !is_output;
+            continue;
+        };
+        let is_switched = way.as_ref().is_some_and(|it| it.enable.is_some());
+        if !is_output || port.direction == Direction::Inout && is_switched {
             let outer = editor.netlist.add_net();
-            let (inner, inverted) = match input_pad(&original, &pads, port) {
-                Some((cell, pin, inverted)) => {
+            let (inner, inverted) = match &receiver {
+                &Some(Receiver { output: (cell, pin, inverted), .. }) => {
                     (editor.netlist[cell].pins[pin].replace(outer), inverted)
                 }
-                None if way.is_some_and(|it| pads.contains(&it.0.0)) => (None, false),
+                None if pads.has_pad(port) => (None, false),
                 None => {
                     editor.reconnect(port, outer);
-                    way.inspect(|&((cell, ..), _, pin)| {
-                        editor.netlist[cell].pins[pin] = Some(outer)
-                    });
+                    if let Some(Way { data: (cell, ..), output, .. }) = way {
+                        editor.netlist[cell].pins[output] = Some(outer);
+                    }
                     (Some(port.net), false)
                 }
             };
             let net = inner.unwrap_or_else(|| editor.netlist.add_net());
             place.inspect(|&place| own[place] = Some(Signal { net: outer, inverted }));
-            add(
-                Function::Input,
-                Signal { net: outer, inverted },
-                Sink::Readers(Signal { net, inverted }),
-            );
+            let is_set = way.as_ref().is_some_and(|it| !it.settings.is_empty());
+            let sink = match receiver {
+                Some(receiver) if is_set || !receiver.settings.is_empty() => {
+                    if place.is_some() {
+                        return Err(not_always_open(port));
+                    }
+                    let cell = receiver.output.0;
+                    settings
+                        .extend(receiver.settings.iter().map(|&(pin, level)| (cell, pin, level)));
+                    Sink::Gated(net, receiver)
+                }
+                _ => Sink::Readers(Signal { net, inverted }),
+            };
+            add(Function::Input, Signal { net: outer, inverted }, sink);
         }
         match way {
             _ if !is_output || place.is_some() => {}
-            Some((data, enable, _)) => {
+            Some(Way { data, enable, settings: own, .. }) => {
                 add(Function::Output, read(data), Sink::Pin(data));
                 enable.inspect(|&enable| add(Function::Control, read(enable), Sink::Pin(enable)));
                 has_highz &= enable.is_some();
+                settings.extend(own.into_iter().map(|(pin, level)| (data.0, pin, level)));
             }
             None => {
                 add(Function::Output, port.net.into(), Sink::Port(index));
@@ -191,32 +171,52 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
     let tdo_way = tdo_port.map(|port| {
         let message =
             format!("`{}` cannot be TDO: it has no plain driver, buffer or pad", port.name);
-        driver(&original, &wiring, port).ok_or(Diagnostic::new(message))
+        match pads.driver(port).ok_or(Diagnostic::new(message))? {
+            Some(way) if !way.settings.is_empty() => Err(not_always_open(port)),
+            way => Ok(way),
+        }
     });
     let tdo_way = tdo_way.transpose()?;
     // HIGHZ promises that every output can float.
-    has_highz &= !is_tdo_used && tdo_way.flatten().is_none_or(|(_, enable, _)| enable.is_some());
+    has_highz &= !is_tdo_used && tdo_way.iter().flatten().all(|way| way.enable.is_some());
     let scope = editor.add_scope("tap", format!("{}_tap", original.name()).into());
     let at = Place { scope, beside: None, purpose: "pin" };
     seen.iter_mut()
         .filter(|it| it.net == Net::ONE || it.net == Net::ZERO)
         .for_each(|it| it.net = editor.tie(it.net == Net::ONE, at));
+    for port in shared[..own.len()].iter().flatten() {
+        if pads.has_pad(port) && pads.receiver(port, &[]).is_none_or(|it| !it.settings.is_empty()) {
+            return Err(not_always_open(port));
+        }
+    }
     let own: [Signal; 4] = std::array::from_fn(|place| match (own[place], shared[place]) {
         (Some(signal), _) => signal,
-        (None, Some(port)) => {
-            input_pad(&original, &pads, port).map_or(port.net.into(), |(cell, pin, inverted)| {
-                Signal { net: editor.output(cell, pin), inverted }
-            })
-        }
+        (None, Some(port)) => pads.receiver(port, &[]).map_or(
+            port.net.into(),
+            |Receiver { output: (cell, pin, inverted), .. }| Signal {
+                net: editor.output(cell, pin),
+                inverted,
+            },
+        ),
         (None, None) => editor.netlist.add_net().into(),
     });
-    let logic = logic(&cells, &Options { has_highz, ..options.clone() });
+    let logic = logic(&cells, &Options { has_highz, ..options.clone() }, !settings.is_empty());
     let outputs = logic.place(editor, scope, &[&own[..], &seen].concat());
     let (shown, mut replaced) = (&outputs[0], FxHashMap::default());
     for (number, sink) in sinks.iter().enumerate() {
         let mut shown_as = |inverted| editor.net(Signal { net: shown[number], inverted }, at);
         match *sink {
             Sink::Readers(Signal { net, inverted }) => _ = replaced.insert(net, shown_as(inverted)),
+            // The core hears the cell through a copy of the pad's logic, as it would hear the pin.
+            Sink::Gated(net, Receiver { output: (cell, pin, inverted), outer, .. }) => {
+                let mut pins = original[cell].pins.clone();
+                pins[outer] = Some(shown_as(inverted));
+                let function = original.type_of(cell).pins[pin].function.as_ref();
+                let copy =
+                    editor.expression(function.expect("a receiver has a function"), &pins, at);
+                let heard = editor.mux(outputs[3][0].into(), seen[number].net, copy, at);
+                replaced.insert(net, heard);
+            }
             Sink::Pin((cell, pin, inverted)) => {
                 editor.netlist[cell].pins[pin] = Some(shown_as(inverted))
             }
@@ -231,6 +231,15 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
             }
             Sink::NewDriver => {}
         }
+    }
+    for (cell, pin, level) in settings {
+        let (given, has_pins) = (editor.netlist[cell].pins[pin], outputs[3][0].into());
+        let forced = match given {
+            Some(net) if level => editor.binary(net.into(), has_pins, |a, b| a || b, at),
+            Some(net) => editor.binary(net.into(), has_pins, |a, b| a && !b, at),
+            None => editor.tie(level, at),
+        };
+        editor.netlist[cell].pins[pin] = Some(forced);
     }
     let [mut tdo, mut enable] = [outputs[1][0], outputs[2][0]];
     if let Some((port, way)) = tdo_port.zip(tdo_way) {

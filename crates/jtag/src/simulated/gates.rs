@@ -123,6 +123,13 @@ impl Gates {
                 }
             }
         };
+        let is_pulled = |wanted: Pull| {
+            self.wiring.drivers(net).iter().any(|driver| {
+                let &Driver::Pin(cell, pin) = driver else { return false };
+                let mut pulls = self.netlist.type_of(cell).pins[pin as usize].pulls.iter();
+                pulls.any(|(pull, when)| *pull == wanted && self.value(cell, when) == Logic::One)
+            })
+        };
         let on = self.wiring.drivers(net).iter().map(driven).filter(|&value| value != Logic::Z);
         on.reduce(|a, b| if a == b { a } else { Logic::X }).unwrap_or_else(|| {
             match (self.netlist.supplies.get(&net), self.wiring.pulls.get(&net)) {
@@ -130,6 +137,8 @@ impl Gates {
                 (Some(&supply), _) => (supply == Supply::Power).into(),
                 (_, Some(Pull::Hold)) => self.nets[net.index()],
                 (_, Some(&pull)) => (pull == Pull::Up).into(),
+                _ if is_pulled(Pull::Down) => Logic::Zero,
+                _ if is_pulled(Pull::Up) => Logic::One,
                 _ if self.ports.iter().any(|port| port.net == net) => Logic::One,
                 _ => Logic::Z,
             }

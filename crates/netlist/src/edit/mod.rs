@@ -1,5 +1,6 @@
 //! Adds logic to a netlist, in the library's cells, with unique names and with power.
 
+mod assigns;
 mod gates;
 
 use std::collections::BTreeSet;
@@ -9,8 +10,8 @@ use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::{
-    Cell, CellId, CellType, Direction, Library, Name, Net, Netlist, Origin, Pin, Port, Range, Role,
-    Scope, ScopeId, TypeId, Wire,
+    Cell, CellId, CellType, Direction, Expr, Library, Name, Net, Netlist, Origin, Pin, Port, Range,
+    Role, Scope, ScopeId, TypeId, Wire,
 };
 use gates::{Choice, Function, PRIMITIVE, Ties, function};
 pub use gates::{Gates, area, arrangements};
@@ -275,6 +276,21 @@ impl<'a> Editor<'a> {
 
     pub fn xor(&mut self, a: Net, b: Net, at: Place) -> Net {
         self.binary(a.into(), b.into(), |a, b| a != b, at)
+    }
+
+    /// Gates for a function of a cell's pins, given the net for each. An X in it is taken as 0.
+    pub fn expression(&mut self, function: &Expr, pins: &[Option<Net>], at: Place) -> Signal {
+        let (operands, operator): (_, Operator) = match function {
+            Expr::Pin(pin) => return pins[*pin].unwrap_or(Net::UNKNOWN).into(),
+            Expr::Not(operand) => return !self.expression(operand, pins, at),
+            Expr::And(operands) => (operands, |a, b| a && b),
+            Expr::Or(operands) => (operands, |a, b| a || b),
+            Expr::Xor(operands) => (operands, |a, b| a != b),
+            other => return self.tie(*other == Expr::Const(crate::Logic::One), at).into(),
+        };
+        let signals = Vec::from_iter(operands.iter().map(|it| self.expression(it, pins, at)));
+        let joined = signals.into_iter().reduce(|a, b| self.either_way(a, b, operator, at));
+        joined.unwrap_or_else(|| self.tie(matches!(function, Expr::And(_)), at).into())
     }
 
     /// `high` while `select` is 1, else `low`.

@@ -1,49 +1,82 @@
 //! From a `cell` group to a cell type.
 
-use sensitize_text::Result;
+use sensitize_text::{Diagnostic, Result};
 
 use super::fit::MAX_COLUMNS;
 use super::names::Names;
-use super::signals::{Lane, Signal, Signals, Types, Voltages, expand};
+use super::signals::{Lane, Shared, Signal, Signals, expand};
 use super::statetable::Machine;
 use super::syntax::{Group, is_true, words};
-use super::{Context, clock_gate, storage};
-use crate::{CellType, Direction, Expr, Logic, Pin, PinUse, Pull, Role};
+use super::{Context, clock_gate, driver, pads, restrictions, serial, storage};
+use crate::{CellType, Direction, Expr, Logic, Pin, PinUse, Role};
 
+const REMEDY: &str = "mend the cell, give its Verilog model with `--lib FILE`, or declare it with `--black-box NAME`";
+
+/// A cell that is not understood is a black box, with the reason.
 pub fn convert<'a>(
     context: &'a Context<'a>,
+    name: &str,
     group: &'a Group<'a>,
-    types: &Types<'a>,
-    voltages: &Voltages,
-) -> Result<CellType> {
-    let name = group.names().next();
-    let name = name.ok_or_else(|| context.error(group.kind, "this cell has no name"))?;
-    let signals = Signals::collect(context, group, types, voltages)?;
+    shared: &Shared<'a>,
+) -> (CellType, Option<Diagnostic>) {
+    let mut cell = CellType::new(name, Role::BlackBox, Vec::new());
+    let problem = describe(context, group, shared, &mut cell).err().map(|problem| {
+        (cell.role, cell.dont_use) = (Role::BlackBox, true);
+        if problem.help().is_some() { problem } else { problem.with_help(REMEDY) }
+    });
+    if cell.role == Role::BlackBox {
+        (cell.storage, cell.forbidden) = Default::default();
+        for pin in &mut cell.pins {
+            (pin.function, pin.three_state) = (None, None);
+            pin.pulls.retain(|(_, when)| *when == Expr::Const(Logic::One));
+        }
+    }
+    (cell, problem)
+}
+
+fn describe<'a>(
+    context: &'a Context<'a>,
+    group: &'a Group<'a>,
+    shared: &Shared<'a>,
+    cell: &mut CellType,
+) -> Result<()> {
+    let signals = Signals::collect(context, group, shared)?;
     let mut names = Names::new(context, &signals);
     let pins = signals.all.iter().filter_map(|signal| {
         let pin = Pin::new(signal.name.clone(), signal.direction?);
-        Some(Pin { supply: signal.supply, purpose: purpose(signal), ..pin })
+        let is_analog = is_true(signal.get("is_analog"));
+        Some(Pin { supply: signal.supply, is_analog, purpose: purpose(signal), ..pin })
     });
-    let mut cell = CellType::new(name, Role::BlackBox, pins.collect());
+    cell.pins = pins.collect();
     cell.buses.clone_from(&signals.buses);
-    cell.dont_use = is_true(group.get("dont_use"));
+    // Cells for the borders of power domains do not serve as plain gates, whatever their function.
+    let marks = ["dont_use", "is_isolation_cell", "is_level_shifter", "always_on"];
+    cell.dont_use =
+        marks.iter().any(|mark| is_true(group.get(mark))) || group.get("retention_cell").is_some();
     if let Some(text) = group.get("area") {
         cell.area = text.parse().ok().filter(|area: &f64| area.is_finite());
         if cell.area.is_none() {
             context.warn(text, "this area is not a number, and is left out");
         }
     }
-    mark_scan_pins(&names, group, &mut cell)?;
-    if read_logic(&mut names, group, &mut cell)? {
-        cell.role = role(&names, group, &mut cell);
+    mark_scan_pins(&names, group, cell)?;
+    if !read_logic(&mut names, group, cell)? {
+        return Ok(());
     }
-    if cell.role == Role::BlackBox {
-        cell.storage.clear();
-        for pin in &mut cell.pins {
-            (pin.function, pin.three_state) = (None, None);
-        }
+    serial::link(&names, group, cell)?;
+    restrictions::read_retention(&names, cell)?;
+    restrictions::read_forbidden(&names, group, cell)?;
+    let is_pad = is_true(group.get("pad_cell"))
+        || signals.all.iter().any(|signal| is_true(signal.get("is_pad")));
+    if is_pad {
+        pads::add_sky130_modes(&names, cell)?;
+        cell.mark_passive_pins();
     }
-    Ok(cell)
+    cell.role = role(&names, group, cell, is_pad);
+    if cell.role == Role::Pad {
+        pads::doubt_floating(cell);
+    }
+    Ok(())
 }
 
 /// False if the cell's logic is beyond what a cell type can say.
@@ -91,8 +124,9 @@ fn read_logic<'a>(
         let function =
             names.drafts[index].as_ref().map(|draft| names.finish(draft, at)).transpose()?;
         if let Some(pin) = names.pins[index] {
-            cell.pins[pin].function = function;
-            read_driver(names, signal, &mut cell.pins[pin])?;
+            // IHP's analog pad gives its pin as its own function.
+            cell.pins[pin].function = function.filter(|it| *it != Expr::Pin(pin));
+            driver::read(names, signal, &mut cell.pins[pin])?;
         }
     }
     Ok(true)
@@ -102,48 +136,7 @@ fn function_text<'a>(signal: &Signal<'a>) -> Option<(&'a str, Lane)> {
     signal.get_with_lane("function").or_else(|| signal.get_with_lane("state_function"))
 }
 
-/// Reads when a pin is at X or Z, and what pulls it.
-fn read_driver(names: &Names, signal: &Signal, pin: &mut Pin) -> Result<()> {
-    let driver = signal.get("driver_type").unwrap_or("");
-    let pulls = [("pull_up", Pull::Up), ("pull_down", Pull::Down), ("bus_hold", Pull::Hold)];
-    pin.pull = pulls.into_iter().find(|pull| driver.contains(pull.0)).map(|pull| pull.1);
-    if pin.direction == Direction::Input {
-        return Ok(());
-    }
-    let read = |attribute| {
-        signal.get_with_lane(attribute).map(|(text, lane)| names.function(text, lane)).transpose()
-    };
-    pin.three_state = read("three_state")?;
-    let is_only_resistor = match (pin.pull, &pin.function) {
-        (Some(_), None) => pin.direction == Direction::Output,
-        (Some(Pull::Up), Some(Expr::Const(Logic::One))) => true,
-        (Some(Pull::Down), Some(Expr::Const(Logic::Zero))) => true,
-        _ => false,
-    };
-    if is_only_resistor {
-        pin.three_state.get_or_insert(Expr::Const(Logic::One));
-    }
-    let Some(function) = pin.function.take() else { return Ok(()) };
-    let released = match driver {
-        _ if driver.contains("open_drain") => Some(function.clone()),
-        _ if driver.contains("open_source") => Some(!function.clone()),
-        _ => None,
-    };
-    // Tie cells are marked open drain or open source, having one transistor, yet do drive.
-    if let Some(released) = released.filter(|released| !matches!(released, Expr::Const(_))) {
-        pin.three_state = Some(match pin.three_state.take() {
-            Some(disabled) => Expr::Or(vec![disabled, released]),
-            None => released,
-        });
-    }
-    pin.function = Some(match read("x_function")? {
-        Some(unknown) => Expr::mux(unknown, function, Expr::Const(Logic::X)),
-        None => function,
-    });
-    Ok(())
-}
-
-fn role(names: &Names, group: &Group, cell: &mut CellType) -> Role {
+fn role(names: &Names, group: &Group, cell: &mut CellType, is_pad: bool) -> Role {
     let has_function = |cell: &CellType| cell.pins.iter().any(|pin| pin.function.is_some());
     let gating = group.get("clock_gating_integrated_cell");
     if let Some(style) = gating.filter(|_| !has_function(cell))
@@ -154,12 +147,12 @@ fn role(names: &Names, group: &Group, cell: &mut CellType) -> Role {
         return Role::BlackBox;
     }
     let never_drives = |pin: &Pin| pin.three_state == Some(Expr::Const(Logic::One));
-    let signals = || cell.pins.iter().filter(|pin| pin.supply.is_none());
+    let signals = || cell.pins.iter().filter(|pin| pin.is_signal());
     if !has_function(cell) {
         let may_drive = |pin: &Pin| pin.direction == Direction::Output || pin.three_state.is_some();
         if signals().any(|pin| may_drive(pin) && !never_drives(pin)) {
             return Role::BlackBox;
-        } else if cell.storage.is_empty() && signals().all(|pin| pin.pull.is_none()) {
+        } else if cell.storage.is_empty() && signals().all(|pin| pin.pulls.is_empty()) {
             return if signals().count() <= 1 { Role::Physical } else { Role::BlackBox };
         }
     }
@@ -170,10 +163,9 @@ fn role(names: &Names, group: &Group, cell: &mut CellType) -> Role {
             pin.function.get_or_insert(Expr::Const(Logic::X));
         }
     }
-    let has_pad_pin = names.signals.all.iter().any(|signal| is_true(signal.get("is_pad")));
     match gating {
         Some(_) => Role::ClockGate,
-        None if has_pad_pin || is_true(group.get("pad_cell")) => Role::Pad,
+        None if is_pad => Role::Pad,
         None => Role::Logic,
     }
 }
@@ -205,7 +197,7 @@ fn mark_scan_pins(names: &Names, group: &Group, cell: &mut CellType) -> Result<(
         for name in words(pins.get("members").unwrap_or(pins.arguments)) {
             let members = match names.signals.vectors.get(name) {
                 Some(members) => members.clone(),
-                None => (expand(names.context, name)?.iter())
+                None => (expand(names.context, &names.signals.bracketed(name))?.iter())
                     .filter_map(|bit| names.signals.by_name.get(bit).copied())
                     .collect(),
             };

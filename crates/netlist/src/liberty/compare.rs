@@ -27,12 +27,14 @@ pub fn same_logic(first: &CellType, second: &CellType) -> bool {
     };
     let pins_agree = second.pins.iter().filter(|pin| pin.supply.is_none()).all(|b| {
         place(&b.name).map(|pin| &first.pins[pin]).is_some_and(|a| {
-            (a.direction, a.pull, a.supply) == (b.direction, b.pull, b.supply)
+            (a.direction, a.pulls.len(), a.supply) == (b.direction, b.pulls.len(), b.supply)
+                && a.pulls.iter().zip(&b.pulls).all(|(a, b)| a.0 == b.0 && same(&a.1, &b.1))
                 && same_if_any(&a.function, &b.function)
                 && same_if_any(&a.three_state, &b.three_state)
         })
     });
     pins_agree
+        && same_if_any(&first.forbidden, &second.forbidden)
         && first.storage.iter().zip(&second.storage).all(|(a, b)| {
             let triggers_agree = match (&a.trigger, &b.trigger) {
                 (Trigger::Edge(a), Trigger::Edge(b)) | (Trigger::Level(a), Trigger::Level(b)) => {

@@ -1,11 +1,16 @@
 //! Liberty cell libraries: pins, functions and storage. Timing is read apart, and only on demand.
 
+mod attributes;
 mod cell;
 mod clock_gate;
 mod compare;
+mod driver;
 mod fit;
 mod function;
 mod names;
+mod pads;
+mod restrictions;
+mod serial;
 mod signals;
 mod statetable;
 mod storage;
@@ -17,74 +22,145 @@ use std::cell::{Cell, RefCell};
 use rustc_hash::FxHashMap;
 use sensitize_text::{Diagnostic, Result, Source};
 
-use crate::{CellType, Library};
+use crate::verilog::files::{Files, Problem};
+use crate::{CellType, Library, Name};
+use signals::Shared;
+use syntax::Group;
 
 /// Adds the cells of a file to `library`, and returns the warnings. An error adds nothing.
 ///
-/// A cell that is defined again, as in another corner, keeps its first definition.
+/// A cell that is defined again, as in another corner, keeps its first definition. One that is not
+/// understood is added with a [`Library::problem`].
 pub fn read(source: &Source, library: &mut Library) -> Result<Vec<Diagnostic>> {
-    Ok(parse(source)?.add_to(library))
+    Ok(parse(source)?.add_to(library).warnings)
 }
 
 /// The cells of one file. Files can be parsed side by side, and then added in order.
-pub struct Parsed<'a> {
-    context: Context<'a>,
-    cells: Vec<(CellType, &'a str)>,
+pub struct Parsed {
+    cells: Vec<Definition>,
+    report: Report,
 }
 
-pub fn parse(source: &Source) -> Result<Parsed<'_>> {
-    let file = syntax::parse(source, syntax::is_logic)?;
-    let budget = Cell::new(2_000_000 + source.text().len());
-    let context = Context { source, warnings: RefCell::default(), budget };
-    let mut cells = Vec::new();
+/// What reading a file has to tell, beside the cells.
+#[derive(Default)]
+pub struct Report {
+    pub warnings: Vec<Diagnostic>,
+    pub unknown: Vec<UnknownAttribute>,
+    /// The files of `include_file`.
+    pub included: Vec<String>,
+}
+
+/// An attribute or group that may bear on a cell's logic, for all that we know.
+pub struct UnknownAttribute {
+    pub cell: Name,
+    pub name: Name,
+    pub file: String,
+    pub line: usize,
+}
+
+struct Definition {
+    cell: CellType,
+    file: String,
+    line: usize,
+    problem: Option<Diagnostic>,
+    unknown: Vec<UnknownAttribute>,
+}
+
+pub fn parse(source: &Source) -> Result<Parsed> {
+    let files = Files::new(std::slice::from_ref(source));
+    let file = syntax::parse(&files, syntax::is_logic)?;
+    let size: usize = files.iter().map(|it| it.text().len()).sum();
+    let context = Context {
+        files: &files,
+        warnings: RefCell::default(),
+        budget: Cell::new(2_000_000 + size),
+    };
+    let (mut cells, mut lines) = (Vec::new(), Lines::default());
     for group in file.groups("library") {
-        let types: FxHashMap<_, _> =
-            group.groups("type").filter_map(|kind| Some((kind.names().next()?, kind))).collect();
-        let voltages = signals::voltages(group);
+        let shared = Shared::of(group);
         for cell in group.groups("cell") {
-            cells.push((cell::convert(&context, cell, &types, &voltages)?, cell.kind));
+            cells.push(define(&context, cell, &shared, &mut lines)?);
         }
     }
     if cells.is_empty() {
         let missing = if file.groups.is_empty() { "Liberty library" } else { "cell" };
         return Err(Diagnostic::new(format!("the file holds no {missing}")).in_file(source.name()));
     }
-    Ok(Parsed { context, cells })
+    let included = files.iter().skip(1).map(|it| it.name().to_owned()).collect();
+    let warnings = context.warnings.take();
+    Ok(Parsed { cells, report: Report { warnings, included, unknown: Vec::new() } })
 }
 
-impl Parsed<'_> {
-    /// Returns the file's warnings.
-    pub fn add_to(self, library: &mut Library) -> Vec<Diagnostic> {
-        let Self { context, cells } = self;
-        let source = context.source;
-        let (mut line, mut counted) = (1, 0);
-        for (cell, at) in cells {
-            let offset = at.as_ptr() as usize - source.text().as_ptr() as usize;
-            line += memchr::memchr_iter(b'\n', &source.text().as_bytes()[counted..offset]).count();
-            counted = offset;
-            match library.get(&cell.name) {
+fn define<'a>(
+    context: &'a Context<'a>,
+    group: &'a Group<'a>,
+    shared: &Shared<'a>,
+    lines: &mut Lines,
+) -> Result<Definition> {
+    let name = group.names().next();
+    let name = name.ok_or_else(|| context.error(group.kind, "this cell has no name"))?;
+    let (file, line) = lines.of(context.files, group.kind);
+    let (cell, problem) = cell::convert(context, name, group, shared);
+    // The limit is the file's, so the cell that met it may be sound.
+    if let Some(problem) = problem.as_ref().filter(|_| context.budget.get() == 0) {
+        return Err(problem.clone());
+    }
+    let unknown = attributes::unknown(group, &shared.defined).into_iter().map(|attribute| {
+        let (file, line) = lines.of(context.files, attribute);
+        UnknownAttribute { cell: name.into(), name: attribute.into(), file, line }
+    });
+    Ok(Definition { cell, file, line, problem, unknown: unknown.collect() })
+}
+
+/// Counts each file's lines once, for places that come in order.
+#[derive(Default)]
+struct Lines(FxHashMap<usize, (usize, usize)>);
+
+impl Lines {
+    fn of(&mut self, files: &Files, at: &str) -> (String, usize) {
+        let holds =
+            |source: &&Source| source.text().as_bytes().as_ptr_range().contains(&at.as_ptr());
+        let source = files.iter().find(holds).expect("the text comes from one of the files");
+        let (text, start) = (source.text().as_bytes(), source.text().as_ptr() as usize);
+        let (counted, line) = self.0.entry(start).or_insert((0, 1));
+        let offset = at.as_ptr() as usize - start;
+        let between = memchr::memchr_iter(b'\n', &text[offset.min(*counted)..offset.max(*counted)]);
+        *line = if offset < *counted { *line - between.count() } else { *line + between.count() };
+        *counted = offset;
+        (source.name().to_owned(), *line)
+    }
+}
+
+impl Parsed {
+    pub fn add_to(self, library: &mut Library) -> Report {
+        let Self { cells, mut report } = self;
+        for Definition { cell, file, line, problem, unknown } in cells {
+            let name = cell.name.clone();
+            let first = library.get(&name).filter(|_| library.problem(&name).is_none());
+            match first {
                 None => {
-                    library.set_place(cell.name.clone(), format!("{}:{line}", source.name()));
+                    library.set_place(name.clone(), format!("{file}:{line}"));
                     library.add(cell);
+                    problem.into_iter().for_each(|problem| library.set_problem(&name, problem));
+                    report.unknown.extend(unknown);
                 }
-                Some(first) if compare::same_logic(first, &cell) => {}
+                Some(first) if problem.is_some() || compare::same_logic(first, &cell) => {}
                 Some(_) => {
-                    let (name, place) = (&cell.name, library.place(&cell.name));
-                    let place = place.map(|place| format!(" at {place}")).unwrap_or_default();
-                    context.warn(
-                        at,
-                        format!("`{name}` differs from its first definition{place}, which stays"),
-                    );
+                    let place = library.place(&name).map(|it| format!(" at {it}"));
+                    let place = place.unwrap_or_default();
+                    let message =
+                        format!("`{name}` differs from its first definition{place}, which stays");
+                    report.warnings.push(Diagnostic::new(message).in_file(file).on_line(line));
                 }
             }
         }
-        context.warnings.into_inner()
+        report
     }
 }
 
 /// What every step of reading one file shares.
 struct Context<'a> {
-    source: &'a Source,
+    files: &'a Files<'a>,
     warnings: RefCell<Vec<Diagnostic>>,
     /// Pins and operators left to make. Buses and internal pins let a short file ask for billions.
     budget: Cell<usize>,
@@ -92,7 +168,7 @@ struct Context<'a> {
 
 impl Context<'_> {
     fn error(&self, at: &str, message: impl Into<String>) -> Diagnostic {
-        self.source.error_at(at, message)
+        self.files.locate(Problem::new(at, message))
     }
 
     fn warn(&self, at: &str, message: impl Into<String>) {
@@ -100,8 +176,10 @@ impl Context<'_> {
     }
 
     fn spend(&self, at: &str, amount: usize) -> Result<()> {
-        let left = self.budget.get().checked_sub(amount);
-        self.budget.set(left.ok_or_else(|| self.error(at, "this expands to too much logic"))?);
-        Ok(())
+        self.budget.set(self.budget.get().saturating_sub(amount));
+        match self.budget.get() {
+            0 => Err(self.error(at, "this expands to too much logic")),
+            _ => Ok(()),
+        }
     }
 }

@@ -14,8 +14,10 @@ use crate::{Direction, Expr, Logic, Supply};
 pub struct Names<'a> {
     pub context: &'a Context<'a>,
     pub signals: &'a Signals<'a>,
-    /// The variables of `ff` and `latch` groups, from bit 0 of a bank. They hide pins.
+    /// The variables of `ff` and `latch` groups, from the left of a bank. They hide pins.
     pub states: FxHashMap<&'a str, Vec<Expr>>,
+    /// Those of banks whose leftmost bit has the highest index.
+    pub descending: Vec<&'a str>,
     /// The nodes of state tables. Pins hide them.
     pub nodes: FxHashMap<&'a str, Expr>,
     /// The draft function of each signal.
@@ -32,6 +34,7 @@ impl<'a> Names<'a> {
             context,
             signals,
             states: FxHashMap::default(),
+            descending: Vec::new(),
             nodes: FxHashMap::default(),
             drafts: vec![None; signals.all.len()],
             pins: pins.collect(),
@@ -64,14 +67,16 @@ impl<'a> Names<'a> {
             return Ok(Expr::Pin(members[pick(members.len())?]));
         } else if let Some(node) = self.nodes.get(name) {
             return Ok(node.clone());
-        } else if let Some((base, range)) = split_range(name) {
+        }
+        let of_bank = self.states.keys().find_map(|variable| self.signals.styled(name, variable));
+        let bracketed = of_bank.unwrap_or_else(|| self.signals.bracketed(name));
+        if let Some((base, range)) = split_range(&bracketed) {
             let bit = range.bit(pick(range.width())?);
             if let Some(&signal) = self.signals.by_name.get(&format_compact!("{base}[{bit}]")) {
                 return Ok(Expr::Pin(signal));
-            } else if let Some(state) =
-                self.states.get(base).and_then(|bits| bits.get(bit as usize))
-            {
-                return Ok(state.clone());
+            } else if let Some(bits) = self.states.get(base).filter(|it| it.len() > bit as usize) {
+                let (bit, is_descending) = (bit as usize, self.descending.contains(&base));
+                return Ok(bits[if is_descending { bits.len() - 1 - bit } else { bit }].clone());
             }
         }
         let known = self.signals.all.iter().map(|signal| signal.name.as_str());
@@ -91,8 +96,8 @@ impl<'a> Names<'a> {
         depth: usize,
         path: &mut Vec<usize>,
     ) -> Result<Expr> {
-        // The margin is for what `x_function` and `driver_type` add.
-        if depth > Expr::MAX_DEPTH - 8 {
+        // The margin is for what `x_function`, `driver_type` and their kin add.
+        if depth > Expr::MAX_DEPTH - 32 {
             return Err(self.context.error(at, "the function is nested too deeply"));
         }
         self.context.spend(at, 1)?;

@@ -1,26 +1,47 @@
 //! The one-bit signals of a cell, from its `pin`, `pg_pin`, `bus` and `bundle` groups.
 
 use compact_str::format_compact;
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::Result;
 
 use super::Context;
 use super::syntax::{Group, words};
+use crate::verilog::power::supply_named;
 use crate::{Direction, Name, Range, Supply};
 
 /// The `type` groups of a library, by name.
-pub type Types<'a> = FxHashMap<&'a str, &'a Group<'a>>;
+type Types<'a> = FxHashMap<&'a str, &'a Group<'a>>;
 
 /// The volts of each supply that a library's `voltage_map` names.
-pub type Voltages<'a> = FxHashMap<&'a str, f64>;
+type Voltages<'a> = FxHashMap<&'a str, f64>;
 
-pub fn voltages<'a>(library: &Group<'a>) -> Voltages<'a> {
-    let maps = library.attributes.iter().filter(|(name, _)| *name == "voltage_map");
-    maps.filter_map(|(_, value)| {
-        let mut words = words(value);
-        Some((words.next()?, words.next()?.parse().ok()?))
-    })
-    .collect()
+/// What a library says for all its cells.
+pub struct Shared<'a> {
+    types: Types<'a>,
+    voltages: Voltages<'a>,
+    bus_naming_style: Option<&'a str>,
+    /// The attributes and groups of its own.
+    pub defined: FxHashSet<&'a str>,
+}
+
+impl<'a> Shared<'a> {
+    pub fn of(library: &'a Group<'a>) -> Self {
+        let lists = |kinds: &'static [&str]| {
+            let wanted = library.attributes.iter().filter(move |(name, _)| kinds.contains(name));
+            wanted.map(|(_, value)| words(value))
+        };
+        let named = |kind: &'a Group<'a>| Some((kind.names().next()?, kind));
+        Self {
+            types: library.groups("type").filter_map(named).collect(),
+            voltages: lists(&["voltage_map"])
+                .filter_map(|mut words| Some((words.next()?, words.next()?.parse().ok()?)))
+                .collect(),
+            bus_naming_style: library.get("bus_naming_style"),
+            defined: lists(&["define", "define_group", "define_cell_area"])
+                .filter_map(|mut words| words.next())
+                .collect(),
+        }
+    }
 }
 
 /// Which bit a function over whole buses is being read for.
@@ -53,6 +74,14 @@ impl<'a> Signal<'a> {
     pub fn get_with_lane(&self, name: &str) -> Option<(&'a str, Lane)> {
         self.groups.iter().rev().find_map(|(group, lane)| Some((group.get(name)?, *lane)))
     }
+
+    /// The name, lane and value of each that has a value. A later one overrides an earlier one.
+    pub fn attributes(&self) -> impl Iterator<Item = (&'a str, Lane, &'a str)> {
+        let of = |&(group, lane): &(&'a Group<'a>, Lane)| {
+            group.attributes.iter().map(move |&(name, value)| (name, lane, value.trim()))
+        };
+        self.groups.iter().flat_map(of).filter(|it| !it.2.is_empty())
+    }
 }
 
 #[derive(Default)]
@@ -62,6 +91,8 @@ pub struct Signals<'a> {
     /// The members of each bus and bundle, from the left.
     pub vectors: FxHashMap<&'a str, Vec<usize>>,
     pub buses: Vec<(Name, Range)>,
+    /// What `bus_naming_style` puts before a bus's name, between that and the index, and after.
+    style: Option<[&'a str; 3]>,
 }
 
 /// Splits `D[3:0]` or `D[3]`.
@@ -85,13 +116,17 @@ fn bit_names(context: &Context, base: &str, range: Range) -> Result<Vec<Name>> {
 }
 
 impl<'a> Signals<'a> {
-    pub fn collect(
-        context: &Context,
-        cell: &'a Group<'a>,
-        types: &Types<'a>,
-        voltages: &Voltages,
-    ) -> Result<Self> {
+    pub fn collect(context: &Context, cell: &'a Group<'a>, shared: &Shared<'a>) -> Result<Self> {
+        let Shared { types, voltages, .. } = shared;
         let mut signals = Self::default();
+        let style = cell.get("bus_naming_style").or(shared.bus_naming_style);
+        if let Some(style) = style.filter(|_| cell.groups("bus").next().is_some()) {
+            let parts = style.split_once("%s").and_then(|(before, rest)| {
+                rest.split_once("%d").map(|(between, after)| [before, between, after])
+            });
+            let problem = || context.error(style, "expected a style with `%s` and then `%d`");
+            signals.style = Some(parts.ok_or_else(problem)?);
+        }
         for group in &cell.groups {
             match group.kind {
                 "pin" | "pg_pin" => signals.add_pins(context, group, None)?,
@@ -106,6 +141,19 @@ impl<'a> Signals<'a> {
         let Self { all, vectors, buses, .. } = &mut signals;
         buses.retain(|bus| vectors[bus.0.as_str()].iter().all(|&bit| all[bit].direction.is_some()));
         Ok(signals)
+    }
+
+    /// `base[index]`, if the name is written in the style of the buses.
+    pub fn styled(&self, name: &str, base: &str) -> Option<Name> {
+        let [before, between, after] = self.style?;
+        let index = name.strip_prefix(before)?.strip_prefix(base)?.strip_prefix(between)?;
+        let bit = format_compact!("{base}[{}]", index.strip_suffix(after)?);
+        split_range(&bit).is_some().then_some(bit)
+    }
+
+    /// The name with its index in square brackets, if it is a bit or a range of one of the buses.
+    pub fn bracketed(&self, name: &str) -> Name {
+        self.buses.iter().find_map(|bus| self.styled(name, &bus.0)).unwrap_or_else(|| name.into())
     }
 
     fn add_vectors(
@@ -146,6 +194,7 @@ impl<'a> Signals<'a> {
         for name in names(context, group)? {
             let bits = match self.vectors.get(name) {
                 Some(members) => members.iter().map(|&bit| self.all[bit].name.clone()).collect(),
+                None if parent.is_some() => expand(context, &self.bracketed(name))?,
                 None => expand(context, name)?,
             };
             context.spend(name, bits.len())?;
@@ -224,7 +273,11 @@ fn bus_range(context: &Context, bus: &Group, cell: &Group, types: &Types) -> Res
 }
 
 fn supply(context: &Context, signal: &Signal, voltages: &Voltages) -> Option<Supply> {
-    signal.groups.iter().find(|(group, _)| group.kind == "pg_pin")?;
+    if !signal.groups.iter().any(|(group, _)| group.kind == "pg_pin") {
+        // Older libraries, and GF180's pads, give their supplies as plain pins.
+        let is_fed = |text: &str| ["input", "inout"].iter().any(|it| text.eq_ignore_ascii_case(it));
+        return supply_named(&signal.name).filter(|_| signal.get("direction").is_none_or(is_fed));
+    }
     let kind = signal.get("pg_type").unwrap_or("");
     // The voltage outranks `pg_type`, which sky130 swaps between its two wells. A ground may sit
     // above 0 V, as a switched one does, so a pin that is called a ground stays one.

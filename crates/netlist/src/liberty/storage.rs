@@ -44,6 +44,14 @@ pub fn declare<'a>(names: &mut Names<'a>, cell: &'a Group<'a>) -> Result<(Vec<Ba
                 return Err(context.error(variable, format!("`{variable}` is declared twice")));
             }
         }
+        // Bit N of a bank takes bit N of the bus that loads it.
+        let data = group.get("next_state").or(group.get("data_in")).unwrap_or("");
+        let read = Vec::from_iter(data.split(|c: char| !c.is_alphanumeric() && c != '_'));
+        let mut buses = names.signals.buses.iter().filter(|(_, range)| range.width() == width);
+        let bus = buses.clone().find(|(name, _)| read.contains(&name.as_str())).or(buses.next());
+        if bus.is_some_and(|(_, range)| range.left > range.right) {
+            names.descending.extend(&variables);
+        }
         banks.push(Bank { group, name: variables[0], width, first: count, slave_clock });
         count += width * stages;
     }

@@ -1,7 +1,14 @@
 //! From text to a tree of the groups that are wanted. All else is passed over by a byte scan.
 
+use std::path::Path;
+
 use memchr::{memchr, memchr3, memmem};
 use sensitize_text::{Diagnostic, Result, Source};
+
+use crate::verilog::files::Files;
+
+/// The standard allows no included file to include another, but some do.
+const MOST_NESTED_FILES: usize = 8;
 
 /// `kind (arguments) { ... }`. Every string is a slice of the source, so an error can show it.
 #[derive(Default)]
@@ -11,6 +18,8 @@ pub struct Group<'a> {
     /// `name : value` without its quotes, and `name (value)` as written.
     pub attributes: Vec<(&'a str, &'a str)>,
     pub groups: Vec<Group<'a>>,
+    /// The kinds of the groups that are not wanted.
+    pub skipped: Vec<&'a str>,
 }
 
 impl<'a> Group<'a> {
@@ -70,15 +79,17 @@ pub fn is_logic(parent: &str, child: &str) -> bool {
     }
 }
 
-/// The file as a group with no kind.
-pub fn parse(source: &Source, is_kept: Filter) -> Result<Group<'_>> {
+/// The first of the files as a group with no kind. Those that it includes are added to them.
+pub fn parse<'a>(files: &'a Files<'a>, is_kept: Filter) -> Result<Group<'a>> {
     let mut file = Group::default();
-    let text = source.text();
-    Parser { source, is_kept, text, bytes: text.as_bytes(), at: 0, slash: 0 }.body(&mut file)?;
+    Parser::new(files, &files.given()[0], is_kept, 0).body(&mut file, true)?;
     Ok(file)
 }
 
 struct Parser<'a> {
+    files: &'a Files<'a>,
+    /// How many files include this one.
+    nesting: usize,
     source: &'a Source,
     is_kept: Filter,
     text: &'a str,
@@ -89,12 +100,32 @@ struct Parser<'a> {
 }
 
 impl<'a> Parser<'a> {
-    fn body(&mut self, group: &mut Group<'a>) -> Result<()> {
+    fn new(files: &'a Files<'a>, source: &'a Source, is_kept: Filter, nesting: usize) -> Self {
+        let text = source.text();
+        Self { files, nesting, source, is_kept, text, bytes: text.as_bytes(), at: 0, slash: 0 }
+    }
+
+    /// Reads a file, beside this one or in the current folder, as a part of `parent`.
+    fn include(&self, arguments: &str, parent: &mut Group<'a>) -> Result<()> {
+        let problem = |message: String| self.source.error_at(arguments, message);
+        let name = arguments.trim().trim_matches('"');
+        let beside = Path::new(self.source.name()).with_file_name("").join(name);
+        let path = [&beside, Path::new(name)].into_iter().find(|path| path.is_file());
+        let path = path.ok_or_else(|| problem(format!("cannot find the file `{name}`")))?;
+        let source = (self.nesting < MOST_NESTED_FILES).then(|| Source::open(path)).transpose()?;
+        let (_, source) = source
+            .and_then(|source| self.files.add(source))
+            .ok_or_else(|| problem("files include each other too deeply, or too many".into()))?;
+        Self::new(self.files, source, self.is_kept, self.nesting + 1).body(parent, true)
+    }
+
+    /// Reads up to the closing brace, or the whole file if it `is_file`.
+    fn body(&mut self, group: &mut Group<'a>, is_file: bool) -> Result<()> {
         loop {
             match self.peek()? {
-                None if group.kind.is_empty() => return Ok(()),
+                None if is_file => return Ok(()),
                 None => return Err(self.unclosed(group.kind)),
-                Some(b'}') if !group.kind.is_empty() => {
+                Some(b'}') if !is_file => {
                     self.at += 1;
                     return Ok(());
                 }
@@ -122,10 +153,7 @@ impl<'a> Parser<'a> {
         let arguments = self.arguments()?;
         if self.peek()? != Some(b'{') {
             if name == "include_file" {
-                return Err(self
-                    .source
-                    .error_at(name, "`include_file` is not supported")
-                    .with_help("put the text of that file in its place"));
+                return self.include(arguments, parent);
             } else if (self.is_kept)(parent.kind, name) {
                 return Err(self
                     .source
@@ -137,7 +165,7 @@ impl<'a> Parser<'a> {
         self.at += 1;
         if (self.is_kept)(parent.kind, name) {
             let mut group = Group { kind: name, arguments, ..Group::default() };
-            self.body(&mut group)?;
+            self.body(&mut group, false)?;
             parent.groups.push(group);
             Ok(())
         } else if name == "cell" || name == "pin" && matches!(parent.kind, "library" | "pin") {
@@ -148,6 +176,7 @@ impl<'a> Parser<'a> {
             };
             Err(self.source.error_at(name, message).with_help("check the braces before it"))
         } else {
+            parent.skipped.extend((parent.skipped.last() != Some(&name)).then_some(name));
             self.skip_group(name)
         }
     }

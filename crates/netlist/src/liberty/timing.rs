@@ -5,6 +5,7 @@ use sensitize_text::{Result, Source};
 
 use super::syntax::{self, Group, words};
 use crate::Name;
+use crate::verilog::files::{Files, Problem};
 
 const DELAYS: [&str; 2] = ["cell_rise", "cell_fall"];
 const SLOPES: [&str; 2] = ["rise_transition", "fall_transition"];
@@ -75,13 +76,14 @@ fn is_timing(parent: &str, child: &str) -> bool {
 
 /// Adds the cells of a file that `is_wanted` accepts and `timing` lacks.
 pub fn read(source: &Source, is_wanted: impl Fn(&str) -> bool, timing: &mut Timing) -> Result<()> {
-    let file = syntax::parse(source, is_timing)?;
+    let files = &Files::new(std::slice::from_ref(source));
+    let file = syntax::parse(files, is_timing)?;
     for library in file.groups("library") {
         let reader = Reader {
-            source,
+            files,
             library,
-            second: unit(source, library.get("time_unit"), 's', 1e-9)?,
-            farad: unit(source, library.get("capacitive_load_unit"), 'f', 1e-12)?,
+            second: unit(files, library.get("time_unit"), 's', 1e-9)?,
+            farad: unit(files, library.get("capacitive_load_unit"), 'f', 1e-12)?,
         };
         for cell in library.groups("cell") {
             if let Some(name) =
@@ -95,7 +97,7 @@ pub fn read(source: &Source, is_wanted: impl Fn(&str) -> bool, timing: &mut Timi
 }
 
 /// Like `1ns` or `1, pf`.
-fn unit(source: &Source, text: Option<&str>, base: char, usual: f64) -> Result<f64> {
+fn unit(files: &Files, text: Option<&str>, base: char, usual: f64) -> Result<f64> {
     let Some(text) = text else { return Ok(usual) };
     let joined = String::from_iter(words(text)).to_ascii_lowercase();
     let scaled = [('f', 1e-15), ('p', 1e-12), ('n', 1e-9), ('u', 1e-6)].into_iter().find_map(
@@ -103,11 +105,12 @@ fn unit(source: &Source, text: Option<&str>, base: char, usual: f64) -> Result<f
             Some(joined.strip_suffix(base)?.strip_suffix(prefix)?.parse::<f64>().ok()? * scale)
         },
     );
-    scaled.ok_or_else(|| source.error_at(text, format!("expected a unit like `1p{base}`")))
+    scaled
+        .ok_or_else(|| files.locate(Problem::new(text, format!("expected a unit like `1p{base}`"))))
 }
 
 struct Reader<'a> {
-    source: &'a Source,
+    files: &'a Files<'a>,
     library: &'a Group<'a>,
     second: f64,
     farad: f64,
@@ -117,7 +120,7 @@ impl Reader<'_> {
     fn numbers(&self, text: &str, unit: f64) -> Result<Vec<f64>> {
         let number = |word: &str| match word.parse::<f64>() {
             Ok(number) if number.is_finite() => Ok(number * unit),
-            _ => Err(self.source.error_at(word, "expected a number")),
+            _ => Err(self.files.locate(Problem::new(word, "expected a number"))),
         };
         words(text).map(number).collect()
     }
@@ -177,7 +180,7 @@ impl Reader<'_> {
         if values.len() != count || count == 0 {
             let message =
                 format!("this table has {} values, and its indices need {count}", values.len());
-            return Err(self.source.error_at(group.kind, message));
+            return Err(self.files.locate(Problem::new(group.kind, message)));
         }
         Ok(Some(Table { axes, values }))
     }

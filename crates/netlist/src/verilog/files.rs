@@ -10,7 +10,7 @@ pub(super) type Outcome<'a, T> = Result<T, Problem<'a>>;
 
 /// A diagnostic whose file and line are not yet worked out.
 #[derive(Clone, Debug)]
-pub(super) struct Problem<'a> {
+pub(crate) struct Problem<'a> {
     at: &'a str,
     diagnostic: Diagnostic,
 }
@@ -42,7 +42,7 @@ impl<'a> Problem<'a> {
 }
 
 /// The user's files, then those that they include. It only grows, so slices of it stay valid.
-pub(super) struct Files<'s> {
+pub(crate) struct Files<'s> {
     given: &'s [Source],
     included: Vec<OnceCell<Source>>,
     included_count: Cell<usize>,

@@ -5,12 +5,12 @@
 //! reads the same syntax as a cell library.
 
 mod elaborate;
-mod files;
+pub(crate) mod files;
 mod lexer;
 mod models;
 mod number;
 mod parser;
-mod power;
+pub(crate) mod power;
 mod preprocessor;
 mod syntax;
 #[cfg(test)]
@@ -22,7 +22,7 @@ use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 
 use self::files::Files;
 pub use self::models::{Models, read_models};
-pub use self::writer::{identifier, instance_path, number, write};
+pub use self::writer::{assigned_bits, identifier, instance_path, number, write};
 use crate::{Library, Name, Netlist, Role};
 
 /// The most bits in a bus or an expression.

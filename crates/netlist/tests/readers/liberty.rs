@@ -37,6 +37,7 @@ pub fn wrapped(body: &str) -> String {
 fn cell(body: &str) -> CellType {
     let mut library = Library::default();
     assert_eq!(read(&wrapped(body), &mut library), Ok(vec![]));
+    assert_eq!(library.problem("c"), None);
     library.cells()[0].clone()
 }
 
@@ -117,6 +118,67 @@ fn buses_bundles_and_banks() {
     assert_eq!(cell(BANK).buses.len(), 2);
 }
 
+/// A bank of three with one scan input, and more attributes for its output and more pins.
+fn serial(output: &str, pins: &str) -> String {
+    format!(
+        "pin (CK, SE, SI) {{ direction : input; }} bus (D[2:0]) {{ direction : input; }}
+        ff_bank (IQ, IQN, 3) {{ clocked_on : CK; next_state : \"D !SE + SI SE\"; }}
+        bus (Q[2:0]) {{ direction : output; function : IQ; {output} }} {pins}"
+    )
+}
+
+#[test]
+fn a_bank_shifts_from_its_start_pin_or_towards_its_scan_output() {
+    let sources = |cell: CellType| {
+        let source = |bit: &sensitize_netlist::Storage| show(&cell, &bit.data)[13..15].to_owned();
+        Vec::from_iter(cell.storage.iter().map(source)).join(" ")
+    };
+    assert_eq!(sources(cell(&serial("scan_start_pin : Q[2];", ""))), "SI s0 s1");
+    assert_eq!(sources(cell(&serial("scan_start_pin : Q[0];", ""))), "s1 s2 SI");
+    let out = "pin (SO) { direction : output; function : \"IQ[2]\"; signal_type : test_scan_out; }";
+    assert_eq!(sources(cell(&serial("", out))), "s1 s2 SI");
+}
+
+#[test]
+fn a_bit_of_a_bank_has_the_index_of_its_data_in_any_style() {
+    for (range, style) in
+        [("1:0", "%s[%d]"), ("0:1", "%s[%d]"), ("1:0", "%s_%d"), ("0:1", "b%s<%d>")]
+    {
+        let [d, q, state] = ["D", "Q", "IQ"].map(|bus| style.replace("%s", bus).replace("%d", "0"));
+        let bank = cell(&format!(
+            "bus_naming_style : \"{style}\"; pin (CK) {{ direction : input; }}
+            bus (D[{range}]) {{ direction : input; pin ({d}) {{ }} }}
+            ff_bank (IQ, IQN, 2) {{ clocked_on : CK; next_state : D; }}
+            bus (Q[{range}]) {{ direction : output; pin ({q}) {{ function : \"{state}\"; }} }}"
+        ));
+        let Some(Expr::State(bit)) = bank.pins[bank.pin("Q[0]").unwrap()].function else {
+            panic!()
+        };
+        assert_eq!(show(&bank, &bank.storage[bit].data), "D[0]", "{range} {style}");
+    }
+}
+
+#[test]
+fn inputs_that_must_agree_or_differ_are_forbidden_otherwise() {
+    for (body, meaning) in [
+        (gate("function : A;") + "pin_opposite (\"A\", \"B Y\");", "(!(A^B))"),
+        (gate("function : A;") + "pin_equal (\"A B\");", "((A^B))"),
+        (gate("function : A; } pin (A) { complementary_pin : C;"), "(!(A^C))"),
+    ] {
+        let cell = cell(&body);
+        assert_eq!(show(&cell, cell.forbidden.as_ref().unwrap()), meaning);
+    }
+}
+
+#[test]
+fn a_retention_cell_is_unknown_while_it_restores() {
+    let pins = "pin (B) { retention_pin (restore, \"1\"); } pin (C) { retention_pin (save, 0); }";
+    let storage = "ff (S, N) { clocked_on : A; next_state : N; }";
+    let cell = cell(&(gate("function : S;") + pins + storage));
+    assert_eq!(logic(&cell), "Y=s0; n0 on A clear (!B) preset (!B)");
+    assert_eq!(cell.storage[0].when_both, [Logic::X; 2]);
+}
+
 #[test]
 fn storage_groups() {
     for (group, meaning) in [
@@ -180,6 +242,13 @@ fn drivers_and_inner_pins() {
         ("function : A; driver_type : open_drain;", "Y=A z A"),
         ("function : 1; driver_type : open_drain;", "Y=1"),
         ("driver_type : pull_up;", "Y=X z 1"),
+        ("function : A; open_drain_function : B;", "Y=A z (B&A)"),
+        ("function : A; three_state : C; open_source_function : B;", "Y=A z (C|(B&!A))"),
+        ("function : A; driver_type : resistive_1;", "Y=A z A"),
+        ("function : A; clamp_0_function : B; clamp_z_function : C;", "Y=(!B&A) z C"),
+        ("function : A; clamp_1_function : B;", "Y=(B|A)"),
+        ("function : A; isolation_enable_condition : B;", "Y=((!B&A)|(B&X))"),
+        ("function : \"A !B\"; isolation_enable_condition : B;", "Y=(A&!B)"),
         ("function : A; x_function : B;", "Y=((!B&A)|(B&X))"),
         ("function : \"!n\"; } pin (n) { direction : internal; function : \"A B\";", "Y=!(A&B)"),
         ("function : A; } pin (Z) { direction : output; function : \"!Y\";", "Y=A; Z=!Y"),
@@ -196,7 +265,7 @@ fn roles() {
     let diode = cell("pg_pin (W) { pg_type : pwell; } pin (A) { direction : input; }");
     assert_eq!((diode.role, diode.pins[0].supply), (Role::Physical, Some(Supply::Ground)));
     let keeper = cell("pin (A) { direction : inout; driver_type : bus_hold; }");
-    assert_eq!((keeper.role, keeper.pins[0].pull), (Role::Logic, Some(Pull::Hold)));
+    assert_eq!((keeper.role, keeper.pins[0].fixed_pull()), (Role::Logic, Some(Pull::Hold)));
 }
 
 #[test]
@@ -227,11 +296,17 @@ fn errors_give_line_and_cause() {
         (doubling + "pin (n40) { direction : input; }", "too much logic"),
         ("pin (A[2000000000:0]) { }".into(), "too much logic"),
         ("bus (A) { bus_type : none; }".into(), "unknown bus type"),
-        ("include_file (more.lib);".into(), "`include_file` is not supported"),
+        ("include_file (more.lib);".into(), "cannot find the file `more.lib`"),
+        (gate("function : A; driver_type : magic;"), "unknown `driver_type` `magic`"),
+        (serial("", ""), "the order of this bank's chain is not given"),
+        (serial("scan_start_pin : Q[1];", ""), "must name an end"),
+        (serial("scan_start_pin : Q[0]; scan_pin_inverted : true;", ""), "is not supported"),
         ("cell (inner) { }".into(), "cannot be directly inside"),
         ("pin (A) {".into(), "the file ends inside"),
     ] {
-        let error = read(&wrapped(&body), &mut Library::default()).unwrap_err().to_string();
+        let mut library = Library::default();
+        let error = read(&wrapped(&body), &mut library).err().or(library.problem("c"));
+        let error = error.expect(cause).to_string();
         assert!(error.contains(cause), "{error}");
     }
     for (text, cause) in [("", "Liberty library"), ("library (l) { }", "cell")] {

@@ -5,7 +5,7 @@
 use std::io::{self, Write};
 
 use rustc_hash::FxHashMap;
-use sensitize_netlist::{CellId, Netlist};
+use sensitize_netlist::{CellId, Netlist, ScopeId};
 
 use super::Inserted;
 use super::chains::{Hop, Link};
@@ -59,7 +59,9 @@ fn segments(inserted: &Inserted) -> Vec<Segment<'_>> {
     let pin = |(cell, pin): PinRef| {
         format!("{} {}", instance(netlist, cell), netlist.type_of(cell).pins[pin].name)
     };
-    let end = |at: Option<PinRef>, port: &str| at.map_or_else(|| format!("PIN {port}"), pin);
+    let end = |at: Option<PinRef>, port: &str| {
+        at.map_or_else(|| format!("PIN {}", port_name(netlist, port)), pin)
+    };
     let mut segments = Vec::new();
     // Short chains are more than the ports, and end at pins.
     let own = inserted.chains.iter().zip(inserted.protocol.chains.iter().cycle());
@@ -93,6 +95,16 @@ fn segments(inserted: &Inserted) -> Vec<Segment<'_>> {
         }
     }
     segments
+}
+
+/// Brackets are bare only round the index of a bus, so the scalar port `\d[0] ` is `d\[0\]`.
+fn port_name(netlist: &Netlist, port: &str) -> String {
+    let mut wires = netlist[ScopeId::TOP].ports.iter().map(|&wire| &netlist.wires[wire]);
+    let bit = port.rfind('[').map(|at| port.split_at(at));
+    match bit.filter(|(bus, _)| wires.any(|wire| wire.range.is_some() && wire.name == bus)) {
+        Some((bus, index)) => escaped(bus) + index,
+        None => escaped(port),
+    }
 }
 
 fn instance(netlist: &Netlist, cell: CellId) -> String {

@@ -1,7 +1,7 @@
 //! Tri-state drivers, which shifting would turn on and off at random.
 
 use rustc_hash::FxHashSet;
-use sensitize_netlist::{Logic, Net, Role};
+use sensitize_netlist::{CellId, Logic, Net, Role};
 use sensitize_sim::model::Driver;
 use sensitize_text::counted;
 
@@ -9,6 +9,7 @@ use super::circuit::{Circuit, PinRef};
 use super::{Finding, Override, Rule, Survey, Value, When, cube};
 
 pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+    survey.findings.extend(circuit.netlist.cell_ids().filter_map(|it| inner_fight(circuit, it)));
     // A driver can reach several nets through connections, and must be told only one thing.
     let mut settled = FxHashSet::default();
     let mut buses: Vec<_> = (circuit.nets())
@@ -48,6 +49,36 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     }
 }
 
+/// A cell such as a one-hot multiplexer, whose drivers are inside it.
+fn inner_fight(circuit: &Circuit, cell: CellId) -> Option<Finding> {
+    let kind = circuit.netlist.type_of(cell);
+    let forbidden = kind.forbidden.as_ref()?;
+    // The tester can keep to the rule at the pins that it drives itself.
+    if forbidden.pins().iter().all(|&pin| circuit.is_port[circuit.net((cell, pin)).index()]) {
+        return None;
+    }
+    let is_met = |pins: &[Logic]| (cube::value(forbidden, pins) == Logic::Zero).then_some(());
+    let found = cube::smallest(&circuit.constant_pins(cell), &forbidden.pins(), is_met);
+    if found.as_ref().is_some_and(|(levels, ())| levels.is_empty()) {
+        return None;
+    }
+    let problem = format!(
+        "this `{}` can get inputs that its library forbids while the chains shift",
+        kind.name
+    );
+    Some(Finding {
+        overrides: in_shift(cell, found),
+        is_unsafe: true,
+        ..Finding::new(Rule::Bus, cell, problem, "give it allowed levels with scan enable")
+    })
+}
+
+fn in_shift(cell: CellId, found: Option<(Vec<(usize, bool)>, ())>) -> Vec<Override> {
+    let at =
+        |(pin, level)| Override { pin: (cell, pin), when: When::Shift, value: Value::Level(level) };
+    found.into_iter().flat_map(|found| found.0).map(at).collect()
+}
+
 /// The pins that drive a net, through any connections, and whether a port does.
 fn drivers(circuit: &Circuit, net: Net) -> (Vec<PinRef>, bool) {
     let (mut pins, mut has_port) = (Vec::new(), false);
@@ -76,7 +107,5 @@ pub fn levels(circuit: &Circuit, (cell, pin): PinRef, off: bool) -> Vec<Override
     };
     let is_met = |pins: &[Logic]| (cube::value(floats, pins) == off.into()).then_some(());
     let found = cube::smallest(&circuit.constant_pins(cell), &floats.pins(), is_met);
-    let at =
-        |(pin, level)| Override { pin: (cell, pin), when: When::Shift, value: Value::Level(level) };
-    found.into_iter().flat_map(|found| found.0).map(at).collect()
+    in_shift(cell, found)
 }

@@ -198,7 +198,7 @@ impl<'a> Circuit<'a> {
         for &driver in self.wiring.drivers(net) {
             let Driver::Pin(cell, pin) = driver else { continue };
             let pin = &self.netlist.type_of(cell).pins[pin as usize];
-            let read = pin.function.iter().chain(&pin.three_state).flat_map(Expr::pins);
+            let read = pin.functions().flat_map(Expr::pins);
             pins.extend(read.map(|pin| (cell, pin)));
         }
         pins

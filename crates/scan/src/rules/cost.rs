@@ -19,7 +19,7 @@ pub fn estimate(circuit: &Circuit, findings: &mut [Finding]) {
 
 fn faults(circuit: &Circuit, cell: CellId) -> usize {
     let kind = circuit.netlist.type_of(cell);
-    2 * kind.pins.iter().filter(|pin| kind.has_faults() && pin.supply.is_none()).count()
+    2 * kind.pins.iter().filter(|pin| kind.has_faults() && pin.is_signal()).count()
 }
 
 fn at_risk(circuit: &Circuit, affected: &[CellId]) -> FxHashSet<CellId> {

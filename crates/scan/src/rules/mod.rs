@@ -7,7 +7,6 @@ pub(crate) mod circuit;
 mod clock_data;
 mod clocks;
 mod cost;
-pub(crate) mod cube;
 mod latches;
 mod loops;
 mod resets;
@@ -19,6 +18,7 @@ pub(crate) mod values;
 use std::collections::BTreeMap;
 
 use rustc_hash::{FxHashMap, FxHashSet};
+pub(crate) use sensitize_netlist::cube;
 use sensitize_netlist::{CellId, Net, Netlist};
 
 use circuit::{Circuit, PinRef};

@@ -50,7 +50,7 @@ fn black_box(circuit: &Circuit, survey: &Survey, cell: CellId) -> Finding {
     let kind = netlist.type_of(cell);
     let (mut overrides, mut observed) = (Vec::new(), Vec::new());
     for (pin, net) in kind.pins.iter().zip(&netlist[cell].pins) {
-        let Some(net) = net.filter(|_| pin.supply.is_none()) else { continue };
+        let Some(net) = net.filter(|_| pin.is_signal()) else { continue };
         let root = circuit.root_of(net).0;
         let is_known = match circuit.wiring.drivers(root) {
             [Driver::Pin(cell, _)] => circuit.role(*cell) != Role::BlackBox,

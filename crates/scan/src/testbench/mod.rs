@@ -209,6 +209,8 @@ impl Bench<'_> {
                 let supply = netlist.supplies.get(net).filter(|_| direction != Direction::Output);
                 if let Some(&supply) = supply {
                     writeln!(out, "  assign {pin} = 1'b{};", u8::from(supply == Supply::Power))?;
+                }
+                if !netlist.is_signal(wire, width - 1 - bit) {
                     continue;
                 }
                 let usage = self.access.uses[port];

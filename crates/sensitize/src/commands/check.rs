@@ -270,9 +270,8 @@ fn by_name<'a>(counts: impl Iterator<Item = (&'a CellType, usize)>) -> Vec<CellC
 }
 
 fn logic_depth(netlist: &Netlist, wiring: &Wiring, order: &Order) -> usize {
-    let reads = |pin: &Pin| -> Vec<usize> {
-        pin.function.iter().chain(&pin.three_state).flat_map(|expr| expr.pins()).collect()
-    };
+    let reads =
+        |pin: &Pin| -> Vec<usize> { pin.functions().flat_map(|expr| expr.pins()).collect() };
     let supports: Vec<Vec<_>> =
         netlist.types.iter().map(|kind| kind.pins.iter().map(reads).collect()).collect();
     let mut depths = vec![0; netlist.net_count()];

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{CellType, verilog};
 use sensitize_scan::Protocol;
 use sensitize_scan::insert::{Inserted, Options, Placement};
@@ -186,6 +187,13 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         bench.map(|bench| files.push(bench)).map(|()| (summary, files))
     };
     let (self_test, self_test_files) = tested.map(finish).transpose()?.unzip();
+    if !sensitize_netlist::verilog::assigned_bits(&inserted.netlist).is_empty() {
+        let mut editor = Editor::new(inserted.netlist.clone(), &design.library, &settings.dont_use);
+        editor.remove_assigns();
+        inserted.note_cells(&editor);
+        inserted.netlist = editor.netlist;
+    }
+    inserted.notes.extend(design.notes_on_other_ports());
     inserted.review(&design.netlist, &design.library, &settings);
     let mut files = vec![in_memory("chains.scandef", &|out| inserted.write_scandef(out))?];
     files.extend(tap_files.unwrap_or_default());

@@ -5,7 +5,7 @@ use std::io::{self, Write};
 use sensitize_blocks::tap::Framing;
 use sensitize_jtag::svf::{self, Step};
 use sensitize_jtag::{Mark, Op, Register, State, bits};
-use sensitize_netlist::{Direction, Logic, Netlist};
+use sensitize_netlist::{Direction, Expr, Logic, Netlist};
 use sensitize_scan::{Access, Pattern, TapSpec, Tester};
 use sensitize_sim::FaultKind;
 use sensitize_sim::model::PortUse;
@@ -22,6 +22,8 @@ pub(crate) struct ThroughTap<'a> {
     access: &'a Access,
     tap: &'a TapSpec,
     cells: Vec<[Option<usize>; 3]>,
+    /// By port: a level on it shows that its driver is on, and what the core gives that.
+    is_plain: Vec<bool>,
     boundary_length: usize,
     /// Each has one cycle.
     patterns: Vec<Pattern>,
@@ -137,6 +139,19 @@ pub(crate) fn in_single_cycles(tester: &Tester<'_>, pattern: &Pattern) -> Option
     pairs.all(|(due, given)| due.known().is_none() || due == given).then_some(steps)
 }
 
+/// A pull gives a level with the driver off.
+fn plain_ports(netlist: &Netlist, access: &Access) -> Vec<bool> {
+    let mut is_pulled = vec![false; netlist.net_count()];
+    for cell in &netlist.cells {
+        for (net, pin) in cell.pins.iter().zip(&netlist[cell.kind].pins) {
+            // One that may or may not act gives only X.
+            let gives_level = pin.pulls.iter().any(|(_, when)| *when != Expr::Const(Logic::X));
+            net.inspect(|net| is_pulled[net.index()] |= gives_level);
+        }
+    }
+    access.ports.iter().map(|port| !is_pulled[port.net.index()]).collect()
+}
+
 impl<'a> ThroughTap<'a> {
     pub fn new(
         netlist: &Netlist,
@@ -163,7 +178,8 @@ impl<'a> ThroughTap<'a> {
             Err("the protocol's `[tap]` does not fit its compression".into())
         } else {
             let quiet_clocks = quiet_clocks(netlist, access);
-            Ok(Self { access, tap, cells, boundary_length, patterns, quiet_clocks })
+            let is_plain = plain_ports(netlist, access);
+            Ok(Self { access, tap, cells, is_plain, boundary_length, patterns, quiet_clocks })
         }
     }
 
@@ -201,7 +217,7 @@ impl<'a> ThroughTap<'a> {
                     given[it] = if is_clock(&port) { is_pulsed.into() } else { heard }
                 });
                 let is_let_go = access.uses[port] == PortUse::Output || level == Logic::Z;
-                if measures && is_let_go && shown.known().is_some() {
+                if measures && is_let_go && shown.known().is_some() && self.is_plain[port] {
                     output.inspect(|&it| seen[it] = shown);
                     enable.inspect(|&it| seen[it] = Logic::One);
                 }

@@ -20,7 +20,8 @@ fn module(body: &str) -> Scratch {
 #[test]
 fn a_chain_inside_a_bank_is_found() {
     for library in ["cells.lib", "cells.v"] {
-        let made = Scratch::case("scan/multibit_chain").json(0, &format!("atpg top.v --lib {library} -o out"));
+        let made = Scratch::case("scan/multibit_chain")
+            .json(0, &format!("atpg top.v --lib {library} -o out"));
         assert_eq!((&made["chain_lengths"], &made["test_coverage"]), (&json!([2]), &json!(100.0)));
     }
 }

@@ -246,3 +246,31 @@ fn check_says_what_insert_cannot_repair() {
     assert_eq!(column(findings, "rule"), json!(["loop", "latch"]));
     assert_eq!(column(findings, "repairable"), json!([true, true]));
 }
+
+#[test]
+fn no_assign_is_left_in_a_mapped_netlist() {
+    let text = "module inner (input ck, d, output q, again, same, one);
+        DFF r (.CK(ck), .D(d), .Q(q)); assign again = q, same = d, one = 1'b1; endmodule
+        module top (input ck, a, output [3:0] y, output twin, low, also_low);
+        wire alias_of_a = a; assign twin = y[0], low = 1'b0, also_low = 1'b0;
+        inner u (ck, alias_of_a, y[0], y[1], y[2], y[3]); endmodule";
+    let rows = "clocks: ck\ninputs: a scan_en scan_in\noutputs: y[3] y[2] y[1] y[0] twin low also_low\n\
+        100 11XXX00\n000 1011100\n000 1000000\n";
+    let scratch = Scratch::new().with("t.v", text).with("p.txt", rows);
+    for options in [" --bist", " --tap", ""] {
+        scratch.run(0, &format!("insert t.v --lib cells.lib -o out{options}"));
+        assert!(!scratch.read("out/netlist.v").contains("assign"), "{options}");
+    }
+    scratch.run(0, "sim out/netlist.v --lib cells.lib --no-scan --patterns p.txt");
+}
+
+#[test]
+fn scandef_escapes_the_brackets_of_a_scalar_port() {
+    let text = "module t (input ck, \\d[0] , input [1:0] e, output \\q[0] , output [1:0] r);
+        DFF \\f[0] (.CK(ck), .D(\\d[0] ), .Q(\\q[0] )), g (.CK(ck), .D(e[0]), .Q(r[0])); endmodule";
+    let scratch = Scratch::new().with("t.v", text);
+    let ports = "--scan-in d[0] --scan-out q[0] --scan-in e[0] --scan-out r[0]";
+    scratch.run(0, &format!("insert t.v --lib cells.lib {ports} -o out"));
+    let names = ["PIN d\\[0\\]", "PIN e[0]", "f\\[0\\] ( IN"];
+    assert_has(&scratch.read("out/chains.scandef"), &names);
+}

@@ -16,6 +16,7 @@ mod inputs;
 mod insert;
 mod interconnect;
 mod jtag;
+mod liberty;
 mod limits;
 mod manual;
 mod merge;
@@ -30,6 +31,7 @@ mod scan;
 mod self_test;
 mod sim;
 mod slurm;
+mod supplies;
 mod transistors;
 
 use std::fs;

@@ -16,6 +16,7 @@ mod iscas;
 mod jtag;
 mod models;
 mod no_scan;
+mod pads;
 mod product;
 mod random;
 mod self_test;
@@ -45,6 +46,7 @@ fn main() -> std::process::ExitCode {
     clocking::register(&mut suite);
     no_scan::register(&mut suite);
     tester::register(&mut suite);
+    pads::register(&mut suite);
     writer::register(&mut suite);
     models::register(&mut suite);
     transistors::register(&mut suite);

@@ -75,14 +75,20 @@ impl AnyState {
                 );
             }
             let uses = wiring.pin_uses[netlist[cell].kind.index()].iter().enumerate();
-            let unseen = uses.filter(|it| it.1.any() && kind.role == Role::BlackBox);
+            let unseen = uses.filter(|it| it.1.unmodelled);
             ends.extend(unseen.map(|(pin, _)| (frame.pin(cell, pin), false)));
         }
         for (end, is_seen) in ends.into_iter().filter(|end| end.0.node() != 0) {
             if is_seen { builder.observe(end) } else { builder.hide(end) }
         }
         let built = builder.finish(sites.count());
-        let has_keeper = wiring.pulls.values().any(|&pull| pull == Pull::Hold);
+        let has_keeper = wiring.pulls.values().any(|&pull| pull == Pull::Hold)
+            || netlist
+                .types
+                .iter()
+                .flat_map(|kind| &kind.pins)
+                .flat_map(|pin| &pin.pulls)
+                .any(|it| it.0 == Pull::Hold);
         Self { graph: built.graph, placements: built.placements, has_keeper }
     }
 

@@ -53,6 +53,8 @@ pub struct Bus {
     pub drive: Drive,
     /// Two drivers disagree, or the tester and the chip both drive.
     pub fight: Lit,
+    /// A pull with a condition acts.
+    pub is_pulled: Lit,
 }
 
 /// The parts of a design that every instant shares.
@@ -127,8 +129,9 @@ pub trait Instant<'a> {
         let net = parts.sites.ports[port].net;
         let mut value = self.net(net);
         let floating = match self.bus(net) {
-            Some(Bus { drive, .. }) if !parts.wiring.pulls.contains_key(&net) => {
-                self.builder().and(!drive.high, !drive.low)
+            Some(Bus { drive, is_pulled, .. }) if !parts.wiring.pulls.contains_key(&net) => {
+                let is_let_go = self.builder().and(!drive.high, !drive.low);
+                self.builder().and(is_let_go, !is_pulled)
             }
             _ => Lit::FALSE,
         };
@@ -182,8 +185,17 @@ pub trait Instant<'a> {
                 on: builder.or(all.on, drive.on),
             };
         }
+        let (drive, mut pull, mut is_pulled) = (all, wiring.pulls.get(&net), Lit::FALSE);
+        if wiring.switched_pulls.contains(&net) {
+            let [up, down, holds] = self.pulls(net);
+            let builder = self.builder();
+            let [raises, lowers] = [(up, down), (down, up)]
+                .map(|(own, rival)| builder.all([own, !rival, !holds, !all.on]));
+            (all.high, all.low) = (builder.or(all.high, raises), builder.or(all.low, lowers));
+            (pull, is_pulled) = (None, builder.any([up, down, holds]));
+        }
         let builder = self.builder();
-        let (surely_one, maybe_one) = match (wiring.pulls.get(&net), drivers.len()) {
+        let (surely_one, maybe_one) = match (pull, drivers.len()) {
             _ if all.is_always_on() => (all.high, Lit::FALSE),
             (Some(Pull::Up), ..=1) => (!all.low, Lit::FALSE),
             (Some(Pull::Down), ..=1) => (all.high, Lit::FALSE),
@@ -198,7 +210,21 @@ pub trait Instant<'a> {
         // The fault on a two-way port holds the pin itself, whoever drives it.
         let value =
             drivers.iter().filter_map(two_way).fold(value, |value, port| self.site(port, value));
-        (value, Some(Bus { drive: all, fight }))
+        (value, Some(Bus { drive, fight, is_pulled }))
+    }
+
+    /// Whether a net is pulled up, pulled down, and held.
+    fn pulls(&mut self, net: Net) -> [Lit; 3] {
+        let (parts, mut acting) = (self.parts(), [Lit::FALSE; 3]);
+        parts.wiring.pulls.get(&net).inspect(|&&pull| acting[pull as usize] = Lit::TRUE);
+        for driver in parts.wiring.drivers(net) {
+            let &Driver::Pin(cell, pin) = driver else { continue };
+            for (pull, condition) in &parts.type_of(cell).pins[pin as usize].pulls {
+                let acts = self.expr(cell, condition);
+                acting[*pull as usize] = self.builder().or(acting[*pull as usize], acts);
+            }
+        }
+        acting
     }
 
     fn drive(&mut self, driver: Driver) -> Drive {
@@ -215,7 +241,7 @@ pub trait Instant<'a> {
                 let (kind, pin) = (parts.type_of(cell), pin as usize);
                 if kind.role == Role::Connection
                     && let Some(source) = parts.netlist[cell].pins[1]
-                    && !parts.wiring.pulls.contains_key(&source)
+                    && !parts.wiring.is_pulled(source)
                     && let Some(bus) = self.bus(source)
                 {
                     return bus.drive;

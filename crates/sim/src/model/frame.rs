@@ -62,6 +62,9 @@ impl<'a> Frame<'a> {
                 // A fault may swap one way of being X for another, which the chip can tell apart.
                 frame.builder.hide(bus.drive.high);
                 frame.builder.hide(bus.drive.low);
+                if bus.is_pulled != Lit::FALSE {
+                    frame.pulls(net).into_iter().for_each(|pull| frame.builder.hide(pull));
+                }
                 frame.buses.insert(net, bus);
             }
         }

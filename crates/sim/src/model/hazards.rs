@@ -16,6 +16,8 @@ const MOST_PASSES: usize = 8;
 pub enum Hazard {
     /// Contention on this net.
     Fight(Net),
+    /// Inputs that this cell's library forbids.
+    Forbidden(CellId),
     /// A closed loop through this net.
     Ring(Net),
 }
@@ -49,7 +51,10 @@ impl Hazard {
             let drivers = parts.wiring.drivers(net);
             drivers.len() > 1 && drivers.iter().filter(is_opaque).count() < 2
         });
-        buses.map(Self::Fight)
+        let can_fight = |&cell: &CellId| parts.type_of(cell).forbidden.is_some();
+        let has_any = parts.types.iter().any(|kind| kind.forbidden.is_some());
+        let cells = parts.netlist.cell_ids().take_while(move |_| has_any).filter(can_fight);
+        buses.map(Self::Fight).chain(cells.map(Self::Forbidden))
     }
 
     /// Like "drivers may fight on `bus`", with `modal` as its verb.
@@ -57,6 +62,9 @@ impl Hazard {
         let name = |net: Net| netlist.net_names().swap_remove(net.index());
         match self {
             Self::Fight(net) => format!("drivers {modal} fight on `{}`", name(net)),
+            Self::Forbidden(cell) => {
+                format!("`{}` {modal} get inputs that its library forbids", netlist.cell_path(cell))
+            }
             Self::Ring(net) => format!("the loop through `{}` {modal} oscillate", name(net)),
         }
     }
@@ -110,7 +118,7 @@ fn add_arcs(
         Expr::Const(_) => {}
         &Expr::Pin(pin) if depth == 0 || kind.pins[pin].direction == Direction::Output => {
             kind.pins[pin].function.iter().for_each(|it| add(it, sign, 1));
-            kind.pins[pin].three_state.iter().for_each(|it| add(it, None, 1));
+            kind.pins[pin].switches().for_each(|it| add(it, None, 1));
         }
         &Expr::Pin(pin) => arcs.extend(parts.netlist[cell].pins[pin].map(|net| (net, sign))),
         &Expr::State(bit) | &Expr::InvertedState(bit) => {
@@ -162,6 +170,10 @@ impl Hazard {
     pub(super) fn occurs<'a>(self, at: &mut impl Instant<'a>, tangles: &Tangles) -> Lit {
         let (parts, net) = match self {
             Self::Fight(net) => return at.bus(net).map_or(Lit::FALSE, |bus| bus.fight),
+            Self::Forbidden(cell) => {
+                let forbidden = &at.parts().type_of(cell).forbidden;
+                return forbidden.as_ref().map_or(Lit::FALSE, |it| at.expr(cell, it));
+            }
             Self::Ring(net) => (at.parts(), net),
         };
         // The loop is open if a disturbance of all its nets dies out.
@@ -206,7 +218,7 @@ fn is_stirred<'a>(
             let off = &kind.pins[pin].three_state;
             let is_on = Vec::from_iter(off.iter().map(|off| (off, false)));
             ways.extend(kind.pins[pin].function.iter().map(|it| (it, is_on.clone())));
-            ways.extend(off.iter().map(|off| (off, Vec::new())));
+            ways.extend(kind.pins[pin].switches().map(|it| (it, Vec::new())));
         }
         &Expr::Pin(pin) => {
             let net = parts.netlist[cell].pins[pin];

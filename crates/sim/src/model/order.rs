@@ -123,7 +123,7 @@ impl Order {
 /// The input pins that an output depends on.
 fn support(kind: &CellType, output: usize, through: Through) -> Vec<usize> {
     let output = &kind.pins[output];
-    let mut waiting: Vec<&Expr> = output.function.iter().chain(&output.three_state).collect();
+    let mut waiting: Vec<&Expr> = output.functions().collect();
     if waiting.is_empty() {
         return Vec::new();
     }

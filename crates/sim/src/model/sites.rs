@@ -31,8 +31,7 @@ impl Sites {
         for cell in &netlist.cells {
             let kind = &netlist[cell.kind];
             first_pins.push(has_faults.len() as u32);
-            has_faults
-                .extend(kind.pins.iter().map(|pin| kind.has_faults() && pin.supply.is_none()));
+            has_faults.extend(kind.pins.iter().map(|pin| kind.has_faults() && pin.is_signal()));
         }
         // `.bench` lets a net be an input and an output, or an output twice.
         let mut uses: FxHashMap<&str, usize> = FxHashMap::default();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sensitize_netlist::{CellId, CellType, Expr, Logic, Net, Netlist, Role};
+use sensitize_netlist::{CellId, CellType, Expr, Logic, Net, Netlist};
 
 use super::{Tangles, Wiring, control_cone};
 
@@ -103,7 +103,7 @@ impl Topology {
                 let (kind, number) = (netlist.type_of(cell), netlist[cell].kind.index());
                 let uses = wiring.pin_uses[number][pin];
                 next.extend((uses.clock || uses.reset).then_some(cell));
-                let is_latch = uses.stored && !self.is_gate[number] && kind.role != Role::BlackBox;
+                let is_latch = uses.stored && !self.is_gate[number] && !uses.unmodelled;
                 (is_latch || shown(kind).any(|expr| reads(expr, pin)))
                     && outputs(netlist, cell).any(|net| is_control(&net))
             });
@@ -130,7 +130,7 @@ pub fn outputs(netlist: &Netlist, cell: CellId) -> impl Iterator<Item = Net> {
 
 /// The functions of a cell's outputs, and what turns them off.
 fn shown(kind: &CellType) -> impl Iterator<Item = &Expr> {
-    kind.pins.iter().flat_map(|pin| pin.function.iter().chain(&pin.three_state))
+    kind.pins.iter().flat_map(|pin| pin.functions())
 }
 
 fn reads(expr: &Expr, pin: usize) -> bool {

@@ -1,6 +1,6 @@
 //! What drives each net, and what each pin is for.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{
     CellId, CellType, Direction, Expr, Net, Netlist, Port, Pull, Role, Supply, Trigger,
 };
@@ -29,8 +29,10 @@ pub struct PinUses {
     pub clock: bool,
     /// As a flip-flop's asynchronous clear or preset.
     pub reset: bool,
-    /// By a latch or a black box.
+    /// By a latch, or in a way that we do not model.
     pub stored: bool,
+    /// Only so: by a black box, or as a pad's setting, such as its slew rate.
+    pub unmodelled: bool,
 }
 
 impl PinUses {
@@ -44,9 +46,9 @@ impl PinUses {
             expr.iter().flat_map(|expr| expr.pins()).for_each(|pin| set(&mut uses[pin]));
         };
         for pin in &kind.pins {
-            mark(pin.function.as_ref(), |uses| uses.data = true);
-            mark(pin.three_state.as_ref(), |uses| uses.data = true);
+            pin.functions().for_each(|it| mark(Some(it), |uses| uses.data = true));
         }
+        mark(kind.forbidden.as_ref(), |uses| uses.data = true);
         for bit in &kind.storage {
             let [data, trigger, reset]: [fn(&mut Self); 3] = match bit.trigger {
                 Trigger::Level(_) => [|uses| uses.stored = true; 3],
@@ -57,11 +59,23 @@ impl PinUses {
             mark(bit.clear.as_ref(), reset);
             mark(bit.preset.as_ref(), reset);
         }
-        for (uses, pin) in uses.iter_mut().zip(&kind.pins) {
-            uses.stored |= kind.role == Role::BlackBox;
-            if pin.direction == Direction::Output
-                || pin.supply.is_some()
-                || kind.role == Role::Physical
+        // The pull of a pad that only receives is left to the tester's driver.
+        let mut is_modelled = vec![false; kind.pins.len()];
+        let driving = (0..kind.pins.len()).filter(|&pin| kind.drives(pin));
+        for pin in driving.flat_map(|pin| kind.pins[pin].functions()).flat_map(Expr::pins) {
+            is_modelled[pin] = true;
+        }
+        for ((uses, pin), is_modelled) in uses.iter_mut().zip(&kind.pins).zip(is_modelled) {
+            uses.unmodelled = pin.direction == Direction::Input
+                && match kind.role {
+                    Role::Pad => !is_modelled && (kind.storage.is_empty() || !uses.any()),
+                    // Such as the pin that has a retention cell save its state.
+                    Role::Logic => !kind.storage.is_empty() && !uses.any(),
+                    _ => false,
+                }
+                || kind.role == Role::BlackBox;
+            uses.stored |= uses.unmodelled;
+            if pin.direction == Direction::Output || !pin.is_signal() || kind.role == Role::Physical
             {
                 *uses = Self::default();
             }
@@ -76,7 +90,10 @@ pub struct Wiring {
     drivers: Vec<Driver>,
     /// By net: whether a cell or an output reads it.
     pub is_read: Vec<bool>,
+    /// Those that always act. [`Pull::Hold`] stands for any that leave a floating net unknown.
     pub pulls: FxHashMap<Net, Pull>,
+    /// The nets on which a driver has a pull with a condition.
+    pub switched_pulls: FxHashSet<Net>,
     pub port_uses: Vec<PortUse>,
     /// By cell type and pin.
     pub pin_uses: Vec<Vec<PinUses>>,
@@ -86,7 +103,8 @@ impl Wiring {
     pub fn new(netlist: &Netlist, ports: &[Port]) -> Self {
         let pin_uses: Vec<_> = netlist.types.iter().map(PinUses::of_pins).collect();
         let mut is_read = vec![false; netlist.net_count()];
-        let mut pulls = FxHashMap::default();
+        let (mut pulls, mut switched_pulls) = (FxHashMap::default(), FxHashSet::default());
+        let mut pulled_by_receivers = Vec::new();
         let mut pairs = Vec::with_capacity(netlist.net_count());
         // By net, once a cell drives it: whether one always does.
         let mut always_driven = vec![None; netlist.net_count()];
@@ -101,13 +119,21 @@ impl Wiring {
                         kind.pins[pin].three_state.is_none() && kind.role != Role::Connection;
                     *always_driven[net.index()].get_or_insert(false) |= always;
                 }
-                if let Some(pull) = kind.pins[pin].pull {
+                if kind.pins[pin].pulls.is_empty() {
+                } else if let Some(pull) = kind.pins[pin].fixed_pull() {
                     // Pulls that disagree leave a floating net as unknown as a keeper does.
                     let known = pulls.entry(net).or_insert(pull);
                     *known = if *known == pull { pull } else { Pull::Hold };
+                } else if kind.drives(pin) {
+                    switched_pulls.insert(net);
+                } else {
+                    pulled_by_receivers.push(net);
                 }
             }
         }
+        // Where no cell drives such a net, the tester does, or it is X anyway.
+        pulled_by_receivers.retain(|net| always_driven[net.index()] == Some(false));
+        pulls.extend(pulled_by_receivers.into_iter().map(|net| (net, Pull::Hold)));
         let mut port_uses = Vec::with_capacity(ports.len());
         for (index, port) in (0..).zip(ports) {
             let port_use = match (port.direction, always_driven[port.net.index()]) {
@@ -133,7 +159,12 @@ impl Wiring {
             starts[net.index()] -= 1;
             drivers[starts[net.index()] as usize] = driver;
         }
-        Self { starts, drivers, is_read, pulls, port_uses, pin_uses }
+        Self { starts, drivers, is_read, pulls, switched_pulls, port_uses, pin_uses }
+    }
+
+    /// Whether anything may give the net a level while it floats.
+    pub fn is_pulled(&self, net: Net) -> bool {
+        self.pulls.contains_key(&net) || self.switched_pulls.contains(&net)
     }
 
     /// Cells first, then ports.

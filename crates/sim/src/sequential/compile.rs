@@ -249,8 +249,18 @@ impl Compiler<'_> {
                 // A fault may swap one way of being X for another, which the chip can tell apart.
                 self.builder.hide(bus.drive.high);
                 self.builder.hide(bus.drive.low);
+                if bus.is_pulled != Lit::FALSE {
+                    self.pulls(net).into_iter().for_each(|pull| self.builder.hide(pull));
+                }
                 fight = self.builder.or(fight, bus.fight);
                 self.buses.insert(net, bus);
+            }
+        }
+        let parts = self.parts();
+        for cell in parts.netlist.cell_ids() {
+            if let Some(forbidden) = &parts.type_of(cell).forbidden {
+                let occurs = self.expr(cell, forbidden);
+                fight = self.builder.or(fight, occurs);
             }
         }
         self.builder.keep_value(fight);
@@ -324,7 +334,7 @@ impl Compiler<'_> {
             let role = netlist[cell.kind].role;
             for (pin, uses) in wiring.pin_uses[cell.kind.index()].iter().enumerate() {
                 let is_modelled = is_ram(id) && self.pins[sites.of_pin(id, pin)].is_some();
-                if role == Role::BlackBox && uses.any() && !is_modelled {
+                if uses.unmodelled && !is_modelled {
                     let value = self.pin(id, pin);
                     self.builder.hide(value);
                 }

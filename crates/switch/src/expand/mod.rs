@@ -158,7 +158,7 @@ fn drive_outputs(gates: &mut Gates<'_>, kind: &CellType, states: &[[Expr; 2]]) {
                 None => gates.drive(node, &function, false),
             }
         }
-        match pin.pull.filter(|_| node >= FIXED && pin.direction != Direction::Input) {
+        match pin.fixed_pull().filter(|_| node >= FIXED && pin.direction != Direction::Input) {
             Some(Pull::Up) => gates.add(Channel::Resistor, [node, POWER, POWER]),
             Some(Pull::Down) => gates.add(Channel::Resistor, [node, POWER, GROUND]),
             _ => {}

@@ -106,7 +106,8 @@ impl<'a> Collapser<'_, 'a> {
             } else if pin.direction == Direction::Output {
                 pin.function = Some(self.read(net)?);
             }
-            pin.pull = pull.filter(|_| is_driven || pin.direction != Direction::Output);
+            let pull = pull.filter(|_| is_driven || pin.direction != Direction::Output);
+            pin.pulls = Vec::from_iter(pull.map(|pull| (pull, Expr::Const(Logic::One))));
         }
         self.settle_storage(&mut cell).map(|()| cell)
     }
@@ -132,7 +133,7 @@ impl<'a> Collapser<'_, 'a> {
             }
             for (pin, net) in template.pins[local.pins.clone()].iter().enumerate() {
                 let Some(node) = self.nodes.get_mut(net.index()) else { continue };
-                node.pull = node.pull.or(kind.pins[pin].pull);
+                node.pull = node.pull.or(kind.pins[pin].fixed_pull());
                 node.drivers.extend(kind.drives(pin).then_some(Driver::Pin { cell, pin }));
             }
         }

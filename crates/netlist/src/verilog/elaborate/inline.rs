@@ -217,7 +217,7 @@ impl Body<'_, '_> {
 
     pub fn pull_type(&mut self, pull: Pull) -> TypeId {
         let name = if pull == Pull::Up { "pullup" } else { "pulldown" };
-        let pin = Pin { pull: Some(pull), ..Pin::new("Y", Direction::Inout) };
+        let pin = Pin::new("Y", Direction::Inout).pulled(pull);
         self.shared.shared_type(CellType::new(name, Role::Inline, vec![pin]))
     }
 }

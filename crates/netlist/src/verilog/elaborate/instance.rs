@@ -391,7 +391,7 @@ impl<'a> Body<'_, 'a> {
         for at in first..self.template.pins.len() {
             let (net, cell) = (self.template.pins[at], &self.shared.netlist[kind]);
             if net.is_constant()
-                && (cell.drives(at - first) || cell.pins[at - first].pull.is_some())
+                && (cell.drives(at - first) || !cell.pins[at - first].pulls.is_empty())
             {
                 self.template.pins[at] = self.add_net();
                 self.drive(self.template.pins[at], net);

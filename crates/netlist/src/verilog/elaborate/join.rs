@@ -127,7 +127,8 @@ fn count_drivers(netlist: &Netlist, links: &Links, classes: &mut Classes) -> Vec
     for cell in &netlist.cells {
         let kind = &netlist[cell.kind];
         for (pin, net) in cell.pins.iter().enumerate() {
-            if let Some(net) = net.filter(|_| kind.drives(pin) || kind.pins[pin].pull.is_some()) {
+            if let Some(net) = net.filter(|_| kind.drives(pin) || !kind.pins[pin].pulls.is_empty())
+            {
                 count(net);
             }
         }

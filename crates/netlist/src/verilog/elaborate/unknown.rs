@@ -109,7 +109,7 @@ impl<'a> Elaborator<'a> {
         for &Unknown { name, kind, definition } in &self.unknowns {
             let Some(evidence) = &evidence[kind.index()] else { continue };
             let cell = &mut self.netlist[kind];
-            if !self.catalog.is_declared_black_box(name) {
+            if !self.catalog.is_declared_black_box(name) && !crate::supplies::is_analog_pad(name) {
                 if evidence.is_physical {
                     cell.role = Role::Physical;
                 } else {

@@ -16,7 +16,7 @@ pub(super) fn refine(cell: &mut CellType) {
         return;
     }
     let signals = || cell.pins.iter().filter(|pin| pin.supply.is_none());
-    cell.role = match signals().any(|pin| pin.function.is_some() || pin.pull.is_some()) {
+    cell.role = match signals().any(|pin| pin.function.is_some() || !pin.pulls.is_empty()) {
         true => Role::Logic,
         false if signals().count() <= 1 => Role::Physical,
         false => Role::BlackBox,

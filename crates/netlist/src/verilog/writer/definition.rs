@@ -27,8 +27,8 @@ impl Form {
         match (kind.role, &kind.pins[..]) {
             (Role::Connection, _) => return Self::Assign,
             (Role::Gate(gate), _) => return Self::Primitive(gate.keyword()),
-            (Role::Inline, [pin]) if pin.function.is_none() && pin.pull.is_some() => {
-                return Self::Primitive(if pin.pull == Some(Pull::Up) {
+            (Role::Inline, [pin]) if pin.function.is_none() && pin.fixed_pull().is_some() => {
+                return Self::Primitive(if pin.fixed_pull() == Some(Pull::Up) {
                     "pullup"
                 } else {
                     "pulldown"

@@ -4,6 +4,7 @@
 //! step with pins. `survey` counts each net's uses, `routing` leads the nets through one scope,
 //! and `module` spells that out. Scopes whose texts come out equal share a definition.
 
+mod assigns;
 mod definition;
 mod literal;
 mod module;
@@ -15,6 +16,7 @@ use std::io::{self, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
+pub use self::assigns::assigned_bits;
 use self::definition::{Form, lacks_clock};
 pub use self::literal::number;
 use self::names::Names;

@@ -104,6 +104,7 @@ impl<'n> Survey<'n> {
                 }
             }
         }
+        survey.powered.extend(&netlist.undeclared_supplies);
         survey.place_supplies();
         survey
     }
@@ -164,7 +165,8 @@ impl<'n> Survey<'n> {
 pub(super) fn ends(netlist: &Netlist, cell: CellId) -> impl Iterator<Item = (usize, Net, Usage)> {
     let kind = netlist.type_of(cell);
     netlist[cell].pins.iter().enumerate().filter_map(move |(pin, &net)| {
-        let pulls = kind.pins[pin].pull.is_some() && kind.pins[pin].direction != Direction::Input;
+        let pulls =
+            !kind.pins[pin].pulls.is_empty() && kind.pins[pin].direction != Direction::Input;
         Some((pin, net?, Usage::end(kind.drives(pin) || pulls)))
     })
 }

@@ -56,6 +56,15 @@ pub struct DesignArgs {
     /// Define a Verilog macro (repeatable)
     #[arg(long, short = 'D', value_name = "NAME[=VALUE]", value_parser = define)]
     define: Vec<(String, String)>,
+    /// A further port or net that is ground (0) or power (1); * and ? are wildcards (repeatable)
+    #[arg(long, value_name = "NET=0|1", value_parser = hold)]
+    supply: Vec<(String, bool)>,
+    /// A further port or net that is analog, and is left alone (repeatable)
+    #[arg(long, value_name = "NET")]
+    analog: Vec<String>,
+    /// A port that is a signal, though it looks like a supply or an analog pin (repeatable)
+    #[arg(long, value_name = "PORT")]
+    signal: Vec<String>,
 }
 
 impl DesignArgs {
@@ -69,6 +78,8 @@ impl DesignArgs {
         options.top = self.top;
         options.black_boxes = self.black_box;
         options.defines = self.define;
+        (options.supplies, options.analog, options.signals) =
+            (self.supply, self.analog, self.signal);
         options.allow_unknown = allow_unknown;
         let design = crate::keep(Design::load(self.files, &options)?);
         terminal.warn(design.warnings());

@@ -181,8 +181,12 @@ impl Machine<'_> {
                     (swing(before.value, after.value), swing(before.enable, after.enable))
                 }
                 Driver::Pin(cell, pin) => {
-                    let off = &self.parts.type_of(cell).pins[pin as usize].three_state;
-                    let off = off.as_ref().map(|off| self.swing(cell, off));
+                    let output = &self.parts.type_of(cell).pins[pin as usize];
+                    for (_, condition) in &output.pulls {
+                        let moves = self.swing(cell, condition).motion().is_some();
+                        glitches.extend(moves.then(|| self.builder.unknown()));
+                    }
+                    let off = output.three_state.as_ref().map(|off| self.swing(cell, off));
                     let enable = off.map_or(Swing::steady(Lit::TRUE), |off| !off);
                     if enable.is_steady() && enable.after == Lit::FALSE {
                         continue;

@@ -1,6 +1,6 @@
 //! Questions about a cell's function, given the values of some of its pins.
 
-use sensitize_netlist::{Expr, Logic};
+use crate::{Expr, Logic};
 
 /// The search tries 3^n assignments.
 const MOST_PINS: usize = 8;
