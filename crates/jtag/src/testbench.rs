@@ -5,7 +5,8 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_blocks::pld::Pld;
 use sensitize_netlist::verilog::identifier;
-use sensitize_netlist::{Direction, Logic, Name, Netlist, ScopeId, Supply};
+use sensitize_sim::model::Wiring;
+use sensitize_netlist::{Port, Direction, Logic, Name, Netlist, ScopeId, Supply};
 use sensitize_sim::Random;
 use sensitize_text::{Result, Source};
 
@@ -86,6 +87,12 @@ impl Bench {
             ))
         };
         let cells: Vec<_> = (0..part.cells.len()).filter_map(wired).collect();
+        // The bench drives two-way pins weakly, so it leaves alone those that a pad may pull.
+        let ports = netlist.ports();
+        let wiring = Wiring::new(netlist, &ports);
+        let is_pulled =
+            |port: &Port| port.direction != Direction::Input && wiring.is_pulled(port.net);
+        let pulled = Vec::from_iter((0..ports.len()).filter(|&port| is_pulled(&ports[port])));
         let mut ops = Vec::new();
         let standard = part
             .instructions
@@ -115,6 +122,7 @@ impl Bench {
                 model.core[cell.number] = inner.map(|_| random.below(2) == 1);
                 inner.inspect(|&inner| bench.driven[inner] = model.core[cell.number].into());
             }
+            pulled.iter().for_each(|&port| bench.driven[port] = Logic::Z);
             // A supply is not among the bench's ports.
             for (&port, pin) in names.iter().filter_map(|it| Some((bench.ports.get(it.0)?, it.1))) {
                 model.outside.insert(pin.clone(), bench.driven[port].known());

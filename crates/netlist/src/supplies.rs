@@ -31,7 +31,9 @@ struct Touched {
 /// Whether a module of this name is an analog pad. Such a pad needs no definition.
 pub(crate) fn is_analog_pad(module: &str) -> bool {
     let name = module.to_ascii_lowercase();
-    name.contains("pad") && name.contains("analog") || name.contains("_asig_")
+    // The corners and fillers of sky130's ring pass its analog buses on.
+    name.contains("pad") && name.contains("analog")
+        || ["_asig_", "corner_pad", "_bus_slice"].iter().any(|part| name.contains(part))
 }
 
 /// As `analog_io`, or Tiny Tapeout's `ua`.

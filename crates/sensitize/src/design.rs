@@ -5,7 +5,6 @@ use std::sync::OnceLock;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashSet;
-use sensitize_netlist::liberty::UnknownAttribute;
 use sensitize_netlist::{
     Library, Name, Net, Netlist, Role, aiger, bench, blif, liberty, supplies, verilog,
 };
@@ -216,7 +215,7 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     }
     let libraries = library_files(&options.libraries)?;
     let (library, report, models) = read_libraries(&libraries, options)?;
-    let liberty::Report { mut warnings, unknown, included } = report;
+    let liberty::Report { mut warnings, doubts, included } = report;
     let has_idle_macros = models.is_empty() && !options.defines.is_empty();
     let liberty_files = libraries.iter().filter(|it| !models.contains(it)).cloned().collect();
     inputs
@@ -254,7 +253,7 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
         supplies::infer(&mut netlist);
     }
     supplies::settle(&mut netlist, supplies::Named { supplies, analog, signals })?;
-    warnings.extend(unknown_attributes(&netlist, unknown));
+    warnings.extend(doubted_cells(&netlist, doubts));
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
     Ok(Design {
         editions,
@@ -269,22 +268,20 @@ fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Design> {
     })
 }
 
-/// One warning for each, on the cells that the design uses.
-fn unknown_attributes(netlist: &Netlist, mut found: Vec<UnknownAttribute>) -> Vec<Diagnostic> {
+/// One warning for each, with the cells that the design uses.
+fn doubted_cells(netlist: &Netlist, mut doubts: Vec<liberty::Doubt>) -> Vec<Diagnostic> {
     let used = FxHashSet::from_iter(netlist.types.iter().map(|kind| &kind.name));
-    found.retain(|attribute| used.contains(&attribute.cell));
-    found.sort_by(|a, b| a.name.cmp(&b.name));
-    let warning = |uses: &[UnknownAttribute]| {
-        let UnknownAttribute { name, file, line, .. } = &uses[0];
-        let cells = listed(uses.iter().map(|attribute| &attribute.cell));
-        Diagnostic::new(format!(
-            "the Liberty attribute `{name}` is unknown, and is passed over on: {cells}"
-        ))
-        .in_file(file)
-        .on_line(*line)
-        .with_help("if it changes what a cell does, give that cell's Verilog model in its place")
+    doubts.retain(|doubt| used.contains(&doubt.cell));
+    doubts.sort_by(|a, b| a.message.cmp(&b.message));
+    let warning = |alike: &[liberty::Doubt]| {
+        let liberty::Doubt { message, file, line, .. } = &alike[0];
+        let cells = listed(alike.iter().map(|doubt| &doubt.cell));
+        Diagnostic::new(format!("{message}: {cells}"))
+            .in_file(file)
+            .on_line(*line)
+            .with_help("if it changes what a cell does, give that cell's Verilog model in its place")
     };
-    found.chunk_by(|a, b| a.name == b.name).map(warning).collect()
+    doubts.chunk_by(|a, b| a.message == b.message).map(warning).collect()
 }
 
 fn read_single(
@@ -360,9 +357,9 @@ fn read_libraries(
     let (models, sources): (Vec<_>, Vec<_>) = sources.into_iter().partition(is_model);
     let (mut library, mut report) = (Library::default(), liberty::Report::default());
     for parsed in map_in_parallel(&sources, liberty::parse)? {
-        let liberty::Report { warnings, unknown, included } = parsed.add_to(&mut library);
+        let liberty::Report { warnings, doubts, included } = parsed.add_to(&mut library);
         report.warnings.extend(warnings);
-        report.unknown.extend(unknown);
+        report.doubts.extend(doubts);
         report.included.extend(included);
     }
     let models = verilog::read_models(&models, &options.defines, &mut library)?;

@@ -29,7 +29,6 @@ pub struct Receiver {
 pub struct Pads<'a> {
     netlist: &'a Netlist,
     wiring: &'a Wiring,
-    roots: Vec<(Net, bool)>,
     /// Each pad's pins, in the order of their nets.
     pins: Vec<(Net, CellId, usize)>,
 }
@@ -42,7 +41,7 @@ impl<'a> Pads<'a> {
             nets.filter_map(move |(pin, net)| Some(((*net)?, cell, pin)))
         }));
         pins.sort_unstable();
-        Self { netlist, wiring, roots: wiring.roots(netlist), pins }
+        Self { netlist, wiring, pins }
     }
 
     fn on(&self, net: Net) -> impl Iterator<Item = (CellId, usize)> {
@@ -56,12 +55,7 @@ impl<'a> Pads<'a> {
 
     /// By pin, the level that it is tied to, or has by `settings`.
     fn levels(&self, cell: CellId, settings: &[(usize, bool)]) -> Vec<Logic> {
-        let tied = |net: &Option<Net>| {
-            let (root, inverted) = self.roots[(*net)?.index()];
-            self.wiring.tied(self.netlist, root).map(|level| level != inverted)
-        };
-        let mut levels =
-            Vec::from_iter(self.netlist[cell].pins.iter().map(|it| Logic::from(tied(it))));
+        let mut levels = self.wiring.tied_pins(self.netlist, cell);
         settings.iter().for_each(|&(pin, level)| levels[pin] = level.into());
         levels
     }

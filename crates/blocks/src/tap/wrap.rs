@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 use sensitize_netlist::edit::{Editor, Place, Signal};
 use sensitize_netlist::{CellId, Direction, Library, Name, Net, Netlist, Port, ScopeId};
-use sensitize_sim::model::{Driver, Wiring};
+use sensitize_sim::model::{PortUse, Wiring};
 use sensitize_text::{Diagnostic, Result};
 
 use super::pads::{Pads, Receiver, Through, Way};
@@ -103,28 +103,24 @@ pub fn wrap(editor: &mut Editor, options: &Options) -> Result<Wrapped> {
             seen.push(signal);
             sinks.push(sink);
         };
-        let way = if port.direction == Direction::Input { Some(None) } else { pads.driver(port) };
-        let is_driven = wiring.drivers(port.net).iter().any(|it| matches!(it, Driver::Pin(..)))
-            || port.net.is_constant();
-        let is_output =
-            port.direction == Direction::Output || port.direction == Direction::Inout && is_driven;
+        let is_output = wiring.port_uses[index] != PortUse::Input;
+        let way = if is_output { pads.driver(port) } else { Some(None) };
         let needed = way.iter().flatten().flat_map(|it| it.settings.clone());
         let receiver = pads.receiver(port, &Vec::from_iter(needed));
         // Nothing may come between a pad and its pin.
-        let is_shut = !is_output && receiver.is_none() && pads.has_pad(port);
-        let Some(way) = way.filter(|_| !is_shut) else {
+        let can_hear = receiver.is_some() || !pads.has_pad(port);
+        let Some(way) = way.filter(|_| is_output || can_hear) else {
             bare.push(port.name.clone());
             has_highz &= !is_output;
             continue;
         };
         let is_switched = way.as_ref().is_some_and(|it| it.enable.is_some());
-        if !is_output || port.direction == Direction::Inout && is_switched {
+        if !is_output || port.direction == Direction::Inout && is_switched && can_hear {
             let outer = editor.netlist.add_net();
             let (inner, inverted) = match &receiver {
                 &Some(Receiver { output: (cell, pin, inverted), .. }) => {
                     (editor.netlist[cell].pins[pin].replace(outer), inverted)
                 }
-                None if pads.has_pad(port) => (None, false),
                 None => {
                     editor.reconnect(port, outer);
                     if let Some(Way { data: (cell, ..), output, .. }) = way {

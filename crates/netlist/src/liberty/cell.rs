@@ -74,7 +74,7 @@ fn describe<'a>(
     }
     cell.role = role(&names, group, cell, is_pad);
     if cell.role == Role::Pad {
-        pads::doubt_floating(cell);
+        pads::doubt_drivers(cell);
     }
     Ok(())
 }

@@ -45,15 +45,15 @@ pub struct Parsed {
 #[derive(Default)]
 pub struct Report {
     pub warnings: Vec<Diagnostic>,
-    pub unknown: Vec<UnknownAttribute>,
+    pub doubts: Vec<Doubt>,
     /// The files of `include_file`.
     pub included: Vec<String>,
 }
 
-/// An attribute or group that may bear on a cell's logic, for all that we know.
-pub struct UnknownAttribute {
+/// Something that may bear on a cell's logic, for all that we know. It matters where the cell is used.
+pub struct Doubt {
     pub cell: Name,
-    pub name: Name,
+    pub message: String,
     pub file: String,
     pub line: usize,
 }
@@ -63,7 +63,7 @@ struct Definition {
     file: String,
     line: usize,
     problem: Option<Diagnostic>,
-    unknown: Vec<UnknownAttribute>,
+    doubts: Vec<Doubt>,
 }
 
 pub fn parse(source: &Source) -> Result<Parsed> {
@@ -88,7 +88,7 @@ pub fn parse(source: &Source) -> Result<Parsed> {
     }
     let included = files.iter().skip(1).map(|it| it.name().to_owned()).collect();
     let warnings = context.warnings.take();
-    Ok(Parsed { cells, report: Report { warnings, included, unknown: Vec::new() } })
+    Ok(Parsed { cells, report: Report { warnings, included, doubts: Vec::new() } })
 }
 
 fn define<'a>(
@@ -105,11 +105,17 @@ fn define<'a>(
     if let Some(problem) = problem.as_ref().filter(|_| context.budget.get() == 0) {
         return Err(problem.clone());
     }
-    let unknown = attributes::unknown(group, &shared.defined).into_iter().map(|attribute| {
+    let mut doubts = Vec::new();
+    for attribute in attributes::unknown(group, &shared.defined) {
         let (file, line) = lines.of(context.files, attribute);
-        UnknownAttribute { cell: name.into(), name: attribute.into(), file, line }
-    });
-    Ok(Definition { cell, file, line, problem, unknown: unknown.collect() })
+        let message = format!("the Liberty attribute `{attribute}` is unknown, and is passed over");
+        doubts.push(Doubt { cell: name.into(), message, file, line });
+    }
+    for pin in pads::unexplained_inputs(&cell) {
+        let message = format!("the pad's input `{pin}` has no function, and is taken to change nothing");
+        doubts.push(Doubt { cell: name.into(), message, file: file.clone(), line });
+    }
+    Ok(Definition { cell, file, line, problem, doubts })
 }
 
 /// Counts each file's lines once, for places that come in order.
@@ -134,7 +140,7 @@ impl Lines {
 impl Parsed {
     pub fn add_to(self, library: &mut Library) -> Report {
         let Self { cells, mut report } = self;
-        for Definition { cell, file, line, problem, unknown } in cells {
+        for Definition { cell, file, line, problem, doubts } in cells {
             let name = cell.name.clone();
             let first = library.get(&name).filter(|_| library.problem(&name).is_none());
             match first {
@@ -142,7 +148,7 @@ impl Parsed {
                     library.set_place(name.clone(), format!("{file}:{line}"));
                     library.add(cell);
                     problem.into_iter().for_each(|problem| library.set_problem(&name, problem));
-                    report.unknown.extend(unknown);
+                    report.doubts.extend(doubts);
                 }
                 Some(first) if problem.is_some() || compare::same_logic(first, &cell) => {}
                 Some(_) => {

@@ -31,7 +31,7 @@ pub struct Circuit<'a> {
 impl<'a> Circuit<'a> {
     pub fn new(netlist: &'a Netlist) -> Self {
         let ports = netlist.ports();
-        let wiring = Wiring::new(netlist, &ports);
+        let wiring = Wiring::for_editing(netlist, &ports);
         let mut readers = vec![Vec::new(); netlist.net_count()];
         for (id, cell) in netlist.cell_ids().zip(&netlist.cells) {
             for (pin, uses) in wiring.pin_uses[cell.kind.index()].iter().enumerate() {

@@ -6,7 +6,7 @@ use crate::product::{Scratch, argument, read, words};
 use crate::suite::{Need, Suite, Verdict, checkout, demand, objects};
 
 const CHIP: &str = "
-module chip (inout DVDD, DVSS, an, ck_pad, gated, pulled, input [3:0] a, output drain, y);
+module chip (inout DVDD, DVSS, an, ck_pad, rn_pad, gated, pulled, input [3:0] a, output drain, y);
   POWER_PAD power (.DVDD(DVDD), .DVSS(DVSS));
   WIRE_PAD bare (.PAD(an), .CORE(), .DVDD(DVDD), .DVSS(DVSS));
   IN_PAD clock (.PAD(ck_pad), .PU(1'b0), .Y(ck), .DVDD(DVDD), .DVSS(DVSS));
@@ -17,7 +17,8 @@ module chip (inout DVDD, DVSS, an, ck_pad, gated, pulled, input [3:0] a, output 
   SERIAL s (.CK(ck), .SE(1'b0), .SI(1'b0), .D({g, p, chosen}), .Q({q0, q1, q2}));
   KEEPING k (.CK(ck), .D(a[1]), .SAVE(q2), .NRESTORE(keeps), .Q(q3));
   OR2 o (.A(a[3]), .B(q0), .Y(keeps));
-  DFF r (.CK(ck), .D(a[2]), .Q(q4));
+  GATED_PAD reset (.PAD(rn_pad), .A(1'b0), .OE(1'b0), .IE(1'b1), .PU(1'b0), .Y(rn), .DVDD(DVDD), .DVSS(DVSS));
+  DFFR r (.CK(ck), .RN(rn), .D(a[2]), .Q(q4));
   XOR2 x (.A(q3), .B(q4), .Y(y));
 endmodule";
 
@@ -30,7 +31,7 @@ pub fn register(suite: &mut Suite) {
     for (name, right, wrong, reason) in [
         ("contention", "!(S0 ^ S1)", "0", "HARM"),
         ("pull", "pull_down_function : \"PD\";", "", "FAIL"),
-        ("open_drain", "open_drain_function : \"OD\";", "", "FAIL"),
+        ("open_drain", "open_drain_function : \"OD", "open_drain_function : \"!OD", "FAIL"),
         ("retention", "retention_pin (restore, \"1\");", "", "FAIL"),
         ("chain", "scan_start_pin : \"Q[0]\"", "scan_start_pin : \"Q[2]\"", "FAIL"),
     ] {
@@ -63,13 +64,23 @@ fn benches_pass(library: &str, options: &str) -> Verdict {
             .map(|path| argument(checkout(path)));
     let flow = words(&format!("flow chip.v --lib pads.lib -o out {options} --lib"));
     scratch.run(env!("CARGO_BIN_EXE_sensitize"), &[flow, vec![cells]].concat())?;
+    let summary: serde_json::Value =
+        serde_json::from_str(&read(scratch.path("out/summary.json"))).unwrap();
+    let coverage = summary["test_coverage"].as_f64().unwrap_or(0.0);
     let benches = ["out/testbench.v", "out/tap_testbench.v", "out/bist/testbench.v"];
     for bench in benches.into_iter().filter(|bench| scratch.path(bench).exists()) {
         let files = ["-s", "testbench", "-o", "bench", bench, "out/netlist.v", &models, &pads];
         scratch.run("iverilog", &files)?;
         let printed = scratch.run("vvp", &["-n", "bench"])?;
         let passes = printed.lines().last().is_some_and(|line| line.starts_with("PASS"));
-        demand!(passes && !printed.contains("HARM"), "{bench} prints {printed}");
+        // The TAP's own bench, which no tester gets, works the core at random.
+        let is_harm = |line: &&str| !(bench.contains("tap") && line.contains("selects"));
+        let harms = printed.lines().filter(is_harm).any(|line| line.contains("HARM"));
+        demand!(passes && !harms, "{bench} prints {printed}");
     }
+    let faults = read(scratch.path("out/faults.txt"));
+    let is_captured =
+        |line: &str| line.ends_with(" r/D") && !line.contains(" ND ") && !line.contains(" AU ");
+    demand!(coverage > 40.0 && faults.lines().any(is_captured), "the coverage is {coverage}");
     Ok(())
 }

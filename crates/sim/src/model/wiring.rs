@@ -2,8 +2,11 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{
-    CellId, CellType, Direction, Expr, Net, Netlist, Port, Pull, Role, Supply, Trigger,
+    CellId, CellType, Direction, Expr, Logic, Net, Netlist, Port, Pull, Role, Supply, Trigger,
 };
+
+/// A longer chain of buffers is taken to be a ring.
+const MOST_BUFFERS: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Driver {
@@ -100,7 +103,45 @@ pub struct Wiring {
 }
 
 impl Wiring {
+    /// A two-way pad that is tied off is an input, which the tester never leaves floating.
     pub fn new(netlist: &Netlist, ports: &[Port]) -> Self {
+        let mut wiring = Self::for_editing(netlist, ports);
+        for (index, port) in ports.iter().enumerate() {
+            let is_off = |driver: &Driver| match *driver {
+                Driver::Port(_) => true,
+                Driver::Pin(cell, pin) => {
+                    let kind = netlist.type_of(cell);
+                    let floats = kind.pins[pin as usize].three_state.as_ref();
+                    let is_tied_off = |it: &Expr| {
+                        it.given(&wiring.tied_pins(netlist, cell), Logic::X) == Logic::One
+                    };
+                    kind.role == Role::Pad && floats.is_some_and(is_tied_off)
+                }
+            };
+            if wiring.port_uses[index] == PortUse::Both
+                && wiring.drivers(port.net).iter().all(is_off)
+            {
+                wiring.port_uses[index] = PortUse::Input;
+            }
+        }
+        wiring
+    }
+
+    /// By pin, the level that a cell is tied to, perhaps through buffers.
+    pub fn tied_pins(&self, netlist: &Netlist, cell: CellId) -> Vec<Logic> {
+        let level = |net: &Option<Net>| {
+            let back = |&(net, inverted): &(Net, bool)| {
+                self.buffered_from(netlist, net)
+                    .map(|(source, inverts)| (source, inverted != inverts))
+            };
+            let mut path = std::iter::successors(Some(((*net)?, false)), back).take(MOST_BUFFERS);
+            path.find_map(|(net, inverted)| Some(self.tied(netlist, net)? != inverted))
+        };
+        netlist[cell].pins.iter().map(|net| level(net).into()).collect()
+    }
+
+    /// Takes no account of ties, since an edit may turn any pad on.
+    pub fn for_editing(netlist: &Netlist, ports: &[Port]) -> Self {
         let pin_uses: Vec<_> = netlist.types.iter().map(PinUses::of_pins).collect();
         let mut is_read = vec![false; netlist.net_count()];
         let (mut pulls, mut switched_pulls) = (FxHashMap::default(), FxHashSet::default());

@@ -171,7 +171,7 @@ impl Machine<'_> {
 
     /// What [`Self::motion`] keeps.
     pub(super) fn find_motion(&mut self, net: Net) -> Option<Lit> {
-        let (mut glitches, mut handovers) = (Vec::new(), 0);
+        let (mut glitches, mut handovers) = (Vec::new(), Vec::new());
         for &driver in self.parts.wiring.drivers(net) {
             let (data, enable) = match driver {
                 Driver::Port(port) => {
@@ -183,8 +183,11 @@ impl Machine<'_> {
                 Driver::Pin(cell, pin) => {
                     let output = &self.parts.type_of(cell).pins[pin as usize];
                     for (_, condition) in &output.pulls {
-                        let moves = self.swing(cell, condition).motion().is_some();
-                        glitches.extend(moves.then(|| self.builder.unknown()));
+                        let swing = self.swing(cell, condition);
+                        if !swing.is_steady() {
+                            let moves = swing.moves(&mut self.builder);
+                            glitches.push(self.unknown_if(moves, Lit::FALSE));
+                        }
                     }
                     let off = output.three_state.as_ref().map(|off| self.swing(cell, off));
                     let enable = off.map_or(Swing::steady(Lit::TRUE), |off| !off);
@@ -196,10 +199,13 @@ impl Machine<'_> {
             };
             glitches.extend(data.motion());
             glitches.extend(enable.motion());
-            handovers += usize::from(!enable.is_steady());
+            handovers.extend((!enable.is_steady()).then(|| enable.moves(&mut self.builder)));
         }
         // Between two drivers the net may float.
-        glitches.extend((handovers > 0 && glitches.len() > 1).then(|| self.builder.unknown()));
+        if !handovers.is_empty() && glitches.len() > 1 {
+            let hands_over = self.builder.any(handovers);
+            glitches.push(self.unknown_if(hands_over, Lit::FALSE));
+        }
         (!glitches.is_empty()).then(|| self.builder.any(glitches))
     }
 
