@@ -5,9 +5,9 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_blocks::pld::Pld;
 use sensitize_netlist::verilog::identifier;
-use sensitize_sim::model::Wiring;
-use sensitize_netlist::{Port, Direction, Logic, Name, Netlist, ScopeId, Supply};
+use sensitize_netlist::{Direction, Logic, Name, Netlist, Port, ScopeId, Supply};
 use sensitize_sim::Random;
+use sensitize_sim::model::Wiring;
 use sensitize_text::{Result, Source};
 
 use crate::bsdl::{Function, Part};

@@ -64,7 +64,9 @@ pub fn unknown<'a>(cell: &Group<'a>, defined: &FxHashSet<&str>) -> Vec<&'a str> 
     while let Some(group) = waiting.pop() {
         let names = group.attributes.iter().map(|(name, _)| *name).chain(group.skipped.clone());
         found.extend(names.filter(|&it| !is_known(it) && !defined.contains(it) && seen.insert(it)));
-        waiting.extend(group.groups.iter().filter(|it| !["type", "test_cell"].contains(&it.kind)).rev());
+        waiting.extend(
+            group.groups.iter().filter(|it| !["type", "test_cell"].contains(&it.kind)).rev(),
+        );
     }
     found
 }

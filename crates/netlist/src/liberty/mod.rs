@@ -112,7 +112,8 @@ fn define<'a>(
         doubts.push(Doubt { cell: name.into(), message, file, line });
     }
     for pin in pads::unexplained_inputs(&cell) {
-        let message = format!("the pad's input `{pin}` has no function, and is taken to change nothing");
+        let message =
+            format!("the pad's input `{pin}` has no function, and is taken to change nothing");
         doubts.push(Doubt { cell: name.into(), message, file: file.clone(), line });
     }
     Ok(Definition { cell, file, line, problem, doubts })

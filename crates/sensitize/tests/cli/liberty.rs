@@ -79,7 +79,8 @@ fn an_unknown_attribute_is_reported_where_its_cell_is_used() {
 fn an_input_of_a_pad_that_has_no_function_is_doubted() {
     let library = "library (l) { cell (PAD) { pad_cell : true; pin (A, OE, OD, SL, MODE) { direction : input; }
         pin (P) { direction : output; function : A; three_state : \"!OE\"; } } }";
-    let text = "module t (input a, oe, od, output p); PAD u (.A(a), .OE(oe), .OD(od), .P(p)); endmodule";
+    let text =
+        "module t (input a, oe, od, output p); PAD u (.A(a), .OE(oe), .OD(od), .P(p)); endmodule";
     let scratch = Scratch::new().with("c.lib", library).with("t.v", text);
     let scratch = scratch.with("p.txt", "inputs: a oe od\n110\n111\n011\n000\n");
     let run = scratch.run(0, "sim t.v --lib c.lib --patterns p.txt -o out");
