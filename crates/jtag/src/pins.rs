@@ -61,8 +61,9 @@ impl<'a> Pins<'a> {
     /// The cell that shows each of these pins, or without names each pin that has one. An output with
     /// no other cell shows what the core gives it.
     pub fn readers(&self, names: &[String]) -> Result<Vec<&'a Cell>> {
+        self.refuse_segments()?;
         let of = |name: &String| {
-            self.cell(name, "read", |it| it.function.reads_pin())
+            self.cell(name, "read", |it| it.reads_pin())
                 .or_else(|_| self.cell(name, "read", |it| it.function.drives_pin()))
         };
         match names {
@@ -75,6 +76,13 @@ impl<'a> Pins<'a> {
                 .collect()),
             _ => names.iter().map(of).collect(),
         }
+    }
+
+    fn refuse_segments(&self) -> Result<()> {
+        let entity = &self.part.entity;
+        let message = format!("the boundary register of {entity} is made of segments");
+        let problem = Diagnostic::new(message).with_help("such a part can only be bypassed");
+        self.part.assembled_length.map_or(Ok(()), |_| Err(problem))
     }
 
     fn instruction(&self, names: &[&str]) -> Result<Op> {
@@ -128,6 +136,7 @@ impl<'a> Pins<'a> {
 
     /// By cell. It drives nothing, and leaves safe values preloaded.
     pub fn sample(&mut self) -> Result<Bits> {
+        self.refuse_segments()?;
         let instruction = self.instruction(&["SAMPLE"])?;
         self.exchange(Some(instruction), &self.safe(Bits::repeat(false, self.part.boundary_length)))
     }
@@ -140,7 +149,7 @@ impl<'a> Pins<'a> {
     /// Preloads what keeps each pin as it is now.
     pub fn preload_present(&mut self) -> Result<()> {
         let mut values = self.sample()?;
-        let readers = self.part.cells.iter().filter(|cell| cell.function.reads_pin());
+        let readers = self.part.cells.iter().filter(|cell| cell.reads_pin());
         let levels: rustc_hash::FxHashMap<_, _> =
             readers.map(|cell| (&cell.pin, values[cell.number])).collect();
         for cell in self.part.cells.iter().filter(|cell| cell.function.drives_pin()) {
@@ -151,12 +160,19 @@ impl<'a> Pins<'a> {
 
     /// Drives some pins, or with no level lets them go, and keeps every other safe. Gives what is then captured.
     pub fn set(&mut self, wanted: &[(String, Option<bool>)]) -> Result<Bits> {
-        let mut cells = Vec::new();
+        if let Some(why) = self.part.obstacle() {
+            let entity = &self.part.entity;
+            return Err(Diagnostic::new(format!("the pins of {entity} cannot be driven: {why}")));
+        }
+        let (mut cells, tied) = (Vec::new(), self.part.tied_bits());
         for (name, level) in wanted {
             let cell = self.cell(name, "drive", |it| it.function.drives_pin())?;
             let problem = match cell {
                 Cell { pin: Some(pin), .. } if self.part.compliance.0.contains(pin) => {
                     "is a compliance pin, and the TAP depends on it"
+                }
+                Cell { pin: Some(pin), .. } if level.is_some() && tied.contains(pin) => {
+                    "is tied to a supply inside the package"
                 }
                 Cell { control: None, .. } if level.is_none() => "cannot be let go",
                 _ if cells.iter().any(|&(other, _)| other == cell) => "is named twice",

@@ -27,6 +27,8 @@ pub struct ScanPin {
     pub reader: Option<usize>,
     /// Whether that cell still sees the pad while the pin drives.
     pub sees_itself: bool,
+    /// What its input's description says of it when nothing drives it.
+    pub input: Option<&'static str>,
 }
 
 impl ScanPin {
@@ -38,7 +40,8 @@ impl ScanPin {
 
     /// The level to which the part itself pulls the pin.
     pub fn own_pull(&self) -> Option<bool> {
-        let result = &self.driver.as_ref()?.control.as_ref()?.result;
+        let control = self.driver.as_ref().and_then(|cell| cell.control.as_ref());
+        let result = control.map(|it| it.result.as_str()).or(self.input)?;
         result.strip_prefix("PULL").map(|level| level == "1")
     }
 
@@ -53,9 +56,10 @@ impl Tap {
         if !board.parts[part].is_fitted {
             return Err(Diagnostic::new(format!("{reference} is not fitted, so it has no TAP")));
         }
-        let has_pins = bsdl.cells.iter().any(|cell| cell.pin.is_some());
+        let has_pins =
+            bsdl.assembled_length.is_some() || bsdl.cells.iter().any(|cell| cell.pin.is_some());
         let pinout = if has_pins { pinout(board, part, &bsdl)? } else { Pinout::default() };
-        let is_used = has_pins && !facts.bypass.contains(&part);
+        let is_used = has_pins && !facts.bypass.contains(&part) && bsdl.obstacle().is_none();
         let has = |names: &[&str]| names.iter().any(|it| bsdl.instruction(it).is_some());
         if is_used && !(has(&["EXTEST"]) && has(&["PRELOAD", "SAMPLE"])) {
             return Err(Diagnostic::new(format!("{} lacks EXTEST or PRELOAD", bsdl.entity))
@@ -93,12 +97,13 @@ impl Tap {
             let Some(&pin) = cell.pin.as_ref().and_then(|it| self.pinout.get(it)) else { continue };
             let id = PinId(self.part, pin);
             let (net, driver, reader) = (board.pin(id).net, None, None);
-            let blank = ScanPin { id, net, tap, driver, reader, sees_itself: false };
+            let blank = ScanPin { id, net, tap, driver, reader, sees_itself: false, input: None };
             let pin = pins.entry(pin).or_insert(blank);
             if cell.function.drives_pin() {
                 pin.driver = Some(cell.clone());
             }
-            if cell.function.reads_pin() && !pin.sees_itself {
+            if cell.reads_pin() && !pin.sees_itself {
+                pin.input = cell.input;
                 // Of the standard's bidirectional cells, only these capture the pad of an output.
                 let monitors = ["BC_7", "BC_8", "AC_7", "AC_8"].contains(&cell.kind.as_str());
                 pin.reader = Some(cell.number);

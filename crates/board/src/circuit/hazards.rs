@@ -1,5 +1,6 @@
 //! For each net by itself, what speaks against driving it.
 
+use sensitize_jtag::bsdl::Function;
 use sensitize_netlist::Sets;
 use sensitize_text::listed;
 
@@ -74,14 +75,20 @@ impl Survey<'_> {
             let id = PinId(tap.part, tap.pinout[&bit]);
             let pin = format!("{} ({bit})", self.board.pin_name(id));
             let is_paired = bsdl.differential.iter().any(|it| it.1 == bit || it.2 == bit);
-            let has_cell = bsdl.cells.iter().any(|cell| cell.pin.as_ref() == Some(&bit));
+            // A cell that only watches does not keep an output from driving.
+            let mut cells = bsdl.cells.iter().filter(|cell| cell.pin.as_ref() == Some(&bit));
+            let has_cell = cells.any(|cell| cell.function != Function::ObserveOnly);
             if bsdl.tap.iter().flatten().any(|it| *it == bit) {
                 self.forbid(net, format!("belongs to the TAP, at {pin}"));
             } else if bsdl.compliance.0.contains(&bit) {
                 self.forbid(net, format!("is on the compliance pin {pin}"));
-            } else if is_linkage(bsdl, &bit) && names::is_reference(&bit) {
+            } else if mode.starts_with("vref")
+                || is_linkage(bsdl, &bit) && names::is_reference(&bit)
+            {
                 self.forbid(net, format!("is a reference for {pin}"));
-            } else if is_linkage(bsdl, &bit) && names::is_supply(&bit) {
+            } else if mode == "power_0" || mode == "power_neg" {
+                self.supply(net, (mode == "power_0").then_some(false));
+            } else if mode == "power_pos" || is_linkage(bsdl, &bit) && names::is_supply(&bit) {
                 let is_known = names::is_ground(&bit) || names::is_logic_supply(&bit);
                 // The supply pins of a block that is not in use may be grounded.
                 let is_low = names::is_ground(&bit) || names::is_ground(&self.board.nets[net]);

@@ -79,8 +79,16 @@ impl Circuit {
         };
         let taps = descriptions.into_iter().map(tap).collect::<Result<Vec<_>>>()?;
         if !taps.iter().any(|tap| tap.is_used) {
+            let hindered = |tap: &Tap| {
+                Some(format!(
+                    "the pins of {} are not driven: {}",
+                    tap.name(&board),
+                    tap.bsdl.obstacle()?
+                ))
+            };
+            let help = taps.iter().find_map(hindered);
             return Err(Diagnostic::new("no part is left whose pins can be scanned")
-                .with_help("give a part's BSDL file as --bsdl REF=FILE"));
+                .with_help(help.unwrap_or("give a part's BSDL file as --bsdl REF=FILE".into())));
         }
         let class = |part: &crate::Part| part.is_fitted.then(|| parts::class(part));
         let mut classes = Vec::from_iter(board.parts.iter().map(class));

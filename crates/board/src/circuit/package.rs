@@ -18,7 +18,7 @@ fn plain(number: &str) -> String {
 
 pub fn is_linkage(bsdl: &bsdl::Part, bit: &str) -> bool {
     let name = bit.split('(').next().unwrap_or(bit);
-    bsdl.ports.iter().any(|port| port.name == name && port.mode == "linkage")
+    bsdl.ports.iter().any(|port| port.name == name && port.is_linkage())
 }
 
 fn fit(board: &Board, part: &Part, bsdl: &bsdl::Part, map: &str) -> Result<Pinout, String> {

@@ -1,4 +1,4 @@
-//! The Boundary-Scan Description Language, from its 1990 draft to 2001, with the 1149.6 and 1532
+//! The Boundary-Scan Description Language, from its 1990 draft to 2013, with the 1149.6 and 1532
 //! extensions. Names keep their letter case, and are compared without it.
 
 mod own;
@@ -8,6 +8,8 @@ mod tokens;
 mod write;
 
 use std::fmt;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use own::{of_pld, of_tap};
 pub use read::read;
@@ -46,13 +48,19 @@ impl fmt::Display for Pattern {
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Port {
     pub name: String,
-    /// `in`, `out`, `inout`, `buffer` or `linkage`.
+    /// `in`, `out`, `inout`, `buffer`, `linkage`, or since 2013 one like `linkage_in`, `power_pos`
+    /// or `vref_in`.
     pub mode: &'static str,
     /// From its left index to its right.
     pub range: Option<[u32; 2]>,
 }
 
 impl Port {
+    /// It is a supply, a reference, or any other pin that boundary scan leaves alone.
+    pub fn is_linkage(&self) -> bool {
+        !matches!(self.mode, "in" | "out" | "inout" | "buffer")
+    }
+
     pub fn width(&self) -> usize {
         self.range.map_or(1, |[left, right]| left.abs_diff(right) as usize + 1)
     }
@@ -95,7 +103,7 @@ impl Function {
         Self::NAMES[self as usize].1
     }
 
-    pub fn reads_pin(self) -> bool {
+    fn reads_pin(self) -> bool {
         matches!(self, Self::Input | Self::Clock | Self::ObserveOnly | Self::Bidir)
     }
 
@@ -116,6 +124,15 @@ pub struct Cell {
     pub function: Function,
     pub safe: Option<bool>,
     pub control: Option<Control>,
+    /// Since 2013, what an input does when nothing drives it, like `PULL1` or `OPENX`.
+    pub input: Option<&'static str>,
+}
+
+impl Cell {
+    /// A cell that expects a value captures the verdict of a detector on its pin, not the level.
+    pub fn reads_pin(&self) -> bool {
+        self.function.reads_pin() && !self.input.is_some_and(|it| it.starts_with("EXPECT"))
+    }
 }
 
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -131,7 +148,8 @@ pub struct Control {
 pub struct Instruction {
     pub name: String,
     pub opcodes: Vec<Pattern>,
-    /// The register that it selects, and its length where that is not a standard one's.
+    /// The register that it selects, and its length where that is not a standard one's. That is 0
+    /// if other attributes give it.
     pub register: Option<(String, Option<usize>)>,
     pub is_private: bool,
 }
@@ -158,6 +176,9 @@ pub struct Part {
     pub usercodes: Vec<Pattern>,
     pub boundary_length: usize,
     pub cells: Vec<Cell>,
+    /// For a register of segments, its length with all of them. It then has no cells here, and
+    /// `boundary_length` is its length after a reset.
+    pub assembled_length: Option<usize>,
     /// The pins that must be held for the TAP to work, and each way to hold them.
     pub compliance: (Vec<String>, Vec<Pattern>),
     /// Whether it is of current, the pin that has the cells, and its other leg.
@@ -168,6 +189,9 @@ pub struct Part {
     /// Every other attribute of the entity that is text, with the extensions' among them.
     pub others: Vec<(String, String)>,
 }
+
+/// What a pin map gives a port that has no pin of the package.
+const NO_PIN: [&str; 3] = ["OPEN", "TIE0", "TIE1"];
 
 const TAP_ATTRIBUTES: [&str; 5] =
     ["TAP_SCAN_CLOCK", "TAP_SCAN_MODE", "TAP_SCAN_IN", "TAP_SCAN_RESET", "TAP_SCAN_OUT"];
@@ -182,7 +206,7 @@ impl Part {
     }
 
     /// Each port bit and its package pin, by a pin map or else the default one.
-    pub fn package_pins(&self, map: Option<&str>) -> Vec<(String, &str)> {
+    fn mapped_bits(&self, map: Option<&str>) -> Vec<(String, &str)> {
         let named = self
             .pin_maps
             .iter()
@@ -194,6 +218,46 @@ impl Part {
             pins.extend(bits.zip(numbers.iter().map(String::as_str)));
         }
         pins
+    }
+
+    /// The same, less the ports that have no pin.
+    pub fn package_pins(&self, map: Option<&str>) -> Vec<(String, &str)> {
+        let mut pins = self.mapped_bits(map);
+        pins.retain(|(_, pin)| !NO_PIN.iter().any(|word| word.eq_ignore_ascii_case(pin)));
+        pins
+    }
+
+    /// The port bits that some package ties to a supply inside.
+    pub fn tied_bits(&self) -> Vec<String> {
+        let is_tie = |pin: &str| NO_PIN[1..].iter().any(|word| word.eq_ignore_ascii_case(pin));
+        let has_tie = |map: &&PinMap| map.1.iter().flat_map(|it| &it.1).any(|pin| is_tie(pin));
+        let bits =
+            self.pin_maps.iter().filter(has_tie).flat_map(|it| self.mapped_bits(Some(&it.0)));
+        bits.filter(|(_, pin)| is_tie(pin)).map(|(bit, _)| bit).collect()
+    }
+
+    /// Why its pins must not be driven, if so.
+    pub fn obstacle(&self) -> Option<String> {
+        let is_2013 = self.packages.iter().any(|package| package == "STD_1149_1_2013");
+        let mut set_up = ["INIT_SETUP", "INIT_SETUP_CLAMP", "INIT_RUN"].into_iter();
+        if self.assembled_length.is_some() {
+            return Some(
+                "its boundary register is made of segments, which we do not select".into(),
+            );
+        }
+        if let Some(name) = set_up.find(|name| is_2013 && self.instruction(name).is_some()) {
+            return Some(format!("they must first be set up by {name}, which we do not run"));
+        }
+        let tied = FxHashSet::from_iter(self.tied_bits());
+        let mut users = FxHashMap::<usize, usize>::default();
+        let controls = self.cells.iter().filter_map(|cell| cell.control.as_ref());
+        controls.for_each(|control| *users.entry(control.cell).or_default() += 1);
+        let is_bound = |cell: &&Cell| {
+            cell.function.drives_pin() && cell.control.as_ref().is_none_or(|it| users[&it.cell] > 1)
+        };
+        let mut pins = self.cells.iter().filter(is_bound).filter_map(|cell| cell.pin.as_ref());
+        let pin = pins.find(|&pin| tied.contains(pin))?;
+        Some(format!("`{pin}` is tied inside the package, and its driver has no enable of its own"))
     }
 
     /// What its user must know before scanning it.
@@ -218,6 +282,8 @@ impl Part {
                 self.entity
             )
         });
-        compliance.into_iter().chain(warning).chain(undeclared).collect()
+        let obstacle =
+            self.obstacle().map(|why| format!("the pins of {} are not driven: {why}", self.entity));
+        compliance.into_iter().chain(warning).chain(undeclared).chain(obstacle).collect()
     }
 }

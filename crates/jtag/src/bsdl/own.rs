@@ -78,6 +78,7 @@ fn cell(number: usize, kind: &str, pin: &str, function: Function) -> Cell {
         function,
         safe: is_control.then_some(false),
         control,
+        input: None,
     }
 }
 

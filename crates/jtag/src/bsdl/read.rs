@@ -8,7 +8,11 @@ use super::tokens::Tokens;
 use super::{Part, Port, TAP_ATTRIBUTES};
 
 const MOST_PORT_BITS: usize = 1 << 20;
-const MODES: [&str; 5] = ["in", "out", "inout", "buffer", "linkage"];
+const MODES: &str = "in out inout buffer linkage linkage_in linkage_out linkage_inout \
+    linkage_buffer linkage_mechanical power_0 power_pos power_neg vref_in vref_out";
+/// The attributes that a file may give several times.
+const REPEATED: &str = "BOUNDARY_SEGMENT REGISTER_MNEMONICS REGISTER_FIELDS REGISTER_ASSEMBLY \
+    REGISTER_CONSTRAINTS REGISTER_ASSOCIATION POWER_PORT_ASSOCIATION";
 
 /// By their names in capitals, each as the tokens of its value.
 pub(super) type Attributes<'a> = FxHashMap<String, Tokens<'a>>;
@@ -54,9 +58,11 @@ pub fn read(source: &Source) -> Result<Part> {
                     part.tap[pin] =
                         Some(Pins::new(&part.ports).port(&tokens, target)?.name.clone());
                 }
-                order
-                    .extend((is_of_entity && tokens.peek().starts_with('"')).then(|| name.clone()));
-                if attributes.insert(name, tokens.statement()).is_some() && is_of_entity {
+                if is_of_entity && tokens.peek().starts_with('"') {
+                    order.push((name.clone(), tokens.statement()));
+                }
+                let is_single = is_of_entity && REPEATED.split(' ').all(|it| it != name);
+                if attributes.insert(name, tokens.statement()).is_some() && is_single {
                     return Err(tokens.error(at, "this attribute is given twice"));
                 }
             }
@@ -66,15 +72,18 @@ pub fn read(source: &Source) -> Result<Part> {
         }
         tokens.expect(";")?;
     }
-    let required = [
-        "INSTRUCTION_LENGTH",
-        "INSTRUCTION_OPCODE",
-        "INSTRUCTION_CAPTURE",
-        "BOUNDARY_LENGTH",
-        "BOUNDARY_REGISTER",
-    ];
-    let mut required =
-        TAP_ATTRIBUTES.into_iter().filter(|&it| it != "TAP_SCAN_RESET").chain(required);
+    let (fixed, assembled) = (
+        ["BOUNDARY_LENGTH", "BOUNDARY_REGISTER"],
+        ["ASSEMBLED_BOUNDARY_LENGTH", "BOUNDARY_SEGMENT"],
+    );
+    let is_assembled = assembled.iter().any(|&name| attributes.contains_key(name));
+    if let Some(value) = fixed.iter().find_map(|&it| attributes.get(it)).filter(|_| is_assembled) {
+        let message = "a boundary register is either fixed or made of segments";
+        return Err(tokens.error(value.peek(), message));
+    }
+    let mut required = (TAP_ATTRIBUTES.into_iter().filter(|&it| it != "TAP_SCAN_RESET"))
+        .chain(["INSTRUCTION_LENGTH", "INSTRUCTION_OPCODE", "INSTRUCTION_CAPTURE"])
+        .chain(if is_assembled { assembled } else { fixed });
     if let Some(missing) = required.find(|&name| !attributes.contains_key(name)) {
         let line =
             source.line_of(tokens.peek().as_ptr() as usize - source.text().as_ptr() as usize);
@@ -83,10 +92,12 @@ pub fn read(source: &Source) -> Result<Part> {
             .on_line(line));
     }
     super::strings::read(&mut part, &mut attributes, maps)?;
-    for name in order {
-        if let Some(mut value) = attributes.remove(&name) {
-            part.others.push((name, value.pieces()?.concat()));
+    let pins = Pins::new(&part.ports);
+    for (name, mut value) in order.into_iter().filter(|it| attributes.contains_key(&it.0)) {
+        if name == "BOUNDARY_SEGMENT" {
+            super::strings::check_segments(&mut value.clone(), &pins)?;
         }
+        part.others.push((name, value.pieces()?.concat()));
     }
     Ok(part)
 }
@@ -97,8 +108,8 @@ fn ports(tokens: &mut Tokens) -> Result<Vec<Port>> {
     while ports.is_empty() || tokens.takes(";") && tokens.peek() != ")" {
         let names = tokens.list(Tokens::word)?;
         tokens.expect(":")?;
-        let mode = tokens.such("in, out, inout, buffer or linkage", |it| {
-            MODES.into_iter().find(|mode| mode.eq_ignore_ascii_case(it))
+        let mode = tokens.such("a mode such as in, out, inout, linkage or power_pos", |it| {
+            MODES.split(' ').find(|mode| mode.eq_ignore_ascii_case(it))
         })?;
         let mut range = None;
         if !tokens.takes("bit") {

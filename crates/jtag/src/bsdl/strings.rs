@@ -9,7 +9,8 @@ use super::read::Attributes;
 use super::tokens::Tokens;
 use super::{Cell, Control, Function, Instruction, Part, Port};
 
-const RESULTS: [&str; 6] = ["Z", "WEAK0", "WEAK1", "PULL0", "PULL1", "KEEPER"];
+const RESULTS: [&str; 8] = ["Z", "WEAK0", "WEAK1", "PULL0", "PULL1", "OPEN0", "OPEN1", "KEEPER"];
+const INPUTS: &str = "EXTERN0 EXTERN1 PULL0 PULL1 OPEN0 OPEN1 KEEPER OPENX EXPECT0 EXPECT1";
 
 /// Ports by their names in capitals.
 pub(super) struct Pins<'p>(FxHashMap<String, &'p Port>);
@@ -56,7 +57,7 @@ pub(super) fn read<'a>(
             let numbers =
                 if it.peek() == "(" { it.bracketed(Tokens::word)? } else { vec![it.word()?] };
             let name = match pins.0.get(&at.to_ascii_uppercase()) {
-                Some(port) if numbers.len() != port.width() && port.mode != "linkage" => {
+                Some(port) if numbers.len() != port.width() && !port.is_linkage() => {
                     let (due, count) = (port.width(), numbers.len());
                     return Err(
                         it.error(at, format!("this port needs {due} pins, and has {count}"))
@@ -91,6 +92,11 @@ pub(super) fn read<'a>(
                 it.parse().ok().filter(|it| (1..=1 << 20).contains(it))
             })?;
         }
+    }
+    for mut value in take("ASSEMBLED_BOUNDARY_LENGTH") {
+        part.boundary_length = value.expect("(").and_then(|()| value.number())?;
+        part.assembled_length = Some(value.expect(",").and_then(|()| value.number())?);
+        value.expect(")")?;
     }
     let length = part.instruction_length;
     for mut value in take("INSTRUCTION_OPCODE") {
@@ -129,7 +135,10 @@ pub(super) fn read<'a>(
             let name = it.word()?.to_ascii_uppercase();
             let length = it
                 .takes("[")
-                .then(|| it.number().and_then(|length| it.expect("]").map(|()| length)))
+                .then(|| {
+                    let length = if it.takes("*") { 0 } else { it.number()? };
+                    it.expect("]").map(|()| length)
+                })
                 .transpose()?;
             it.bracketed(|it| {
                 part.instructions[instruction(it)?].register = Some((name.clone(), length));
@@ -143,16 +152,7 @@ pub(super) fn read<'a>(
     for mut value in take("BOUNDARY_REGISTER") {
         let (at, length) = (value.peek(), part.boundary_length);
         let cells = value.whole(|it| Ok((it.peek(), cell(it, &pins, length)?)))?;
-        let mut counts = vec![0; length];
-        for (at, cell) in &cells {
-            counts[cell.number] += 1;
-            if counts[cell.number] > 2 {
-                return Err(value.error(at, "this cell is described a third time"));
-            }
-        }
-        if let Some(missing) = counts.iter().position(|&count| count == 0) {
-            return Err(value.error(at, format!("cell {missing} of the {length} is not described")));
-        }
+        check_numbers(&value, at, &cells, length)?;
         part.cells = cells.into_iter().map(|it| it.1).collect();
     }
     for mut value in take("COMPLIANCE_PATTERNS") {
@@ -178,6 +178,38 @@ pub(super) fn read<'a>(
     Ok(())
 }
 
+/// Each cell comes with where it stands.
+fn check_numbers(tokens: &Tokens, at: &str, cells: &[(&str, Cell)], length: usize) -> Result<()> {
+    let mut counts = vec![0; length];
+    for (at, cell) in cells {
+        counts[cell.number] += 1;
+        if counts[cell.number] > 2 {
+            return Err(tokens.error(at, "this cell is described a third time"));
+        }
+    }
+    match counts.iter().position(|&count| count == 0) {
+        Some(cell) => {
+            Err(tokens.error(at, format!("cell {cell} of the {length} is not described")))
+        }
+        None => Ok(()),
+    }
+}
+
+/// `north[2] (0 (...), 1 (...)), south[1] (...)`
+pub(super) fn check_segments(value: &mut Tokens, pins: &Pins) -> Result<()> {
+    let segment = |it: &mut Tokens| {
+        let name = it.word()?;
+        it.expect("[")?;
+        let length = it.such("a length from 1 to a million", |it| {
+            it.parse().ok().filter(|it| (1..=1 << 20).contains(it))
+        })?;
+        it.expect("]")?;
+        let cells = it.bracketed(|it| Ok((it.peek(), cell(it, pins, length)?)))?;
+        check_numbers(it, name, &cells, length)
+    };
+    value.whole(segment).map(drop)
+}
+
 fn cell(it: &mut Tokens, pins: &Pins, length: usize) -> Result<Cell> {
     let numbered = |it: &mut Tokens| {
         it.such(&format!("a cell from 0 to {}", length - 1), |it| {
@@ -198,8 +230,20 @@ fn cell(it: &mut Tokens, pins: &Pins, length: usize) -> Result<Cell> {
     if pin.is_none() && function.drives_pin() {
         return Err(it.error(at, "an output needs a port"));
     }
-    let (safe, mut control) = (level(it)?, None);
-    if it.takes(",") {
+    // Files from before 2013 do put cells on ports that they call `linkage`.
+    let port = pin.as_ref().map(|_| pins.port(it, at)).transpose()?;
+    if let Some(Port { mode, .. }) = port.filter(|it| it.is_linkage() && it.mode != "linkage")
+        && function != Function::ObserveOnly
+    {
+        return Err(it.error(at, format!("a `{mode}` port can have only an `observe_only` cell")));
+    }
+    let (safe, mut control, mut input) = (level(it)?, None, None);
+    let has_more = it.takes(",");
+    if has_more && !function.drives_pin() && it.peek().starts_with(char::is_alphabetic) {
+        input = Some(it.such("a word such as OPENX or PULL1", |word| {
+            INPUTS.split(' ').find(|it| it.eq_ignore_ascii_case(word))
+        })?);
+    } else if has_more {
         let (cell, at) = (numbered(it)?, it.peek());
         let off =
             level(it)?.ok_or_else(|| it.error(at, "the value that disables must be 0 or 1"))?;
@@ -209,5 +253,5 @@ fn cell(it: &mut Tokens, pins: &Pins, length: usize) -> Result<Cell> {
         })?;
         control = Some(Control { cell, off, result: result.into() });
     }
-    it.expect(")").map(|()| Cell { number, kind, pin, function, safe, control })
+    it.expect(")").map(|()| Cell { number, kind, pin, function, safe, control, input })
 }

@@ -31,6 +31,10 @@ fn length(text: &str) -> usize {
 impl<'a> Tokens<'a> {
     pub fn of(source: &'a Source) -> Result<Self> {
         let (mut rest, mut left) = (source.text().trim_start(), Vec::new());
+        // Keysight's board testers put a line of their own at the top of each file.
+        if rest.starts_with("!!!!") {
+            rest = rest[rest.find('\n').unwrap_or(rest.len())..].trim_start();
+        }
         while !rest.is_empty() {
             let line = || &rest[..rest.find('\n').unwrap_or(rest.len())];
             let length = match rest.as_bytes() {

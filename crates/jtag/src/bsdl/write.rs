@@ -12,20 +12,25 @@ fn items(items: impl IntoIterator<Item = String>) -> String {
 }
 
 fn text(text: &str) -> String {
-    let letters: Vec<_> = text.chars().collect();
-    format!(
-        "\n    \"{}\"",
-        Vec::from_iter(letters.chunks(LINE).map(String::from_iter)).join("\" &\n    \"")
-    )
+    // No word is split, so that the string reads the same again.
+    let mut lines = vec![String::new()];
+    for word in text.split_inclusive([' ', ',', '(', ')']) {
+        match lines.last_mut().filter(|line| line.is_empty() || line.len() + word.len() <= LINE) {
+            Some(line) => line.push_str(word),
+            None => lines.push(word.into()),
+        }
+    }
+    format!("\n    \"{}\"", lines.join("\" &\n    \""))
 }
 
 fn patterns(patterns: &[Pattern]) -> String {
     Vec::from_iter(patterns.iter().map(Pattern::to_string)).join(", ")
 }
 
-fn cell(Cell { number, kind, pin, function, safe, control }: &Cell) -> String {
+fn cell(Cell { number, kind, pin, function, safe, control, input }: &Cell) -> String {
     let control =
         control.as_ref().map(|it| format!(", {}, {}, {}", it.cell, u8::from(it.off), it.result));
+    let control = control.or(input.map(|input| format!(", {input}")));
     let (pin, safe) = (pin.as_deref().unwrap_or("*"), Pattern(vec![*safe]));
     format!("{number} ({kind}, {pin}, {}, {safe}{})", function.name(), control.unwrap_or_default())
 }
@@ -101,7 +106,11 @@ pub fn write(out: &mut dyn Write, part: &Part) -> io::Result<()> {
     let mut registers = Vec::<(String, Vec<&str>)>::new();
     for instruction in &part.instructions {
         let Some((name, length)) = &instruction.register else { continue };
-        let register = length.map_or(name.clone(), |length| format!("{name}[{length}]"));
+        let register = match length {
+            None => name.clone(),
+            Some(0) => format!("{name}[*]"),
+            Some(length) => format!("{name}[{length}]"),
+        };
         match registers.iter_mut().find(|it| it.0 == register) {
             Some(known) => known.1.push(&instruction.name),
             None => registers.push((register, vec![&instruction.name])),
@@ -121,8 +130,16 @@ pub fn write(out: &mut dyn Write, part: &Part) -> io::Result<()> {
     ] {
         (!list.is_empty()).then(|| attribute(out, name, items(list))).transpose()?;
     }
-    attribute(out, "BOUNDARY_LENGTH", part.boundary_length.to_string())?;
-    attribute(out, "BOUNDARY_REGISTER", items(part.cells.iter().map(cell)))?;
+    if let Some(whole) = part.assembled_length {
+        attribute(
+            out,
+            "ASSEMBLED_BOUNDARY_LENGTH",
+            format!("({}, {whole})", part.boundary_length),
+        )?;
+    } else {
+        attribute(out, "BOUNDARY_LENGTH", part.boundary_length.to_string())?;
+        attribute(out, "BOUNDARY_REGISTER", items(part.cells.iter().map(cell)))?;
+    }
     others.iter().try_for_each(|(name, value)| attribute(out, name, text(value)))?;
     part.design_warning
         .iter()

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Device;
 use crate::bsdl::{Cell, Function, Part, Pattern};
@@ -29,6 +29,8 @@ pub struct Described {
     pub sensed: Vec<Value>,
     /// By pin, the cell that drives it.
     drivers: FxHashMap<String, Cell>,
+    /// The inputs that are described as 0 when nothing drives them.
+    pulled_down: FxHashSet<String>,
     is_held_in_reset: bool,
     /// None while it floats.
     pub shown: Option<Value>,
@@ -43,7 +45,9 @@ impl Described {
             .filter_map(|cell| cell.control.as_ref())
             .for_each(|it| core[it.cell] = Some(it.off));
         let drivers = part.cells.iter().filter(|cell| cell.function.drives_pin());
+        let low = part.cells.iter().filter(|cell| matches!(cell.input, Some("PULL0" | "OPEN0")));
         let mut device = Self {
+            pulled_down: low.filter_map(|cell| cell.pin.clone()).collect(),
             drivers: drivers.filter_map(|cell| Some((cell.pin.clone()?, cell.clone()))).collect(),
             latches: vec![None; part.boundary_length],
             sensed: vec![None; part.boundary_length],
@@ -110,7 +114,7 @@ impl Described {
     /// The level of a pin, from the device or else from the board.
     pub fn level(&self, pin: &str) -> Value {
         let Some(cell) = self.drivers.get(pin) else {
-            return self.outside.get(pin).copied().unwrap_or(Some(true));
+            return self.outside.get(pin).copied().unwrap_or(Some(!self.pulled_down.contains(pin)));
         };
         let is_pulled_down = cell.control.as_ref().is_some_and(|it| it.result.ends_with('0'));
         if self.is_off(cell)? {
@@ -137,7 +141,7 @@ impl Described {
                 if is_latched(cell) { self.latches[cell.number] } else { self.core[cell.number] };
         }
         // Of a merged cell's two functions, that of the pin decides.
-        for cell in self.part.cells.iter().filter(|cell| cell.function.reads_pin()) {
+        for cell in self.part.cells.iter().filter(|cell| cell.reads_pin()) {
             values[cell.number] =
                 self.sensed[cell.number].or_else(|| self.level(cell.pin.as_ref()?));
         }

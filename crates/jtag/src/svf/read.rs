@@ -33,7 +33,21 @@ pub struct Reader {
 
 impl Reader {
     pub fn open(path: &Path) -> Result<Self> {
-        let (stream, file) = (open_stream(path)?, path.display().to_string());
+        let (mut stream, file) = (open_stream(path)?, path.display().to_string());
+        let start = stream.fill_buf().unwrap_or_default();
+        // The commands of XSVF are the bytes up to 0x17.
+        let other = match start.first() {
+            Some(0x01..=0x08 | 0x0e..=0x17) => Some("XSVF"),
+            _ if start.split(|&byte| byte == b'\n').any(|line| line.starts_with(b"NOTE \"")) => {
+                Some("STAPL")
+            }
+            _ => None,
+        };
+        if let Some(format) = other {
+            let message = format!("this file is {format}, which Sensitize does not read");
+            let help = "have the tool that made it write SVF";
+            return Err(Diagnostic::new(message).in_file(file).with_help(help));
+        }
         Ok(Self {
             stream,
             file,

@@ -40,6 +40,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             "safe": it.safe.map(u8::from),
             "control": it.control.as_ref().map(|control| control.cell),
             "disable": it.control.as_ref().map(|control| u8::from(control.off)),
+            "input": it.input,
         })
     };
     let idcodes = Vec::from_iter(part.idcodes.iter().map(ToString::to_string));

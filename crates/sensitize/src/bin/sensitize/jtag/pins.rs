@@ -92,11 +92,11 @@ fn levels(cells: &[&Cell], captured: &Bits) -> Map<String, Value> {
 }
 
 fn show(cells: &[&Cell], captured: &Bits, last_line: &str, terminal: &Terminal) -> Status {
-    let from_core = cells.iter().filter(|it| !it.function.reads_pin()).map(|it| name(it));
+    let from_core = cells.iter().filter(|it| !it.reads_pin()).map(|it| name(it));
     let summary = json!({"pins": levels(cells, captured), "from_core": Vec::from_iter(from_core)});
     terminal.show(&summary, Status::Done, |page| {
         for cell in cells {
-            let side = if cell.function.reads_pin() { "" } else { "  from the core, not the pin" };
+            let side = if cell.reads_pin() { "" } else { "  from the core, not the pin" };
             page.line(format!("{:<20} {}{side}", name(cell), u8::from(captured[cell.number])));
         }
         (!last_line.is_empty()).then(|| page.paragraph(last_line));
@@ -112,7 +112,7 @@ pub fn sample(args: &SampleArgs, terminal: &Terminal) -> Outcome {
 pub fn set(args: &SetArgs, terminal: &Terminal) -> Outcome {
     args.device.with_pins(terminal, |mut pins| {
         let mut cells = pins.readers(&Vec::from_iter(args.levels.iter().map(|it| it.0.clone())))?;
-        cells.retain(|cell| cell.function.reads_pin());
+        cells.retain(|cell| cell.reads_pin());
         let last_line = "The pins stay so until the next `jtag` command, such as `jtag reset`.";
         Ok(show(&cells, &pins.set(&args.levels)?, last_line, terminal))
     })
