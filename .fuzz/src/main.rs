@@ -25,6 +25,7 @@ const READERS: &[(&str, &str, Reader)] = &[
     ("patterns", "txt", chip::patterns),
     ("stil", "stil", chip::stil),
     ("vcd", "vcd", chip::cycles),
+    ("fst", "fst", chip::cycles),
     ("protocol", "toml", chip::protocol),
     ("ram", "toml", chip::ram),
     ("faults", "txt", chip::faults),

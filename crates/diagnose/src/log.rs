@@ -28,6 +28,17 @@ pub enum Extent {
     Failing,
 }
 
+impl Extent {
+    /// From the mismatches that a bench counted, and those that the log has.
+    fn of(count: &str, logged: usize, ran_all: bool) -> Self {
+        match () {
+            () if !ran_all => Self::Failing,
+            () if count.parse().is_ok_and(|count: usize| count > logged) => Self::Truncated,
+            () => Self::All,
+        }
+    }
+}
+
 #[derive(Clone, Debug)]
 pub struct Log {
     /// In order, each once.
@@ -137,13 +148,12 @@ fn lines(source: &Source) -> Result<(Vec<Line<'_>>, bool, Extent)> {
             (Ok(number), _, [_, ..]) => lines.push(Line { text, number, words: rest.into() }),
             (_, "cycle" | "vector", _) if index == 0 => has_cycles = true,
             (_, "pattern", _) if index == 0 => {}
+            (_, "fail:", [_, "of", _, "patterns", "failed", "with", count, .., last]) => {
+                extent = Extent::of(count, lines.len(), *last != "run");
+            }
+            // The last line of a bench from release 0.1.0.
             (_, "fail:", [count, "mismatches", "in", ran, "of", all, _]) => {
-                let is_cut = count.parse().is_ok_and(|count: usize| count > lines.len());
-                extent = match () {
-                    () if ran != all => Extent::Failing,
-                    () if is_cut => Extent::Truncated,
-                    () => Extent::All,
-                };
+                extent = Extent::of(count, lines.len(), ran == all);
             }
             // What a simulator says of itself.
             (_, "pass:" | "vcd" | "-", _) => {}

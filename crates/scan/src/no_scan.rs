@@ -17,7 +17,7 @@ pub struct Pins<'a> {
     pub access: Access,
     /// By input column and by output column, the port.
     pub(crate) inputs: Vec<usize>,
-    pub(crate) outputs: Vec<usize>,
+    pub outputs: Vec<usize>,
 }
 
 impl<'a> Pins<'a> {
@@ -127,7 +127,8 @@ impl<'a> Pins<'a> {
         expected: &Patterns,
     ) -> io::Result<()> {
         let (vectors, numbers) = self.vectors(sequence, expected);
-        testbench::write_sequence(out, &self.netlist, &self.access, &vectors, &numbers)
+        let numbers = (&numbers[..], sequence.patterns());
+        testbench::write_sequence(out, &self.netlist, &self.access, &vectors, numbers)
     }
 
     /// The design with a port for its unsaid clock, which the tester files need.

@@ -105,6 +105,14 @@ pub fn result_table(access: &Access, patterns: &[Pattern]) -> Patterns {
     table
 }
 
+/// Has the patterns expect nothing at these rows and columns of [`result_table`].
+pub fn forget(access: &Access, patterns: &mut [Pattern], places: &[(usize, usize)]) {
+    let ports: Vec<_> = output_ports(access).collect();
+    for &(row, column) in places {
+        result(&mut patterns[row], &ports, column).into_iter().for_each(|it| *it = Logic::X);
+    }
+}
+
 /// The input columns and their values, with each pulse at its active level.
 pub fn input_table(access: &Access, patterns: &[Pattern]) -> (Vec<Name>, Patterns) {
     let (columns, meanings) = layout_of(access, patterns);

@@ -168,6 +168,17 @@ impl Player {
         vectors: &[Vector],
         budget: &mut Budget,
     ) -> Vec<(u32, usize)> {
+        self.grade_sequence(list, wanted, &self.sequence(vectors), budget)
+    }
+
+    /// The same for cycles of [`Self::circuit`].
+    pub fn grade_sequence(
+        &self,
+        list: &mut FaultList,
+        wanted: &[bool],
+        sequence: &Sequence,
+        budget: &mut Budget,
+    ) -> Vec<(u32, usize)> {
         let mut defects = vec![None; list.classes.len()];
         let is_seen = self.circuit.reaching_watched();
         for &(fault, class) in list.faults.iter().filter(|it| wanted[it.1 as usize]) {
@@ -181,8 +192,7 @@ impl Player {
         if faults.is_empty() {
             return Vec::new();
         }
-        let sequence = self.sequence(vectors);
-        let schedule = Schedule::new(&self.circuit, &sequence, false);
+        let schedule = Schedule::new(&self.circuit, sequence, false);
         let mut grader = Grader::new(&schedule, self.simd, faults.into_iter());
         let (mut found, gates) = (Vec::new(), is_seen.iter().filter(|&&it| it).count());
         while grader.cycle < sequence.len() && !grader.live.is_empty() {
@@ -193,7 +203,7 @@ impl Player {
                 break;
             };
             budget.work = left;
-            let detected = grader.advance(&sequence, grader.cycle..grader.cycle + length);
+            let detected = grader.advance(sequence, grader.cycle..grader.cycle + length);
             found.extend(detected.into_iter().filter_map(|it| Some((it.class, it.detected?))));
         }
         found.iter().for_each(|it| list.classes[it.0 as usize].status = Status::Detected);

@@ -10,24 +10,40 @@ use sensitize_scan::{
 };
 use sensitize_sim::files::table::input_names;
 use sensitize_sim::model::{Parts, Terminal, Wiring, column_name, flip_flops};
+use sensitize_sim::sequential::files::waveform::{self, Dump};
 use sensitize_sim::{FaultKind, Model, PinFault, Simd};
-use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
+use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed, read_bytes};
 
-use crate::ScanAccess;
 use crate::view::View;
+use crate::{ScanAccess, other_formats};
 
 /// A file of patterns in any format.
 pub(crate) struct PatternInput {
     path: PathBuf,
+    /// Empty for FST, which is not text.
     pub source: Source,
     pub stil: Option<Stil>,
+    fst: Option<Vec<u8>>,
 }
 
 impl PatternInput {
     pub fn open(path: &Path) -> Result<Self> {
-        let source = Source::open(path)?;
+        let (name, bytes) = (path.display().to_string(), read_bytes(path)?);
+        other_formats::refuse_binary(path, &bytes)?;
+        let (source, fst) = match waveform::is_fst(&bytes) {
+            true => (Source::new(name, ""), Some(bytes)),
+            false => (Source::from_bytes(name, bytes)?, None),
+        };
+        other_formats::refuse_text(&source)?;
         let stil = stil::is_stil(&source).then(|| Stil::parse(&source)).transpose()?;
-        Ok(Self { path: path.to_owned(), source, stil })
+        Ok(Self { path: path.to_owned(), source, stil, fst })
+    }
+
+    pub fn waveform(&self) -> Option<Dump<'_>> {
+        match &self.fst {
+            Some(bytes) => Some(Dump::Fst { file: self.source.name(), bytes }),
+            None => waveform::is_vcd(&self.source).then_some(Dump::Vcd(&self.source)),
+        }
     }
 
     pub fn read(&self, access: &Access, warnings: &mut Vec<Diagnostic>) -> Result<PatternFile> {
@@ -65,18 +81,28 @@ impl Request<'_> {
     }
 
     /// The protocol that the user gave in any way, and its file.
-    fn given(&self) -> Result<Option<(Protocol, Option<String>)>> {
+    fn given(&self, doubts: &mut Vec<Diagnostic>) -> Result<Option<(Protocol, Option<String>)>> {
         let named = |protocol, source: &Source| Some((protocol, Some(source.name().to_owned())));
         Ok(match (self.protocol, self.scan, self.patterns) {
             (Some(protocol), ..) => Some((protocol.clone(), None)),
             (_, ScanAccess::Protocol(path), _) => {
-                let PatternInput { source, stil, .. } = PatternInput::open(path)?;
-                named(
-                    stil.map_or_else(|| Protocol::read(&source), |stil| stil.protocol())?,
-                    &source,
-                )
+                let source = Source::open(path)?;
+                if !stil::is_stil(&source) {
+                    return Ok(named(Protocol::read(&source)?, &source));
+                }
+                let stil = Stil::parse(&source)?;
+                let protocol = stil.protocol()?;
+                if self.patterns.is_none() {
+                    stil.refuse_ties(|pin| {
+                        protocol.hold.contains_key(pin) || self.holds.iter().any(|it| it.0 == pin)
+                    })?;
+                }
+                doubts.extend_from_slice(stil.doubts());
+                named(protocol, &source)
             }
-            (_, _, Some(PatternInput { stil: Some(stil), source, .. })) => {
+            (_, _, Some(PatternInput { stil: Some(stil), source, .. }))
+                if !stil.spells_shifts_out() =>
+            {
                 named(stil.protocol()?, source)
             }
             _ => None,
@@ -126,7 +152,7 @@ impl Scanned {
                 };
                 it.stil.is_some() || input_names(&it.source).any(is_later)
             });
-        let given = request.given()?;
+        let given = request.given(doubts)?;
         let mut bits = netlist.types.iter().flat_map(|kind| &kind.storage);
         if !is_timed && given.is_none() && !bits.any(|bit| bit.trigger.expr().is_some()) {
             return Ok(None);
@@ -157,7 +183,17 @@ impl Scanned {
                     true => sensitize_scan::trace(&parts, &protocol),
                     false => sensitize_scan::trace_in_any_order(&parts, &protocol),
                 };
+                let lacks_scan = *request.scan == ScanAccess::Auto
+                    && request.protocol.is_none()
+                    && request
+                        .patterns
+                        .is_some_and(|it| it.stil.as_ref().is_some_and(Stil::lacks_scan));
                 let traced = traced.and_then(|traced| match file {
+                    // What shifts by itself is a pipeline, and these patterns do not load it.
+                    _ if lacks_scan && !traced.access.chains.is_empty() => Err(Diagnostic::new(
+                        "this needs patterns for scan, and these load no chain",
+                    )
+                    .with_help("a test without scan is graded for stuck-at faults only")),
                     Some(_) if traced.access.chains.is_empty() => {
                         refuse_chains(&parts).map(|()| traced)
                     }

@@ -4,7 +4,6 @@ use std::path::PathBuf;
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
-use sensitize_netlist::Name;
 use sensitize_scan::compression::Cost;
 use sensitize_scan::{Pattern, Protocol, Shown};
 use sensitize_sim::defects::Defects;
@@ -16,6 +15,7 @@ use sensitize_sim::{FaultKind, FaultList, Obstacle, Patterns, PinFault, Simd, St
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::{PatternInput, Request};
+use crate::comparison::{Comparison, Place};
 use crate::defects::Finder;
 use crate::test_logic::{Sequence, TestLogic};
 use crate::view::View;
@@ -49,6 +49,7 @@ pub(crate) struct Job<'d> {
     pub unsafe_patterns: Vec<usize>,
     pub test_logic: Sequence,
     mismatches: usize,
+    pub unconfirmed: usize,
     /// The size of the sample, and how many faults it was drawn from.
     sample: Option<(usize, usize)>,
 }
@@ -125,6 +126,7 @@ impl<'d> Job<'d> {
             unsafe_patterns: Vec::new(),
             test_logic: Sequence::default(),
             mismatches: 0,
+            unconfirmed: 0,
             sample: None,
         })
     }
@@ -157,29 +159,23 @@ impl<'d> Job<'d> {
             file = patterns::read(&input.source, &self.view.model)?;
         }
         let PatternFile { inputs, expected, .. } = file;
-        let wrong = expected.contradictions(&self.view.model.respond(&inputs, self.simd));
-        let first =
-            wrong.first().map(|&(row, column)| (row, self.view.model.outputs[column].name.clone()));
-        self.contradicted(input, wrong.len(), first, None);
+        let model = self.view.model.clone();
+        let comparison = Comparison::new(&expected, &model.respond(&inputs, self.simd));
+        self.compared(input, &comparison, |(row, column)| {
+            format!("`{}` in pattern {row}", model.outputs[column].name)
+        });
         Ok(inputs)
     }
 
-    pub fn contradicted(
+    pub fn compared(
         &mut self,
         input: &PatternInput,
-        count: usize,
-        first: Option<(usize, Name)>,
-        time: Option<String>,
+        comparison: &Comparison,
+        describe: impl Fn(Place) -> String,
     ) {
-        if let Some((pattern, name)) = first {
-            let count = counted(count, "expected value");
-            let time = time.map(|time| format!(", at {time}")).unwrap_or_default();
-            let message = format!(
-                "the design contradicts {count}, first `{name}` in pattern {pattern}{time}"
-            );
-            self.warnings.push(Diagnostic::new(message).in_file(input.source.name()));
-        }
-        self.mismatches += count;
+        self.warnings.extend(comparison.warnings(input.source.name(), describe));
+        self.mismatches += comparison.mismatches.len();
+        self.unconfirmed += comparison.unconfirmed.len();
     }
 
     pub fn note_top_up(&mut self, kept: usize) {
@@ -216,6 +212,7 @@ impl<'d> Job<'d> {
                 Stored::Cycles(cycles) => cycles.0.patterns(),
             },
             mismatches: self.mismatches,
+            unconfirmed: self.unconfirmed,
             faults,
             collapsed,
             test_coverage: faults.test_coverage(),

@@ -55,6 +55,7 @@
 pub mod board;
 mod chains;
 mod commands;
+mod comparison;
 mod compression;
 mod defects;
 mod design;
@@ -72,9 +73,11 @@ mod ledger;
 mod no_scan;
 mod no_scan_job;
 mod options;
+mod other_formats;
 pub mod poly;
 mod recorded;
 mod rendered;
+mod replay;
 mod report;
 pub mod rough;
 mod safety;
@@ -112,7 +115,8 @@ pub use diagnosis::{
 pub use diagnostic::{Diagnostic, Result, printable};
 pub use graded::{Graded, Redundancy};
 pub use options::{
-    Effort, FaultModel, Fill, Launch, NoScan, Progress, ScanAccess, Simd, Strobe, TestOptions,
+    AtEdge, Effort, FaultModel, Fill, Launch, NoScan, Progress, ScanAccess, Simd, Strobe,
+    TestOptions,
 };
 pub use sample::Sample;
 pub use shard::Shard;

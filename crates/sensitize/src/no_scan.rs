@@ -4,14 +4,15 @@ use std::path::Path;
 
 use sensitize_netlist::{Logic, Netlist, Pull, Role, verilog};
 use sensitize_scan::Pins;
-use sensitize_sim::Patterns;
-use sensitize_sim::sequential::files::{Recording, bind_rams, table, vcd};
-use sensitize_sim::sequential::{self, Circuit, Schedule, Sequence, Source as Origin, Trace};
+use sensitize_scan::stil::Stil;
+use sensitize_sim::sequential::files::{Recording, bind_rams, table, waveform};
+use sensitize_sim::sequential::{self, Circuit, Sequence, Source as Origin, Trace};
+use sensitize_sim::{FaultKind, Patterns};
 use sensitize_text::{Diagnostic, Output, Result, Source, counted, listed};
 
 use crate::chains::{PatternInput, Request};
 use crate::structure::{names_with, type_counts};
-use crate::{NoScan, ScanAccess, Strobe};
+use crate::{AtEdge, NoScan, ScanAccess, Strobe};
 
 #[derive(Debug)]
 pub(crate) struct Unscanned {
@@ -23,12 +24,19 @@ pub(crate) struct Unscanned {
 
 impl Request<'_> {
     /// Asked for, or the only way to read the patterns.
-    pub fn no_scan(&self) -> Result<Option<NoScan>> {
+    pub fn no_scan(&self, netlist: &Netlist) -> Result<Option<NoScan>> {
         let named = self.patterns.map(|input| table::clocks(&input.source)).transpose()?.flatten();
-        let is_waveform = self.patterns.is_some_and(|input| vcd::is_vcd(&input.source));
+        let is_waveform = self.patterns.is_some_and(|input| input.waveform().is_some());
+        // Without state, the patterns of a STIL file stand alone, and so suit every kind of job.
+        let is_sequence =
+            self.patterns.is_some_and(|it| it.stil.as_ref().is_some_and(Stil::is_sequence))
+                && self.kind == FaultKind::Stuck
+                && !self.is_timed
+                && self.protocol.is_none()
+                && netlist.cell_ids().any(|cell| !netlist.type_of(cell).storage.is_empty());
         let mut options = match self.scan {
             ScanAccess::NoScan(options) => options.clone(),
-            ScanAccess::Auto if named.is_some() || is_waveform => NoScan::default(),
+            ScanAccess::Auto if named.is_some() || is_waveform || is_sequence => NoScan::default(),
             _ if is_waveform => {
                 return Err(Diagnostic::new("a waveform can only be simulated with --no-scan"));
             }
@@ -70,41 +78,27 @@ impl Unscanned {
             let (recording, doubts) = stil.sequence(&Pins::new(netlist, circuit))?;
             warnings.extend(doubts);
             recording
-        } else if vcd::is_vcd(source) {
+        } else if let Some(dump) = input.waveform() {
             let strobe = match self.options.strobe {
-                Strobe::Leading => vcd::Strobe::Leading,
-                Strobe::Trailing => vcd::Strobe::Trailing,
-                Strobe::Every => vcd::Strobe::Every,
+                Strobe::Leading => waveform::Strobe::Leading,
+                Strobe::Trailing => waveform::Strobe::Trailing,
+                Strobe::Every => waveform::Strobe::Every,
             };
-            vcd::read(
-                source,
-                circuit,
-                vcd::Options { scope: self.options.scope.as_deref(), strobe },
-                simd,
-            )?
+            let at_edge = self.options.at_edge.map(|at_edge| match at_edge {
+                AtEdge::Old => waveform::AtEdge::Old,
+                AtEdge::New => waveform::AtEdge::New,
+            });
+            let options =
+                waveform::Options { scope: self.options.scope.as_deref(), strobe, at_edge };
+            let (recording, doubt) = waveform::read(dump, circuit, options, simd)?;
+            warnings.extend(doubt);
+            recording
         } else {
             table::read(source, circuit)?
         };
         warnings.extend(recording.check_clocks(circuit, source.name())?);
         recording.expected = recording.sequence.compared(circuit, &recording.expected);
-        if recording.times.is_some() {
-            self.drop_guesses(&mut recording, simd);
-        }
         Ok(recording)
-    }
-
-    /// A simulator with two values, or at RTL, shows 0 or 1 where the netlist's value is unknown.
-    fn drop_guesses(&self, recording: &mut Recording, simd: sensitize_sim::Simd) {
-        let sequence = &recording.sequence;
-        let schedule = Schedule::new(&self.circuit, sequence, false);
-        let good = sequential::trace(&schedule, sequence, &[], simd).outputs;
-        let count = recording.expected.blur_with(&good);
-        if count > 0 {
-            let values = counted(count, "value");
-            recording.notes.push(format!(
-                "Not compared, since the netlist gives X there: {values} in the waveform."
-            ));
-        }
     }
 
     pub fn notes(&self, netlist: &Netlist) -> Vec<String> {

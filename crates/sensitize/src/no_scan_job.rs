@@ -8,8 +8,9 @@ use sensitize_sim::{Patterns, Status};
 use sensitize_text::{Diagnostic, Result, counted};
 
 use crate::chains::PatternInput;
+use crate::comparison::Comparison;
 use crate::job::{Job, Stored};
-use crate::no_scan::{Unscanned, pattern_of};
+use crate::no_scan::{Unscanned, pattern_of, when};
 use crate::safety;
 
 /// Random cycles are kept in memory, at two bits a value.
@@ -46,13 +47,11 @@ impl Job<'_> {
         }
         self.unknown_state = unscanned.unknown_elements(netlist, &good);
         if let Some(input) = input {
-            let wrong = recording.expected.contradictions(&good.outputs);
-            let first = wrong.first().map(|&(cycle, output)| {
-                let name = &circuit.model.outputs[output].name;
-                (recording.time(cycle), (pattern_of(sequence, cycle), name.clone()))
+            let comparison = Comparison::new(&recording.expected, &good.outputs);
+            self.compared(input, &comparison, |(cycle, output)| {
+                format!("`{}` {}", circuit.model.outputs[output].name, when(recording, cycle))
             });
-            let (time, first) = first.unzip();
-            self.contradicted(input, wrong.len(), first, time.flatten());
+            self.unconfirmed += recording.unconfirmed;
         }
         good
     }

@@ -166,8 +166,20 @@ pub struct NoScan {
     pub scope: Option<String>,
     /// When a waveform's outputs count as checked.
     pub strobe: Strobe,
+    /// For a waveform whose inputs change with a clock's edge. Without a choice, its outputs decide.
+    pub at_edge: Option<AtEdge>,
     /// A flip-flop's stuck clock counts as detected if both faults of its output are.
     pub credit_clocks: bool,
+}
+
+/// What a clock's edge takes of an input that changes at the same time in a waveform.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum AtEdge {
+    /// The bench drives the input from that edge.
+    Old,
+    /// The bench sets the input and the clock, and then evaluates the design.
+    New,
 }
 
 /// When a waveform's outputs count as checked.

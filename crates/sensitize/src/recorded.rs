@@ -5,9 +5,10 @@ use std::path::{Path, PathBuf};
 use sensitize_diagnose::Test;
 use sensitize_scan::{Tester, pattern_file};
 use sensitize_sim::{FaultKind, Simd};
-use sensitize_text::{Diagnostic, Result, counted};
+use sensitize_text::{Diagnostic, Result};
 
 use crate::chains::{PatternInput, Request};
+use crate::comparison::Comparison;
 use crate::view::View;
 use crate::{Design, ScanAccess};
 
@@ -35,7 +36,7 @@ impl<'d> Recorded<'d> {
             kind: FaultKind::Stuck,
             is_timed: true,
         };
-        if request.no_scan()?.is_some() {
+        if request.no_scan(&design.netlist)?.is_some() {
             return Err(Diagnostic::new(
                 "this needs patterns for scan, and these are for a test without",
             )
@@ -57,21 +58,19 @@ impl<'d> Recorded<'d> {
             .map(|kind| Tester::new(&parts, access, kind, simd));
         let file = self.input.read(access, &mut warnings)?;
         let responses = testers[0].respond(&file.patterns);
-        let patterns = file.completed(access, &responses);
+        let mut patterns = file.completed(access, &responses);
         let [expected, actual] =
             [&patterns, &responses].map(|it| pattern_file::result_table(access, it));
-        let wrong = expected.contradictions(&actual);
-        if let Some(&(pattern, column)) = wrong.first() {
-            let (count, names) =
-                (counted(wrong.len(), "expected value"), pattern_file::result_names(access));
-            let message = format!(
-                "the design contradicts {count}, first `{}` in pattern {pattern}",
-                names[column]
-            );
-            return Err(Diagnostic::new(message)
-                .in_file(self.input.source.name())
-                .with_help("give the sound netlist that the patterns were made for"));
+        let (comparison, name) = (Comparison::new(&expected, &actual), self.input.source.name());
+        let describe = |(pattern, column): (usize, usize)| {
+            format!("`{}` in pattern {pattern}", pattern_file::result_names(access)[column])
+        };
+        if let Some(problem) = comparison.contradiction(describe) {
+            let help = "give the sound netlist that the patterns were made for";
+            return Err(problem.in_file(name).with_help(help));
         }
+        warnings.extend(comparison.doubt(describe).map(|doubt| doubt.in_file(name)));
+        pattern_file::forget(access, &mut patterns, &comparison.unconfirmed);
         let test = Test { testers: testers.each_ref(), patterns: &patterns, responses: &responses };
         Ok((work(&test)?, warnings))
     }

@@ -11,7 +11,9 @@ use sensitize_text::{Diagnostic, Result, Source, counted};
 
 use crate::chains::PatternInput;
 use crate::commands::merge::Proofs;
+use crate::comparison::Comparison;
 use crate::job::{Job, Stored};
+use crate::replay::Replay;
 use crate::test_logic::{self, Sequence};
 use crate::{FaultModel, Launch, safety};
 
@@ -21,8 +23,11 @@ struct Session<'a> {
     plans: &'a [Plan],
     list: &'a mut FaultList,
     warnings: &'a mut Vec<Diagnostic>,
-    /// Each pattern and result that the design contradicts.
-    wrong: Vec<(usize, usize)>,
+    /// Of the file that was read.
+    comparison: Comparison,
+    /// The patterns of that file are written again as our own, with loads that may differ.
+    is_top_up: bool,
+    notes: Vec<String>,
     is_sequence: bool,
     /// By class, for N-detect.
     detections: Vec<usize>,
@@ -47,7 +52,11 @@ impl Session<'_> {
         let patterns = file.completed(access, &responses);
         let [expected, actual] =
             [&patterns, &responses].map(|it| pattern_file::result_table(access, it));
-        self.wrong = expected.contradictions(&actual);
+        self.comparison = Comparison::new(&expected, &actual);
+        let replay =
+            input.stil.as_ref().and_then(|it| Replay::new(self.tester, it, &self.comparison));
+        self.notes
+            .extend(replay.as_ref().and_then(|it| it.settle(&mut self.comparison, &expected, &[])));
         let pairs = is_sequence
             .then(|| Pattern::paired(&patterns).zip(Pattern::paired(&responses)))
             .flatten();
@@ -56,6 +65,7 @@ impl Session<'_> {
             Some((pairs, responses)) => self.tester.grade(self.list, &pairs, &responses),
             None => self.tester.grade(self.list, &patterns, &responses),
         }
+        replay.filter(|_| !self.is_top_up).inspect(|it| it.credit(self.list, patterns.len()));
         let is_single = |pattern: &Pattern| pattern.cycles.len() == 1;
         if matches!(self.tester.defects, Some(Defects::Paths(_)))
             && !self.is_sequence
@@ -210,19 +220,20 @@ impl Job<'_> {
             plans: &plans,
             list,
             warnings,
-            wrong: Vec::new(),
+            comparison: Comparison::default(),
+            is_top_up: false,
+            notes: Vec::new(),
             is_sequence: false,
             detections: Vec::new(),
             test_logic: Sequence::default(),
         };
         let result = work(&mut session, campaign)?;
 
-        let Session { wrong, is_sequence, detections, test_logic, .. } = session;
+        let Session { comparison, mut notes, is_sequence, detections, test_logic, .. } = session;
         (self.detections, self.test_logic) = (detections, test_logic);
         self.notes.extend(self.test_logic.note());
-        let first = wrong.first().map(|&(row, column)| {
-            (row, pattern_file::result_names(&scanned.access).swap_remove(column))
-        });
+        self.notes.append(&mut notes);
+        let names = pattern_file::result_names(&scanned.access);
         let unmodelled = tester.unmodelled(&self.list);
         if unmodelled > 0 {
             let buses = if self.options.model == FaultModel::Bridge {
@@ -273,7 +284,11 @@ impl Job<'_> {
             let faults = counted(unsettled, "tested fault");
             self.notes.push(format!("Given up on a stronger test, which may exist: {faults}."));
         }
-        input.inspect(|input| self.contradicted(input, wrong.len(), first, None));
+        if let Some(input) = input {
+            self.compared(input, &comparison, |(row, column)| {
+                format!("`{}` in pattern {row}", names[column])
+            });
+        }
         Ok(result)
     }
 
@@ -287,6 +302,11 @@ impl Job<'_> {
         let (patterns, old, unmet, toggles, plain) =
             self.in_session(kept, Some(settings), |session, campaign| {
                 let tester = session.tester;
+                session.is_top_up = true;
+                if let Some(stil) = kept.and_then(|input| input.stil.as_ref()) {
+                    let held = tester.access.protocol().hold;
+                    stil.refuse_ties(|pin| held.contains_key(pin))?;
+                }
                 let mut patterns =
                     kept.map(|input| session.read(input, false)).transpose()?.unwrap_or_default();
                 let old = patterns.len();

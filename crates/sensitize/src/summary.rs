@@ -18,6 +18,9 @@ pub struct Summary {
     pub patterns: usize,
     /// Expected values in a pattern file that the fault-free circuit contradicts.
     pub mismatches: usize,
+    /// Expected values for which the simulation has only X. They are no mismatches, and earn no credit.
+    #[serde(default)]
+    pub unconfirmed: usize,
     /// Every fault of the model: for stuck-at and transition, both on every cell pin and port.
     pub faults: Counts,
     /// Classes of structurally equivalent faults.

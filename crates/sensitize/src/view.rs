@@ -32,7 +32,7 @@ impl<'d> View<'d> {
     }
 
     pub fn new(design: &'d Design, request: &Request<'_>) -> Result<Self> {
-        if let Some(options) = request.no_scan()? {
+        if let Some(options) = request.no_scan(&design.netlist)? {
             if request.kind != FaultKind::Stuck {
                 return Err(Diagnostic::new("a test without scan is for stuck-at faults only"));
             }

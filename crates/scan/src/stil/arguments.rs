@@ -125,6 +125,11 @@ impl Arguments {
         }
     }
 
+    /// Whether a `#` or `%` has data that no `Shift` block takes from.
+    pub fn is_plain(&self, it: &Assignment, position: usize, signal: usize) -> bool {
+        self.find(it.target, position, signal).is_some_and(|at| self.streams[at].uses[1] == 0)
+    }
+
     /// The value for a `#` or `%`. Where the data has none, the signal has what it had before.
     pub fn take(&mut self, it: &Assignment, position: usize, signal: usize, now: u8) -> u8 {
         let Some(stream) = self.find(it.target, position, signal) else { return now };

@@ -7,24 +7,39 @@ use super::syntax::{Kind, Stil};
 use crate::Access;
 use crate::pattern_file::OTHER_HARDWARE;
 
-/// The port of each signal, and a warning if some ports have no signal.
-pub fn bind(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Option<Diagnostic>)> {
+/// As [`bind_pins`], once the chains and the compression prove to be the design's.
+pub fn bind(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Vec<Diagnostic>)> {
     if let Some((line, cause)) =
         stil.compressed.as_ref().and_then(|it| Some((it.line, it.misfit(access)?)))
     {
         return Err(stil.places.error(line, cause).with_help(OTHER_HARDWARE));
     }
+    let (ports, warnings) = bind_pins(stil, access)?;
+    check_chains(stil, access, &ports).map(|()| (ports, warnings))
+}
+
+/// The port of each signal, and warnings: the file's own, and one if some ports have no signal.
+pub fn bind_pins(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Vec<Diagnostic>)> {
     let names = || access.ports.iter().map(|port| port.name.as_str());
     let mut unmatched: FxHashMap<&str, usize> = names().zip(0..).collect();
     let mut ports = Vec::new();
     for signal in &stil.signals {
         let port = unmatched.remove(signal.name.as_str());
-        if port.is_none() && signal.kind != Kind::Other {
+        if port.is_none() && !matches!(signal.kind, Kind::Supply | Kind::Pseudo) {
             let message = format!("the design has no port `{}`", signal.name);
             return Err(stil.places.error(signal.line, message).suggesting(&signal.name, names()));
         }
         ports.push(port);
     }
+    let warning = (!unmatched.is_empty()).then(|| {
+        let missing = listed(names().filter(|name| unmatched.contains_key(name)));
+        let message = format!("these ports have no signal, and are taken as X: {missing}");
+        stil.places.error(stil.signals[0].line, message)
+    });
+    Ok((ports, stil.doubts.iter().cloned().chain(warning).collect()))
+}
+
+fn check_chains(stil: &Stil, access: &Access, ports: &[Option<usize>]) -> Result<()> {
     for chain in &stil.chains {
         let Some(input) = chain.input else { continue };
         let fail = |what: String| {
@@ -49,10 +64,5 @@ pub fn bind(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Option<
             return fail(format!("{here}, but in the design it {there}"));
         }
     }
-    let warning = (!unmatched.is_empty()).then(|| {
-        let missing = listed(names().filter(|name| unmatched.contains_key(name)));
-        let message = format!("these ports have no signal, and are taken as X: {missing}");
-        stil.places.error(stil.signals[0].line, message)
-    });
-    Ok((ports, warning))
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! The comment that says how a file's patterns are compressed. STIL has no word for it.
 
-use super::{quoted, unquoted};
+use super::{escaped, unquoted};
 use crate::Access;
 
 const OPENING: &str = "// Sensitize compression:";
@@ -19,8 +19,8 @@ impl Compressed {
     pub fn comment(access: &Access) -> Option<String> {
         let compression = access.compression.as_ref()?;
         let (shifts, hardware) = (compression.shifts, compression.fingerprint(access));
-        let enable = quoted(&access.ports[compression.enable].name);
-        Some(format!("{OPENING} {shifts} shifts, hardware {hardware:08x}, enable {enable}"))
+        let enable = escaped(&access.ports[compression.enable].name);
+        Some(format!("{OPENING} {shifts} shifts, hardware {hardware:08x}, enable \"{enable}\""))
     }
 
     /// Fails with the line of a comment that is damaged.

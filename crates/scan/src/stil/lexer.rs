@@ -76,6 +76,35 @@ impl<'a> Lexer<'a> {
         }
     }
 
+    /// Skips a statement, to its `;` or the end of its block. Fails with what stopped it, and whether
+    /// that was inside the block.
+    pub fn skip_statement(&mut self) -> Result<(), (Token<'a>, bool)> {
+        let mut depth = 0usize;
+        loop {
+            let plain =
+                self.take_while(|byte| !matches!(byte, b'{' | b'}' | b';' | b'"' | b'\'' | b'/'));
+            if self.rest.starts_with("{*") {
+                let end = self.rest[2..].find("*}").ok_or((Token::Unclosed, true))?;
+                self.take(end + 4);
+                // A `Pragma` ends with its text, and an annotation is only white space.
+                if depth == 0 && !plain.trim_end().ends_with("Ann") {
+                    return Ok(());
+                }
+                continue;
+            }
+            match self.next() {
+                Token::Mark(';') if depth == 0 => return Ok(()),
+                Token::Mark('{') => depth += 1,
+                Token::Mark('}') if depth == 1 => return Ok(()),
+                Token::Mark('}') if depth > 1 => depth -= 1,
+                found @ (Token::Mark('}') | Token::End | Token::Unclosed) => {
+                    return Err((found, depth > 0));
+                }
+                _ => {}
+            }
+        }
+    }
+
     pub fn peek(&self) -> Token<'a> {
         self.clone().next()
     }

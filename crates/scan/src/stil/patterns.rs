@@ -14,6 +14,8 @@ use super::syntax::Stil;
 use crate::compression::Compression;
 use crate::{Access, Cycle, Pattern, Stream};
 
+const AS_CYCLES: &str = "--no-scan simulates every vector as it stands";
+
 impl Stil {
     /// The patterns, and warnings of what they leave out.
     pub fn patterns(&self, access: &Access) -> Result<(Vec<Pattern>, Vec<Diagnostic>)> {
@@ -46,15 +48,16 @@ impl Stil {
         for &block in &self.order {
             machine.run(&self.blocks[block])?;
         }
-        let mut reader = machine.watcher;
+        let (mut reader, doubts) = machine.finish();
         reader.end_scan()?;
         reader.end_pattern(None)?;
         if reader.patterns.is_empty() {
             return Err(self.places.error(reader.line, "no pattern loads and tests the design"));
         }
         let losses = reader.losses.into_iter();
-        let losses = losses.map(|(message, line)| self.places.error(line, message));
-        let warnings = unmatched.into_iter().chain(machine.overruled).chain(losses).collect();
+        let losses =
+            losses.map(|(message, line)| self.places.error(line, message).with_help(AS_CYCLES));
+        let warnings = unmatched.into_iter().chain(doubts).chain(losses).collect();
         Ok((reader.patterns, warnings))
     }
 }
@@ -158,7 +161,7 @@ impl<'a> Reader<'a> {
             inputs: off.iter().map(|&off| off.into()).collect(),
             off,
             chain_to,
-            is_flat: !access.chains.is_empty() && !stil.routines.iter().any(|it| it.shifts),
+            is_flat: !access.chains.is_empty() && !stil.has_shift(),
             blocks_shift: vec![false; count],
             blocking: 0,
             is_on: vec![false; count],
@@ -361,7 +364,8 @@ impl<'a> Reader<'a> {
                 let (cells, shifts) = (chain.cells.len(), counted(inputs.len(), "shift"));
                 let name = &self.access.ports[chain.input].name;
                 let message = format!("`{name}` leads to {cells} cells, but gets {shifts}");
-                self.short_load = Some(self.stil.places.error(scan.line, message));
+                self.short_load =
+                    Some(self.stil.places.error(scan.line, message).with_help(AS_CYCLES));
             }
             for (cell, value) in chain.cells.clone().zip(inputs.into_iter().rev()) {
                 load[cell] = value ^ self.access.cells[cell].inverted.into();

@@ -4,7 +4,7 @@ use sensitize_netlist::Logic;
 use sensitize_text::Result;
 
 use super::machine::{Change, Context, Event, Machine, Watcher};
-use super::syntax::{Action, Kind, Routine, Stil, walk};
+use super::syntax::{Action, Kind, Routine, Stil, Tie, walk};
 use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
 
 #[derive(Clone)]
@@ -26,7 +26,7 @@ struct Pins {
 
 impl Watcher for Pins {
     fn vector(&mut self, events: &[Event], at: Context) -> Result<()> {
-        self.in_setup &= at.scan_call.is_none() && (at.is_plain_macro || at.call == 0);
+        self.in_setup &= at.scan_call.is_none() && !at.is_pattern_data;
         for event in events {
             let pin = &mut self.pins[event.signal];
             match event.change {
@@ -63,7 +63,7 @@ impl Stil {
         let fixed = self.fixed_in_capture();
         let mut protocol = Protocol::default();
         for (index, (signal, pin)) in self.signals.iter().zip(&watched.pins).enumerate() {
-            if matches!(signal.kind, Kind::Out | Kind::Other) {
+            if matches!(signal.kind, Kind::Out | Kind::Supply | Kind::Pseudo) {
                 continue;
             }
             let name = || signal.name.clone();
@@ -103,21 +103,22 @@ impl Stil {
         machine.skims = true;
         for &block in &self.order {
             // The condition that opens a block gives every pin some value, needed or not.
-            let body = &self.blocks[block];
+            let body = &self.blocks[block].body;
+            machine.begin(&self.blocks[block]);
             let opening = body.iter().take_while(|statement| {
                 matches!(statement.action, Action::Label | Action::Table(_) | Action::Condition(_))
             });
             let (opening, rest) = body.split_at(opening.count());
             for statement in opening.iter().filter(|it| matches!(it.action, Action::Table(_))) {
-                machine.run(std::slice::from_ref(statement))?;
+                machine.run_part(std::slice::from_ref(statement))?;
             }
-            machine.run(rest)?;
+            machine.run_part(rest)?;
         }
         if !self.has_patterns() {
             // With no calls to follow, the customary names choose.
-            let named = |name: &str| self.routines.iter().find(|routine| routine.name == name);
+            let named = |name: &str| self.seen_routines().find(|routine| routine.name == name);
             let shifts = |routine: &&Routine| routine.shifts;
-            let scan = named("load_unload").filter(shifts).or(self.routines.iter().find(shifts));
+            let scan = named("load_unload").filter(shifts).or(self.seen_routines().find(shifts));
             for routine in named("test_setup").into_iter().chain(scan) {
                 machine.run_routine(routine)?;
             }
@@ -125,19 +126,53 @@ impl Stil {
                 machine.run_routine(routine)?;
             }
         }
+        // What patterns may choose is no constant, even if these all chose alike.
+        let streamed = machine.watcher.pins.iter_mut().zip(&machine.is_streamed);
+        streamed.filter(|it| *it.1).for_each(|it| it.0.constant = Logic::X);
         Ok(machine.watcher)
     }
 
+    /// Those that no domain hides.
+    fn seen_routines(&self) -> impl Iterator<Item = &Routine> {
+        let is_seen = |(index, routine): &(usize, &Routine)| {
+            let names = &self.scopes[routine.scope].routines;
+            names[&(routine.is_macro, routine.name.clone())].index == *index
+        };
+        self.routines.iter().enumerate().filter(is_seen).map(|it| it.1)
+    }
+
+    /// Refuses a protocol that ties pins together, which new patterns would not follow.
+    pub fn refuse_ties(&self, is_held: impl Fn(&str) -> bool) -> Result<()> {
+        let mut ties = Vec::<Tie>::new();
+        let bodies = self.seen_routines().map(|routine| &routine.body);
+        for body in bodies.chain(self.blocks.iter().map(|block| &block.body)) {
+            walk(body, &mut |action| {
+                if let Action::Equivalent(own) = action {
+                    ties.extend(own);
+                }
+            });
+        }
+        for tie in ties {
+            let [leader, follower] = [tie.leader, tie.follower].map(|it| &self.signals[it].name);
+            if !is_held(leader) || !is_held(follower) {
+                let message = format!(
+                    "`{follower}` is tied to `{leader}`, and new patterns would not keep that"
+                );
+                return Err(self.places.error(tie.line, message).with_help("fix both with --hold"));
+            }
+        }
+        Ok(())
+    }
+
     fn captures(&self) -> impl Iterator<Item = &Routine> {
-        self.routines.iter().filter(|routine| routine.takes_data && !routine.shifts)
+        self.seen_routines().filter(|routine| routine.takes_data && !routine.shifts)
     }
 
     /// The level round a signal's pulses, if it has a waveform with one.
     fn off_value(&self, signal: usize) -> Option<bool> {
         // The scan patterns hold what the test logic's own sequence pulses.
-        let own = self.table_named.get(super::vectors::TABLE);
-        let tables = self.tables.iter().enumerate().filter(|it| Some(&it.0) != own);
-        let waves = tables.filter_map(|it| it.1.waves.get(signal)).flatten();
+        let tables = self.tables.iter().filter(|table| table.name != super::vectors::TABLE);
+        let waves = tables.filter_map(|table| table.waves.get(signal)).flatten();
         let pulse = waves.map(|wave| &self.waves[wave.1]).find(|wave| wave.pulse.is_some())?;
         pulse.level?.1.known()
     }
@@ -153,7 +188,7 @@ impl Stil {
             let (mut table, mut can_pulse, mut fixed) = (None, None, Vec::new());
             walk(&routine.body, &mut |action| match action {
                 Action::Table(name) => {
-                    table = self.table_named.get(name).copied();
+                    table = self.scopes[routine.scope].tables.get(name).map(|it| it.index);
                     can_pulse = can_pulse.max(table.map(|table| pulses_in[table]));
                 }
                 Action::Fixed(list) => {

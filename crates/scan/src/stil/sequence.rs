@@ -6,30 +6,47 @@ use sensitize_netlist::Logic;
 use sensitize_sim::sequential::files::{Recorder, Recording};
 use sensitize_text::{Diagnostic, Result};
 
-use super::binding::bind;
+use super::binding::bind_pins;
 use super::machine::{Change, Context, Event, Machine, Watcher};
 use super::syntax::Stil;
 use crate::Pins;
 
+pub struct Recorded {
+    pub recording: Recording,
+    /// By cycle, its vector, counted from 0.
+    pub vectors: Vec<u64>,
+    /// The file may have more vectors.
+    pub is_cut: bool,
+    pub warnings: Vec<Diagnostic>,
+}
+
 impl Stil {
     /// The cycles, and warnings of what they leave out.
     pub fn sequence(&self, pins: &Pins<'_>) -> Result<(Recording, Vec<Diagnostic>)> {
-        let (ports, unmatched) = bind(self, &pins.access)?;
+        let Recorded { recording, warnings, .. } = self.record(pins, u64::MAX)?;
+        if recording.sequence.patterns() == 0 {
+            return Err(self.places.error(1, "no pattern measures the design"));
+        }
+        Ok((recording, warnings))
+    }
+
+    /// The cycles of at most so many vectors.
+    pub fn record(&self, pins: &Pins<'_>, most: u64) -> Result<Recorded> {
+        let (ports, unmatched) = bind_pins(self, &pins.access)?;
         let mut levels = vec![Logic::X; pins.access.ports.len()];
         pins.access.clocks.iter().for_each(|clock| levels[clock.port] = clock.off.into());
         let (recorder, room) =
             (Recorder::new(pins.circuit()), (256 << 20) + self.size.saturating_mul(256));
-        let mut machine =
-            Machine::new(self, Reader { stil: self, pins, ports, levels, recorder, room });
+        let reader = Reader { stil: self, pins, ports, levels, recorder, room, vector: 0, most };
+        let mut machine = Machine::new(self, reader);
         for &block in &self.order {
             machine.run(&self.blocks[block])?;
         }
-        let mut recorder = machine.watcher.recorder;
+        let (Reader { mut recorder, vector, .. }, doubts) = machine.finish();
         recorder.finish();
-        if recorder.recording.sequence.patterns() == 0 {
-            return Err(self.places.error(1, "no pattern measures the design"));
-        }
-        Ok((recorder.recording, unmatched.into_iter().chain(machine.overruled).collect()))
+        let (Recorder { recording, times, .. }, warnings) =
+            (recorder, [unmatched, doubts].concat());
+        Ok(Recorded { recording, vectors: times, is_cut: vector >= most, warnings })
     }
 }
 
@@ -43,6 +60,8 @@ struct Reader<'a> {
     recorder: Recorder,
     /// The values that may still be stored.
     room: usize,
+    vector: u64,
+    most: u64,
 }
 
 impl Reader<'_> {
@@ -68,20 +87,26 @@ impl Reader<'_> {
             .iter()
             .zip(&access.clocks)
             .for_each(|(it, pin)| row[it.input] = self.levels[pin.port]);
-        self.recorder.apply(&row, 0);
+        self.recorder.apply(&row, self.vector);
         Ok(())
     }
 }
 
 impl Watcher for Reader<'_> {
+    fn is_done(&self) -> bool {
+        self.vector >= self.most
+    }
+
     fn vector(&mut self, events: &[Event], at: Context) -> Result<()> {
+        // A waveform of two edges goes straight to its pulse, without a rest before it.
+        let starts = Vec::from_iter(events.iter().filter(|it| it.change == Change::PulseStarts));
+        let mut rests = Vec::new();
         for moment in events
             .chunk_by(|a, b| a.time == b.time && discriminant(&a.change) == discriminant(&b.change))
         {
             let mut strobes = Vec::new();
-            for (port, change) in
-                moment.iter().filter_map(|it| Some((self.ports[it.signal]?, it.change)))
-            {
+            for &Event { time, signal, change } in moment {
+                let Some(port) = self.ports[signal] else { continue };
                 let fail = |what| {
                     let name = &self.pins.access.ports[port].name;
                     Err(self.stil.places.error(at.line, format!("`{name}` {what}")))
@@ -93,20 +118,27 @@ impl Watcher for Reader<'_> {
                     Change::Strobe(value) => strobes.push((port, value)),
                     Change::Level(Logic::X | Logic::Z) if self.pins.is_output(port) => {}
                     _ if self.pins.is_output(port) => return fail("is driven, but is an output"),
+                    Change::Level(level)
+                        if starts.iter().any(|it| it.signal == signal && it.time == time) =>
+                    {
+                        rests.push((port, level))
+                    }
                     Change::Level(level) => self.levels[port] = level,
                     Change::PulseStarts | Change::PulseEnds => {
-                        self.levels[port] = !self.levels[port]
+                        let rest = rests.extract_if(.., |rest| rest.0 == port).next();
+                        self.levels[port] = !rest.map_or(self.levels[port], |rest| rest.1);
                     }
                 }
             }
             if !strobes.is_empty() {
                 let mut by_port = vec![Some(Logic::X); self.levels.len()];
                 strobes.into_iter().for_each(|(port, value)| by_port[port] = Some(value));
-                self.recorder
-                    .measure(self.pins.outputs.iter().map(|&port| by_port[port]).collect(), 0);
+                let expected = self.pins.outputs.iter().map(|&port| by_port[port]).collect();
+                self.recorder.measure(expected, self.vector);
             }
             self.apply(at)?;
         }
+        self.vector += 1;
         Ok(())
     }
 }

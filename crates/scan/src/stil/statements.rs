@@ -3,33 +3,49 @@
 use sensitize_text::Result;
 
 use super::lexer::Token;
-use super::parse::{DEEPEST, Parser};
-use super::syntax::{Action, Assignment, Routine, Statement, walk};
+use super::parse::{DEEPEST, Parser, declare};
+use super::syntax::{Action, Assignment, Routine, Statement, Tie, walk};
 
 impl Parser<'_> {
     pub fn routine(&mut self, is_macro: bool) -> Result<()> {
         let (name, line) = (self.name()?, self.lexer.line);
-        let index = self.stil.routines.len();
-        if self.stil.routine_named.insert((is_macro, name.clone()), index).is_some() {
+        let (index, scope) = (self.stil.routines.len(), self.stil.scopes.len() - 1);
+        let names = &mut self.stil.scopes[scope].routines;
+        if !declare(names, (is_macro, name.clone()), index, self.level) {
             return Err(self.defined_twice(&name));
         }
-        let body = self.statements(0)?;
-        let (mut shifts, mut takes_data) = (0, false);
+        let start = self.lexer.rest;
+        let (body, mut problem) = match self.attempt(|parser| parser.statements(0))? {
+            Ok(body) => (body, None),
+            Err(problem) => (Vec::new(), Some(problem)),
+        };
+        let (mut shifts, mut takes_data, mut takes_streams) = (0, false, false);
         walk(&body, &mut |action| match action {
             Action::Shift(_) => shifts += 1,
             Action::Vector(list) | Action::Condition(list) | Action::Fixed(list) => {
-                takes_data |= list.iter().flat_map(|it| &it.data).any(|it| b"#%".contains(it));
+                takes_streams |= list.iter().any(|it| it.data.contains(&b'#'));
+                takes_data |= takes_streams || list.iter().any(|it| it.data.contains(&b'%'));
             }
             _ => {}
         });
         if shifts > 1 {
-            return Err(self
-                .stil
-                .places
-                .error(line, format!("`{name}` has more than one `Shift`")));
+            let message = format!("`{name}` has more than one `Shift`");
+            problem = Some(self.stil.places.error(line, message));
         }
-        let shifts = shifts == 1;
-        self.stil.routines.push(Routine { name, is_macro, body, shifts, takes_data, line });
+        // A file is one for scan even if its shift cannot be read.
+        let text = &start[..start.len() - self.lexer.rest.len()];
+        let shifts = shifts > 0 || problem.is_some() && text.contains("Shift");
+        self.stil.routines.push(Routine {
+            name,
+            is_macro,
+            body,
+            shifts,
+            takes_data,
+            takes_streams,
+            problem,
+            scope,
+            line,
+        });
         Ok(())
     }
 
@@ -38,12 +54,16 @@ impl Parser<'_> {
             return Err(self.error("these blocks are nested too deeply"));
         }
         let mut body = Vec::new();
-        self.items(|parser| {
-            let (first, line) = (parser.lexer.next(), parser.lexer.line);
-            body.extend(parser.action(first, depth)?.map(|action| Statement { action, line }));
-            Ok(())
-        })?;
-        Ok(body)
+        self.expect('{')?;
+        loop {
+            match (self.lexer.next(), self.lexer.line) {
+                (Token::Mark('}'), _) => return Ok(body),
+                (Token::Mark(';'), _) => {}
+                (first, line) => {
+                    body.extend(self.action(first, depth)?.map(|action| Statement { action, line }))
+                }
+            }
+        }
     }
 
     fn action(&mut self, first: Token, depth: usize) -> Result<Option<Action>> {
@@ -71,15 +91,39 @@ impl Parser<'_> {
                 Action::Loop(1, self.statements(depth + 1)?)
             }
             "Stop" => self.expect(';').map(|()| Action::Stop)?,
+            "E" | "Equivalent" => Action::Equivalent(self.ties()?),
+            "UserKeywords" => return self.user_keywords().map(|()| None),
+            // These change no pin.
             "BreakPoint" | "IddqTestPoint" | "IDDQTestPoint" | "ScanChain" | "TimeUnit" | "X"
-            | "ActiveScanChains" | "E" | "Equivalent" | "STIL" => {
-                return self.skip().map(|()| None);
+            | "ActiveScanChains" | "STIL" => return self.skip().map(|()| None),
+            _ if self.user_keywords.contains(keyword) => {
+                self.skip().map(|()| Action::Foreign(keyword.into()))?
             }
             "Goto" | "MatchLoop" | "LoopData" | "If" | "While" => {
-                return Err(self.error(format!("`{keyword}` is not supported")));
+                return Err(self.unsupported(keyword));
             }
             _ => return self.unexpected("a statement", first),
         }))
+    }
+
+    /// `a \m b;`
+    fn ties(&mut self) -> Result<Vec<Tie>> {
+        let (mut signals, line) = (Vec::new(), self.lexer.line);
+        while !self.eat(';') {
+            let maps = self.eat('\\');
+            if maps && !self.lexer.touches('m') {
+                return Err(self.error(r"expected \m"));
+            }
+            signals.extend(self.term(0)?.into_iter().map(|signal| (signal, maps)));
+        }
+        let Some(&(leader, leader_maps)) = signals.first() else { return Ok(Vec::new()) };
+        let tie = |&(follower, maps): &(usize, bool)| Tie {
+            leader,
+            follower,
+            maps: maps != leader_maps,
+            line,
+        };
+        Ok(signals[1..].iter().map(tie).collect())
     }
 
     fn assignments(&mut self, are_arguments: bool) -> Result<Vec<Assignment>> {

@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{Logic, Name};
+use sensitize_text::Diagnostic;
 
 use super::compression::Compressed;
 use super::include::Places;
@@ -12,6 +13,9 @@ pub struct Stil {
     pub(super) places: Places,
     /// Of the text. Limits on time and memory grow with it.
     pub(super) size: usize,
+    /// Sensitize wrote it.
+    pub(super) is_ours: bool,
+    pub(super) doubts: Vec<Diagnostic>,
     pub(super) compressed: Option<Compressed>,
     pub(super) signals: Vec<Signal>,
     pub(super) targets: Vec<Target>,
@@ -19,10 +23,9 @@ pub struct Stil {
     pub(super) waves: Vec<Wave>,
     pub(super) chains: Vec<ScanChain>,
     pub(super) routines: Vec<Routine>,
-    /// By whether it is a macro, and its name.
-    pub(super) routine_named: FxHashMap<(bool, Name), usize>,
-    pub(super) table_named: FxHashMap<Name, usize>,
-    pub(super) blocks: Vec<Vec<Statement>>,
+    /// At least one, and in a protocol file just that.
+    pub(super) scopes: Vec<Scope>,
+    pub(super) blocks: Vec<Block>,
     /// The pattern blocks in the order that they run.
     pub(super) order: Vec<usize>,
     /// Our block for the test logic, which is not among those.
@@ -32,8 +35,59 @@ pub struct Stil {
 impl Stil {
     /// False for a protocol file.
     pub fn has_patterns(&self) -> bool {
-        self.order.iter().any(|&block| !self.blocks[block].is_empty())
+        self.order.iter().any(|&block| !self.blocks[block].body.is_empty())
     }
+
+    /// Warnings that hold whatever the file is used for.
+    pub fn doubts(&self) -> &[Diagnostic] {
+        &self.doubts
+    }
+
+    pub(super) fn has_shift(&self) -> bool {
+        self.routines.iter().any(|routine| routine.shifts)
+    }
+
+    fn names_scan_pins(&self) -> bool {
+        !self.chains.is_empty() || self.signals.iter().any(|it| it.scan_in || it.scan_out)
+    }
+
+    /// Its patterns know of no chain.
+    pub fn lacks_scan(&self) -> bool {
+        self.has_patterns() && !self.has_shift() && !self.names_scan_pins()
+    }
+
+    /// It is one run of cycles. Our own patterns for a design's pins alone are not: each stands by
+    /// itself, and they pulse nothing.
+    pub fn is_sequence(&self) -> bool {
+        let pulses = self.waves.iter().any(|wave| wave.pulse.is_some());
+        self.lacks_scan() && self.test_logic.is_none() && (pulses || !self.is_ours)
+    }
+
+    /// Its shifts are plain vectors, so it does not say what makes the chains shift.
+    pub fn spells_shifts_out(&self) -> bool {
+        self.has_patterns() && !self.has_shift() && self.names_scan_pins()
+    }
+}
+
+/// What a name stands for, and the level of the domain that defines it.
+#[derive(Clone, Copy, Debug)]
+pub struct Meaning {
+    pub index: usize,
+    pub level: usize,
+}
+
+/// The names that some patterns see.
+#[derive(Debug, Default)]
+pub struct Scope {
+    /// By whether it is a macro, and its name.
+    pub routines: FxHashMap<(bool, Name), Meaning>,
+    pub tables: FxHashMap<Name, Meaning>,
+}
+
+#[derive(Debug)]
+pub struct Block {
+    pub body: Vec<Statement>,
+    pub scope: usize,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -41,8 +95,9 @@ pub enum Kind {
     In,
     Out,
     InOut,
-    /// A supply, or no pin at all.
-    Other,
+    Supply,
+    /// No pin, but a point inside the design.
+    Pseudo,
 }
 
 #[derive(Debug)]
@@ -51,6 +106,8 @@ pub struct Signal {
     pub kind: Kind,
     pub scan_in: bool,
     pub scan_out: bool,
+    /// What it is driven with where a pattern or procedure does not name it.
+    pub default: Option<Logic>,
     /// `WFCMap`: one character and 0, or two that are joined, and what they become.
     pub map: Vec<([u8; 2], u8)>,
     pub line: usize,
@@ -77,9 +134,11 @@ pub enum Base {
     Decimal,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Default)]
 pub struct Table {
     pub name: Name,
+    /// Why it could not be read, which matters only once it is used.
+    pub problem: Option<Diagnostic>,
     /// By signal, its characters and their waves.
     pub waves: Vec<Vec<(u8, usize)>>,
 }
@@ -98,8 +157,8 @@ pub struct Wave {
     pub level: Option<(f64, Logic)>,
     pub pulse: Option<(f64, f64)>,
     pub strobe: Option<(f64, Logic)>,
-    /// It has more pulses or strobes than one.
-    pub too_complex: bool,
+    /// What it has that we cannot follow.
+    pub problem: Option<&'static str>,
 }
 
 #[derive(Debug)]
@@ -120,6 +179,11 @@ pub struct Routine {
     pub body: Vec<Statement>,
     pub shifts: bool,
     pub takes_data: bool,
+    /// Some of that is for a `#`.
+    pub takes_streams: bool,
+    /// Why it could not be read, which matters only once it is used.
+    pub problem: Option<Diagnostic>,
+    pub scope: usize,
     pub line: usize,
 }
 
@@ -136,10 +200,26 @@ pub enum Action {
     Condition(Vec<Assignment>),
     Fixed(Vec<Assignment>),
     Vector(Vec<Assignment>),
-    Call { is_macro: bool, name: Name, arguments: Vec<Assignment> },
+    Call {
+        is_macro: bool,
+        name: Name,
+        arguments: Vec<Assignment>,
+    },
     Loop(u64, Vec<Statement>),
     Shift(Vec<Statement>),
     Stop,
+    Equivalent(Vec<Tie>),
+    /// A statement that its file declares with `UserKeywords`.
+    Foreign(Name),
+}
+
+/// One signal takes the character of another, or what its `WFCMap` makes of that.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Tie {
+    pub leader: usize,
+    pub follower: usize,
+    pub maps: bool,
+    pub line: usize,
 }
 
 #[derive(Debug)]

@@ -1,11 +1,12 @@
 //! Waveform tables, and the time expressions in them.
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{Logic, Name};
 use sensitize_text::Result;
 
 use super::lexer::{Lexer, Token};
-use super::parse::{DEEPEST, Parser};
+use super::outline::Choice;
+use super::parse::{DEEPEST, Parser, declare};
 use super::syntax::{Table, Wave};
 
 #[derive(Clone, Copy)]
@@ -35,15 +36,26 @@ impl Event {
     }
 }
 
-fn wave(events: impl Iterator<Item = (f64, Event)>) -> Wave {
+const TOO_MANY: &str = "more than one pulse or strobe in the waveform";
+
+fn wave(events: impl Iterator<Item = (f64, Event)>, period: Option<f64>) -> Wave {
     let (mut wave, mut drives, mut compares) = (Wave::default(), Vec::new(), false);
     for (time, event) in events {
+        let acts = !matches!(event, Event::Nothing | Event::Expect(Logic::X));
+        if acts && (time < 0.0 || period.is_some_and(|period| time > period)) {
+            wave.problem = Some("an event outside the period in the waveform");
+        }
         match event {
             Event::Drive(level) => drives.push((time, level)),
             Event::Expect(Logic::X) => compares = true,
             Event::Expect(value) => {
                 compares = true;
-                wave.too_complex |= wave.strobe.get_or_insert((time, value)).1 != value;
+                if wave.strobe.get_or_insert((time, value)).1 != value {
+                    wave.problem = Some(TOO_MANY);
+                }
+                if let [.., (_, Logic::Zero | Logic::One), (_, Logic::Z)] = drives[..] {
+                    wave.problem = Some("a drive and then a measure in the waveform");
+                }
             }
             Event::Nothing => {}
         }
@@ -59,98 +71,161 @@ fn wave(events: impl Iterator<Item = (f64, Event)>) -> Wave {
             wave.level = Some((drives[0].0, level));
             wave.pulse = Some((on, off));
         }
-        _ => wave.too_complex = true,
+        _ => wave.problem = Some(TOO_MANY),
     }
     wave
 }
 
-impl Parser<'_> {
-    /// An item of a `Spec` block. Only the order of events matters, so the first category serves.
-    pub fn spec(&mut self) -> Result<()> {
-        let by_category = self.word()? == "Category";
-        let outer = self.name()?;
-        self.items(|parser| {
-            let inner = parser.name()?;
-            let name = if by_category { inner } else { outer.clone() };
-            let mut value = None;
-            let mut read = |parser: &mut Self, typical: bool| {
-                match parser.lexer.next() {
-                    Token::Expression(text) if typical || value.is_none() => value = Some(text),
-                    Token::Expression(_) => {}
-                    found => return parser.unexpected("a value in single quotes", found),
+/// What a table hands on to those that inherit it, besides its waves.
+#[derive(Clone, Default)]
+struct Sheet {
+    table: usize,
+    /// The definition of its `Timing` block.
+    timing: usize,
+    line: usize,
+    labels: FxHashMap<Name, f64>,
+    period: Option<f64>,
+}
+
+/// The tables of the scope that is being read.
+#[derive(Default)]
+pub struct Sheets {
+    all: Vec<Sheet>,
+    /// The `Timing` blocks that have been begun, and how many are open.
+    begun: FxHashSet<usize>,
+    depth: usize,
+}
+
+impl<'a> Parser<'a> {
+    pub fn tables(&mut self, choices: &[Choice<'a>]) -> Result<()> {
+        self.sheets = Sheets::default();
+        let scope = self.stil.scopes.len() - 1;
+        for (timing, level) in self.outline.visible("Timing", choices) {
+            self.timing(timing)?;
+            self.spend(self.sheets.all.len())?;
+            for sheet in self.sheets.all.iter().filter(|sheet| sheet.timing == timing) {
+                let name = self.stil.tables[sheet.table].name.clone();
+                if !declare(&mut self.stil.scopes[scope].tables, name.clone(), sheet.table, level) {
+                    self.lexer.line = sheet.line;
+                    return Err(self.defined_twice(&name));
                 }
-                parser.expect(';')
-            };
-            if parser.eat('=') {
-                read(parser, true)?;
-            } else {
-                parser
-                    .items(|parser| parser.word().and_then(|word| read(parser, word == "Typ")))?;
             }
-            if let Some(value) = value {
-                parser.times.entry(name).or_insert(value);
-            }
-            Ok(())
-        })
+        }
+        Ok(())
     }
 
-    /// An item of a `Timing` block.
-    pub fn table(&mut self) -> Result<()> {
-        if self.word()? != "WaveformTable" {
-            return self.skip();
+    fn timing(&mut self, timing: usize) -> Result<()> {
+        if self.sheets.depth == DEEPEST || !self.sheets.begun.insert(timing) {
+            return Ok(());
         }
+        // The groups that it selects are for it alone.
+        self.spend(64 * self.target_named.len())?;
+        let outer = self.target_named.clone();
+        self.sheets.depth += 1;
+        let level = usize::MAX - DEEPEST + self.sheets.depth;
+        let result = self.within(timing, |parser| {
+            parser.items(|parser| match parser.word()? {
+                "WaveformTable" => parser.table(timing),
+                "SignalGroups" => {
+                    let name = parser.choice("SignalGroups", level)?.name;
+                    parser.level = level;
+                    for at in parser.outline.find("SignalGroups", &name).to_vec() {
+                        parser.within(at, |parser| parser.items(Self::group))?;
+                    }
+                    parser.expect(';')
+                }
+                word => Err(parser.unsupported(word)),
+            })
+        });
+        self.sheets.depth -= 1;
+        self.target_named = outer;
+        result
+    }
+
+    fn table(&mut self, timing: usize) -> Result<()> {
         let name = self.name()?;
-        if self.stil.table_named.contains_key(&name) {
-            return Err(self.defined_twice(&name));
-        }
         self.spend(24 * self.stil.signals.len())?;
-        let mut table = Table { name, waves: vec![Vec::new(); self.stil.signals.len()] };
-        let mut labels = FxHashMap::default();
-        self.items(|parser| match parser.word()? {
-            "Waveforms" => parser.items(|parser| {
-                let target = parser.target()?;
-                parser.items(|parser| parser.waveform(target, &mut table, &mut labels))
-            }),
-            "InheritWaveformTable" => {
-                let name = parser.name()?;
-                let tables = &parser.stil.tables;
-                // The name may follow that of its `Timing` block.
-                let parent = tables.iter().filter(|table| name.ends_with(table.name.as_str()));
-                let Some(parent) = parent.max_by_key(|table| table.name.len()) else {
-                    return Err(parser.error(format!("there is no waveform table `{name}`")));
-                };
-                table.waves.clone_from(&parent.waves);
-                table.waves.resize(parser.stil.signals.len(), Vec::new());
-                parser.spend(table.waves.iter().map(|waves| 24 + 16 * waves.len()).sum())?;
+        let waves = vec![Vec::new(); self.stil.signals.len()];
+        let mut table = Table { name, waves, problem: None };
+        let mut sheet = Sheet { timing, line: self.lexer.line, ..Sheet::default() };
+        let item = |parser: &mut Self| match parser.word()? {
+            "Period" => {
+                // Only the order of events matters, so a period that has no value does no harm.
+                if let Token::Expression(text) = parser.lexer.peek() {
+                    let (variables, labels) = (&parser.times, &sheet.labels);
+                    let mut times = Times { variables, labels, previous: 0.0, steps: 0 };
+                    let (period, steps) = (times.whole(text, 0), times.steps);
+                    sheet.period = period;
+                    parser.spend(steps)?;
+                }
                 parser.skip()
             }
-            "SubWaveforms" => Err(parser.error("`SubWaveforms` is not supported")),
-            _ => parser.skip(),
-        })?;
-        self.stil.table_named.insert(table.name.clone(), self.stil.tables.len());
+            "Waveforms" => parser.items(|parser| {
+                let target = parser.target()?;
+                parser.items(|parser| parser.waveform(target, &mut table, &mut sheet))
+            }),
+            "InheritWaveformTable" => parser.inherit(&mut table, &mut sheet),
+            word => Err(parser.unsupported(word)),
+        };
+        table.problem = self.attempt(|parser| parser.items(item))?.err();
+        self.sheets.all.push(Sheet { table: self.stil.tables.len(), ..sheet });
         self.stil.tables.push(table);
         Ok(())
     }
 
+    /// The parent's name may follow that of its `Timing` block.
+    fn inherit(&mut self, table: &mut Table, sheet: &mut Sheet) -> Result<()> {
+        let (mut ahead, mut blocks) = (self.lexer.clone(), Vec::new());
+        if let Token::Word(first) | Token::Quoted(first) = ahead.next()
+            && ahead.touches('.')
+            && !self.outline.find("Timing", first).is_empty()
+        {
+            blocks = self.outline.find("Timing", first).to_vec();
+            blocks.iter().try_for_each(|&timing| self.timing(timing))?;
+            self.lexer = ahead;
+        }
+        let name = self.name()?;
+        self.spend(self.sheets.all.len())?;
+        let is_meant = |it: &&Sheet| {
+            self.stil.tables[it.table].name == name
+                && (blocks.is_empty() || blocks.contains(&it.timing))
+        };
+        let Some(parent) = self.sheets.all.iter().rfind(is_meant) else {
+            return Err(self.error(format!("there is no waveform table `{name}`")));
+        };
+        let Table { waves, problem, .. } = &self.stil.tables[parent.table];
+        problem.clone().map_or(Ok(()), Err)?;
+        let mut size = 64 * parent.labels.len();
+        for (own, inherited) in table.waves.iter_mut().zip(waves) {
+            own.retain(|wave| inherited.iter().all(|other| other.0 != wave.0));
+            own.extend(inherited);
+            size += 24 + 16 * own.len();
+        }
+        sheet.labels.extend(parent.labels.clone());
+        sheet.period = sheet.period.or(parent.period);
+        self.spend(size)?;
+        self.skip()
+    }
+
     /// `01 { '0ns' D/U; }`
-    fn waveform(
-        &mut self,
-        target: usize,
-        table: &mut Table,
-        labels: &mut FxHashMap<Name, f64>,
-    ) -> Result<()> {
+    fn waveform(&mut self, target: usize, table: &mut Table, sheet: &mut Sheet) -> Result<()> {
+        let Sheet { labels, period, .. } = sheet;
         let mut characters = self.name()?;
         if self.eat(':') {
             characters = self.name()?;
         }
         if characters.starts_with("Inherit") {
-            return Err(self.error(format!("`{characters}` is not supported")));
+            return Err(self.unsupported(&characters));
         }
         let mut events: Vec<(f64, Vec<Event>)> = Vec::new();
         self.items(|parser| {
             let mut label = None;
             if !matches!(parser.lexer.peek(), Token::Expression(_)) {
-                label = Some(parser.name()?);
+                let name = parser.name()?;
+                if name.starts_with("Inherit") {
+                    return Err(parser.unsupported(&name));
+                }
+                label = Some(name);
                 parser.expect(':')?;
             }
             let text = match parser.lexer.next() {
@@ -168,7 +243,7 @@ impl Parser<'_> {
                 let found = parser.lexer.next();
                 match found {
                     Token::Mark('/') => {}
-                    Token::Mark('?') => choices.push(Event::Nothing),
+                    Token::Mark('?') => choices.push(Event::Drive(Logic::X)),
                     Token::Word(word) if Event::named(word).is_some() => {
                         choices.extend(Event::named(word));
                     }
@@ -193,7 +268,7 @@ impl Parser<'_> {
                 table.waves[signal].retain(|known| known.0 != character);
                 table.waves[signal].push((character, self.stil.waves.len()));
             }
-            self.stil.waves.push(wave(own));
+            self.stil.waves.push(wave(own, *period));
         }
         Ok(())
     }

@@ -6,7 +6,7 @@ use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::model::PortUse;
 
 use super::compression::Compressed;
-use super::{quoted, vectors};
+use super::{broken, escaped, quoted, vectors};
 use crate::{Access, Cycle, Pattern, Vector};
 
 /// The procedures that shift, by whether the pattern is compressed.
@@ -72,11 +72,8 @@ impl Group {
         if self.ports.is_empty() {
             return String::new();
         }
-        format!(
-            "{}={}; ",
-            self.name,
-            self.ports.iter().map(|&it| character(it)).collect::<String>()
-        )
+        let data: String = self.ports.iter().map(|&it| character(it)).collect();
+        format!("{}={}; ", self.name, broken(&data, "\n"))
     }
 
     fn fill(&self, character: char) -> String {
@@ -123,7 +120,10 @@ pub fn write(
     };
     let captures: Vec<_> = Capture::ALL.into_iter().filter(is_used).collect();
     writeln!(out, "STIL 1.0 {{ Design 2005; }}\nHeader {{")?;
-    writeln!(out, "   Title {};\n   Source \"Sensitize\";\n}}", quoted(netlist.name()))?;
+    // A title is one string, so it has only the start of a long name.
+    let title = broken(&escaped(netlist.name()), "\n");
+    let title = title.lines().next().unwrap_or_default();
+    writeln!(out, "   Title \"{title}\";\n   Source \"Sensitize\";\n}}")?;
     Compressed::comment(access).iter().try_for_each(|comment| writeln!(out, "{comment}"))?;
     writer.signals(out)?;
     writeln!(out, "Timing {{")?;
@@ -458,7 +458,7 @@ impl<'a> Writer<'a> {
                     Some(it) => bits(it.outputs.len()).map(|bit| expect(it.outputs[bit])).collect(),
                     None => serial(&done.unload, chain.inverts, expect),
                 };
-                writeln!(out, "      {}={data};", self.names[chain.output])?;
+                writeln!(out, "      {}={};", self.names[chain.output], broken(&data, "\n"))?;
             }
             if let Some(next) = next {
                 let data = match &next.stream {
@@ -467,7 +467,7 @@ impl<'a> Writer<'a> {
                     }
                     None => serial(&next.load, false, drive),
                 };
-                writeln!(out, "      {}={data};", self.names[chain.input])?;
+                writeln!(out, "      {}={};", self.names[chain.input], broken(&data, "\n"))?;
             }
         }
         writeln!(out, "   }}")

@@ -71,13 +71,13 @@ pub fn write(
 }
 
 /// The same for a test without scan. Each vector has one cycle, and is part of the pattern that
-/// `numbers` gives.
+/// `numbers` gives, of `measured` in all.
 pub(crate) fn write_sequence(
     out: &mut dyn Write,
     netlist: &Netlist,
     access: &Access,
     vectors: &[Pattern],
-    numbers: &[usize],
+    (numbers, measured): (&[usize], usize),
 ) -> io::Result<()> {
     let ports = access.ports.len().max(1);
     let bench = Bench {
@@ -94,6 +94,7 @@ pub(crate) fn write_sequence(
     writeln!(out, "// +vcd writes testbench.vcd.")?;
     writeln!(out, "`timescale 1ns / 1ps\n/* verilator lint_off WIDTH */\nmodule testbench;")?;
     bench.constants(out)?;
+    writeln!(out, "  localparam MEASURED = {measured};")?;
     writeln!(out, "\n{}", include_str!("sequence.v"))?;
     bench.design(out)?;
     bench.names(out)?;

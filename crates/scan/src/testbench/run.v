@@ -5,6 +5,8 @@
   // By scan cell or bit of a stream, as the bits are on the scan-in and scan-out pins.
   reg [CELLS-1:0] load, seen, want, care, wrong_cells;
   integer first, count, stride, next, done, ran, mismatches;
+  // The patterns with a mismatch, the last of them, and the mismatches of all patterns.
+  integer failed, last_failed, in_patterns;
   reg loading, was_compressed;
 
   task fetch(input integer pattern);
@@ -29,6 +31,15 @@
       $write("%0d ", pattern);
       print_name(place);
       mismatches = mismatches + 1;
+    end
+  endtask
+
+  // A pattern's mismatches follow one another.
+  task fail(input integer pattern, input integer place);
+    begin
+      mismatch(pattern, place);
+      if (pattern != last_failed) failed = failed + 1;
+      last_failed = pattern;
     end
   endtask
 
@@ -62,7 +73,7 @@
       wrong_cells = (seen ^ want) & care;
       if (wrong_cells !== 0)
         for (k = 0; k < CELLS; k = k + 1)
-          if (wrong_cells[k] !== 1'b0) mismatch(done, PORTS + (compressed ? CELLS : 0) + k);
+          if (wrong_cells[k] !== 1'b0) fail(done, PORTS + (compressed ? CELLS : 0) + k);
       care = 0;
     end
   endtask
@@ -80,7 +91,7 @@
           wrong_ports = (shown ^ record[OUTPUTS +: PORTS]) & record[OUTPUTS + PORTS +: PORTS];
           if (wrong_ports !== 0)
             for (k = 0; k < PORTS; k = k + 1)
-              if (wrong_ports[k] !== 1'b0) mismatch(next, k);
+              if (wrong_ports[k] !== 1'b0) fail(next, k);
         end
         pulse(record[at + 2*PORTS +: PORTS]);
       end
@@ -129,6 +140,8 @@
     fill_data;
     ran = 0;
     mismatches = 0;
+    failed = 0;
+    last_failed = -1;
     care = 0;
     done = -1;
     next = first;
@@ -150,9 +163,15 @@
       $display("FAIL: no pattern is chosen, of %0d", PATTERNS);
     else begin
       scan(was_compressed);
+      in_patterns = mismatches;
       if (ran == PATTERNS || $test$plusargs("test_logic")) test_logic;
       if (mismatches == 0) $display("PASS: %0d of %0d patterns", ran, PATTERNS);
-      else $display("FAIL: %0d mismatches in %0d of %0d patterns", mismatches, ran, PATTERNS);
+      else begin
+        $write("FAIL: %0d of %0d patterns failed, with %0d mismatches", failed, ran, in_patterns);
+        if (mismatches > in_patterns) $write(", and %0d in the test logic", mismatches - in_patterns);
+        if (ran < PATTERNS) $write("; %0d more were not run", PATTERNS - ran);
+        $display;
+      end
     end
 `ifndef VERILATOR
     // There it would print a line, and the run ends without it.

@@ -41,7 +41,7 @@ fn endless_patterns_are_stopped() {
         let text = with_pattern(&format!("{load} Loop 999999999999 {{ {body} }}"));
         assert!(read(&text).unwrap_err().message().contains(cause));
     }
-    let text = with_pattern(&"Loop 2 {".repeat(100_000));
+    let text = with_pattern(&("Loop 2 {".repeat(100_000) + &"}".repeat(100_000)));
     assert!(read(&text).unwrap_err().message().contains("nested too deeply"));
 }
 

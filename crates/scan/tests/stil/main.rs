@@ -2,6 +2,7 @@
 
 mod bad_input;
 mod dialects;
+mod domains;
 mod round_trip;
 
 use sensitize_netlist::{CellId, Direction, Logic, Net, Origin, Port};

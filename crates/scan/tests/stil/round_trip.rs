@@ -113,3 +113,25 @@ fn patterns_and_protocol_come_back_the_same() {
         assert_eq!(read, Ok(((patterns, Vec::new()), protocol)), "seed {seed}:\n{text}");
     }
 }
+
+#[test]
+fn no_token_is_longer_than_the_standard_allows() {
+    let (mut access, random) = (no_access(), &mut Random::new(0, 0));
+    let long = "é\"%2".repeat(700);
+    let port = add_port(&mut access, "clk", PortUse::Input);
+    access.clocks.push(Clock { port, off: false });
+    let ends = [(&*long, PortUse::Input), ("so", PortUse::Output)];
+    let ends = ends.map(|(name, usage)| add_port(&mut access, name, usage));
+    add_chain(&mut access, ends, &[false; 3000], false);
+    access.cells[0].name = long.as_str().into();
+    for index in 0..2400 {
+        add_port(&mut access, &format!("p{index}"), [PortUse::Input, PortUse::Output][index % 2]);
+    }
+    let patterns = [true, false].map(|is_first| pattern(random, &access, is_first));
+    let mut text = Vec::new();
+    stil::write(&mut text, &Netlist::new(&*long), &access, (&patterns, &[]), false).unwrap();
+    let text = String::from_utf8(text).unwrap();
+    let tokens = text.split(|it: char| it.is_whitespace() || "\"=;".contains(it));
+    assert!(tokens.map(str::len).max().unwrap() + 2 <= 1024);
+    assert_eq!(parse(&text).unwrap().patterns(&access).unwrap().0, patterns);
+}

@@ -15,8 +15,10 @@ use sensitize_text::{Diagnostic, Result, ResultKind};
 use serde::Serialize;
 
 use crate::chains::{PatternInput, Request, Scanned};
+use crate::comparison::Comparison;
 use crate::defects::Finder;
 use crate::no_scan::{Unscanned, expects_nothing, measured};
+use crate::replay::Replay;
 use crate::view::View;
 use crate::waveform::{self, Waveform};
 use crate::written::Written;
@@ -64,6 +66,8 @@ pub struct SimSummary {
     pub mismatches: usize,
     /// How many patterns have a mismatch.
     pub failing_patterns: usize,
+    /// Expected values for which the simulation has only X, with or without the injected faults.
+    pub unconfirmed: usize,
     /// What the figures assume, in sentences for people.
     pub notes: Vec<String>,
 }
@@ -78,7 +82,7 @@ pub struct Mismatch {
     pub name: String,
     /// `0`, `1` or `Z`.
     pub expected: char,
-    /// `0`, `1`, `X` or `Z`.
+    /// `0`, `1` or `Z`, or an `X` that comes from an injected fault.
     pub actual: char,
     /// Like `120 ns`, where the patterns came from a waveform.
     pub time: Option<String>,
@@ -90,7 +94,7 @@ pub struct Simulation<'d> {
     view: View<'d>,
     inputs: Vec<PathBuf>,
     run: Run,
-    failures: Vec<(usize, usize)>,
+    comparison: Comparison,
     summary: SimSummary,
     warnings: Vec<crate::Diagnostic>,
 }
@@ -189,6 +193,7 @@ fn run<'d>(design: &'d Design, path: PathBuf, options: &SimOptions) -> Result<Si
         notes.extend(cycles.recording.notes.iter().cloned());
     }
     let expects_nothing = expects_nothing(&run.expected);
+    let mut sound_values = None;
     if !injected.is_empty() || has_defects {
         let mut more = Vec::new();
         let sound = std::mem::replace(
@@ -198,23 +203,42 @@ fn run<'d>(design: &'d Design, path: PathBuf, options: &SimOptions) -> Result<Si
         more.retain(|new| warnings.iter().all(|old| old.message() != new.message()));
         warnings.append(&mut more);
         if expects_nothing {
-            run.expected = sound.actual;
+            run.expected = sound.actual.clone();
             notes.push("The file expects no values, so the fault-free ones were expected.".into());
         }
+        sound_values = Some(sound.actual);
     } else if expects_nothing {
         notes.push("The file expects no values, so nothing was compared.".into());
     }
-    let failures = run.expected.contradictions(&run.actual);
+    let sound = sound_values.as_ref().unwrap_or(&run.actual);
+    let mut comparison = Comparison::with_faults(&run.expected, &run.actual, sound);
+    let can_replay = !has_defects && (injected.is_empty() || kind == FaultKind::Stuck);
+    if let (Some(scanned), Some(stil), true) = (&view.scanned, &input.stil, can_replay) {
+        let parts = scanned.parts(&view, &[]);
+        let tester = Tester::new(&parts, &scanned.access, kind, simd);
+        let replay = Replay::new(&tester, stil, &comparison);
+        notes.extend(
+            replay.and_then(|replay| replay.settle(&mut comparison, &run.expected, &injected)),
+        );
+    }
+    let doubt =
+        comparison.doubt(|(row, column)| format!("`{}` in pattern {row}", run.names[column]));
+    warnings.extend(doubt.map(|doubt| doubt.in_file(input.source.name())));
+    let in_waveform = match &run.applied {
+        Applied::Cycles(cycles) => cycles.recording.unconfirmed,
+        _ => 0,
+    };
     let summary = SimSummary {
         design: design.name().to_owned(),
         patterns: run.actual.len(),
-        mismatches: failures.len(),
-        failing_patterns: failures.chunk_by(|a, b| a.0 == b.0).count(),
+        mismatches: comparison.mismatches.len(),
+        failing_patterns: comparison.failing_patterns(),
+        unconfirmed: comparison.unconfirmed.len() + in_waveform,
         notes,
     };
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
     let inputs = [request.files(), options.cells.clone()].concat();
-    Ok(Simulation { view, inputs, run, failures, summary, warnings })
+    Ok(Simulation { view, inputs, run, comparison, summary, warnings })
 }
 
 fn run_cycles(
@@ -327,11 +351,11 @@ impl Simulation<'_> {
 
     /// In the order of the patterns.
     pub fn mismatches(&self) -> impl ExactSizeIterator<Item = Mismatch> {
-        self.failures.iter().map(|&(pattern, column)| Mismatch {
+        self.comparison.mismatches.iter().map(|&((pattern, column), actual)| Mismatch {
             pattern,
             name: self.run.names[column].to_string(),
             expected: self.run.expected.get(pattern, column).symbol().into(),
-            actual: self.run.actual.get(pattern, column).symbol().into(),
+            actual: actual.symbol().into(),
             time: match &self.run.applied {
                 Applied::Cycles(run) => run.recording.time(run.measuring[pattern]),
                 _ => None,
@@ -349,7 +373,7 @@ impl Simulation<'_> {
         let mut output = self.view.design.output(&self.inputs);
         if let Some(path) = &files.failures {
             output.write(path, |out| {
-                patterns::write_failures(out, &self.run.names, &self.failures)
+                patterns::write_failures(out, &self.run.names, &self.comparison.failures())
             })?;
         }
         if let Some(path) = &files.vcd {

@@ -65,7 +65,7 @@ fn is_open(class: &Class) -> bool {
 
 /// By class, whether it is open and cycles can judge it. They see no glitch, and a latch that is stuck
 /// open before a clock or a reset does nothing else.
-fn open(parts: &Parts<'_>, list: &FaultList) -> Vec<bool> {
+pub(crate) fn open(parts: &Parts<'_>, list: &FaultList) -> Vec<bool> {
     let (netlist, mut open) = (parts.netlist, Vec::from_iter(list.classes.iter().map(is_open)));
     for &(fault, class) in list.faults.iter().filter(|it| is_open(list.class(it.1))) {
         let Site::Pin(cell, pin) = parts.sites.get(fault.site as usize) else { continue };
@@ -91,7 +91,7 @@ fn open(parts: &Parts<'_>, list: &FaultList) -> Vec<bool> {
     open
 }
 
-fn applies(tester: &Tester<'_>) -> bool {
+pub(crate) fn applies(tester: &Tester<'_>) -> bool {
     tester.kind == FaultKind::Stuck && tester.defects.is_none() && !tester.access.is_assumed()
 }
 

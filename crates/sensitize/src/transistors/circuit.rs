@@ -205,12 +205,12 @@ impl<'d> Circuit<'d> {
     }
 
     pub(super) fn open_patterns(&self, path: &Path) -> Result<Source> {
-        let PatternInput { source, stil, .. } = PatternInput::open(path)?;
-        if stil.is_some() || sensitize_text::extension(path) == "vcd" {
+        let input = PatternInput::open(path)?;
+        if input.stil.is_some() || input.waveform().is_some() {
             return Err(Diagnostic::new("at switch level, patterns must be in the text format")
-                .in_file(source.name()));
+                .in_file(input.source.name()));
         }
-        Ok(source)
+        Ok(input.source)
     }
 
     pub(super) fn setting(&self, scan: &ScanAccess, holds: &[(String, bool)]) -> Result<Setting> {

@@ -13,6 +13,7 @@ use super::names::DefectNames;
 use super::vectors::VectorFile;
 use super::{Circuit, Graded, Shortcut, shortcut};
 use crate::commands::atpg::settings;
+use crate::comparison::Comparison;
 use crate::{
     AtpgOptions, Counts, FaultModel, Fill, GradeOptions, Launch, PatternSource, Sample,
     SearchLimits, Summary, TestOptions, sample,
@@ -31,7 +32,7 @@ pub(super) struct Job<'c> {
     faults: Vec<Fault>,
     outcomes: Vec<Outcome>,
     inputs: Vec<PathBuf>,
-    mismatches: usize,
+    comparison: Comparison,
     /// How many defects a sample was drawn from.
     population: Option<usize>,
 }
@@ -200,7 +201,7 @@ impl<'c> Job<'c> {
         let (faults, classes) = machine.collapse(&defects);
         let list = list_of(classes, faults.len());
         let inputs = options.faults.iter().chain(&options.exclude_files).cloned().collect();
-        let (outcomes, mismatches) = Default::default();
+        let (outcomes, comparison) = Default::default();
         Ok(Self {
             circuit,
             machine,
@@ -212,7 +213,7 @@ impl<'c> Job<'c> {
             faults,
             outcomes,
             inputs,
-            mismatches,
+            comparison,
             population,
         })
     }
@@ -221,15 +222,10 @@ impl<'c> Job<'c> {
     fn read(&mut self, path: &Path) -> Result<VectorFile> {
         let source = self.circuit.open_patterns(path)?;
         let file = VectorFile::read(&source, self.circuit, &self.setting)?;
-        let wrong = file.expected.contradictions(&self.machine.respond(&file.inputs, &[]));
-        if let Some(&(vector, column)) = wrong.first() {
-            let (count, name) =
-                (counted(wrong.len(), "expected value"), &self.circuit.network.outputs[column].0);
-            let message =
-                format!("the design contradicts {count}, first `{name}` in pattern {vector}");
-            self.setting.warnings.push(Diagnostic::new(message).in_file(source.name()));
-        }
-        self.mismatches = wrong.len();
+        self.comparison = Comparison::new(&file.expected, &self.machine.respond(&file.inputs, &[]));
+        self.setting.warnings.extend(self.comparison.warnings(source.name(), |(row, column)| {
+            format!("`{}` in pattern {row}", self.circuit.network.outputs[column].0)
+        }));
         self.inputs.push(path.to_owned());
         Ok(file)
     }
@@ -300,7 +296,8 @@ impl<'c> Job<'c> {
             design: self.circuit.name().into(),
             model: FaultModel::Switch,
             patterns,
-            mismatches: self.mismatches,
+            mismatches: self.comparison.mismatches.len(),
+            unconfirmed: self.comparison.unconfirmed.len(),
             faults,
             collapsed,
             test_coverage: faults.test_coverage(),

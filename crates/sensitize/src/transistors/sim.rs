@@ -12,6 +12,7 @@ use sensitize_text::{Diagnostic, Output, Result, ResultKind, listed};
 use super::Circuit;
 use super::names::DefectNames;
 use super::vectors::{self, VectorFile};
+use crate::comparison::Comparison;
 use crate::no_scan::expects_nothing;
 use crate::waveform::Waveform;
 use crate::written::Written;
@@ -89,15 +90,20 @@ fn run<'c>(
         _ => {}
     }
     let actual = machine.respond(&file.inputs, &faults);
-    let failures = file.expected.contradictions(&actual);
-    let mut failing: Vec<_> = failures.iter().map(|failure| failure.0).collect();
-    failing.dedup();
+    let sound = (!faults.is_empty()).then(|| machine.respond(&file.inputs, &[]));
+    let comparison =
+        Comparison::with_faults(&file.expected, &actual, sound.as_ref().unwrap_or(&actual));
+    let doubt = comparison
+        .doubt(|(row, column)| format!("`{}` in pattern {row}", circuit.network.outputs[column].0));
+    warnings.extend(doubt.map(|doubt| doubt.in_file(path.display())));
+    let failures = comparison.failures();
     let (design, patterns) = (circuit.name().into(), actual.len());
     let summary = SimSummary {
         design,
         patterns,
         mismatches: failures.len(),
-        failing_patterns: failing.len(),
+        failing_patterns: comparison.failing_patterns(),
+        unconfirmed: comparison.unconfirmed.len(),
         notes,
     };
     let warnings = warnings.into_iter().map(crate::Diagnostic).collect();
@@ -115,7 +121,7 @@ impl Simulation<'_> {
         &self.warnings
     }
 
-    /// In the order of the vectors. An X where 0 or 1 is expected is a mismatch, but no detection.
+    /// In the order of the vectors. An X that an injected defect makes is a mismatch, but no detection.
     pub fn mismatches(&self) -> impl ExactSizeIterator<Item = Mismatch> {
         self.failures.iter().map(|&(pattern, column)| {
             let [expected, actual] = [&self.file.expected, &self.actual]

@@ -12,7 +12,7 @@ fn the_summary_has_the_agreed_keys_and_is_saved() {
     };
     let patterns = scratch.read("out/patterns.txt").lines().count() - 3;
     let expected = json!({"format": 1, "design": "tiny", "model": "stuck", "patterns": patterns,
-        "mismatches": 0, "faults": all(20), "collapsed": all(6), "test_coverage": 100.0,
+        "mismatches": 0, "unconfirmed": 0, "faults": all(20), "collapsed": all(6), "test_coverage": 100.0,
         "fault_coverage": 100.0, "scan": "none", "chain_lengths": [], "notes": []});
     assert_eq!(summary, expected);
     let saved: serde_json::Value = serde_json::from_str(&scratch.read("out/summary.json")).unwrap();

@@ -52,6 +52,28 @@ fn a_truncated_log_is_noticed_or_declared() {
 }
 
 #[test]
+fn a_benchs_last_line_says_what_the_log_lacks() {
+    let scratch = failing();
+    let log = scratch.read("log");
+    let count = log.lines().filter(|it| !it.starts_with('#')).count();
+    let notes = |last: String| {
+        std::fs::write(scratch.path("log"), format!("{log}{last}\n")).unwrap();
+        scratch.json(0, DIAGNOSE)["notes"].clone()
+    };
+    let whole = notes(String::new());
+    for (more, tail, ran) in
+        [(0, ", and 2 in the test logic", 50), (5, "", 50), (0, "; 9 more were not run", 41)]
+    {
+        let count = count + more;
+        let found =
+            notes(format!("FAIL: 3 of {ran} patterns failed, with {count} mismatches{tail}"));
+        assert_eq!(found == whole, more == 0 && ran == 50, "{found}");
+        // As release 0.1.0 wrote it.
+        assert_eq!(notes(format!("FAIL: {count} mismatches in {ran} of 50 patterns")), found);
+    }
+}
+
+#[test]
 fn logs_by_cycle_and_by_shift_give_the_same_suspects() {
     const PORTS: usize = 14;
     const SHIFTS: usize = 40;

@@ -4,6 +4,7 @@ mod arm;
 mod atpg;
 mod bad_input;
 mod board;
+mod bsdl_2013;
 mod chains;
 mod check;
 mod compress;
@@ -22,6 +23,7 @@ mod manual;
 mod merge;
 mod mishaps;
 mod no_scan;
+mod other_tools;
 mod output;
 mod poly;
 mod readers;
@@ -33,6 +35,7 @@ mod sim;
 mod slurm;
 mod supplies;
 mod transistors;
+mod waveforms;
 
 use std::fs;
 use std::io::{BufRead, BufReader};
@@ -147,6 +150,8 @@ impl Scratch {
     fn run(&self, code: i32, arguments: &str) -> Run {
         let run = self.attempt(arguments);
         assert_eq!(run.code, code, "{arguments}\n{}{}", run.out, run.err);
+        // An X does not fail a run, and no test may pass on one by accident.
+        assert!(code != 0 || !run.err.contains("simulation gives X"), "{arguments}\n{}", run.err);
         run
     }
 

@@ -48,7 +48,7 @@ impl Reader {
     }
 
     fn is_binary(&self) -> bool {
-        [".aig", ".elf"].iter().any(|end| self.sample.ends_with(end))
+        [".aig", ".elf", ".fst"].iter().any(|end| self.sample.ends_with(end))
     }
 
     /// A last line that the format passes over.
@@ -56,6 +56,7 @@ impl Reader {
         Some(match self.name {
             "csv" | "image" | "kicad" | "paths" => return None,
             "bridges" if self.sample.ends_with(".spef") => b"// caf\xe9\n",
+            "faults" if self.sample.ends_with(".mtfi") => b"// caf\xe9\n",
             "verilog" | "models" | "stil" | "svf" => b"// caf\xe9\n",
             "liberty" => b"/* caf\xe9 */\n",
             "aiger" => b"c\ncaf\xe9\n",

@@ -65,8 +65,8 @@ fn format_1_stays_readable() {
 fn a_dash_in_a_cycle_that_exists_is_unknown() {
     let scratch = Scratch::new();
     let patterns = scratch.read("two-cycle-patterns-1.txt").replace("P1 ", "P- ");
-    let run = scratch.with("p.txt", patterns).run(1, &format!("sim {SCANNED} --patterns p.txt"));
-    assert_has(&run.out, &["pattern 1: r0 is X, expected 1"]);
+    let run = scratch.with("p.txt", patterns).attempt(&format!("sim {SCANNED} --patterns p.txt"));
+    assert_has(&run.err, &["gives X for 2 expected values, first `r0` in pattern 1"]);
 }
 
 #[test]

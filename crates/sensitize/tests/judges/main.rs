@@ -16,6 +16,7 @@ mod iscas;
 mod jtag;
 mod models;
 mod no_scan;
+mod other_tools;
 mod pads;
 mod product;
 mod random;
@@ -45,6 +46,7 @@ fn main() -> std::process::ExitCode {
     shifting::register(&mut suite);
     clocking::register(&mut suite);
     no_scan::register(&mut suite);
+    other_tools::register(&mut suite);
     tester::register(&mut suite);
     pads::register(&mut suite);
     writer::register(&mut suite);

@@ -38,6 +38,8 @@ impl Scratch {
             .map_err(|error| format!("{shown}: {error}"))?;
         let [out, err] = [&output.stdout, &output.stderr].map(|it| String::from_utf8_lossy(it));
         demand!(output.status.success(), "{shown}: {}\n{out}{err}", output.status);
+        // An X does not fail a run, and no judge may pass on one by accident.
+        demand!(!err.contains("simulation gives X"), "{shown}: {err}");
         Ok(out.into())
     }
 

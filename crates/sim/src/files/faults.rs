@@ -9,6 +9,7 @@ use sensitize_text::{
     Diagnostic, PathPattern, Result, Source, Spellings, has_wildcards, write_header,
 };
 
+use super::mentor;
 use crate::{FaultKind, FaultList, Model, Obstacle, PinFault, Status};
 
 /// Writes each class's first fault with its status, and the others under it with `--`.
@@ -48,11 +49,24 @@ impl FaultNames {
         self.0.get(name).or_else(|| self.0.get(is_path.then(spellings)?.of(name))).copied()
     }
 
-    /// Reads a fault list. Its classes are ignored, since only simulation earns one.
+    /// Reads a fault list, ours or Mentor's. Its classes are ignored, since only simulation earns one.
     pub fn read(&self, source: &Source) -> Result<Vec<PinFault>> {
+        let placed = |mentor::Listed { site, stuck, text }| match self.site(&site) {
+            Some(site) => Ok(PinFault { site, stuck }),
+            None => Err(source
+                .error_at(text, format!("the design has no pin or port `{site}`"))
+                .suggesting(&site, self.0.keys().map(Name::as_str))),
+        };
+        if mentor::is_mtfi(source) {
+            return mentor::mtfi(source, self.1)?.into_iter().map(placed).collect();
+        }
         let mut faults = Vec::new();
-        for (_, line) in source.content_lines().filter(|(_, line)| !line.starts_with("//")) {
-            faults.extend(self.find(line, &|part, message| source.error_at(part, message))?);
+        for (_, line) in source.content_lines() {
+            if let Some(listed) = mentor::plain(line) {
+                faults.push(placed(listed)?);
+            } else if !line.starts_with("//") && !mentor::is_heading(line) {
+                faults.extend(self.find(line, &|part, message| source.error_at(part, message))?);
+            }
         }
         Ok(faults)
     }

@@ -4,6 +4,7 @@ pub mod bridges;
 pub mod cells;
 pub mod defects;
 pub mod faults;
+mod mentor;
 pub mod paths;
 pub mod patterns;
 mod spef;

@@ -6,8 +6,8 @@ use std::path::{Path, PathBuf};
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sensitize::poly::{Feedback, Polynomial};
 use sensitize::{
-    BridgeKind, DefectOptions, Design, FaultModel, Launch, LoadOptions, NoScan, ScanAccess, Simd,
-    Strobe, TestOptions,
+    AtEdge, BridgeKind, DefectOptions, Design, FaultModel, Launch, LoadOptions, NoScan, ScanAccess,
+    Simd, Strobe, TestOptions,
 };
 
 use crate::terminal::Terminal;
@@ -246,16 +246,19 @@ pub struct NoScanArgs {
     /// A description of RAM macros (repeatable)
     #[arg(long, value_name = "FILE")]
     ram: Vec<PathBuf>,
-    /// The design's instance in a VCD file, like bench.dut [default: find it]
+    /// The design's instance in a waveform, like bench.dut [default: find it]
     #[arg(long, value_name = "PATH")]
     scope: Option<String>,
-    /// Before which changes a VCD file's outputs count as checked [default: leading]
+    /// Before which changes a waveform's outputs count as checked [default: leading]
     #[arg(long, value_name = "EDGE", value_parser = one_of(&[
         ("leading", Strobe::Leading),
         ("trailing", Strobe::Trailing),
         ("every", Strobe::Every),
     ]))]
     strobe: Option<Strobe>,
+    /// What a clock's edge takes of an input that changes with it in a waveform [default: as its outputs show]
+    #[arg(long, value_name = "VALUE", value_parser = one_of(&[("old", AtEdge::Old), ("new", AtEdge::New)]))]
+    at_edge: Option<AtEdge>,
 }
 
 impl NoScanArgs {
@@ -267,6 +270,7 @@ impl NoScanArgs {
         options.rams = self.ram;
         options.scope = self.scope;
         options.strobe = self.strobe.unwrap_or_default();
+        options.at_edge = self.at_edge;
         let is_asked = self.no_scan || self.strobe.is_some() || options != NoScan::default();
         if is_asked { ScanAccess::NoScan(options) } else { scan.access() }
     }

@@ -20,7 +20,7 @@ use crate::{Outcome, graded, keep};
         sensitize grade chip.v --lib cells.lib --no-scan --patterns run.vcd"
 )]
 pub struct Args {
-    /// The patterns to grade: text, STIL or VCD
+    /// The patterns to grade: text, STIL, VCD or FST
     #[arg(long, value_name = "FILE", group = "source")]
     patterns: Option<PathBuf>,
     /// Grade this many random patterns

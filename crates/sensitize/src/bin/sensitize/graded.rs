@@ -84,6 +84,9 @@ pub fn figures(page: &mut Page, summary: &Summary) {
     if summary.mismatches > 0 {
         page.line(format!("  {:<18}{:>10}", "mismatches", summary.mismatches));
     }
+    if summary.unconfirmed > 0 {
+        page.line(format!("  {:<18}{:>10}", "unconfirmed values", summary.unconfirmed));
+    }
     if let Some(paths) = summary.paths {
         page.paragraph(format!("  {:<18}{:>10}", "non-robust", paths.non_robust));
         page.line(format!("  {:<18}{:>10}", "strong non-robust", paths.strong_non_robust));

@@ -17,7 +17,7 @@ use crate::{Outcome, keep};
     --inject U7/A:sa0 --failures fail.log"
 )]
 pub struct Args {
-    /// The patterns to simulate: text, STIL or VCD
+    /// The patterns to simulate: text, STIL, VCD or FST
     #[arg(long, value_name = "FILE")]
     patterns: PathBuf,
     /// Build a fault like U7/A:sa0 into the circuit (repeatable)
@@ -87,7 +87,12 @@ fn show(
 ) -> Status {
     terminal.show(summary, Status::passed_if(summary.mismatches == 0), |page| {
         let patterns = counted(summary.patterns, "pattern");
-        page.line(format!("{}: {patterns}, {} failing", summary.design, summary.failing_patterns));
+        let unconfirmed = match summary.unconfirmed {
+            0 => String::new(),
+            count => format!(", {} unconfirmed", counted(count, "value")),
+        };
+        let failing = summary.failing_patterns;
+        page.line(format!("{}: {patterns}, {failing} failing{unconfirmed}", summary.design));
         page.list("Mismatches", 10, mismatches, |it| {
             let time = it.time.map(|time| format!(", at {time}")).unwrap_or_default();
             format!(

@@ -3,7 +3,7 @@
 mod ram;
 mod recorder;
 pub mod table;
-pub mod vcd;
+pub mod waveform;
 
 use sensitize_netlist::Logic;
 use sensitize_text::{Diagnostic, Result, listed};
@@ -21,13 +21,21 @@ pub struct Recording {
     pub expected: Patterns,
     /// From a waveform: when each cycle is measured, and the unit.
     pub times: Option<(Vec<u64>, String)>,
+    /// The values of a waveform that are not expected, since the circuit gives X there.
+    pub unconfirmed: usize,
     pub notes: Vec<String>,
 }
 
 impl Recording {
     pub fn new(circuit: &Circuit) -> Self {
         let expected = Patterns::new(circuit.model.outputs.len());
-        Self { sequence: Sequence::new(circuit), expected, times: None, notes: Vec::new() }
+        Self {
+            sequence: Sequence::new(circuit),
+            expected,
+            times: None,
+            unconfirmed: 0,
+            notes: Vec::new(),
+        }
     }
 
     /// Adds a cycle. An output with no entry is compared with the good circuit's value, and one at
