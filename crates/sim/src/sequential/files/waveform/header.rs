@@ -81,6 +81,7 @@ impl Header {
         let outwards = std::iter::successors(Some(scope), |&it| Some(self.scopes[it].parent));
         let mut names: Vec<_> =
             outwards.take_while(|&it| it != 0).map(|it| self.scopes[it].name.as_str()).collect();
+        names.retain(|name| !name.is_empty());
         names.reverse();
         names.join(".")
     }

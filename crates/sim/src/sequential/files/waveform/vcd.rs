@@ -32,6 +32,8 @@ fn header<'t>(
         match (keyword, &body[..]) {
             ("$enddefinitions", _) => return Ok((header, codes)),
             ("$timescale", _) => header.unit = body.concat(),
+            // Verilator's top scope may have no name.
+            ("$scope", &[_]) => header.enter(""),
             ("$scope", &[.., name]) => header.enter(name),
             ("$upscope", _) => header.leave(),
             ("$var", &[kind @ "port", ..]) => {
