@@ -19,6 +19,9 @@ const MOST_WORK: usize = 1 << 30;
 const MOST_FAULT_WORK: usize = 1 << 28;
 /// The values of pins that may be stored.
 const MOST_VALUES: usize = 1 << 25;
+/// Enough vectors for a set-up, and for a pattern besides its shifts. They say where the run may end.
+const SET_UP: usize = 4096;
+const CAPTURE: usize = 64;
 
 pub(crate) struct Replay<'a> {
     tester: &'a Tester<'a>,
@@ -28,24 +31,27 @@ pub(crate) struct Replay<'a> {
     /// By cycle, its vector. By output, its port.
     vectors: Vec<u64>,
     ports: Vec<usize>,
-    /// The limit on work ended it before the file did.
+    /// It ends before the file does.
     is_cut: bool,
 }
 
 impl<'a> Replay<'a> {
-    /// None if it would confirm nothing, or the design or the file does not allow it.
+    /// None if it would reach no unconfirmed value, or the design or the file does not allow it.
     pub fn new(tester: &'a Tester<'a>, stil: &'a Stil, comparison: &Comparison) -> Option<Self> {
         let (netlist, access) = (tester.parts.netlist, tester.access);
-        if comparison.unconfirmed.is_empty() || access.chains.is_empty() {
-            return None;
-        }
+        let (first, last) = (comparison.unconfirmed.first()?.0, comparison.unconfirmed.last()?.0);
         let stored: usize = netlist.cell_ids().map(|it| netlist.type_of(it).storage.len()).sum();
-        if stored <= access.cells.len() {
+        if access.chains.is_empty() || stored <= access.cells.len() {
             return None;
         }
         let player = Player::new(netlist, access, (&access.clocks, false), tester.simd())?;
         let most =
             (MOST_WORK / player.work(1, 1).max(1)).min(MOST_VALUES / (16 + access.ports.len()));
+        let shifts = [false, access.compression.is_some()].map(|it| access.shifts(it));
+        if (first + 1) * shifts[0].min(shifts[1]) > most {
+            return None;
+        }
+        let most = most.min(SET_UP + (last + 3) * (shifts[0].max(shifts[1]) + CAPTURE));
         let pins = Pins::new(netlist, player.circuit());
         let Recorded { recording, vectors, is_cut, .. } = stil.record(&pins, most as u64).ok()?;
         let ports = pins.outputs;

@@ -53,6 +53,7 @@ impl Session<'_> {
         let [expected, actual] =
             [&patterns, &responses].map(|it| pattern_file::result_table(access, it));
         self.comparison = Comparison::new(&expected, &actual);
+        let doubted = self.comparison.unconfirmed.len();
         let replay =
             input.stil.as_ref().and_then(|it| Replay::new(self.tester, it, &self.comparison));
         self.notes
@@ -65,7 +66,8 @@ impl Session<'_> {
             Some((pairs, responses)) => self.tester.grade(self.list, &pairs, &responses),
             None => self.tester.grade(self.list, &patterns, &responses),
         }
-        replay.filter(|_| !self.is_top_up).inspect(|it| it.credit(self.list, patterns.len()));
+        let is_useful = !self.is_top_up && self.comparison.unconfirmed.len() < doubted;
+        replay.filter(|_| is_useful).inspect(|it| it.credit(self.list, patterns.len()));
         let is_single = |pattern: &Pattern| pattern.cycles.len() == 1;
         if matches!(self.tester.defects, Some(Defects::Paths(_)))
             && !self.is_sequence
