@@ -76,6 +76,8 @@ impl Job<'_> {
         let mut recording =
             kept.map_or(Ok(Recording::new(circuit)), |it| self.read_cycles(unscanned, it))?;
         if let Some(input) = kept {
+            let is_held = |pin: &str| self.options.holds.iter().any(|held| held.0 == pin);
+            input.stil.iter().try_for_each(|stil| stil.refuse_ties(is_held))?;
             safety::refuse_cycles(input, self.first_unsafe(unscanned, &recording.sequence))?;
             self.note_top_up(recording.sequence.patterns());
         }

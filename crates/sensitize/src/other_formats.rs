@@ -42,6 +42,13 @@ pub(crate) fn refuse_text(source: &Source) -> Result<()> {
             let problem = source.error_on_line(number, "this file is SVF, which is for a TAP");
             return Err(problem.with_help("`jtag play` plays it"));
         }
+        start
+            if start == "faultinformation"
+                || matches!(start, "0" | "1") && line.contains(" /") && !line.contains("//") =>
+        {
+            let problem = source.error_on_line(number, "this file is one of Mentor's fault lists");
+            return Err(problem.with_help("give it with --faults"));
+        }
         _ => return Ok(()),
     };
     Err(refusal(format, help).in_file(source.name()).on_line(number))

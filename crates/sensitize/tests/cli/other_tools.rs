@@ -145,6 +145,10 @@ fn pins_that_a_protocol_ties_together_must_be_held() {
     let scratch = edited(case("stil_domain"), "p.stil", &tied);
     let run = scratch.run(2, "atpg d.v --lib cells.lib --protocol p.stil -o out");
     assert_has(&run.err, &["p.stil:10", "`a` is tied to `se`"]);
+    let top_up = "atpg d.v --lib cells.lib --patterns p.stil -o out";
+    for command in [top_up, &format!("{top_up} --no-scan")] {
+        assert_has(&scratch.run(2, command).err, &["`a` is tied to `se`"]);
+    }
 }
 
 #[test]
@@ -161,6 +165,7 @@ fn a_format_that_is_not_read_is_named() {
         ("p.evcd", "p.evcd:3", "extended VCD"),
         ("w.ghw", "w.ghw", "GHW"),
         ("p.xsvf", "p.xsvf", "XSVF"),
+        ("list.faults", "list.faults:1", "Mentor's fault lists"),
         ("part.svf", "part.svf", "is SVF"),
     ] {
         for command in ["grade", "sim"] {
