@@ -2,6 +2,8 @@
 //!
 //! A port on one is left out of [`Netlist::ports`], so it gets no pattern, fault or boundary cell.
 
+use std::collections::hash_map::Entry;
+
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::{Diagnostic, Result, Wildcards};
 
@@ -34,6 +36,11 @@ pub(crate) fn is_analog_pad(module: &str) -> bool {
     // The corners and fillers of sky130's ring pass its analog buses on.
     name.contains("pad") && name.contains("analog")
         || ["_asig_", "corner_pad", "_bus_slice"].iter().any(|part| name.contains(part))
+}
+
+/// Whether a pin of this name is a supply by custom.
+pub fn is_supply(pin: &str) -> bool {
+    supply_named(pin).is_some()
 }
 
 /// As `analog_io`, or Tiny Tapeout's `ua`.
@@ -142,8 +149,8 @@ fn infer_supplies(netlist: &mut Netlist, touched: &[Touched]) {
         if net.is_constant() || touched[net.index()].is_driven {
             continue;
         }
-        if !netlist.supplies.contains_key(&net) {
-            netlist.supplies.insert(net, supply);
+        if let Entry::Vacant(entry) = netlist.supplies.entry(net) {
+            entry.insert(supply);
             netlist.undeclared_supplies.insert(net);
         }
         found.extend(sources.remove(&net).into_iter().flatten().map(|source| (source, supply)));

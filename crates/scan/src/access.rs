@@ -18,6 +18,8 @@ pub struct Access {
     /// As [`sensitize_netlist::Netlist::ports`] gives them.
     pub ports: Vec<Port>,
     pub uses: Vec<PortUse>,
+    /// As [`sensitize_sim::model::Sites::passed_over`].
+    pub passed_over: Vec<Name>,
     /// By port, what it keeps while the chains shift. None for clocks, scan-ins and pins that do
     /// not matter. The tester leaves a two-way pin at Z unless it has a value here or is a scan-in.
     pub in_shift: Vec<Option<bool>>,
@@ -42,6 +44,7 @@ impl Access {
     pub(crate) fn bare(parts: &Parts<'_>) -> Self {
         let ports = parts.sites.ports.clone();
         Self {
+            passed_over: parts.sites.passed_over(),
             uses: parts.wiring.port_uses.clone(),
             in_shift: vec![None; ports.len()],
             held: vec![None; ports.len()],

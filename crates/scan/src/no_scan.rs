@@ -35,6 +35,7 @@ impl<'a> Pins<'a> {
         });
         let access = Access {
             is_assumed: true,
+            passed_over: netlist.other_ports().into_iter().map(|(name, _)| name).collect(),
             compression: None,
             tap: None,
             uses: Wiring::new(&netlist, &ports).port_uses,

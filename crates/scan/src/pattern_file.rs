@@ -70,6 +70,7 @@ fn layout(access: &Access, cycles: usize, has_reload: bool) -> (Columns, Vec<Col
         column => matches!(column, Column::Stream(_)),
     };
     let columns = Columns {
+        passed_over: access.passed_over.clone(),
         inputs: meanings.iter().map(name).collect(),
         is_optional: meanings.iter().map(is_optional).collect(),
         outputs: result_names(access),

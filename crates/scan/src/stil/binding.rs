@@ -25,7 +25,11 @@ pub fn bind_pins(stil: &Stil, access: &Access) -> Result<(Vec<Option<usize>>, Ve
     let mut ports = Vec::new();
     for signal in &stil.signals {
         let port = unmatched.remove(signal.name.as_str());
-        if port.is_none() && !matches!(signal.kind, Kind::Supply | Kind::Pseudo) {
+        let is_no_signal = || {
+            matches!(signal.kind, Kind::Supply | Kind::Pseudo)
+                || access.passed_over.iter().any(|name| *name == signal.name)
+        };
+        if port.is_none() && !is_no_signal() {
             let message = format!("the design has no port `{}`", signal.name);
             return Err(stil.places.error(signal.line, message).suggesting(&signal.name, names()));
         }

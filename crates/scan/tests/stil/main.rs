@@ -39,6 +39,7 @@ fn add_chain(access: &mut Access, [input, output]: [usize; 2], inverted: &[bool]
 
 fn no_access() -> Access {
     Access {
+        passed_over: Vec::new(),
         compression: None,
         tap: None,
         is_assumed: false,

@@ -25,7 +25,7 @@ impl VectorFile {
         let [mut applied, mut expected, mut masks] =
             [&inputs, &outputs, &outputs].map(|names| Patterns::new(names.len()));
         let is_optional = setting.held.iter().map(Option::is_some).collect();
-        let columns = Columns { inputs, is_optional, outputs };
+        let columns = Columns { inputs, is_optional, outputs, ..Columns::default() };
         columns.read(source, |given, answers| {
             let mut row: Vec<_> = setting.held.iter().map(|&held| Logic::from(held)).collect();
             for &Entry { column, value, text } in given {
@@ -64,7 +64,7 @@ pub(super) fn write(
     masks: Option<&Patterns>,
 ) -> io::Result<()> {
     let [input_names, output_names] = circuit.columns();
-    Columns { inputs: input_names, is_optional: Vec::new(), outputs: output_names }.write(out)?;
+    Columns { inputs: input_names, outputs: output_names, ..Columns::default() }.write(out)?;
     out.write_all(b"# Consecutive vectors: their order matters.\n")?;
     (0..inputs.len()).try_for_each(|row| {
         let is_masked =

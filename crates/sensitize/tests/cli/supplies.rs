@@ -96,3 +96,19 @@ fn an_output_that_is_tied_to_a_supply_is_a_signal() {
     scratch.run(0, &format!("flow {CHIP} -o out"));
     assert!(is_tested(&scratch, "z") && !is_tested(&scratch, "VGND"));
 }
+
+#[test]
+fn files_of_format_1_that_name_a_supply_still_open() {
+    let scratch = Scratch::case("supplies-1");
+    let chip = "netlist.v --lib c.lib --lib cells.lib --protocol protocol.toml";
+    for patterns in ["patterns.txt", "patterns.stil"] {
+        let summary =
+            scratch.json(0, &format!("grade {chip} --patterns {patterns} --faults faults.txt"));
+        assert_eq!(summary["test_coverage"], 100.0, "{patterns}");
+    }
+    scratch.run(0, &format!("atpg {chip} --hold DVDD=1 -o out"));
+    assert_has(
+        &scratch.run(2, &format!("atpg {chip} --hold DVDD=0 -o out")).err,
+        &["it is a supply"],
+    );
+}

@@ -3,7 +3,9 @@
 use std::cell::OnceCell;
 use std::io::{self, Write};
 
-use rustc_hash::FxHashMap;
+use crate::model::as_word;
+use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_netlist::supplies::is_supply;
 use sensitize_netlist::{Name, Netlist};
 use sensitize_text::{
     Diagnostic, PathPattern, Result, Source, Spellings, has_wildcards, write_header,
@@ -36,17 +38,39 @@ pub fn write(
 }
 
 /// Finds faults by name.
-pub struct FaultNames(FxHashMap<Name, u32>, FaultKind, OnceCell<Spellings>);
+pub struct FaultNames {
+    sites: FxHashMap<Name, u32>,
+    kind: FaultKind,
+    spellings: OnceCell<Spellings>,
+    /// The ports that are no signals, and the pins that are analog.
+    faultless: FxHashSet<Name>,
+}
 
 impl FaultNames {
     pub fn new(netlist: &Netlist, model: &Model, kind: FaultKind) -> Self {
-        Self(model.sites.by_name(netlist), kind, OnceCell::new())
+        let sites = &model.sites;
+        let mut faultless = FxHashSet::from_iter(sites.other_ports.iter().map(|it| as_word(&it.0)));
+        let has_analog = netlist.types.iter().flat_map(|kind| &kind.pins).any(|pin| pin.is_analog);
+        for cell in netlist.cell_ids().take_while(|_| has_analog) {
+            let pins = netlist.type_of(cell).pins.iter().enumerate().filter(|it| it.1.is_analog);
+            faultless.extend(pins.map(|(pin, _)| sites.name(netlist, sites.of_pin(cell, pin))));
+        }
+        Self { sites: sites.by_name(netlist), kind, spellings: OnceCell::new(), faultless }
+    }
+
+    /// Whether a list's entry is on a supply or an analog pin, where other tools have faults.
+    fn is_passed_over(&self, entry: &str) -> bool {
+        let is_supply_pin = |site: &str| site.rsplit_once('/').is_some_and(|it| is_supply(it.1));
+        let mut sites = entry.split_whitespace();
+        sites
+            .any(|it| (self.faultless.contains(it) || is_supply_pin(it)) && self.site(it).is_none())
     }
 
     fn site(&self, name: &str) -> Option<u32> {
-        let spellings = || self.2.get_or_init(|| Spellings::new(self.0.keys().map(Name::as_str)));
+        let spellings =
+            || self.spellings.get_or_init(|| Spellings::new(self.sites.keys().map(Name::as_str)));
         let is_path = name.contains(['.', '/']) && !has_wildcards(name);
-        self.0.get(name).or_else(|| self.0.get(is_path.then(spellings)?.of(name))).copied()
+        self.sites.get(name).or_else(|| self.sites.get(is_path.then(spellings)?.of(name))).copied()
     }
 
     /// Reads a fault list, ours or Mentor's. Its classes are ignored, since only simulation earns one.
@@ -55,17 +79,20 @@ impl FaultNames {
             Some(site) => Ok(PinFault { site, stuck }),
             None => Err(source
                 .error_at(text, format!("the design has no pin or port `{site}`"))
-                .suggesting(&site, self.0.keys().map(Name::as_str))),
+                .suggesting(&site, self.sites.keys().map(Name::as_str))),
         };
         if mentor::is_mtfi(source) {
-            return mentor::mtfi(source, self.1)?.into_iter().map(placed).collect();
+            let listed = mentor::mtfi(source, self.kind)?.into_iter();
+            return listed.filter(|it| !self.is_passed_over(&it.site)).map(placed).collect();
         }
         let mut faults = Vec::new();
         for (_, line) in source.content_lines() {
             if let Some(listed) = mentor::plain(line) {
-                faults.push(placed(listed)?);
+                faults.extend(
+                    (!self.is_passed_over(&listed.site)).then(|| placed(listed)).transpose()?,
+                );
             } else if !line.starts_with("//") && !mentor::is_heading(line) {
-                faults.extend(self.find(line, &|part, message| source.error_at(part, message))?);
+                faults.extend(self.on_line(source, line)?);
             }
         }
         Ok(faults)
@@ -77,11 +104,18 @@ impl FaultNames {
         for (_, line) in source.content_lines() {
             let mut proven = [Status::Redundant, Status::Untestable(Obstacle::Blocked)].into_iter();
             if let Some(status) = proven.find(|it| line.split(' ').nth(1) == Some(it.code())) {
-                let faults = self.find(line, &|part, message| source.error_at(part, message))?;
+                let faults = self.on_line(source, line)?;
                 proofs.extend(faults.into_iter().map(|fault| (fault, status)));
             }
         }
         Ok(proofs)
+    }
+
+    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<PinFault>> {
+        let found = self.find(line, &|part, message| source.error_at(part, message));
+        found.or_else(
+            |problem| if self.is_passed_over(line) { Ok(Vec::new()) } else { Err(problem) },
+        )
     }
 
     /// The faults that an argument names: `sa0 U7/A`, `U7/A:sa0` or `U7/A=0`, or with `*` for any
@@ -96,13 +130,15 @@ impl FaultNames {
         error: &dyn Fn(&str, String) -> Diagnostic,
     ) -> Result<Vec<PinFault>> {
         let stuck = |kind: &str| {
-            [false, true].into_iter().find(|&stuck| kind.eq_ignore_ascii_case(self.1.name(stuck)))
+            [false, true]
+                .into_iter()
+                .find(|&stuck| kind.eq_ignore_ascii_case(self.kind.name(stuck)))
         };
         let value = |value: &str| {
             stuck(value).or(value.parse::<u8>().ok().filter(|&bit| bit < 2).map(|bit| bit == 1))
         };
         let named = match text.split_whitespace().collect::<Vec<_>>()[..] {
-            [site] if self.0.contains_key(site) => Some((site, None)),
+            [site] if self.sites.contains_key(site) => Some((site, None)),
             [word] => {
                 let suffix = word
                     .rsplit_once([':', '=', '/'])
@@ -120,7 +156,7 @@ impl FaultNames {
             _ => None,
         };
         let Some((name, stuck)) = named else {
-            let [low, high] = [false, true].map(|stuck| self.1.name(stuck));
+            let [low, high] = [false, true].map(|stuck| self.kind.name(stuck));
             return Err(error(text, format!("`{text}` is not a fault of this model"))
                 .with_help(format!("write it like `{low} U7/A` or `{high} DS U7/A`")));
         };
@@ -128,7 +164,7 @@ impl FaultNames {
             Some(site) => vec![site],
             None if has_wildcards(name) => {
                 let pattern = PathPattern::new(name);
-                self.0
+                self.sites
                     .iter()
                     .filter(|(site, _)| pattern.matches(site))
                     .map(|(_, &site)| site)
@@ -138,7 +174,7 @@ impl FaultNames {
         };
         if sites.is_empty() {
             return Err(error(name, format!("the design has no pin or port `{name}`"))
-                .suggesting(name, self.0.keys().map(Name::as_str)));
+                .suggesting(name, self.sites.keys().map(Name::as_str)));
         }
         sites.sort_unstable();
         let both =

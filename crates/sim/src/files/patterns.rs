@@ -20,6 +20,7 @@ pub struct PatternFile {
 
 fn columns(model: &Model) -> Columns {
     Columns {
+        passed_over: model.sites.passed_over(),
         inputs: model.inputs.iter().map(|column| column.name.clone()).collect(),
         is_optional: model.inputs.iter().map(|it| model.graph.held[it.input].is_some()).collect(),
         outputs: model.outputs.iter().map(|column| column.name.clone()).collect(),

@@ -15,7 +15,12 @@ pub struct Columns {
     /// By input: a file may leave it out.
     pub is_optional: Vec<bool>,
     pub outputs: Vec<Name>,
+    /// As [`Sites::passed_over`](crate::model::Sites::passed_over).
+    pub passed_over: Vec<Name>,
 }
+
+/// Stands for a column of a file that is passed over.
+const NO_COLUMN: usize = usize::MAX;
 
 /// One symbol of a pattern.
 #[derive(Clone, Copy, Debug)]
@@ -128,7 +133,7 @@ impl<'t> Reader<'_, 't> {
         let Columns { inputs, is_optional, .. } = self.columns;
         let order = self.order(line, names, "input", self.input_order.is_some(), inputs)?;
         let mut is_given = is_optional.clone();
-        order.iter().for_each(|&column| is_given[column] = true);
+        order.iter().filter(|&&it| it != NO_COLUMN).for_each(|&column| is_given[column] = true);
         let missing: Vec<_> =
             inputs.iter().zip(is_given).filter(|(_, given)| !given).map(|(name, _)| name).collect();
         if !missing.is_empty() {
@@ -164,9 +169,15 @@ impl<'t> Reader<'_, 't> {
             .for_each(|(column, name)| columns.entry(name).or_default().push_back(column));
         let is_foreign = names.split_whitespace().any(|name| !columns.contains_key(name));
         let spellings = Spellings::new(known.iter().filter(|_| is_foreign).map(Name::as_str));
+        let is_passed_over = |name: &str| {
+            let port = name.rsplit_once('@').map_or(name, |(port, _cycle)| port);
+            let Columns { passed_over, outputs, .. } = self.columns;
+            passed_over.iter().any(|it| it == port) && !outputs.iter().any(|it| it == port)
+        };
         let column = |name| match columns.get_mut(spellings.of(name)).map(VecDeque::pop_front) {
             Some(Some(column)) => Ok(column),
             Some(None) => Err(self.source.error_at(name, format!("`{name}` is named twice"))),
+            None if is_passed_over(name) => Ok(NO_COLUMN),
             None => Err(self
                 .source
                 .error_at(name, format!("the design has no {what} or flip-flop `{name}`"))
@@ -235,6 +246,7 @@ impl<'t> Reader<'_, 't> {
             );
             return Err(self.source.error_at(field, message));
         }
+        values.retain(|entry| entry.column != NO_COLUMN);
         Ok(values)
     }
 }

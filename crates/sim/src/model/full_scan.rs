@@ -159,7 +159,13 @@ pub fn held_ports(
     };
     for (name, value) in holds {
         let mut named = inputs().filter(|(_, port)| names_port(name, &port.name)).peekable();
-        if named.peek().is_none() {
+        let others = sites.other_ports.iter().filter(|(port, _)| names_port(name, port));
+        if others.clone().any(|(_, level)| *level == Some(!value)) {
+            let message = format!("cannot hold `{name}` at {}: it is a supply", u8::from(*value));
+            return Err(
+                Diagnostic::new(message).with_help("if it is a signal, say so with --signal")
+            );
+        } else if named.peek().is_none() && others.count() == 0 {
             return Err(Diagnostic::new(format!(
                 "cannot hold `{name}`: the design has no such input"
             ))

@@ -2,7 +2,7 @@
 
 use compact_str::format_compact;
 use rustc_hash::FxHashMap;
-use sensitize_netlist::{CellId, Direction, Name, Net, Netlist, Origin, Port, ScopeId};
+use sensitize_netlist::{CellId, Direction, Name, Net, Netlist, Origin, Port, ScopeId, Supply};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Site {
@@ -16,6 +16,8 @@ pub enum Site {
 #[derive(Clone, Debug)]
 pub struct Sites {
     pub ports: Vec<Port>,
+    /// The supply ports, with their levels, and the analog ones. They are no sites.
+    pub other_ports: Vec<(Name, Option<bool>)>,
     port_names: Vec<Name>,
     first_pins: Vec<u32>,
     has_faults: Vec<bool>,
@@ -47,13 +49,27 @@ impl Sites {
                 (true, uses) => format_compact!("{}/port{uses}", as_word(&port.name)),
             }
         });
+        let level = |net| netlist.supplies.get(&net).map(|&supply| supply == Supply::Power);
         Self {
+            other_ports: netlist
+                .other_ports()
+                .into_iter()
+                .map(|(name, net)| (name, level(net)))
+                .collect(),
             port_names: port_names.collect(),
             ports,
             first_pins,
             has_faults,
             memories: Vec::new(),
         }
+    }
+
+    /// The ports for which a file may have a column that the design lacks: supplies and analog pins, and
+    /// two-way pins among the outputs.
+    pub fn passed_over(&self) -> Vec<Name> {
+        let two_way = self.ports.iter().filter(|port| port.direction == Direction::Inout);
+        let names = self.other_ports.iter().map(|(name, _)| name);
+        names.chain(two_way.map(|port| &port.name)).map(|name| as_word(name)).collect()
     }
 
     pub fn add_memory(&mut self, cell: CellId, words: u32, width: u32) {

@@ -31,6 +31,7 @@ fn columns(circuit: &Circuit, with_unsaid: bool) -> Columns {
     let (inputs, is_optional): (Vec<Name>, _) =
         inputs.chain(unsaid.map(|it| (it.name.clone(), true))).unzip();
     Columns {
+        passed_over: model.sites.passed_over(),
         inputs,
         is_optional,
         outputs: model.outputs.iter().map(|it| it.name.clone()).collect(),
