@@ -91,6 +91,8 @@ pub enum PinUse {
     GateEnable,
     /// The input of a clock gate that lets the clock through in test.
     GateTestEnable,
+    /// An input that does nothing in the mode that the cell's parameters set.
+    Ignored,
 }
 
 /// One stored bit. Clear and preset are asynchronous, and win over the trigger.

@@ -102,6 +102,24 @@ impl Expr {
         pins
     }
 
+    /// The most operators above a leaf.
+    pub(crate) fn depth(&self) -> usize {
+        self.operands().iter().map(|operand| 1 + operand.depth()).max().unwrap_or(0)
+    }
+
+    /// Whether X is written in it.
+    pub fn has_unknown(&self) -> bool {
+        *self == Self::Const(Logic::X) || self.operands().iter().any(Self::has_unknown)
+    }
+
+    pub(crate) fn operands(&self) -> &[Self] {
+        match self {
+            Self::Not(operand) => std::slice::from_ref(operand),
+            Self::And(operands) | Self::Or(operands) | Self::Xor(operands) => operands,
+            _ => &[],
+        }
+    }
+
     /// The pin and whether it is inverted, if the function is no more than that.
     pub fn as_pin(&self) -> Option<(usize, bool)> {
         match self {

@@ -1,8 +1,11 @@
 //! Cell types by name, gathered from any number of files.
 
-use rustc_hash::FxHashMap;
+use std::sync::Arc;
+
+use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::Diagnostic;
 
+use crate::verilog::ModelTexts;
 use crate::{CellType, Name};
 
 #[derive(Clone, Debug, Default)]
@@ -12,6 +15,8 @@ pub struct Library {
     places: FxHashMap<Name, String>,
     orders: FxHashMap<Name, Vec<Option<Name>>>,
     problems: FxHashMap<Name, Diagnostic>,
+    adapting: FxHashSet<Name>,
+    model_texts: Option<Arc<ModelTexts>>,
 }
 
 impl Library {
@@ -56,6 +61,21 @@ impl Library {
     /// may use it only by declaring it one.
     pub fn problem(&self, name: &str) -> Option<Diagnostic> {
         self.problems.get(name).cloned()
+    }
+
+    /// Keeps the models of the cells whose types depend on their instances.
+    pub(crate) fn keep_models(&mut self, adapting: FxHashSet<Name>, texts: ModelTexts) {
+        (self.adapting, self.model_texts) = (adapting, Some(Arc::new(texts)));
+    }
+
+    /// Whether a cell's type depends on an instance's parameters, or on what its pins are tied to.
+    /// The type here is then the one with its default parameters.
+    pub(crate) fn adapts(&self, name: &str) -> bool {
+        self.adapting.contains(name)
+    }
+
+    pub(crate) fn model_texts(&self) -> Option<&ModelTexts> {
+        self.model_texts.as_deref()
     }
 
     pub fn get(&self, name: &str) -> Option<&CellType> {

@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
-use sensitize_netlist::{CellId, CellType, Direction, Net, Netlist, Origin, Port, Role};
+use sensitize_netlist::{CellId, CellType, Direction, Expr, Net, Netlist, Origin, Port, Role};
 use sensitize_scan::rules;
 use sensitize_sim::model::{self, Driver, PortUse, Wiring};
 use sensitize_text::{Diagnostic, counted, listed};
@@ -257,7 +257,10 @@ impl<'a> Structure<'a> {
                     let kind = self.design.netlist.type_of(cell);
                     let (pin, is_box) = (&kind.pins[pin as usize], kind.role == Role::BlackBox);
                     always_on += usize::from(!is_box && pin.three_state.is_none());
-                    known += usize::from(!is_box || pin.direction == Direction::Output);
+                    let only_pulls = pin.three_state == Some(Expr::Const(true.into()));
+                    known += usize::from(
+                        !is_box && !only_pulls || is_box && pin.direction == Direction::Output,
+                    );
                 }
             }
         }

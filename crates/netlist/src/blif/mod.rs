@@ -9,11 +9,12 @@ mod parse;
 
 use sensitize_text::{Result, Source};
 
-use crate::{Library, Netlist};
+use crate::{Library, Netlist, verilog};
 
 /// Reads the model `top`, or else the first that is not a black box, with all that it holds.
 pub fn read(source: &Source, library: &Library, top: Option<&str>) -> Result<Netlist> {
     let mut design = parse::parse(source)?;
     let top = link::link(source, library, &mut design, top)?;
-    flatten::flatten(source, &design, top)
+    let mut netlist = flatten::flatten(source, &design, top)?;
+    verilog::apply_parameters(&mut netlist, library).map(|()| netlist)
 }

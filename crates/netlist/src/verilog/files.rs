@@ -21,6 +21,11 @@ impl<'a> Problem<'a> {
         Self { at, diagnostic: Diagnostic::new(message) }
     }
 
+    /// One that another set of files has placed.
+    pub fn located(diagnostic: Diagnostic) -> Self {
+        Self { at: "", diagnostic }
+    }
+
     /// `what` is behavioural Verilog.
     pub fn behavioural(at: &'a str, what: &str) -> Self {
         Self::new(at, format!("{what} is not gate-level Verilog"))

@@ -12,6 +12,7 @@ mod number;
 mod parser;
 pub(crate) mod power;
 mod preprocessor;
+mod strength;
 mod syntax;
 #[cfg(test)]
 mod tests;
@@ -21,6 +22,7 @@ mod writer;
 use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 
 use self::files::Files;
+pub(crate) use self::models::{ModelTexts, apply_parameters};
 pub use self::models::{Models, read_models};
 pub use self::writer::{assigned_bits, identifier, instance_path, number, write};
 use crate::{Library, Name, Netlist, Role};
@@ -59,15 +61,41 @@ pub struct Design {
 
 /// Reads the files, in order, as one design.
 pub fn read(sources: &[Source], library: &Library, options: &Options) -> Result<Design> {
+    read_as(sources, library, options, true)
+}
+
+/// Unless it `is_wired`, the design only lists instances, and an open pin says nothing of them.
+fn read_as(
+    sources: &[Source],
+    library: &Library,
+    options: &Options,
+    is_wired: bool,
+) -> Result<Design> {
     let files = Files::new(sources);
     let modules = parser::parse(&files, &options.defines).map_err(|it| files.locate(it))?;
-    let design = elaborate::design(&files, &modules, library, options);
+    // Models are kept as text, and parsed again only for a design that needs more than their types.
+    let texts = library.model_texts().filter(|_| {
+        let mut is_needed = false;
+        modules
+            .iter()
+            .for_each(|it| it.for_each_instance(&mut |it| is_needed |= library.adapts(it.module)));
+        is_needed
+    });
+    let model_files = texts.map(|it| (Files::new(&it.sources), &it.defines));
+    let models =
+        model_files.as_ref().map(|(files, defines)| models::parse(files, defines)).transpose()?;
+    let models = model_files
+        .as_ref()
+        .zip(models.as_ref())
+        .map(|((files, _), (models, _))| (files, &models[..]));
+    let design = elaborate::design(&files, &modules, library, options, models, is_wired);
     let design = design.map_err(|problem| match (files.locate(problem), sources) {
         (error, [only]) if error.file().is_none() => error.in_file(only.name()),
         (error, _) => error,
     })?;
     let boxes = design.netlist.types.iter().filter(|kind| kind.role == Role::BlackBox);
-    let mut undeclared = boxes.filter(|kind| !options.is_black_box(&kind.name));
+    let mut undeclared =
+        boxes.filter(|kind| !options.is_black_box(&kind.name) && !library.adapts(&kind.name));
     undeclared.find_map(|kind| library.problem(&kind.name)).map_or(Ok(()), Err)?;
     Ok(design)
 }

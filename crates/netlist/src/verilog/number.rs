@@ -1,4 +1,4 @@
-//! Verilog's integer constants.
+//! Verilog's integer constants, and strings as numbers.
 
 use super::MAX_WIDTH;
 use super::files::{Outcome, Problem};
@@ -57,9 +57,49 @@ impl Number {
         Ok(Self { bits, signed, fills: size.is_none() && unknown_top.is_some() })
     }
 
-    pub fn from_integer(value: i64, width: usize) -> Self {
-        let bits = (0..width).map(|place| Logic::from(value >> place.min(63) & 1 == 1)).collect();
+    /// A string, with its quotes, is a byte for each character.
+    pub fn from_text(text: &str) -> Self {
+        let (mut rest, mut bytes) = (&text.as_bytes()[1..text.len() - 1], Vec::new());
+        while let [first, tail @ ..] = rest {
+            let digits = tail.iter().take(3).take_while(|it| matches!(it, b'0'..=b'7')).count();
+            let (byte, length) = match (first, tail) {
+                (b'\\', _) if digits > 0 => {
+                    (tail[..digits].iter().fold(0u8, |sum, it| sum << 3 | (it - b'0')), digits)
+                }
+                (b'\\', [b'n', ..]) => (b'\n', 1),
+                (b'\\', [b't', ..]) => (b'\t', 1),
+                (b'\\', [escaped, ..]) => (*escaped, 1),
+                _ => (*first, 0),
+            };
+            bytes.push(byte);
+            rest = &tail[length..];
+        }
+        bytes.resize(bytes.len().max(1), 0);
+        let bits = bytes.into_iter().rev().flat_map(|it| Self::from_integer(it.into(), 8).bits);
+        Self { bits: bits.collect(), signed: false, fills: false }
+    }
+
+    pub fn from_integer(value: i128, width: usize) -> Self {
+        let bits = (0..width).map(|place| Logic::from(value >> place.min(127) & 1 == 1)).collect();
         Self { bits, signed: true, fills: false }
+    }
+
+    /// A constant with its width, sign and value.
+    pub fn spelt(&self) -> String {
+        let (width, sign) = (self.bits.len(), if self.signed { "s" } else { "" });
+        let digit = |bits: &[Logic]| {
+            let value =
+                bits.iter().rev().try_fold(0, |sum, it| Some(2 * sum + u32::from(it.known()?)));
+            char::from_digit(value?, 16)
+        };
+        match (self.integer(), self.bits.chunks(4).rev().map(digit).collect::<Option<String>>()) {
+            (Some(value @ 0..), _) if self.signed && width == 32 => value.to_string(),
+            (_, Some(digits)) => format!("{width}'{sign}h{digits}"),
+            _ => {
+                let digits = self.bits.iter().rev().map(|it| it.symbol() as char);
+                format!("{width}'{sign}b{}", String::from_iter(digits))
+            }
+        }
     }
 
     /// Its value, if every bit is known and it fits.

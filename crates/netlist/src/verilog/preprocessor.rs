@@ -41,6 +41,8 @@ pub(super) struct Preprocessor<'a> {
     pub implicit_nets: bool,
     /// Why the tokens ended early.
     pub failure: Option<Problem<'a>>,
+    /// Why the last directive that came out as a token was not obeyed. It spoils only its module.
+    refusal: Option<Problem<'a>>,
 }
 
 impl<'a> Preprocessor<'a> {
@@ -64,6 +66,7 @@ impl<'a> Preprocessor<'a> {
             included_bytes: 0,
             implicit_nets: true,
             failure: None,
+            refusal: None,
         }
     }
 
@@ -105,7 +108,7 @@ impl<'a> Preprocessor<'a> {
         self.lexer.token()
     }
 
-    /// Whether more tokens follow.
+    /// Whether the token is spent, and more follow.
     #[cold]
     fn obey(&mut self, token: Token<'a>) -> Outcome<'a, bool> {
         if token.kind == Kind::OpenComment {
@@ -125,7 +128,7 @@ impl<'a> Preprocessor<'a> {
                 self.macros.remove(name);
             }
             "ifdef" | "ifndef" | "elsif" | "else" | "endif" => self.branch(token)?,
-            "include" => self.include(token)?,
+            "include" => return self.include(token),
             "default_nettype" => {
                 let kind = self.raw().text;
                 if !matches!(kind, "none" | "wire" | "tri" | "uwire") {
@@ -162,11 +165,18 @@ impl<'a> Preprocessor<'a> {
             | "noexpand_vectornets" => {}
             name if name.starts_with("delay_mode_") => {}
             name => {
-                return Err(Problem::new(name, format!("unknown macro or directive `{name}`"))
-                    .suggesting(name, self.macros.keys().copied()));
+                self.refusal =
+                    Some(Problem::new(name, format!("unknown macro or directive `{name}`")));
+                return Ok(false);
             }
         }
         Ok(true)
+    }
+
+    /// The refusal of a directive that the parser has met.
+    pub fn refusal_of(&self, directive: &str) -> Option<Problem<'a>> {
+        let known = self.macros.keys().copied().filter(|_| directive != "include");
+        Some(self.refusal.clone()?.suggesting(directive, known))
     }
 
     fn macro_name(&mut self, directive: Token<'a>) -> Outcome<'a, &'a str> {
@@ -291,7 +301,7 @@ impl<'a> Preprocessor<'a> {
         }
     }
 
-    fn include(&mut self, directive: Token<'a>) -> Outcome<'a, ()> {
+    fn include(&mut self, directive: Token<'a>) -> Outcome<'a, bool> {
         let mut name = self.raw();
         if name.kind == Kind::Directive && self.macros.contains_key(name.text) {
             self.expand(name)?;
@@ -306,8 +316,10 @@ impl<'a> Preprocessor<'a> {
         let includer = self.files.iter().nth(directive.origin.file as usize);
         let beside = includer.and_then(|file| Some(Path::new(file.name()).parent()?.join(given)));
         let path = beside.into_iter().chain([given.to_owned()]).find(|path| path.is_file());
-        let path =
-            path.ok_or_else(|| problem("no such file beside this one or in the current folder"))?;
+        let Some(path) = path else {
+            self.refusal = Some(problem("no such file beside this one or in the current folder"));
+            return Ok(false);
+        };
         let (file, source) = match self.included.get(&path) {
             Some(&known) => known,
             None => {
@@ -326,7 +338,7 @@ impl<'a> Preprocessor<'a> {
             return Err(problem("too much text is included"));
         }
         self.outer.push(std::mem::replace(&mut self.lexer, Lexer::new(source.text(), file)));
-        Ok(())
+        Ok(true)
     }
 }
 

@@ -104,6 +104,7 @@ impl<'a> Converter<'a> {
             found.pins.iter().for_each(|&(new, was)| pins[new] = old.pins[was]);
             found.ties.iter().for_each(|&(pin, level)| pins[pin] = Some(editor.tie(level, at)));
             (editor.netlist[cell].kind, editor.netlist[cell].pins) = (kind, pins);
+            editor.netlist.parameters.remove(&cell);
             Some(found.scan)
         });
         let new_name = scan.as_ref().map(|_| editor.netlist.type_of(cell).name.clone());

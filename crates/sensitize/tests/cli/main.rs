@@ -35,6 +35,7 @@ mod sim;
 mod slurm;
 mod supplies;
 mod transistors;
+mod verilog;
 mod waveforms;
 
 use std::fs;

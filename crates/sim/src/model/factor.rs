@@ -12,7 +12,10 @@ pub fn factored(kind: &CellType) -> CellType {
     let mut kind = kind.clone();
     let outputs = kind.pins.iter_mut().filter_map(|pin| pin.function.as_mut());
     for function in outputs.chain(kind.storage.iter_mut().map(|bit| &mut bit.data)) {
-        if let Some(simpler) = read_once(function).or_else(|| multiplexer(function)) {
+        // An X may be there for what the cell does with an unknown input.
+        if !function.has_unknown()
+            && let Some(simpler) = read_once(function).or_else(|| multiplexer(function))
+        {
             *function = simpler;
         }
     }

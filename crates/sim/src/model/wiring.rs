@@ -2,7 +2,8 @@
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{
-    CellId, CellType, Direction, Expr, Logic, Net, Netlist, Port, Pull, Role, Supply, Trigger,
+    CellId, CellType, Direction, Expr, Logic, Net, Netlist, PinUse, Port, Pull, Role, Supply,
+    Trigger,
 };
 
 /// A longer chain of buffers is taken to be a ring.
@@ -70,6 +71,7 @@ impl PinUses {
         }
         for ((uses, pin), is_modelled) in uses.iter_mut().zip(&kind.pins).zip(is_modelled) {
             uses.unmodelled = pin.direction == Direction::Input
+                && pin.purpose != Some(PinUse::Ignored)
                 && match kind.role {
                     Role::Pad => !is_modelled && (kind.storage.is_empty() || !uses.any()),
                     // Such as the pin that has a retention cell save its state.

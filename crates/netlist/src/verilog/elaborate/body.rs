@@ -1,4 +1,4 @@
-//! Compiles one module: its parameters, declarations, header and assignments.
+//! Compiles one module: its declarations, header and assignments.
 
 use std::borrow::Cow;
 use std::num::NonZeroU32;
@@ -6,18 +6,20 @@ use std::num::NonZeroU32;
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Elaborator;
-use super::catalog::{Meaning, Variant};
-use super::template::{FIRST_NET, LocalWire, Size, Template};
+use super::catalog::Variant;
+use super::procedure::Run;
+use super::scope::{Scope, Signal};
+use super::template::{FIRST_NET, Feed, LocalWire, Probe, Size, Template};
+use super::wiring::value_of;
 use crate::verilog::MAX_WIDTH;
 use crate::verilog::files::{Outcome, Problem};
-use crate::verilog::number::Number;
 use crate::verilog::syntax::{
-    Assign, Bounds, Connection, Declaration, Defparam, Expression, Module, NetKind,
+    Assign, Bounds, Connection, Declaration, Expression, Module, NetKind,
 };
 use crate::{Direction, Name, Net, Origin, Range};
 
-/// A string or a real number has no value here, which matters only if it is used.
-pub(super) type Parameters<'a> = FxHashMap<&'a str, Option<(Number, Range)>>;
+/// Enough for the RAM in an FPGA's look-up tables. Each bit becomes a flip-flop.
+const MAX_ARRAY_BITS: usize = 256;
 
 #[derive(Clone, Copy)]
 pub(super) struct WireEntry {
@@ -29,90 +31,28 @@ pub(super) struct WireEntry {
 pub(super) struct Body<'e, 'a> {
     pub shared: &'e mut Elaborator<'a>,
     pub module: &'a Module<'a>,
-    pub parameters: Parameters<'a>,
-    pub defparams: FxHashMap<&'a str, Vec<&'a Defparam<'a>>>,
+    /// The module's own, then those of the generate blocks that its parameters choose.
+    pub scopes: Vec<Scope<'a>>,
+    /// The one that is being compiled.
+    pub scope: usize,
     pub template: Template<'a>,
     /// The keys are copies, so that a look-up does not also miss the cache in the source text.
     pub wire_names: FxHashMap<Name, WireEntry>,
-    /// Set by `=` earlier in the current `always` block, so not to be read.
-    pub overwritten: FxHashSet<Net>,
+    /// The indices of each wire that is an array, by its first net. Its words lie end to end.
+    pub arrays: FxHashMap<u32, Range>,
+    pub run: Run<'a>,
+    pub probes: FxHashMap<(Probe, Net), Net>,
     /// Of the statement being compiled.
     pub origin: Origin,
 }
 
 impl<'e, 'a> Body<'e, 'a> {
-    pub fn new(
-        shared: &'e mut Elaborator<'a>,
-        module: &'a Module<'a>,
-        parameters: Parameters<'a>,
-    ) -> Self {
-        let mut defparams = FxHashMap::<_, Vec<_>>::default();
-        for defparam in &module.defparams {
-            defparams.entry(defparam.instance).or_default().push(defparam);
-        }
+    pub fn new(shared: &'e mut Elaborator<'a>, scopes: Vec<Scope<'a>>) -> Self {
+        let module = scopes[0].items;
         let template = Template { name: module.name, net_count: FIRST_NET, ..Template::default() };
-        let (wire_names, overwritten, origin) =
-            (Default::default(), Default::default(), module.origin);
-        Self { shared, module, parameters, defparams, template, wire_names, overwritten, origin }
-    }
-
-    pub fn bind_parameters(&mut self, given: &[(usize, Option<Number>)]) {
-        for (index, parameter) in self.module.parameters.iter().enumerate() {
-            let value = self.range(parameter.bounds.as_ref()).ok().and_then(|range| {
-                let mut value = match given.binary_search_by_key(&index, |it| it.0) {
-                    Ok(at) => given[at].1.clone()?,
-                    Err(_) => {
-                        self.constant(&parameter.value, range.map_or(0, Range::width)).ok()?
-                    }
-                };
-                if let Some(range) = range {
-                    let top = value.bits.last().copied().filter(|_| value.signed);
-                    value.bits.resize(range.width(), top.unwrap_or(crate::Logic::Zero));
-                    value.signed = false;
-                }
-                value.signed |= parameter.signed;
-                let natural = Range { left: value.bits.len() as i32 - 1, right: 0 };
-                self.shared.charge(value.bits.len(), parameter.name).ok()?;
-                Some((value, range.unwrap_or(natural)))
-            });
-            self.parameters.insert(parameter.name, value);
-        }
-    }
-
-    /// The variant that each instance of a module asks for.
-    pub fn child_variants(&mut self) -> Outcome<'a, Vec<Variant>> {
-        let mut variants = Vec::new();
-        for instance in self.module.instances.iter().filter(|it| it.primitive.is_none()) {
-            let Meaning::Module(index) = self.shared.meaning(instance.module) else { continue };
-            let child = &self.shared.catalog.modules[index];
-            let written = instance.extras.iter().flat_map(|extras| &extras.parameters);
-            let mut given: Vec<_> = written.map(|it| (it.name, it.value.as_ref())).collect();
-            let defparams = instance.name.and_then(|name| self.defparams.get(name));
-            given
-                .extend(defparams.into_iter().flatten().map(|it| (Some(it.name), Some(&it.value))));
-            let mut values = std::collections::BTreeMap::new();
-            for (position, (name, value)) in given.into_iter().enumerate() {
-                self.shared.charge(child.parameters.len(), instance.module)?;
-                let mut open = child.parameters.iter().enumerate().filter(|it| !it.1.is_local);
-                let found = match name {
-                    Some(name) => open.find(|it| it.1.name == name),
-                    None => open.nth(position),
-                };
-                match (found, value) {
-                    (Some((at, _)), Some(value)) => {
-                        values.insert(at, self.constant(value, 0).ok());
-                    }
-                    // A stub often leaves out the parameters of what it stands for.
-                    (None, Some(value)) if child.problem.is_none() && !child.is_stub() => {
-                        let message = format!("`{}` has no such parameter", child.name);
-                        return Err(Problem::new(name.unwrap_or(value.text), message));
-                    }
-                    _ => {}
-                }
-            }
-            variants.push((index, values.into_iter().collect()));
-        }
-        Ok(variants)
+        let (scope, wire_names, arrays, run, probes) = Default::default();
+        let origin = module.origin;
+        Self { shared, module, scopes, scope, template, wire_names, arrays, run, probes, origin }
     }
 
     pub fn range(&mut self, bounds: Option<&'a Bounds<'a>>) -> Outcome<'a, Option<Range>> {
@@ -127,7 +67,14 @@ impl<'e, 'a> Body<'e, 'a> {
         self.wire_names.reserve(module.declarations.len());
         self.template.wires.reserve(module.declarations.len());
         for declaration in &module.declarations {
-            self.declare_wire(declaration)?;
+            self.declare_wire(declaration, declaration.name.into())?;
+        }
+        for (name, value) in &module.defaults {
+            let wire = self.wire_names[*name].index as usize;
+            let width = self.template.wires[wire].width();
+            let mut bits = self.constant(value, width)?.bits;
+            bits.truncate(width);
+            self.template.defaults.push((wire, bits));
         }
         let (mut order, mut seen, mut inner) = (Vec::new(), FxHashSet::default(), Vec::new());
         for (port, position) in module.header.iter().zip(1..) {
@@ -163,18 +110,36 @@ impl<'e, 'a> Body<'e, 'a> {
         Ok(order)
     }
 
-    fn declare_wire(&mut self, declaration: &'a Declaration<'a>) -> Outcome<'a, ()> {
-        let &Declaration { name, direction, kind, signed, origin, .. } = declaration;
-        let range = self.range(declaration.bounds.as_ref())?;
+    /// `full_name` starts with the names of the generate blocks that hold the declaration.
+    fn declare_wire(
+        &mut self,
+        declaration: &'a Declaration<'a>,
+        full_name: Cow<'a, str>,
+    ) -> Outcome<'a, usize> {
+        let &Declaration { name, direction, mut kind, signed, origin, .. } = declaration;
+        let mut range = self.range(declaration.bounds.as_ref())?;
+        if declaration.words.is_some() && kind != NetKind::Array {
+            let words = self.range(declaration.words.as_ref()).ok().flatten();
+            let bits = words.map_or(usize::MAX, |it| it.width() * range.map_or(1, Range::width));
+            let is_plain = !signed && direction.is_none() && kind != NetKind::Real;
+            match words.filter(|_| bits <= MAX_ARRAY_BITS && is_plain && self.shared.reads_models) {
+                Some(words) => {
+                    self.arrays.insert(self.template.net_count, words);
+                    range = Some(Range { left: bits as i32 - 1, right: 0 });
+                }
+                None => kind = NetKind::Array,
+            }
+        }
         let next = self.template.wires.len();
         let new =
             WireEntry { index: next as u32, scalar: NonZeroU32::new(self.template.net_count) };
-        let entry = self.wire_names.entry(name.into()).or_insert(new);
-        entry.scalar = entry.scalar.filter(|_| range.is_none() && !signed);
+        let entry = self.wire_names.entry((*full_name).into()).or_insert(new);
+        let is_usable = !matches!(kind, NetKind::Real | NetKind::Array);
+        entry.scalar = entry.scalar.filter(|_| range.is_none() && !signed && is_usable);
         let index = entry.index as usize;
         if index == next {
             self.origin = origin;
-            self.add_wire(name.into(), range, name)?;
+            self.add_wire(full_name, range, name)?;
         }
         let wire = &mut self.template.wires[index];
         if wire.range != range || wire.direction.zip(direction).is_some_and(|(a, b)| a != b) {
@@ -186,7 +151,7 @@ impl<'e, 'a> Body<'e, 'a> {
         if kind != NetKind::Plain {
             wire.kind = kind;
         }
-        Ok(())
+        Ok(index)
     }
 
     pub fn add_wire(
@@ -239,10 +204,22 @@ impl<'e, 'a> Body<'e, 'a> {
     }
 
     pub fn compile(&mut self, children: &[Variant]) -> Outcome<'a, ()> {
-        let module = self.module;
-        self.instances(children)?;
-        module.assigns.iter().try_for_each(|assign| self.assign(assign))?;
-        module.processes.iter().try_for_each(|process| self.process(process))?;
+        for scope in 1..self.scopes.len() {
+            self.scope = scope;
+            for declaration in &self.items().declarations {
+                let full_name = format!("{}{}", self.scopes[scope].prefix, declaration.name);
+                let wire = self.declare_wire(declaration, full_name.into())?;
+                let signal = Signal::of(&self.template.wires[wire]);
+                self.scopes[scope].signals.insert(declaration.name, signal);
+            }
+        }
+        let mut children = children.iter();
+        for scope in 0..self.scopes.len() {
+            self.scope = scope;
+            self.instances(&mut children)?;
+            self.items().assigns.iter().try_for_each(|assign| self.assign(assign))?;
+        }
+        self.procedures()?;
         for index in 0..self.template.wires.len() {
             let wire = &self.template.wires[index];
             if let NetKind::Pulled(pull) = wire.kind {
@@ -251,34 +228,67 @@ impl<'e, 'a> Body<'e, 'a> {
                 nets.for_each(|net| self.add_cell(Name::default(), kind, [net]));
             }
         }
-        if let Some(at) = module.initial_value {
-            let message = format!("the initial values in `{}` are ignored", module.name);
-            self.shared.warn(Problem::new(at, message).with_help("registers power up unknown"));
+        if self.shared.reads_models {
+            self.join_delayed_nets();
         }
         Ok(())
     }
 
-    fn assign(&mut self, Assign { target, value, origin }: &'a Assign<'a>) -> Outcome<'a, ()> {
+    fn assign(&mut self, assign: &'a Assign<'a>) -> Outcome<'a, ()> {
+        let Assign { target, value, strength, origin } = assign;
         self.origin = *origin;
-        let targets = self.target(target)?;
-        if !value.is_wiring() {
-            return self.drive_logic(&targets, value);
+        if self.shared.reads_models && self.names_only_unusable(target) {
+            return Ok(());
         }
-        let sources = self.fitted(value, targets.len(), "the left side")?;
-        targets.into_iter().zip(sources).for_each(|(target, source)| self.drive(target, source));
-        Ok(())
+        let targets = self.target(target)?;
+        // Only in a netlist is a width that differs a sign of a mistake.
+        let is_exact = !self.shared.reads_models && strength.is_none() && !self.is_parameter(value);
+        if is_exact && self.is_wiring(value) {
+            let sources = self.fitted(value, targets.len(), "the left side")?;
+            targets
+                .into_iter()
+                .zip(sources)
+                .for_each(|(target, source)| self.drive(target, source));
+            return Ok(());
+        }
+        self.drive_logic(&targets, value, *strength).or_else(|problem| {
+            let spoilt = self.deferred(problem)?;
+            targets.iter().for_each(|&target| self.drive(target, spoilt));
+            Ok(())
+        })
     }
 
     /// The nets of something that is assigned to.
     pub fn target(&mut self, target: &'a Expression<'a>) -> Outcome<'a, Vec<Net>> {
         let mut nets = Vec::new();
-        if target.is_wiring() {
-            self.wiring(target, &mut nets)?;
-        }
-        if nets.is_empty() || nets.iter().any(|&net| super::wiring::value_of(net).is_some()) {
+        self.wiring(target, &mut nets)?;
+        if nets.iter().any(|&net| value_of(net).is_some()) {
             return Err(Problem::new(target.text, "expected a net, or several in braces"));
         }
         Ok(nets)
+    }
+
+    /// A timing check drives its delayed nets from its own signals. Many models leave the checks
+    /// to another file, so that only the names tell.
+    fn join_delayed_nets(&mut self) {
+        let Template { wires, feeds, .. } = &mut self.template;
+        let by_name = wires.iter().filter_map(|wire| {
+            let source =
+                wire.name.strip_suffix("_delayed").or(wire.name.strip_prefix("delayed_"))?;
+            Some([(&*wire.name, None), (source, None)])
+        });
+        let nets = |(name, bit): (&str, Option<i32>)| -> Vec<Net> {
+            let Some(entry) = self.wire_names.get(name) else { return Vec::new() };
+            let wire = &wires[entry.index as usize];
+            let indices = wire.range.into_iter().flat_map(|it| it.bits()).map(Some).chain([None]);
+            let bits = wire.nets().rev().zip(indices);
+            bits.filter(|it| bit.is_none() || it.1 == bit).map(|it| it.0).collect()
+        };
+        let pairs = self.module.delayed.iter().copied().chain(by_name).map(|it| it.map(nets));
+        for [targets, sources] in pairs.filter(|[targets, sources]| targets.len() == sources.len())
+        {
+            feeds.extend(targets.into_iter().zip(sources.into_iter().map(Feed::Delayed)));
+        }
     }
 
     pub fn finish(mut self) -> Outcome<'a, Template<'a>> {

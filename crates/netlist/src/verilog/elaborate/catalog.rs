@@ -5,10 +5,11 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_text::{Wildcards, listed};
 
 use super::Elaborator;
-use super::body::{Body, Parameters};
+use super::body::Body;
+use super::parameters::Value;
+use super::scope::Scope;
 use super::template::{Definition, Target, Template};
 use crate::verilog::files::{Outcome, Problem};
-use crate::verilog::number::Number;
 use crate::verilog::power::supply_named;
 use crate::verilog::syntax::Module;
 use crate::verilog::{CELL_ATTRIBUTE, Options};
@@ -16,13 +17,15 @@ use crate::yosys;
 use crate::{CellType, Direction, Library, Name, Pin, Role, TypeId};
 
 /// A module, and the values given to its parameters by their positions.
-pub(super) type Variant = (usize, Vec<(usize, Option<Number>)>);
+pub(super) type Variant = (usize, Vec<(usize, Value)>);
 
 pub(super) struct Catalog<'a> {
     pub modules: &'a [Module<'a>],
     pub library: &'a Library,
     pub options: &'a Options,
-    by_name: FxHashMap<&'a str, usize>,
+    pub by_name: FxHashMap<&'a str, usize>,
+    /// The modules that are defined again, and differently.
+    repeats: Vec<(&'a str, Problem<'a>)>,
     meanings: FxHashMap<&'a str, Meaning>,
     /// The definition of each variant compiled so far.
     pub compiled: FxHashMap<Variant, usize>,
@@ -32,16 +35,14 @@ pub(super) struct Catalog<'a> {
 pub(super) enum Meaning {
     Definition(usize),
     Module(usize),
+    /// A cell whose type depends on the instance, by its place among the models.
+    Model(usize),
 }
 
 impl<'a> Catalog<'a> {
-    pub fn new(
-        modules: &'a [Module<'a>],
-        library: &'a Library,
-        options: &'a Options,
-    ) -> Outcome<'a, Self> {
-        let (by_name, meanings, compiled) = Default::default();
-        let mut catalog = Self { modules, library, options, by_name, meanings, compiled };
+    pub fn new(modules: &'a [Module<'a>], library: &'a Library, options: &'a Options) -> Self {
+        let (by_name, repeats, meanings, compiled) = Default::default();
+        let mut catalog = Self { modules, library, options, by_name, repeats, meanings, compiled };
         for (index, module) in modules.iter().enumerate() {
             let name = module.name;
             let first = *catalog.by_name.entry(name).or_insert(index);
@@ -53,10 +54,16 @@ impl<'a> Catalog<'a> {
                     " of another file"
                 };
                 let message = format!("module `{name}` is already defined on line {line}{file}");
-                return Err(Problem::new(name, message));
+                catalog.repeats.push((name, Problem::new(name, message)));
             }
         }
-        Ok(catalog)
+        catalog
+    }
+
+    /// Objects if a module that has been reached is defined twice.
+    pub fn refuse_repeats(&self, top: &str) -> Outcome<'a, ()> {
+        let is_used = |name| name == top || self.meanings.contains_key(name);
+        self.repeats.iter().find(|it| is_used(it.0)).map_or(Ok(()), |it| Err(it.1.clone()))
     }
 
     pub fn is_declared_black_box(&self, name: &str) -> bool {
@@ -88,9 +95,9 @@ impl<'a> Catalog<'a> {
         let mut candidates = all;
         let mut used = FxHashSet::default();
         for module in modules.iter().filter(|_| modules.len() > 1) {
-            used.extend(
-                module.instances.iter().map(|it| it.module).filter(|&it| it != module.name),
-            );
+            module.for_each_instance(&mut |it| {
+                used.extend((it.module != module.name).then_some(it.module));
+            });
         }
         // A rule that would leave nothing is passed over. Modules that all use each other then
         // get the error for recursion.
@@ -102,7 +109,12 @@ impl<'a> Catalog<'a> {
         narrow(&|module| !self.is_replaced(module.name));
         narrow(&|module| !module.is_stub() && !module.has_attribute("blackbox"));
         narrow(&|module| module.has_attribute("top"));
-        if !narrow(&|module| !used.contains(module.name)) || candidates.len() == 1 {
+        let some_are_unused = narrow(&|module| !used.contains(module.name));
+        // Such as Xilinx's `glbl`, which comes with each netlist.
+        narrow(&|module| {
+            !module.header.is_empty() || module.problem.is_some() || !module.instances.is_empty()
+        });
+        if !some_are_unused || candidates.len() == 1 {
             return Ok(candidates[0]);
         }
         // A module that could not be read may have held the missing instances.
@@ -130,7 +142,7 @@ impl<'a> Catalog<'a> {
 /// A module whose children are being compiled.
 struct Frame<'a> {
     variant: Variant,
-    parameters: Parameters<'a>,
+    scopes: Vec<Scope<'a>>,
     /// The variant of each instance of a module, in order.
     children: Vec<Variant>,
     next_child: usize,
@@ -138,13 +150,13 @@ struct Frame<'a> {
 
 impl<'a> Elaborator<'a> {
     /// Compiles `top` last, after everything below it.
-    pub(super) fn compile_hierarchy(&mut self, top: usize) -> Outcome<'a, ()> {
+    pub(super) fn compile_hierarchy(&mut self, top: Variant) -> Outcome<'a, ()> {
         let modules = self.catalog.modules;
         let mut is_open = vec![false; modules.len()];
         let mut is_reached = is_open.clone();
-        let is_stub = self.reads_models && self.catalog.is_black_box(&modules[top]);
-        let mut stack = vec![self.open((top, Vec::new()), is_stub)?];
-        is_open[top] = true;
+        let is_stub = self.reads_models && self.catalog.is_black_box(&modules[top.0]);
+        is_open[top.0] = true;
+        let mut stack = vec![self.open(top, is_stub)?];
         while let Some(mut frame) = stack.pop() {
             let index = frame.variant.0;
             if let Some(child) = frame.children.get(frame.next_child).cloned() {
@@ -166,25 +178,28 @@ impl<'a> Elaborator<'a> {
             (is_open[index], is_reached[index]) = (false, true);
             let (module, is_top) = (&modules[index], stack.is_empty() && !self.reads_models);
             let is_black_box = !is_top && self.catalog.is_black_box(module);
-            let mut body = Body::new(self, module, frame.parameters);
+            let mut body = Body::new(self, frame.scopes);
             let order = body.declare()?;
             if !is_black_box {
                 body.compile(&frame.children)?;
             }
             let template = body.finish()?;
+            let defaults = template.named_defaults();
             let cell = match is_black_box {
                 true => Some(black_box(&template)),
-                false if self.reads_models || !is_top && module.has_attribute(CELL_ATTRIBUTE) => {
-                    Some(self.collapse(module, &template)?)
+                false if self.reads_models || is_top => None,
+                false if module.has_attribute(CELL_ATTRIBUTE) => {
+                    Some(self.collapse(&template, &[])?.cell)
                 }
-                false => self.as_register(&template).filter(|_| !is_top),
+                false => self.as_register(&template),
             };
             let definition = match cell {
                 Some(cell) => self.cell_definition(cell),
                 None => self.module_definition(template),
             };
             self.catalog.compiled.insert(frame.variant, self.definitions.len());
-            self.definitions.push(Definition { order: Some(order), ..definition });
+            self.definitions
+                .push(Definition { order: Some(order), ..definition.with_defaults(&defaults) });
         }
         if !self.reads_models {
             self.warn_of_unused(&is_reached);
@@ -192,20 +207,14 @@ impl<'a> Elaborator<'a> {
         Ok(())
     }
 
-    /// The cell that a module models, or else a black box with its pins and the reason.
-    pub(super) fn model(&mut self, index: usize) -> (CellType, Option<Problem<'a>>) {
-        let (module, variant) = (&self.catalog.modules[index], (index, Vec::new()));
-        let is_known = self.catalog.compiled.contains_key(&variant);
-        let problem = if is_known { None } else { self.compile_hierarchy(index).err() };
-        let target = self.catalog.compiled.get(&variant).map(|&it| self.definitions[it].target);
-        if let Some(Target::Cell(kind)) = target {
-            return (self.netlist[kind].clone(), None);
-        }
-        let header = self.open(variant, true).and_then(|frame| {
-            let mut body = Body::new(self, module, frame.parameters);
+    /// A black box with the pins of a module, if they can be told.
+    pub(super) fn outline(&mut self, variant: &Variant) -> CellType {
+        let name = self.catalog.modules[variant.0].name;
+        let header = self.open(variant.clone(), true).and_then(|frame| {
+            let mut body = Body::new(self, frame.scopes);
             body.declare().map(|_| black_box(&body.template))
         });
-        (header.unwrap_or_else(|_| CellType::new(module.name, Role::BlackBox, Vec::new())), problem)
+        header.unwrap_or_else(|_| CellType::new(name, Role::BlackBox, Vec::new()))
     }
 
     fn open(&mut self, variant: Variant, is_black_box: bool) -> Outcome<'a, Frame<'a>> {
@@ -218,10 +227,12 @@ impl<'a> Elaborator<'a> {
         // Parameters can make a module's variants double at each level.
         let items = module.instances.len() + module.declarations.len() + module.connections.len();
         self.charge(400 + items + module.parameters.len() + module.defparams.len(), module.name)?;
-        let mut body = Body::new(self, module, Parameters::default());
-        body.bind_parameters(&variant.1);
-        let children = if is_black_box { Vec::new() } else { body.child_variants()? };
-        Ok(Frame { variant, parameters: body.parameters, children, next_child: 0 })
+        let (mut body, mut children) = (self.bound(&variant), Vec::new());
+        if !is_black_box {
+            body.expand()?;
+            children = body.child_variants()?;
+        }
+        Ok(Frame { variant, scopes: body.scopes, children, next_child: 0 })
     }
 
     fn warn_of_unused(&mut self, is_reached: &[bool]) {
@@ -258,8 +269,15 @@ impl<'a> Elaborator<'a> {
         let module = index.map(|index| &self.catalog.modules[index]);
         let is_declared = self.catalog.is_declared_black_box(name);
         let is_own_cell = module.is_some_and(|it| it.has_attribute(CELL_ATTRIBUTE));
-        let is_replaceable = module.is_some() && self.catalog.library.problem(name).is_some();
+        let is_replaceable = self.catalog.library.problem(name).is_some()
+            && module.is_some_and(|it| !it.is_stub() || !self.catalog.library.adapts(name));
         let cell = self.catalog.library.get(name).filter(|_| !is_own_cell && !is_replaceable);
+        let model = self.models.as_ref().and_then(|it| it.1.catalog.by_name.get(name));
+        if let Some(&index) = model.filter(|_| cell.is_some() && self.catalog.library.adapts(name))
+        {
+            self.catalog.meanings.insert(name, Meaning::Model(index));
+            return Meaning::Model(index);
+        }
         let cell = cell.cloned().or_else(|| yosys::cell(name));
         let has_header = module.is_some_and(|it| it.problem.is_none() || !it.header.is_empty());
         let table = module.and_then(|it| it.table.as_ref()).filter(|_| self.reads_models);
@@ -271,12 +289,7 @@ impl<'a> Elaborator<'a> {
                     pin.supply = pin.supply.map(|given| supply_named(&pin.name).unwrap_or(given));
                 }
                 if is_declared {
-                    cell.role = Role::BlackBox;
-                    cell.storage.clear();
-                    for pin in &mut cell.pins {
-                        *pin =
-                            Pin { supply: pin.supply, ..Pin::new(pin.name.clone(), pin.direction) };
-                    }
+                    hollow_out(&mut cell);
                 }
                 let header = module.filter(|_| has_header).map(|module| &module.header);
                 let order =
@@ -297,7 +310,7 @@ impl<'a> Elaborator<'a> {
         meaning
     }
 
-    fn cell_definition(&mut self, cell: CellType) -> Definition {
+    pub(super) fn cell_definition(&mut self, cell: CellType) -> Definition {
         let kind = self.netlist.add_type(cell);
         Definition::of_cell(kind, &self.netlist[kind])
     }
@@ -310,6 +323,15 @@ impl<'a> Elaborator<'a> {
         }
         self.templates.push(template);
         definition
+    }
+}
+
+/// Makes a black box of a cell.
+pub(super) fn hollow_out(cell: &mut CellType) {
+    cell.role = Role::BlackBox;
+    cell.storage.clear();
+    for pin in &mut cell.pins {
+        *pin = Pin { supply: pin.supply, ..Pin::new(pin.name.clone(), pin.direction) };
     }
 }
 

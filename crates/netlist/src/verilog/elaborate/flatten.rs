@@ -5,8 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 
 use super::Elaborator;
 use super::template::{Drive, FIRST_NET, OPEN, Template};
+use crate::verilog::strength::Strength;
 use crate::verilog::syntax::NetKind;
-use crate::{Cell, Name, Net, Netlist, Scope, ScopeId, Wire};
+use crate::{Cell, CellId, Name, Net, Netlist, Scope, ScopeId, Wire};
 
 /// What remains to be done to the flat nets.
 #[derive(Default)]
@@ -16,6 +17,8 @@ pub(super) struct Links {
     pub drives: Vec<(Drive, ScopeId)>,
     /// The wires that are not plain, by their index in the netlist.
     pub special: Vec<(usize, NetKind)>,
+    /// The cells whose strength is not the usual one.
+    pub strengths: FxHashMap<CellId, Strength>,
 }
 
 /// The flat net for a template's net, given how many nets came before the template's.
@@ -85,6 +88,9 @@ fn copy(template: &Template, scope: ScopeId, netlist: &mut Netlist, links: &mut 
         }
         let (name, kind, origin) = (cell.name.clone(), cell.kind, cell.origin);
         let id = netlist.add_cell(Cell { name, scope, kind, pins, origin });
+        if let Some(strength) = cell.strength {
+            links.strengths.insert(id, strength);
+        }
         let Some(extras) = &cell.extras else { continue };
         if let Some(written) = extras.written.filter(|written| !written.attributes.is_empty()) {
             netlist.attributes.insert(id, written.attributes.clone());

@@ -7,12 +7,14 @@ use super::body::Body;
 use super::lower::Bit;
 use super::template::{Drive, LocalCell, OPEN};
 use super::wiring::{net_of, value_of};
+use crate::verilog::strength::Strength;
 use crate::{
     CellType, Direction, Expr, Gate, Logic, Name, Net, Pin, Pull, Role, Storage, Trigger, TypeId,
 };
 
 pub(super) const ZERO: Expr = Expr::Const(Logic::Zero);
 pub(super) const ONE: Expr = Expr::Const(Logic::One);
+pub(super) const UNKNOWN: Expr = Expr::Const(Logic::X);
 
 /// Tells apart the types made here: each has its own name or its own functions.
 #[derive(PartialEq, Eq, Hash)]
@@ -26,6 +28,10 @@ impl Signature {
                 functions.push(Some(trigger.clone()));
             }
             functions.extend([Some(data.clone()), clear.clone(), preset.clone()]);
+        }
+        for (pull, condition) in &cell.pins[0].pulls {
+            functions
+                .extend([Expr::Const((*pull == Pull::Up).into()), condition.clone()].map(Some));
         }
         Self(cell.name.clone(), functions)
     }
@@ -65,8 +71,10 @@ pub(super) fn or(a: Expr, b: Expr) -> Expr {
 
 /// `select` may appear twice in the result.
 pub(super) fn mux(select: Expr, low: Expr, high: Expr) -> Expr {
-    if low == high {
+    if low == high || select == ZERO {
         low
+    } else if select == ONE {
+        high
     } else if high == ONE {
         or(select, low)
     } else if low == ONE {
@@ -88,20 +96,20 @@ pub(super) fn map_pins(function: &mut Expr, map: &mut impl FnMut(usize) -> usize
 }
 
 /// The nets on the pins of a cell that is being made.
-struct Pinout {
-    pins: Vec<Pin>,
-    nets: Vec<Net>,
+pub(super) struct Pinout {
+    pub pins: Vec<Pin>,
+    pub nets: Vec<Net>,
     by_net: FxHashMap<usize, usize>,
 }
 
 impl Pinout {
-    fn new(output: Net) -> Self {
+    pub fn new(output: Net) -> Self {
         let pins = vec![Pin::new("Y", Direction::Output)];
         Self { pins, nets: vec![output], by_net: FxHashMap::default() }
     }
 
     /// Turns the nets of a function into pins.
-    fn adopt(&mut self, function: &mut Expr) {
+    pub fn adopt(&mut self, function: &mut Expr) {
         map_pins(function, &mut |net| {
             *self.by_net.entry(net).or_insert_with(|| {
                 self.pins.push(Pin::input(format_compact!("A{}", self.nets.len())));
@@ -147,19 +155,21 @@ impl Body<'_, '_> {
         let first = self.template.pins.len();
         self.template.pins.extend(nets);
         let pins = first..self.template.pins.len();
-        self.template.cells.push(LocalCell { name, kind, pins, extras: None, origin: self.origin });
+        let (extras, strength, origin) = (None, None, self.origin);
+        self.template.cells.push(LocalCell { name, kind, pins, extras, strength, origin });
     }
 
     pub fn drive(&mut self, target: Net, source: Net) {
-        if source != OPEN {
+        // In a model, a net that nothing is said to drive is a mistake.
+        if source != OPEN || self.shared.reads_models {
             self.template.drives.push(Drive { target, source, origin: self.origin });
         }
     }
 
     /// An operator that folds to one net is still a buffer if `is_logic`, since it stops Z.
-    pub fn drive_with(&mut self, target: Net, mut bit: Bit, is_logic: bool) {
+    pub fn drive_with(&mut self, target: Net, bit: Bit, is_logic: bool) {
         match (&bit.data, &bit.floats) {
-            (_, Expr::Const(Logic::One)) => return,
+            (_, Expr::Const(Logic::One)) => return self.drive(target, OPEN),
             (&Expr::Const(value), Expr::Const(Logic::Zero)) => {
                 return self.drive(target, net_of(value));
             }
@@ -168,17 +178,28 @@ impl Body<'_, '_> {
             }
             _ => {}
         }
-        if let Some((gate, inputs)) = as_gate(&bit) {
-            let kind = self.shared.netlist.gate_type(gate, inputs.len());
-            return self.add_cell(Name::default(), kind, [target].into_iter().chain(inputs));
-        }
-        let mut pinout = Pinout::new(target);
-        pinout.adopt(&mut bit.data);
-        pinout.adopt(&mut bit.floats);
-        let three_state = (bit.floats != ZERO).then_some(bit.floats);
-        pinout.pins[0] = Pin { three_state, ..Pin::output("Y", bit.data) };
-        let kind = self.shared.shared_type(CellType::new("expression", Role::Inline, pinout.pins));
-        self.add_cell(Name::default(), kind, pinout.nets);
+        self.drive_by_cell(target, bit, None);
+    }
+
+    pub fn drive_by_cell(&mut self, target: Net, mut bit: Bit, strength: Option<Strength>) {
+        let (kind, nets) = match as_gate(&bit) {
+            _ if bit.floats == ONE => return self.drive(target, OPEN),
+            Some((gate, inputs)) => {
+                (self.shared.netlist.gate_type(gate, inputs.len()), [vec![target], inputs].concat())
+            }
+            None => {
+                let mut pinout = Pinout::new(target);
+                pinout.adopt(&mut bit.data);
+                pinout.adopt(&mut bit.floats);
+                let three_state = (bit.floats != ZERO).then_some(bit.floats);
+                pinout.pins[0] = Pin { three_state, ..Pin::output("Y", bit.data) };
+                let cell = CellType::new("expression", Role::Inline, pinout.pins);
+                (self.shared.shared_type(cell), pinout.nets)
+            }
+        };
+        self.add_cell(Name::default(), kind, nets);
+        let last = self.template.cells.len() - 1;
+        self.template.cells[last].strength = strength;
     }
 
     pub fn add_register(&mut self, target: Net, mut storage: Storage) {
@@ -210,9 +231,13 @@ impl Body<'_, '_> {
     }
 
     fn computed(&mut self, bit: Bit) -> Expr {
+        leaf(self.net_for(bit))
+    }
+
+    pub fn net_for(&mut self, bit: Bit) -> Net {
         let net = self.add_net();
         self.drive_with(net, bit, true);
-        leaf(net)
+        net
     }
 
     pub fn pull_type(&mut self, pull: Pull) -> TypeId {

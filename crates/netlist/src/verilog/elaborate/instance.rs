@@ -6,12 +6,13 @@ use sensitize_text::counted;
 
 use super::body::Body;
 use super::catalog::{Meaning, Variant};
-use super::template::{CellExtras, Child, OPEN, Size, Target};
-use super::wiring::{Growth, fit, mismatch, value_of};
+use super::inline::{ONE, gate, leaf};
+use super::template::{CellExtras, Child, Feed, OPEN, Size, Target};
+use super::wiring::{Growth, fit, mismatch, net_of, value_of};
 use crate::verilog::RENAMED_ATTRIBUTE;
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::power::supply_named;
-use crate::verilog::syntax::{Connection, Expression, Instance, Primitive};
+use crate::verilog::syntax::{Connection, Expression, Instance, Module, Primitive, Switch};
 use crate::verilog::writer::original_name;
 use crate::{Direction, Gate, Name, Net, Pin, TypeId};
 
@@ -50,10 +51,11 @@ fn original_of<'a>(instance: &Instance<'a>) -> Option<&'a str> {
 }
 
 impl<'a> Body<'_, 'a> {
-    pub fn instances(&mut self, children: &[Variant]) -> Outcome<'a, ()> {
-        let module = self.module;
+    /// Those of the current scope. `children` has the variant of each that is a module.
+    pub fn instances(&mut self, children: &mut std::slice::Iter<Variant>) -> Outcome<'a, ()> {
+        let module = self.items();
         let taken = self.instance_names()?;
-        let (mut children, mut wiring) = (children.iter(), Wiring::default());
+        let mut wiring = Wiring::default();
         let mut array_names = FxHashSet::<Name>::default();
         self.template.cells.reserve(module.instances.len());
         self.template.pins.reserve(module.connections.len());
@@ -67,15 +69,28 @@ impl<'a> Body<'_, 'a> {
             let cells = self.template.cells.len() + self.template.children.len() + wiring.copies;
             self.check_size(Size { cells, ..Size::default() }, instance.place())?;
             self.shared.charge(16 * (wiring.copies - 1), instance.place())?;
-            let mut definition = 0;
+            let (mut definition, mut parameters) = (0, String::new());
             if let Some(primitive) = instance.primitive {
                 self.connect_primitive(instance, primitive, &mut wiring)?;
             } else {
                 definition = match self.shared.meaning(instance.module) {
-                    Meaning::Definition(definition) => definition,
+                    Meaning::Definition(definition) => {
+                        parameters = self.cell_parameters(instance, None)?;
+                        definition
+                    }
+                    Meaning::Model(index) => {
+                        let model = &self.shared.models().catalog.modules[index];
+                        parameters = self.cell_parameters(instance, Some(model))?;
+                        self.model_definition(instance, index, &parameters)?
+                    }
                     Meaning::Module(_) => {
                         let variant = children.next().expect("each module instance has a variant");
-                        self.shared.catalog.compiled[variant]
+                        let definition = self.shared.catalog.compiled[variant];
+                        if let Target::Cell(_) = self.shared.definitions[definition].target {
+                            let child = &self.shared.catalog.modules[variant.0];
+                            parameters = self.cell_parameters(instance, Some(child))?;
+                        }
+                        definition
                     }
                 };
                 self.connect(instance, definition, &mut wiring)?;
@@ -94,12 +109,17 @@ impl<'a> Body<'_, 'a> {
                         name.push('_');
                     }
                 }
+                if self.scope != 0 && !name.is_empty() {
+                    name.insert_str(0, &self.scopes[self.scope].prefix);
+                }
+                let first_cell = self.template.cells.len();
                 match instance.primitive {
                     Some(primitive) => {
                         self.place_primitive(instance, name, primitive, &wiring, copy)?
                     }
                     None => self.place(instance, name, definition, &wiring, copy)?,
                 }
+                self.keep_extras(instance, first_cell, &parameters)?;
             }
         }
         Ok(())
@@ -108,8 +128,8 @@ impl<'a> Body<'_, 'a> {
     /// The line of each instance.
     fn instance_names(&self) -> Outcome<'a, FxHashMap<&'a str, u32>> {
         let mut lines = FxHashMap::default();
-        lines.reserve(self.module.instances.len());
-        for instance in &self.module.instances {
+        lines.reserve(self.items().instances.len());
+        for instance in &self.items().instances {
             if let Some(name) = instance.name
                 && let Some(line) = lines.insert(name, instance.origin.line)
             {
@@ -117,7 +137,7 @@ impl<'a> Body<'_, 'a> {
                 return Err(Problem::new(name, message));
             }
         }
-        match self.module.defparams.iter().find(|it| !lines.contains_key(it.instance)) {
+        match self.items().defparams.iter().find(|it| !lines.contains_key(it.instance)) {
             Some(it) => {
                 Err(Problem::new(it.instance, format!("there is no instance `{}`", it.instance)))
             }
@@ -132,7 +152,7 @@ impl<'a> Body<'_, 'a> {
         wiring: &mut Wiring,
     ) -> Outcome<'a, ()> {
         let (keyword, connections) =
-            (instance.module, &self.module.connections[instance.connections.clone()]);
+            (instance.module, &self.items().connections[instance.connections.clone()]);
         let count = connections.len();
         let (least, is_exact, outputs) = match primitive {
             Primitive::Gate(Gate::Buf | Gate::Not) => (2, false, count.saturating_sub(1)),
@@ -140,7 +160,15 @@ impl<'a> Body<'_, 'a> {
                 gate.fixed_inputs().map_or((2, false, 1), |it| (it + 1, true, 1))
             }
             Primitive::Pull(_) => (1, false, count),
-            Primitive::Tran => (2, true, 2),
+            Primitive::Switch(switch) if switch != Switch::TRAN && !self.shared.reads_models => {
+                let message =
+                    format!("`{keyword}` is a transistor, which is read only in a cell's model");
+                return Err(Problem::new(keyword, message)
+                    .with_help("give the module that holds it as a library, with `--lib FILE`"));
+            }
+            Primitive::Switch(Switch { controls, is_two_way, .. }) => {
+                (2 + controls.iter().flatten().count(), true, 1 + usize::from(is_two_way))
+            }
         };
         if count < least || is_exact && count > least {
             let bound = if is_exact { "" } else { "at least " };
@@ -168,7 +196,7 @@ impl<'a> Body<'_, 'a> {
         wiring: &Wiring,
         copy: usize,
     ) -> Outcome<'a, ()> {
-        let (count, first_cell) = (wiring.connections.len(), self.template.cells.len());
+        let count = wiring.connections.len();
         self.shared.charge(count, instance.place())?;
         let net = |terminal| wiring.share(terminal, 1, copy)[0];
         match primitive {
@@ -186,9 +214,21 @@ impl<'a> Body<'_, 'a> {
                 let kind = self.pull_type(pull);
                 (0..count).for_each(|it| self.add_cell(std::mem::take(&mut name), kind, [net(it)]));
             }
-            Primitive::Tran => self.template.aliases.push([net(0), net(1)]),
+            Primitive::Switch(switch) if self.shared.reads_models => {
+                let controls = switch.controls.into_iter().flatten().zip(2..);
+                let opens = controls.map(|(level, terminal)| {
+                    let control = if net(terminal) == OPEN { Net::UNKNOWN } else { net(terminal) };
+                    if level { leaf(control) } else { !leaf(control) }
+                });
+                let on = if count == 2 { ONE } else { gate(Gate::Or, opens.collect()) };
+                for to in 0..=usize::from(switch.is_two_way) {
+                    let feed = Feed::Switch { switch, from: net(1 - to), on: on.clone() };
+                    self.template.feeds.push((net(to), feed));
+                }
+            }
+            Primitive::Switch(_) => self.template.aliases.push([net(0), net(1)]),
         }
-        self.keep_extras(instance, first_cell)
+        Ok(())
     }
 
     /// Leaves in `wiring.scratch` the nets for one terminal: `width` of them, or that many for
@@ -203,20 +243,24 @@ impl<'a> Body<'_, 'a> {
         describe: impl Fn(&Self) -> String,
     ) -> Outcome<'a, ()> {
         let (nets, spread) = (&mut wiring.scratch, width * wiring.copies);
-        let (is_wiring, mut growth) = (value.is_wiring(), Growth::default());
+        let (is_wiring, mut growth) = (self.is_wiring(value), Growth::default());
         if is_wiring {
             growth = self.wiring(value, nets)?;
         } else if !is_output {
             let width = if self.own_width(value)? == spread { spread } else { width };
             nets.extend((0..width).map(|_| self.add_net()));
-            self.drive_logic(nets, value)?;
+            self.drive_logic(nets, value, None)?;
         }
         if is_output && (!is_wiring || nets.iter().any(|&net| value_of(net).is_some())) {
             let message = format!("{} is an output, so it needs a net", describe(self));
             return Err(Problem::new(value.text, message));
         }
         if nets.len() != spread && !fit(nets, growth, width) {
-            return Err(mismatch(value.text, nets.len(), &describe(self), width));
+            if is_output || !self.shared.reads_models && !self.is_parameter(value) {
+                return Err(mismatch(value.text, nets.len(), &describe(self), width));
+            }
+            let top = nets.last().copied().filter(|_| growth.signed || growth.fills);
+            nets.resize(width, top.unwrap_or(Net::ZERO));
         }
         Ok(())
     }
@@ -228,7 +272,7 @@ impl<'a> Body<'_, 'a> {
         wiring: &mut Wiring,
     ) -> Outcome<'a, ()> {
         let (module, connections) =
-            (instance.module, &self.module.connections[instance.connections.clone()]);
+            (instance.module, &self.items().connections[instance.connections.clone()]);
         for (position, connection) in connections.iter().enumerate() {
             let value = connection.value.as_ref();
             let at = connection.name.or(value.map(|value| value.text)).unwrap_or(instance.place());
@@ -266,6 +310,12 @@ impl<'a> Body<'_, 'a> {
                 format!("`{name}` of `{module}`")
             })?;
             wiring.push(terminal);
+        }
+        for (terminal, bits) in &self.shared.definitions[definition].defaults {
+            if wiring.connected_by.get(*terminal) != Some(&wiring.instance) {
+                wiring.scratch.extend(bits.iter().copied().map(net_of));
+                wiring.push(*terminal);
+            }
         }
         Ok(())
     }
@@ -315,6 +365,10 @@ impl<'a> Body<'_, 'a> {
                 pins.push(Pin { supply, ..Pin::new(name, Direction::Inout) });
                 Ok(definition.add(name.into(), Direction::Inout, vec![pins.len() as u32 - 1]))
             }
+            // A wrapper may have been written for the model with power pins.
+            (Target::Module(_), Some(_)) if self.shared.reads_models => {
+                Ok(definition.add(name.into(), Direction::Input, Vec::new()))
+            }
             _ => {
                 let known = || definition.terminals.iter().map(|terminal| terminal.name.as_str());
                 let mut problem = Problem::new(at, format!("`{module}` has no pin `{name}`"));
@@ -354,7 +408,10 @@ impl<'a> Body<'_, 'a> {
             Target::Cell(kind) | Target::Unknown(kind) => kind,
             Target::Module(template) => {
                 let bindings: Vec<_> = bindings.map(|(&slot, &net)| [Net(slot), net]).collect();
-                if name.is_empty() {
+                if instance.strength.is_some() {
+                    return Err(Problem::new(instance.module, "a module takes no drive strength"));
+                }
+                if name.is_empty() && !self.shared.reads_models {
                     return Err(Problem::new(
                         instance.module,
                         "an instance of a module needs a name",
@@ -383,7 +440,7 @@ impl<'a> Body<'_, 'a> {
         self.add_cell(name, kind, []);
         let index = self.template.cells.len() - 1;
         self.template.cells[index].pins.start = first;
-        self.keep_extras(instance, index)
+        Ok(())
     }
 
     /// Gives a pin that can drive, and is tied to a constant, a net of its own.
@@ -399,26 +456,41 @@ impl<'a> Body<'_, 'a> {
         }
     }
 
-    /// Gives the cells from `first` on the instance's attributes and parameters.
-    fn keep_extras(&mut self, instance: &'a Instance<'a>, first: usize) -> Outcome<'a, ()> {
+    /// What the written netlist must say of a cell's parameters.
+    #[inline]
+    fn cell_parameters(
+        &mut self,
+        instance: &'a Instance<'a>,
+        module: Option<&'a Module<'a>>,
+    ) -> Outcome<'a, String> {
+        let has_none = instance.extras.as_ref().is_none_or(|it| it.parameters.is_empty())
+            && self.scopes[self.scope].defparams.is_empty();
+        if has_none || self.shared.reads_models {
+            return Ok(String::new());
+        }
+        self.parameter_text(instance, module)
+    }
+
+    /// Gives the cells from `first` on the instance's strength, attributes and parameters.
+    #[inline]
+    fn keep_extras(
+        &mut self,
+        instance: &'a Instance<'a>,
+        first: usize,
+        parameters: &str,
+    ) -> Outcome<'a, ()> {
         let written = instance.extras.as_deref();
-        let defparams = instance.name.and_then(|name| self.defparams.get(name));
-        if written.is_none() && defparams.is_none() {
-            return Ok(());
-        }
-        let mut text = written.map_or(String::new(), |extras| extras.parameter_text.clone());
-        for defparam in defparams.into_iter().flatten() {
-            match text.pop() {
-                None => text.push_str("#("),
-                Some(')') if text.trim_end().ends_with('(') => {}
-                Some(')') => text.push_str(", "),
-                Some(_) => return Err(Problem::new(defparam.name, "this instance has a delay")),
-            }
-            text.push_str(&format!(".{}({}))", defparam.name, defparam.text));
-        }
         for cell in &mut self.template.cells[first..] {
-            self.shared.charge(text.len() / 4, instance.place())?;
-            cell.extras = Some(Box::new(CellExtras { written, parameter_text: text.clone() }));
+            cell.strength = instance.strength;
+            if written.is_some() || !parameters.is_empty() {
+                self.shared.charge(parameters.len() / 4, instance.place())?;
+                cell.extras =
+                    Some(Box::new(CellExtras { written, parameter_text: parameters.into() }));
+            }
+        }
+        if instance.strength.is_some() && instance.primitive.is_none() && !self.shared.reads_models
+        {
+            return Err(Problem::new(instance.module, "a cell takes no drive strength"));
         }
         Ok(())
     }

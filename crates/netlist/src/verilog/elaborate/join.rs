@@ -5,19 +5,21 @@
 
 use std::collections::BTreeMap;
 
+use sensitize_text::Diagnostic;
+
 use super::Elaborator;
 use super::flatten::{Links, name_cells};
 use super::template::{Drive, FIRST_NET};
 use super::unknown::Context;
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::syntax::NetKind;
-use crate::{Cell, CellType, Direction, Name, Net, Netlist, ScopeId, Supply};
+use crate::{Cell, CellType, Direction, Expr, Name, Net, Netlist, Origin, ScopeId, Supply};
 
 /// Union-find in which the lowest net stands for its class, so a constant stays itself.
-struct Classes(Vec<u32>);
+pub(super) struct Classes(Vec<u32>);
 
 impl Classes {
-    fn find(&mut self, Net(mut net): Net) -> usize {
+    pub fn find(&mut self, Net(mut net): Net) -> usize {
         while self.0[net as usize] != net {
             self.0[net as usize] = self.0[self.0[net as usize] as usize];
             net = self.0[net as usize];
@@ -47,8 +49,10 @@ impl<'a> Elaborator<'a> {
             let contexts = contexts(&self.netlist, &links, &mut classes);
             unknown = self.settle_unknowns(|net| contexts[net.index()])?;
         }
-        resolve_wired(&mut self.netlist, &mut links, &mut classes);
+        resolve_wired(&mut self.netlist, &mut links, &mut classes)?;
         let drivers = count_drivers(&self.netlist, &links, &mut classes);
+        self.apply_strengths(&links.strengths, &mut classes, &drivers)?;
+        hold_supplies(&self.netlist, &mut links, &mut classes);
         let (sole, contested): (Vec<_>, Vec<_>) =
             links.drives.iter().partition(|(drive, _)| drivers[classes.find(drive.target)] == 1);
         sole.iter().for_each(|(drive, _): &(Drive, _)| classes.merge(drive.target, drive.source));
@@ -146,7 +150,11 @@ fn contexts(netlist: &Netlist, links: &Links, classes: &mut Classes) -> Vec<Cont
 }
 
 /// Leads the outputs and assigns on each `wand` or `wor` net into a gate that drives it.
-fn resolve_wired(netlist: &mut Netlist, links: &mut Links, classes: &mut Classes) {
+fn resolve_wired(
+    netlist: &mut Netlist,
+    links: &mut Links,
+    classes: &mut Classes,
+) -> Outcome<'static, ()> {
     let mut wired = BTreeMap::new();
     for &(wire, kind) in &links.special {
         let NetKind::Wired(gate) = kind else { continue };
@@ -155,10 +163,16 @@ fn resolve_wired(netlist: &mut Netlist, links: &mut Links, classes: &mut Classes
         }
     }
     if wired.is_empty() {
-        return;
+        return Ok(());
     }
     let drivers = count_drivers(netlist, links, classes);
     wired.retain(|&class, _| drivers[class] > 1);
+    for cell in links.strengths.keys().map(|&cell| &netlist[cell]) {
+        if cell.pins[0].is_some_and(|net| wired.contains_key(&classes.find(net))) {
+            let message = "a drive strength on a `wand` or `wor` net cannot be read";
+            return Err(problem_at(netlist, cell.origin, message.into()));
+        }
+    }
     // The outputs are about to move to nets with no names.
     name_cells(netlist, links.net_count);
     links.drives.retain(|(drive, _)| match wired.get_mut(&classes.find(drive.target)) {
@@ -185,6 +199,37 @@ fn resolve_wired(netlist: &mut Netlist, links: &mut Links, classes: &mut Classes
         let kind = netlist.gate_type(gate, pins.len() - 1);
         netlist.add_cell(Cell { name: Name::default(), scope, kind, pins, origin });
     }
+    Ok(())
+}
+
+/// A `supply0` or `supply1` net does not give way to a gate that drives it, so the two fight.
+fn hold_supplies(netlist: &Netlist, links: &mut Links, classes: &mut Classes) {
+    let declared =
+        declared_supplies(netlist, links).map(|(net, supply)| (classes.find(net), supply));
+    let mut declared: BTreeMap<_, _> = declared.collect();
+    for cell in &netlist.cells {
+        if declared.is_empty() {
+            return;
+        }
+        let kind = &netlist[cell.kind];
+        let is_logic = |pin: usize| {
+            kind.drives(pin) && !matches!(kind.pins[pin].function, None | Some(Expr::Const(_)))
+        };
+        for (_, net) in cell.pins.iter().enumerate().filter(|(pin, _)| is_logic(*pin)) {
+            if let Some((target, supply)) =
+                net.and_then(|net| Some((net, declared.remove(&classes.find(net))?)))
+            {
+                let source = if supply == Supply::Power { Net::ONE } else { Net::ZERO };
+                links.drives.push((Drive { target, source, origin: cell.origin }, cell.scope));
+            }
+        }
+    }
+}
+
+/// A problem that shows only in the flat netlist.
+pub(super) fn problem_at(netlist: &Netlist, origin: Origin, message: String) -> Problem<'static> {
+    let file = netlist.files.get(origin.file as usize).map_or("", String::as_str);
+    Problem::located(Diagnostic::new(message).in_file(file).on_line(origin.line as usize))
 }
 
 /// Gives each class one net of the netlist.

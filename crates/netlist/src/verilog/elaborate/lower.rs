@@ -3,9 +3,11 @@
 //! A bit is an [`Expr`] whose pins are the template's nets. Constants are folded as it is built.
 
 use super::body::{Body, check_width};
-use super::inline::{ONE, ZERO, gate, leaf, mux};
+use super::inline::{ONE, ZERO, and, gate, mux, or};
+use super::template::{Feed, Probe};
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::number::Number;
+use crate::verilog::strength::Strength;
 use crate::verilog::syntax::{Expression, Form, Operator};
 use crate::{Expr, Gate, Logic, Net};
 
@@ -13,22 +15,42 @@ use crate::{Expr, Gate, Logic, Net};
 const BIT_WORK: usize = 8;
 
 #[derive(Clone, Copy)]
-struct Shape {
-    width: usize,
-    signed: bool,
+pub(super) struct Shape {
+    pub width: usize,
+    pub signed: bool,
 }
 
 impl Shape {
-    fn unsigned(width: usize) -> Self {
+    pub fn unsigned(width: usize) -> Self {
         Self { width, signed: false }
     }
 }
 
 /// A bit that may float.
-#[derive(Clone)]
+#[derive(Clone, PartialEq)]
 pub(super) struct Bit {
     pub data: Expr,
     pub floats: Expr,
+}
+
+impl Bit {
+    /// `select ? high : low`.
+    pub fn choose(select: &Expr, low: Self, high: Self) -> Self {
+        let data = match (low.floats == ONE, high.floats == ONE) {
+            (true, _) => high.data,
+            (_, true) => low.data,
+            _ => mux(select.clone(), low.data, high.data),
+        };
+        Self { data, floats: mux(select.clone(), low.floats, high.floats) }
+    }
+
+    pub fn constant(&self) -> Option<Logic> {
+        match (&self.data, &self.floats) {
+            (_, Expr::Const(Logic::One)) => Some(Logic::Z),
+            (&Expr::Const(value), Expr::Const(Logic::Zero)) => Some(value),
+            _ => None,
+        }
+    }
 }
 
 impl From<Expr> for Bit {
@@ -41,9 +63,19 @@ impl From<Expr> for Bit {
 }
 
 impl<'a> Body<'_, 'a> {
-    pub fn drive_logic(&mut self, targets: &[Net], value: &'a Expression<'a>) -> Outcome<'a, ()> {
+    pub fn drive_logic(
+        &mut self,
+        targets: &[Net],
+        value: &'a Expression<'a>,
+        strength: Option<Strength>,
+    ) -> Outcome<'a, ()> {
+        let is_logic = !self.is_wiring(value);
         for (&target, bit) in targets.iter().zip(self.sized(value, targets.len())?) {
-            self.drive_with(target, bit, !value.is_wiring());
+            match (&bit.data, strength) {
+                (_, Some(_)) => self.drive_by_cell(target, bit, strength),
+                (&Expr::Pin(net), _) if !is_logic => self.drive(target, Net(net as u32)),
+                _ => self.drive_with(target, bit, is_logic),
+            }
         }
         Ok(())
     }
@@ -51,7 +83,7 @@ impl<'a> Body<'_, 'a> {
     /// The value as assigned to `width` bits.
     pub fn sized(&mut self, value: &'a Expression<'a>, width: usize) -> Outcome<'a, Vec<Bit>> {
         let own = self.shape(std::slice::from_ref(value))?;
-        let mut bits = self.bits(value, Shape { width: own.width.max(width), ..own })?;
+        let mut bits = self.passing(value, Shape { width: own.width.max(width), ..own })?;
         bits.truncate(width);
         Ok(bits)
     }
@@ -67,13 +99,12 @@ impl<'a> Body<'_, 'a> {
             .ok_or_else(|| Problem::behavioural(value.text, "a variable in place of a constant"))
     }
 
-    fn number(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Option<Number>> {
-        let constant = |bit: Bit| match (bit.data, bit.floats) {
-            (_, Expr::Const(Logic::One)) => Some(Logic::Z),
-            (Expr::Const(value), Expr::Const(Logic::Zero)) => Some(value),
-            _ => None,
-        };
-        let bits: Option<_> = self.bits(value, shape)?.into_iter().map(constant).collect();
+    pub fn number(
+        &mut self,
+        value: &'a Expression<'a>,
+        shape: Shape,
+    ) -> Outcome<'a, Option<Number>> {
+        let bits: Option<_> = self.bits(value, shape)?.iter().map(Bit::constant).collect();
         Ok(bits.map(|bits| Number { bits, signed: shape.signed, fills: false }))
     }
 
@@ -88,13 +119,13 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// The shape that `values` take when they are operands together.
-    fn shape(&mut self, values: &'a [Expression<'a>]) -> Outcome<'a, Shape> {
+    pub fn shape(&mut self, values: &'a [Expression<'a>]) -> Outcome<'a, Shape> {
         let mut joint = Shape { width: 1, signed: true };
         for value in values {
             self.shared.charge(BIT_WORK, value.text)?;
             let own = match &value.form {
                 Form::Apply { operator, operands, .. }
-                    if !matches!(operator, Operator::Select(_)) =>
+                    if !matches!(operator, Operator::Select(_)) || !self.is_wiring(value) =>
                 {
                     self.result_shape(value.text, *operator, operands)?
                 }
@@ -112,7 +143,7 @@ impl<'a> Body<'_, 'a> {
 
     fn result_shape(
         &mut self,
-        text: &str,
+        text: &'a str,
         operator: Operator,
         operands: &'a [Expression<'a>],
     ) -> Outcome<'a, Shape> {
@@ -124,6 +155,12 @@ impl<'a> Body<'_, 'a> {
             (Operator::Replicate, _) => {
                 Shape::unsigned(self.count(&operands[0])? * self.own_width(&operands[1])?)
             }
+            (Operator::Select(_), _) => Shape::unsigned(self.window_width(text, operands)?),
+            (Operator::Call, "$signed" | "$unsigned") => {
+                Shape { signed: text == "$signed", ..self.shape(operands)? }
+            }
+            (Operator::Call, "$clog2") => Shape { width: 32, signed: true },
+            (Operator::Call, _) => self.call_shape(text)?,
             (Operator::Choose, _) => self.shape(&operands[1..])?,
             (Operator::Arithmetic, "<<" | ">>" | "<<<" | ">>>" | "**") => {
                 self.shape(&operands[..1])?
@@ -135,20 +172,110 @@ impl<'a> Body<'_, 'a> {
     }
 
     /// The bits as a gate reads them.
-    fn operand(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Expr>> {
+    pub fn operand(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Expr>> {
         Ok(self.bits(value, shape)?.into_iter().map(|bit| self.gate_input(bit)).collect())
     }
 
     /// `shape` is at least as wide as the value's own.
-    fn bits(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Bit>> {
+    pub fn bits(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Bit>> {
         self.shared.charge(BIT_WORK * shape.width, value.text)?;
+        self.deeper(value.text, |body| body.operate(value, shape))
+    }
+
+    /// As [`Self::bits`], but in a model the Z of a net comes through.
+    pub fn passing(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Bit>> {
+        let mut bits = self.bits(value, shape)?;
+        if self.shared.reads_models && self.is_wiring(value) {
+            for bit in bits.iter_mut().filter(|bit| bit.floats == ZERO) {
+                if matches!(bit.data, Expr::Pin(_)) {
+                    bit.floats = self.probe(Probe::Floats, bit.clone());
+                }
+            }
+        }
+        Ok(bits)
+    }
+
+    /// Outside a model, a signal is taken to be 0 or 1.
+    pub fn probe(&mut self, probe: Probe, bit: Bit) -> Expr {
+        let net = match (probe, bit.constant(), &bit.data) {
+            (Probe::IsOne, Some(value), _) => return Expr::Const((value == Logic::One).into()),
+            (Probe::Floats, Some(value), _) => return Expr::Const((value == Logic::Z).into()),
+            (_, Some(value), _) => return Expr::Const(value.known().is_none().into()),
+            (Probe::IsOne, ..) if !self.shared.reads_models => return bit.data,
+            _ if !self.shared.reads_models => return ZERO,
+            (_, _, &Expr::Pin(net)) if self.is_plain(&bit, Net(net as u32)) => Net(net as u32),
+            _ => self.net_for(bit),
+        };
+        if !self.probes.contains_key(&(probe, net)) {
+            let answer = self.add_net();
+            self.template.feeds.push((answer, Feed::Probe(probe, net)));
+            self.probes.insert((probe, net), answer);
+        }
+        Expr::Pin(self.probes[&(probe, net)].index())
+    }
+
+    /// Whether a bit floats only as the net that gives its data does.
+    fn is_plain(&self, bit: &Bit, net: Net) -> bool {
+        let own = self.probes.get(&(Probe::Floats, net)).map(|it| Expr::Pin(it.index()));
+        bit.floats == ZERO || Some(&bit.floats) == own.as_ref()
+    }
+
+    /// Whether two values are the same as `===` or a `case` sees it. A bit that is one of
+    /// `wildcards` matches any.
+    pub fn identical(&mut self, sides: [&[Bit]; 2], wildcards: &[Logic]) -> Expr {
+        let mut differences = Vec::new();
+        for (a, b) in sides[0].iter().zip(sides[1]) {
+            if let (Some(a), Some(b)) = (a.constant(), b.constant()) {
+                if a != b && !wildcards.contains(&a) && !wildcards.contains(&b) {
+                    return ZERO;
+                }
+                continue;
+            }
+            let [a_unknown, b_unknown] = [a, b].map(|it| self.probe(Probe::IsUnknown, it.clone()));
+            let [a_floats, b_floats] = [a, b].map(|it| it.floats.clone());
+            let either = or(a_unknown.clone(), b_unknown.clone());
+            let is_wild = match wildcards {
+                [] => ZERO,
+                [_] => or(a_floats.clone(), b_floats.clone()),
+                _ => either.clone(),
+            };
+            let unlike = or(
+                gate(Gate::Xor, vec![a_unknown, b_unknown]),
+                gate(Gate::Xor, vec![a_floats, b_floats]),
+            );
+            let differs = and(!either, gate(Gate::Xor, vec![a.data.clone(), b.data.clone()]));
+            differences.push(and(!is_wild, or(unlike, differs)));
+        }
+        gate(Gate::Nor, differences)
+    }
+
+    /// Refuses, outside a model, an operation on anything but constants.
+    pub fn only_in_models(&self, bits: &[Bit], at: &'a str, what: &str) -> Outcome<'a, ()> {
+        if self.shared.reads_models || bits.iter().all(|bit| bit.constant().is_some()) {
+            return Ok(());
+        }
+        Err(Problem::behavioural(at, &format!("{what} `{at}`")))
+    }
+
+    fn operate(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Bit>> {
         let (operator, operands) = match &value.form {
             Form::Apply { operator, operands, .. } => (*operator, &**operands),
             _ => return self.leaves(value, shape),
         };
         let one = |bit: Expr| vec![Bit::from(bit)];
         let mut bits = match operator {
-            Operator::Select(_) => return self.leaves(value, shape),
+            Operator::Select(_) if self.is_wiring(value) => return self.leaves(value, shape),
+            Operator::Select(select) => self.selection(value.text, select, operands)?,
+            Operator::Call => {
+                let mut bits = match (value.text, operands) {
+                    ("$signed" | "$unsigned", [only]) => self.self_sized(only)?,
+                    ("$clog2", [only]) => self.logarithm(only)?,
+                    _ => self.call(value.text, operands)?,
+                };
+                let top = bits.last().filter(|_| shape.signed).cloned();
+                bits.resize(shape.width, top.unwrap_or(ZERO.into()));
+                bits
+            }
             Operator::Concatenate => {
                 let mut bits = Vec::new();
                 for operand in operands.iter().rev() {
@@ -185,24 +312,15 @@ impl<'a> Body<'_, 'a> {
                 let any = if operator == Operator::Equal { Gate::Nor } else { Gate::Or };
                 one(gate(any, differences.into_iter().map(|bit| bit.data).collect()))
             }
-            // Models guard against X, and the signals of a working cell are 0 or 1.
-            Operator::Arithmetic
-                if self.shared.reads_models && matches!(value.text, "===" | "!==") =>
-            {
+            Operator::Arithmetic if matches!(value.text, "===" | "!==") => {
                 let shape = self.shape(operands)?;
-                let pairs = self
-                    .bits(&operands[0], shape)?
-                    .into_iter()
-                    .zip(self.bits(&operands[1], shape)?);
-                let differs = |(a, b): (Bit, Bit)| match [&a.data, &b.data]
-                    .map(|it| *it == Expr::Const(Logic::X))
-                {
-                    [false, false] => gate(Gate::Xor, vec![a.data, b.data]),
-                    [true, true] => gate(Gate::Xor, vec![a.floats, b.floats]),
-                    _ => ONE,
-                };
-                let any = if value.text == "===" { Gate::Nor } else { Gate::Or };
-                one(gate(any, pairs.map(differs).collect()))
+                let (a, b) =
+                    (self.passing(&operands[0], shape)?, self.passing(&operands[1], shape)?);
+                [&a, &b]
+                    .iter()
+                    .try_for_each(|it| self.only_in_models(it, value.text, "the operator"))?;
+                let same = self.identical([&a, &b], &[]);
+                one(if value.text == "===" { same } else { !same })
             }
             Operator::Arithmetic => self.arithmetic(value.text, operands, shape)?,
         };
@@ -210,20 +328,17 @@ impl<'a> Body<'_, 'a> {
         Ok(bits)
     }
 
-    fn self_sized(&mut self, value: &'a Expression<'a>) -> Outcome<'a, Vec<Bit>> {
+    pub fn self_sized(&mut self, value: &'a Expression<'a>) -> Outcome<'a, Vec<Bit>> {
         let shape = self.shape(std::slice::from_ref(value))?;
-        self.bits(value, shape)
+        self.passing(value, shape)
     }
 
     fn leaves(&mut self, value: &'a Expression<'a>, shape: Shape) -> Outcome<'a, Vec<Bit>> {
         let mut nets = Vec::new();
         let fills = self.wiring(value, &mut nets)?.fills;
-        if nets.iter().any(|net| self.overwritten.contains(net)) {
-            return Err(Problem::behavioural(value.text, "reading what `=` has just set"));
-        }
         let top = nets.last().copied().filter(|_| fills || shape.signed);
         nets.resize(shape.width, top.unwrap_or(Net::ZERO));
-        Ok(nets.into_iter().map(|net| leaf(net).into()).collect())
+        nets.into_iter().map(|net| self.read(net, value.text)).collect()
     }
 
     fn bitwise(
@@ -244,57 +359,11 @@ impl<'a> Body<'_, 'a> {
     fn choose(&mut self, operands: &'a [Expression<'a>], shape: Shape) -> Outcome<'a, Vec<Bit>> {
         let select = self.truth(&operands[0])?;
         let select = self.share(select);
-        let (high, low) = (self.bits(&operands[1], shape)?, self.bits(&operands[2], shape)?);
-        let choose = |(high, low): (Bit, Bit)| Bit {
-            data: match (low.floats == ONE, high.floats == ONE) {
-                (true, _) => high.data,
-                (_, true) => low.data,
-                _ => mux(select.clone(), low.data, high.data),
-            },
-            floats: mux(select.clone(), low.floats, high.floats),
-        };
-        Ok(high.into_iter().zip(low).map(choose).collect())
-    }
-
-    /// Ranges and parameters may compute with constants.
-    fn arithmetic(
-        &mut self,
-        operator: &'a str,
-        operands: &'a [Expression<'a>],
-        shape: Shape,
-    ) -> Outcome<'a, Vec<Bit>> {
-        let mut values = Vec::new();
-        for (position, operand) in operands.iter().enumerate() {
-            let shape = match operator {
-                "+" | "-" | "*" | "/" | "%" => shape,
-                "<<" | ">>" | "<<<" | ">>>" | "**" if position == 0 => shape,
-                "<<" | ">>" | "<<<" | ">>>" | "**" => self.shape(&operands[1..])?,
-                _ => self.shape(operands)?,
-            };
-            let value = self.number(operand, shape)?.and_then(|number| number.integer());
-            let what = || format!("the operator `{operator}`");
-            values.push(value.ok_or_else(|| Problem::behavioural(operator, &what()))?);
+        // What a parameter rules out may be no value at all.
+        if let Expr::Const(known @ (Logic::Zero | Logic::One)) = select {
+            return self.passing(&operands[if known == Logic::One { 1 } else { 2 }], shape);
         }
-        let (a, b) = if let [a, b] = values[..] { (a, b) } else { (0, values[0]) };
-        let power = |base: i64| base.checked_pow(b.try_into().ok()?);
-        let result = match operator {
-            "+" => a.checked_add(b),
-            "-" => a.checked_sub(b),
-            "*" => a.checked_mul(b),
-            "/" => a.checked_div(b),
-            "%" => a.checked_rem(b),
-            "**" => power(a),
-            "<<" | "<<<" => power(2).and_then(|factor| a.checked_mul(factor)),
-            ">>" | ">>>" => power(2).filter(|_| a >= 0).map(|factor| a / factor),
-            "<" => Some((a < b).into()),
-            "<=" => Some((a <= b).into()),
-            ">" => Some((a > b).into()),
-            ">=" => Some((a >= b).into()),
-            _ => Some(((a == b) == (operator == "===")).into()),
-        };
-        let result =
-            result.ok_or_else(|| Problem::new(operator, "cannot compute this constant"))?;
-        let bits = Number::from_integer(result, shape.width).bits;
-        Ok(bits.into_iter().map(|bit| Expr::Const(bit).into()).collect())
+        let (high, low) = (self.passing(&operands[1], shape)?, self.passing(&operands[2], shape)?);
+        Ok(low.into_iter().zip(high).map(|(low, high)| Bit::choose(&select, low, high)).collect())
     }
 }

@@ -4,6 +4,7 @@
 //! own, children first, so the flat size is known before anything is expanded. `flatten` then
 //! copies the templates, and `join` merges the nets. Within a template, bits run lowest first.
 
+mod arithmetic;
 mod body;
 mod catalog;
 mod collapse;
@@ -12,14 +13,25 @@ mod inline;
 mod instance;
 mod join;
 mod lower;
+mod model;
+mod parameters;
+mod procedure;
 mod register;
+mod resolve;
+mod scope;
+mod strengths;
 mod template;
+mod truth;
 mod unknown;
 mod wiring;
+
+use std::sync::LazyLock;
 
 use rustc_hash::FxHashMap;
 
 use self::catalog::Catalog;
+use self::model::Adapted;
+pub(super) use self::model::Model;
 use self::template::{Definition, Template};
 use self::unknown::Unknown;
 use super::files::{Files, Outcome, Problem};
@@ -42,10 +54,14 @@ struct Elaborator<'a> {
     inline_types: FxHashMap<inline::Signature, TypeId>,
     warnings: Vec<Problem<'a>>,
     work: usize,
+    most_work: usize,
     /// The modules are cell models, and each becomes a cell type.
     reads_models: bool,
     /// The types that stand for user-defined primitives.
     tables: FxHashMap<TypeId, &'a Table>,
+    /// The library's models and their files, if the design uses one whose type depends on the instance.
+    models: Option<Box<(&'a Files<'a>, Elaborator<'a>)>>,
+    adapted: Adapted,
 }
 
 pub(super) fn design<'a>(
@@ -53,31 +69,36 @@ pub(super) fn design<'a>(
     modules: &'a [Module<'a>],
     library: &'a Library,
     options: &'a Options,
+    models: Option<(&'a Files<'a>, &'a [Module<'a>])>,
+    is_wired: bool,
 ) -> Outcome<'a, Design> {
-    let catalog = Catalog::new(modules, library, options)?;
+    let catalog = Catalog::new(modules, library, options);
     let top = catalog.top()?;
     let mut elaborator = Elaborator::new(catalog, modules[top].name, false);
     elaborator.netlist.files = files.iter().map(|file| file.name().to_owned()).collect();
-    elaborator.compile_hierarchy(top)?;
+    elaborator.models =
+        models.map(|(files, models)| Box::new((files, Elaborator::of_models(models))));
+    let compiled = elaborator.compile_hierarchy((top, Vec::new()));
+    elaborator.catalog.refuse_repeats(modules[top].name).and(compiled)?;
     let links = elaborator.flatten();
     let unknown = elaborator.join(links)?;
+    if is_wired {
+        elaborator.adapt_models()?;
+    }
     let Elaborator { netlist, warnings, .. } = elaborator;
     let warnings = warnings.into_iter().map(|warning| files.locate(warning)).collect();
     Ok(Design { netlist, warnings, unknown })
 }
 
-/// A cell type for each module. One that is not understood is a black box, with the reason.
+/// Each module as a cell, with its default parameters.
 pub(super) fn cells<'a>(
     modules: &'a [Module<'a>],
-    library: &'a Library,
-    options: &'a Options,
-) -> Outcome<'a, Vec<(&'a Module<'a>, CellType, Option<Problem<'a>>)>> {
-    let mut elaborator = Elaborator::new(Catalog::new(modules, library, options)?, "", true);
-    let cell = |(index, module)| {
-        let (cell, problem) = elaborator.model(index);
-        (module, cell, problem)
-    };
-    Ok(modules.iter().enumerate().filter(|it| !it.1.is_primitive).map(cell).collect())
+) -> impl Iterator<Item = (&'a Module<'a>, Model, Option<Problem<'a>>)> {
+    let mut elaborator = Elaborator::of_models(modules);
+    modules.iter().enumerate().filter(|it| !it.1.is_primitive).map(move |(index, module)| {
+        let (model, problem) = elaborator.survey(index);
+        (module, model, problem)
+    })
 }
 
 impl<'a> Elaborator<'a> {
@@ -91,9 +112,21 @@ impl<'a> Elaborator<'a> {
             inline_types: FxHashMap::default(),
             warnings: Vec::new(),
             work: 0,
+            most_work: MAX_WORK,
             reads_models,
             tables: FxHashMap::default(),
+            models: None,
+            adapted: Adapted::default(),
         }
+    }
+
+    fn of_models(modules: &'a [Module<'a>]) -> Self {
+        static NOTHING: LazyLock<(Library, Options)> = LazyLock::new(Default::default);
+        Self::new(Catalog::new(modules, &NOTHING.0, &NOTHING.1), "", true)
+    }
+
+    fn is_spent(&self) -> bool {
+        self.work > self.most_work
     }
 
     fn warn(&mut self, warning: Problem<'a>) {
@@ -107,8 +140,9 @@ impl<'a> Elaborator<'a> {
     #[inline]
     fn charge(&mut self, work: usize, at: &'a str) -> Outcome<'a, ()> {
         self.work = self.work.saturating_add(work);
-        if self.work > MAX_WORK {
-            return Err(Problem::new(at, "the design is too large to expand"));
+        if self.is_spent() {
+            let what = if self.reads_models { "it" } else { "the design" };
+            return Err(Problem::new(at, format!("{what} is too large to expand")));
         }
         Ok(())
     }

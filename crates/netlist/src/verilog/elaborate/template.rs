@@ -5,8 +5,10 @@ use std::ops::Range as Span;
 use compact_str::format_compact;
 use rustc_hash::FxHashMap;
 
-use crate::verilog::syntax::{Extras, NetKind};
-use crate::{CellType, Direction, Name, Net, Origin, Range, TypeId};
+use crate::verilog::files::Problem;
+use crate::verilog::strength::Strength;
+use crate::verilog::syntax::{Extras, NetKind, Switch};
+use crate::{CellType, Direction, Expr, Logic, Name, Net, Origin, Range, Storage, TypeId};
 
 /// An open pin, or the constant Z.
 pub(super) const OPEN: Net = Net(u32::MAX);
@@ -27,8 +29,20 @@ pub(super) struct Template<'a> {
     /// Pairs of nets that are the same net.
     pub aliases: Vec<[Net; 2]>,
     pub drives: Vec<Drive>,
+    pub feeds: Vec<(Net, Feed<'a>)>,
+    /// The ports that have a default, as indices into `wires`, and its bits.
+    pub defaults: Vec<(usize, Vec<Logic>)>,
     /// With everything below it.
     pub size: Size,
+}
+
+impl Template<'_> {
+    /// By the names of the ports.
+    pub fn named_defaults(&self) -> Vec<(Name, Vec<Logic>)> {
+        let named =
+            |(wire, bits): &(usize, Vec<_>)| ((*self.wires[*wire].name).into(), bits.clone());
+        self.defaults.iter().map(named).collect()
+    }
 }
 
 pub(super) struct LocalWire<'a> {
@@ -59,6 +73,8 @@ pub(super) struct LocalCell<'a> {
     /// Its part of [`Template::pins`]. Pins that the type gained later are open.
     pub pins: Span<usize>,
     pub extras: Option<Box<CellExtras<'a>>>,
+    /// That of its first pin, unless it is the usual one.
+    pub strength: Option<Strength>,
     pub origin: Origin,
 }
 
@@ -81,6 +97,47 @@ pub(super) struct Drive {
     pub target: Net,
     pub source: Net,
     pub origin: Origin,
+}
+
+/// What gives a net of a model its value, where no cell can say it. Much of a model has no bearing
+/// on its pins, or none once its constants are known, so these are judged only when it is
+/// collapsed. The pins of a function here are the template's nets.
+pub(super) enum Feed<'a> {
+    Probe(Probe, Net),
+    /// Something that is not understood.
+    Problem(Problem<'a>),
+    /// The first function, provided that the second is the same.
+    Same([Expr; 2], Problem<'a>),
+    /// A net, provided that it is constant.
+    Steady(Net, Problem<'a>),
+    Write(Box<Write>),
+    /// The value of a variable until something writes it.
+    Initial(Net),
+    /// The signal that a timing check would pass on, if nothing else drives the net.
+    Delayed(Net),
+    Switch {
+        switch: Switch,
+        from: Net,
+        on: Expr,
+    },
+}
+
+/// What no gate can tell of a net. Each is 0 or 1.
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(super) enum Probe {
+    IsOne,
+    /// X or Z.
+    IsUnknown,
+    Floats,
+}
+
+/// What one `always` block does to one bit.
+pub(super) struct Write {
+    pub storage: Storage,
+    /// Whether the data is Z.
+    pub floats: Expr,
+    /// It is a procedural `assign`.
+    pub overrides: bool,
 }
 
 #[derive(Clone, Copy, Default)]
@@ -139,11 +196,14 @@ pub(super) struct Definition {
     pub by_name: FxHashMap<Name, usize>,
     /// The names in the module's header, if one is known. A gap has none.
     pub order: Option<Vec<Option<Name>>>,
+    /// The terminals that take a value where an instance leaves them out.
+    pub defaults: Vec<(usize, Vec<Logic>)>,
 }
 
 impl Definition {
     pub fn new(target: Target) -> Self {
-        Self { target, terminals: Vec::new(), by_name: FxHashMap::default(), order: None }
+        let (terminals, by_name, order, defaults) = Default::default();
+        Self { target, terminals, by_name, order, defaults }
     }
 
     /// A bus can be connected whole, or bit by bit under the names of its pins.
@@ -160,6 +220,11 @@ impl Definition {
             }
         }
         definition
+    }
+
+    pub fn with_defaults(self, defaults: &[(Name, Vec<Logic>)]) -> Self {
+        let placed = |(name, bits): &(Name, Vec<_>)| Some((*self.by_name.get(name)?, bits.clone()));
+        Self { defaults: defaults.iter().filter_map(placed).collect(), ..self }
     }
 
     pub fn add(&mut self, name: Name, direction: Direction, slots: Vec<u32>) -> usize {

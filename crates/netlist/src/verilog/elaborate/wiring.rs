@@ -3,10 +3,12 @@
 use sensitize_text::counted;
 
 use super::body::{Body, WireEntry, check_width};
+use super::parameters::Value;
+use super::scope::{Named, Signal};
 use super::template::OPEN;
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::number::Number;
-use crate::verilog::syntax::{Expression, Form, Operator, Select};
+use crate::verilog::syntax::{Expression, Form, NetKind, Operator, Select, Unread};
 use crate::{Logic, Net, Range};
 
 pub(super) fn net_of(value: Logic) -> Net {
@@ -28,7 +30,33 @@ pub(super) struct Growth {
 }
 
 impl<'a> Body<'_, 'a> {
-    /// Appends the nets of an expression for which [`Expression::is_wiring`] holds.
+    /// Whether it only names nets and constants, with no logic.
+    #[inline]
+    pub fn is_wiring(&self, value: &Expression) -> bool {
+        let Form::Apply { operator, operands, .. } = &value.form else { return true };
+        match operator {
+            Operator::Concatenate => operands.iter().all(|it| self.is_wiring(it)),
+            Operator::Replicate => self.is_wiring(&operands[1]),
+            Operator::Select(Select::Between) if operands.len() == 2 => true,
+            Operator::Select(_) => self.is_fixed(&operands[0]),
+            _ => false,
+        }
+    }
+
+    /// Whether it names nothing but parameters.
+    fn is_fixed(&self, value: &Expression) -> bool {
+        let is_parameter = || matches!(self.look_up(value.text), Some(Named::Parameter(..)));
+        match &value.form {
+            Form::Name | Form::Bit(_) => is_parameter(),
+            Form::Apply { operator, operands, .. } => {
+                (!matches!(operator, Operator::Select(_)) || is_parameter())
+                    && operands.iter().all(|it| self.is_fixed(it))
+            }
+            _ => true,
+        }
+    }
+
+    /// Appends the nets of an expression for which [`Self::is_wiring`] holds.
     pub fn wiring(
         &mut self,
         value: &'a Expression<'a>,
@@ -44,6 +72,18 @@ impl<'a> Body<'_, 'a> {
                 let number = Number::parse(text, *size)?;
                 nets.extend(number.bits.into_iter().map(net_of));
                 growth = Growth { signed: number.signed, fills: number.fills };
+            }
+            Form::Text => {
+                check_width(8 * text.len(), text)?;
+                nets.extend(Number::from_text(text).bits.into_iter().map(net_of));
+            }
+            Form::Unread(Unread::Path) => {
+                return Err(Problem::behavioural(text, &format!("the path into `{text}`")));
+            }
+            Form::Unread(Unread::Global) => nets.push(Net::ZERO),
+            Form::Unread(Unread::Word) => return Err(unusable(text, NetKind::Array)),
+            Form::Unread(Unread::System) => {
+                return Err(Problem::behavioural(text, &format!("`{text}`")));
             }
             Form::Apply { operator: Operator::Concatenate, operands, .. } => {
                 for operand in operands.iter().rev() {
@@ -67,42 +107,89 @@ impl<'a> Body<'_, 'a> {
     /// Appends the nets of a name or a select, and says whether they are signed.
     fn reference(&mut self, value: &'a Expression<'a>, nets: &mut Vec<Net>) -> Outcome<'a, bool> {
         let (name, is_whole) = (value.text, matches!(value.form, Form::Name));
-        let index = match self.wire_names.get(name) {
-            Some(&WireEntry { scalar: Some(net), .. }) if is_whole => {
-                nets.push(Net(net.get()));
-                return Ok(false);
+        if is_whole
+            && self.scope == 0
+            && let Some(&WireEntry { scalar: Some(net), .. }) = self.wire_names.get(name)
+        {
+            nets.push(Net(net.get()));
+            return Ok(false);
+        }
+        let signal = match self.look_up(name) {
+            Some(Named::Signal(signal)) => signal,
+            Some(Named::Parameter(..)) => {
+                let (all, range, signed) = self.whole(name)?;
+                nets.extend(&all[self.selected(value, range)?]);
+                return Ok(signed && is_whole);
             }
-            Some(entry) => entry.index as usize,
-            None if self.parameters.contains_key(name) => return self.parameter(value, nets),
-            None if is_whole && self.module.implicit_nets => {
-                let (index, scalar) = (self.template.wires.len() as u32, self.template.net_count);
-                self.wire_names
-                    .insert(name.into(), WireEntry { index, scalar: scalar.try_into().ok() });
-                self.add_wire(name.into(), None, name)?
+            None if is_whole && self.module.implicit_nets && !self.run.is_on() => {
+                self.implicit_net(name)?
             }
-            None => {
-                return Err(Problem::new(name, format!("`{name}` is not declared"))
-                    .suggesting(name, self.wire_names.keys().map(|known| known.as_str())));
-            }
+            None => return Err(self.undeclared(name)),
         };
-        let wire = &self.template.wires[index];
-        let (first, signed) = (wire.first, wire.signed);
-        let places = self.selected(value, wire.range)?;
-        nets.extend(places.map(|place| Net(first + place as u32)));
-        Ok(signed && is_whole)
+        if matches!(signal.kind, NetKind::Real | NetKind::Array) {
+            return Err(unusable(name, signal.kind));
+        }
+        let places = match self.words_of(name) {
+            None => self.selected(value, signal.range)?,
+            Some((words, width)) => match self.selected(value, Some(words))? {
+                word if word.len() == 1 && !is_whole => word.start * width..word.end * width,
+                _ => return Err(unusable(name, NetKind::Array)),
+            },
+        };
+        nets.extend(places.map(|place| Net(signal.first + place as u32)));
+        Ok(signal.signed && is_whole)
     }
 
-    fn parameter(&mut self, value: &'a Expression<'a>, nets: &mut Vec<Net>) -> Outcome<'a, bool> {
-        let name = value.text;
-        let Some((number, range)) = self.parameters[name].clone() else {
-            return Err(Problem::new(
-                name,
-                format!("parameter `{name}` has no whole-number value"),
-            ));
+    /// The indices of an array, and the width of its words.
+    pub fn words_of(&self, name: &str) -> Option<(Range, usize)> {
+        let Named::Signal(signal) = (!self.arrays.is_empty()).then(|| self.look_up(name))?? else {
+            return None;
         };
-        self.shared.charge(number.bits.len(), name)?;
-        nets.extend(number.bits[self.selected(value, Some(range))?].iter().copied().map(net_of));
-        Ok(number.signed && matches!(value.form, Form::Name))
+        self.arrays.get(&signal.first).map(|&words| (words, signal.nets().len() / words.width()))
+    }
+
+    fn implicit_net(&mut self, name: &'a str) -> Outcome<'a, Signal> {
+        let (index, scalar) = (self.template.wires.len() as u32, self.template.net_count);
+        let full_name: std::borrow::Cow<str> = match self.scope {
+            0 => name.into(),
+            scope => format!("{}{name}", self.scopes[scope].prefix).into(),
+        };
+        let entry = WireEntry { index, scalar: scalar.try_into().ok() };
+        self.wire_names.insert((*full_name).into(), entry);
+        let wire = self.add_wire(full_name, None, name)?;
+        let signal = Signal::of(&self.template.wires[wire]);
+        if self.scope != 0 {
+            self.scopes[self.scope].signals.insert(name, signal);
+        }
+        Ok(signal)
+    }
+
+    fn undeclared(&self, name: &'a str) -> Problem<'a> {
+        let problem = Problem::new(name, format!("`{name}` is not declared"));
+        // A model may have many of these where they do no harm.
+        let known = self.wire_names.keys().filter(|_| !self.shared.reads_models);
+        problem.suggesting(name, known.map(|known| known.as_str()))
+    }
+
+    /// All the nets of a signal or a parameter, its range, and whether it is signed.
+    pub fn whole(&mut self, name: &'a str) -> Outcome<'a, (Vec<Net>, Option<Range>, bool)> {
+        let whole: (Vec<_>, _, _) = match self.look_up(name) {
+            Some(Named::Signal(Signal {
+                kind: kind @ (NetKind::Real | NetKind::Array), ..
+            })) => {
+                return Err(unusable(name, kind));
+            }
+            Some(Named::Signal(signal)) => (signal.nets().collect(), signal.range, signal.signed),
+            Some(Named::Parameter(Value::Bits(number, _), range)) => {
+                (number.bits.iter().copied().map(net_of).collect(), range, number.signed)
+            }
+            Some(Named::Parameter(..)) => {
+                let message = format!("parameter `{name}` has no whole-number value");
+                return Err(Problem::new(name, message));
+            }
+            None => return Err(self.undeclared(name)),
+        };
+        self.shared.charge(whole.0.len(), name).map(|()| whole)
     }
 
     /// The places, from the right of `range`, that a name or select covers.
@@ -187,6 +274,11 @@ pub(super) fn fit(nets: &mut Vec<Net>, growth: Growth, width: usize) -> bool {
         nets.resize(width, top.unwrap_or(Net::ZERO));
     }
     fits
+}
+
+fn unusable(name: &str, kind: NetKind) -> Problem<'_> {
+    let what = if kind == NetKind::Array { "the array" } else { "the variable" };
+    Problem::behavioural(name, &format!("{what} `{name}`"))
 }
 
 pub(super) fn mismatch<'a>(at: &'a str, found: usize, place: &str, width: usize) -> Problem<'a> {

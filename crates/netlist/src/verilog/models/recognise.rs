@@ -1,7 +1,7 @@
 //! Says of a model what a Liberty file would have: its role, and what its pins are for.
 
 use crate::cover::is_high;
-use crate::{CellType, Direction, Expr, Logic, PinUse, Role, Trigger};
+use crate::{CellType, Direction, Expr, Logic, Pin, PinUse, Role, Trigger};
 
 /// Larger cells are taken as they are.
 const MAX_PINS: usize = 14;
@@ -11,7 +11,25 @@ const MAX_PINS: usize = 14;
 const TEST_ENABLES: [&str; 7] = ["SE", "SCE", "TE", "SEN", "TEST", "TST", "SCAN_EN"];
 const SCAN_INPUTS: [&str; 5] = ["SI", "SCD", "TI", "SD", "SCAN_IN"];
 
-pub(super) fn refine(cell: &mut CellType) {
+const PAD_PINS: [&str; 3] = ["PAD", "PACKAGE_PIN", "PACKAGEPIN"];
+
+/// `is_pad` if an attribute says so.
+pub(in crate::verilog) fn refine(cell: &mut CellType, is_pad: bool) {
+    // With nothing but two-way pins that it leaves alone, it is an analog pad or an antenna diode.
+    let is_wire = |pin: &Pin| pin.direction == Direction::Inout && pin.functions().next().is_none();
+    let signals = Vec::from_iter(cell.pins.iter().filter(|pin| pin.supply.is_none()));
+    if !signals.is_empty() && signals.iter().all(|pin| is_wire(pin)) {
+        let name = cell.name.to_ascii_lowercase();
+        if is_pad
+            || signals.iter().any(|it| it.is_analog)
+            || ["pad", "_io_"].iter().any(|it| name.contains(it))
+        {
+            cell.role = Role::Pad;
+            return cell.mark_passive_pins();
+        }
+        cell.role = if signals.len() == 1 { Role::Physical } else { Role::BlackBox };
+        return;
+    }
     if cell.role == Role::BlackBox {
         return;
     }
@@ -21,7 +39,12 @@ pub(super) fn refine(cell: &mut CellType) {
         false if signals().count() <= 1 => Role::Physical,
         false => Role::BlackBox,
     };
-    if cell.storage.len() == 1 && cell.pins.len() <= MAX_PINS {
+    if cell.role == Role::Logic
+        && (is_pad || (0..cell.pins.len()).any(|pin| is_named(cell, pin, &PAD_PINS)))
+    {
+        cell.role = Role::Pad;
+        cell.mark_passive_pins();
+    } else if cell.storage.len() == 1 && cell.pins.len() <= MAX_PINS {
         store_what_is_shown(cell);
         mark_inverted_output(cell);
         mark_clock_gate(cell);
@@ -161,5 +184,23 @@ fn mark_scan_pins(cell: &mut CellType) {
     if equal(cell, &shifting, &Expr::Pin(input)) || equal(cell, &shifting, &!Expr::Pin(input)) {
         cell.pins[enable].purpose = Some(PinUse::ScanEnable);
         cell.pins[input].purpose = Some(PinUse::ScanIn);
+    }
+}
+
+/// Says of each input that the cell does not read, and that `is_certain` of, that it does nothing.
+pub(in crate::verilog) fn mark_ignored(cell: &mut CellType, is_certain: impl Fn(usize) -> bool) {
+    let stored = cell.storage.iter_mut().flat_map(|bit| bit.functions_mut()).map(|it| &*it);
+    let mut is_read = vec![false; cell.pins.len()];
+    for function in cell.pins.iter().flat_map(Pin::functions).chain(stored) {
+        function.pins().into_iter().for_each(|pin| is_read[pin] = true);
+    }
+    for (index, pin) in cell.pins.iter_mut().enumerate() {
+        if pin.direction == Direction::Input
+            && pin.is_signal()
+            && !is_read[index]
+            && is_certain(index)
+        {
+            pin.purpose = Some(PinUse::Ignored);
+        }
     }
 }

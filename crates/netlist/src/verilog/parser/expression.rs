@@ -4,9 +4,9 @@ use std::rc::Rc;
 
 use super::{MAX_NESTING, Parser, too_deep};
 use crate::Gate;
-use crate::verilog::files::{Outcome, Problem};
+use crate::verilog::files::Outcome;
 use crate::verilog::lexer::{Kind, Token};
-use crate::verilog::syntax::{Bounds, Expression, Form, Operator, Select};
+use crate::verilog::syntax::{Bounds, Expression, Form, Operator, Select, Unread};
 
 impl<'a> Parser<'a> {
     pub(super) fn expression(&mut self) -> Outcome<'a, Expression<'a>> {
@@ -25,6 +25,39 @@ impl<'a> Parser<'a> {
             parser.expect(b':')?;
             apply(text, Operator::Choose, vec![condition, high, parser.expression()?])
         })
+    }
+
+    /// An expression in brackets.
+    pub(super) fn bracketed(&mut self) -> Outcome<'a, Expression<'a>> {
+        self.expect(b'(')?;
+        let inner = self.expression()?;
+        let inner = self.typical(inner)?;
+        self.expect(b')').map(|()| inner)
+    }
+
+    /// The middle of `least:typical:most`, or else `first` itself.
+    pub(super) fn typical(&mut self, first: Expression<'a>) -> Outcome<'a, Expression<'a>> {
+        if !self.eat(b':') {
+            return Ok(first);
+        }
+        let typical = self.expression()?;
+        self.expect(b':')?;
+        self.expression().map(|_| typical)
+    }
+
+    /// Those of a call, if it has any. Each may be left out.
+    pub(super) fn call_arguments(&mut self) -> Outcome<'a, Vec<Option<Expression<'a>>>> {
+        let mut arguments = Vec::new();
+        if self.eat(b'(') && !self.eat(b')') {
+            loop {
+                let is_gap = self.at(b',') || self.at(b')');
+                arguments.push(if is_gap { None } else { Some(self.expression()?) });
+                if !self.eat(b',') {
+                    return self.expect(b')').map(|()| arguments);
+                }
+            }
+        }
+        Ok(arguments)
     }
 
     pub(super) fn bounds(&mut self) -> Outcome<'a, Option<Bounds<'a>>> {
@@ -83,13 +116,10 @@ impl<'a> Parser<'a> {
             Kind::Word | Kind::Escaped => return self.reference(),
             Kind::Decimal => return self.number(),
             Kind::Symbol(b'{') => return self.concatenation(),
-            Kind::Symbol(b'(') => {
-                self.advance();
-                let inner = self.expression()?;
-                return self.expect(b')').map(|()| inner);
-            }
+            Kind::Symbol(b'(') => return self.bracketed(),
             Kind::Based => Form::Number { size: None },
-            Kind::Text | Kind::Real => Form::Opaque,
+            Kind::Text => Form::Text,
+            Kind::Real => Form::Real,
             _ => return Err(self.expected("a net or a constant")),
         };
         self.advance();
@@ -106,13 +136,48 @@ impl<'a> Parser<'a> {
     }
 
     fn reference(&mut self) -> Outcome<'a, Expression<'a>> {
+        let is_system = self.token.kind == Kind::Word && self.token.text.starts_with('$');
         let text = self.name("a net")?;
         if self.at(b'(') {
-            return Err(Problem::behavioural(text, &format!("the call of `{text}`")));
+            let arguments = self.call_arguments()?.into_iter().flatten().collect();
+            return apply(text, Operator::Call, arguments);
         }
-        if !self.eat(b'[') {
-            return Ok(Expression { text, form: Form::Name });
+        if is_system {
+            return Ok(Expression { text, form: Form::Unread(Unread::System) });
         }
+        self.selects(text)
+    }
+
+    /// What follows the name of a net.
+    #[inline]
+    pub(super) fn selects(&mut self, text: &'a str) -> Outcome<'a, Expression<'a>> {
+        let plain = if self.eat(b'[') { self.select(text)? } else { Expression::name(text) };
+        if self.at(b'[') || self.at(b'.') { self.path(text) } else { Ok(plain) }
+    }
+
+    #[cold]
+    fn path(&mut self, text: &'a str) -> Outcome<'a, Expression<'a>> {
+        let mut names = vec![text];
+        loop {
+            if self.eat(b'[') {
+                self.select(text)?;
+            } else if self.eat(b'.') {
+                names.push(self.name("a name")?);
+            } else {
+                break;
+            }
+        }
+        Ok(match names[..] {
+            [_] => Expression { text, form: Form::Unread(Unread::Word) },
+            ["glbl", "GSR" | "GTS" | "PRLD" | "GRESTORE"] => {
+                Expression { text, form: Form::Unread(Unread::Global) }
+            }
+            _ => Expression { text, form: Form::Unread(Unread::Path) },
+        })
+    }
+
+    /// From after the `[`.
+    fn select(&mut self, text: &'a str) -> Outcome<'a, Expression<'a>> {
         let first = self.expression()?;
         if self.eat(b']') {
             return match (&first.form, first.text.parse()) {
@@ -177,7 +242,7 @@ fn infix(token: Token) -> Option<(Operator, u8)> {
     })
 }
 
-fn apply<'a>(
+pub(super) fn apply<'a>(
     text: &'a str,
     operator: Operator,
     operands: Vec<Expression<'a>>,

@@ -1,6 +1,8 @@
 //! From tokens to the syntax tree. It knows nothing of libraries or of what a name means.
 
+mod declaration;
 mod expression;
+mod generate;
 mod model;
 mod module;
 mod process;
@@ -8,7 +10,7 @@ mod process;
 use super::files::{Files, Outcome, Problem};
 use super::lexer::{Kind, Lexer, Token};
 use super::preprocessor::Preprocessor;
-use super::syntax::Module;
+use super::syntax::{Declaration, Module};
 use crate::Attribute;
 
 /// How deep expressions and statements may nest. A level makes at most three of [`crate::Expr`].
@@ -19,7 +21,16 @@ pub(super) fn parse<'a>(
     defines: &'a [(String, String)],
 ) -> Outcome<'a, Vec<Module<'a>>> {
     let tokens = Preprocessor::new(files, defines);
-    let mut parser = Parser { tokens, token: Lexer::new("", 0).token(), depth: 0, recording: None };
+    let (token, locals) = (Lexer::new("", 0).token(), Vec::new());
+    let mut parser = Parser {
+        tokens,
+        token,
+        depth: 0,
+        recording: None,
+        locals,
+        is_initial: false,
+        has_pad_pin: false,
+    };
     let mut modules = Vec::new();
     for (source, file) in files.given().iter().zip(0..) {
         parser.tokens.start(source, file);
@@ -36,13 +47,22 @@ struct Parser<'a> {
     depth: u8,
     /// The text of the tokens passed, while it is wanted.
     recording: Option<String>,
+    /// The variables of the blocks in a statement, which become those of its module or function.
+    locals: Vec<Declaration<'a>>,
+    is_initial: bool,
+    /// An attribute has called a port of the module a pad's pin.
+    has_pad_pin: bool,
 }
 
 impl<'a> Parser<'a> {
     fn file(&mut self, modules: &mut Vec<Module<'a>>) -> Outcome<'a, ()> {
         self.advance();
         while self.token.kind != Kind::End {
-            if !self.eat(b';') {
+            // Only what uses one of these is lost with it.
+            if let word @ ("package" | "interface" | "program" | "class") = self.keyword() {
+                self.skip_through(&format!("end{word}"))?;
+                self.skip_label()?;
+            } else if !self.eat(b';') {
                 modules.push(self.module()?);
             }
         }
@@ -141,6 +161,11 @@ impl<'a> Parser<'a> {
 
     #[cold]
     fn expected(&self, what: &str) -> Problem<'a> {
+        if self.token.kind == Kind::Directive
+            && let Some(refusal) = self.tokens.refusal_of(self.token.text)
+        {
+            return refusal;
+        }
         let found = match self.token.kind {
             Kind::End => "the end of the file".to_owned(),
             _ => format!("`{}`", self.token.text.chars().take(60).collect::<String>()),
@@ -157,6 +182,17 @@ impl<'a> Parser<'a> {
             self.advance();
         }
         Ok(())
+    }
+
+    /// Passes the tokens up to the next `;`.
+    fn skip_to_semicolon(&mut self) {
+        while !self.at(b';') && self.token.kind != Kind::End && self.keyword() != "endmodule" {
+            self.advance();
+        }
+    }
+
+    fn skip_label(&mut self) -> Outcome<'a, ()> {
+        if self.eat(b':') { self.name("a label").map(drop) } else { Ok(()) }
     }
 
     /// Passes the rest of a list whose `(` has been passed.
@@ -192,11 +228,12 @@ impl<'a> Parser<'a> {
         let mut attributes = Vec::new();
         while self.token.kind == Kind::Compound && self.eat_keyword("(*") {
             loop {
-                let name = self.name("an attribute")?.into();
+                let name = crate::Name::from(self.name("an attribute")?);
                 let value = match self.eat(b'=') {
                     true => Some(self.recorded(Self::expression)?.1.into()),
                     false => None,
                 };
+                self.has_pad_pin |= name == "iopad_external_pin";
                 attributes.push(Attribute { name, value });
                 if !self.eat(b',') {
                     break;

@@ -1,15 +1,17 @@
-//! Modules: headers, declarations, instances and `assign`.
+//! Modules: headers, instances and `assign`.
 
 use std::rc::Rc;
 
 use super::Parser;
+use super::declaration::{direction, starts_declaration};
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::lexer::Kind;
+use crate::verilog::strength::{Level, Strength};
 use crate::verilog::syntax::{
-    Assign, Connection, Declaration, Defparam, Expression, Extras, Form, Instance, Module, NetKind,
-    Parameter, Primitive,
+    Assign, Connection, Defparam, Expression, Extras, Form, Instance, Module, Primitive, Statement,
+    Switch,
 };
-use crate::{Attribute, Direction, Gate, Pull, Supply};
+use crate::{Attribute, Gate, Pull};
 
 impl<'a> Parser<'a> {
     pub(super) fn module(&mut self) -> Outcome<'a, Module<'a>> {
@@ -50,6 +52,7 @@ impl<'a> Parser<'a> {
                 module.problem = self.item(&mut module).err();
             }
         }
+        module.has_pad_pin = std::mem::take(&mut self.has_pad_pin);
         self.skip_label()?;
         Ok(module)
     }
@@ -93,137 +96,52 @@ impl<'a> Parser<'a> {
         self.expect(b';')
     }
 
-    fn item(&mut self, module: &mut Module<'a>) -> Outcome<'a, ()> {
+    pub(super) fn item(&mut self, module: &mut Module<'a>) -> Outcome<'a, ()> {
         let attributes = self.attributes()?;
         match self.keyword() {
-            word if direction(word).is_some() || net_kind(word).is_some() => {
-                self.declarations(module, false)?;
-            }
+            word if starts_declaration(word) => self.declarations(module, false)?,
             "assign" => self.assigns(module)?,
             "parameter" | "localparam" => self.parameters(module)?,
             "defparam" => self.defparams(module)?,
             "specify" => return self.specify(module),
-            "specparam" | "timeunit" | "timeprecision" => {
-                while !self.at(b';') && self.token.kind != Kind::End {
-                    self.advance();
-                }
+            "specparam" | "timeunit" | "timeprecision" | "genvar" => self.skip_to_semicolon(),
+            "always" | "always_ff" | "always_latch" | "always_comb" => return self.process(module),
+            "initial" => return self.initial(module),
+            "function" | "task" => return self.function(module),
+            "generate" | "endgenerate" => {
+                self.advance();
+                return Ok(());
             }
-            "always" | "always_ff" | "always_latch" | "always_comb" => {
-                return self.process().map(|process| module.processes.push(process));
+            "if" | "case" | "for" | "begin" => {
+                return self.generate().map(|generate| module.generates.push(generate));
             }
-            "initial" => {
-                module.initial_value.get_or_insert(self.advance().text);
-                return self.statement().map(drop);
-            }
-            word @ ("function" | "task" | "generate" | "genvar" | "for" | "if" | "case"
-            | "integer" | "real" | "realtime" | "time" | "event" | "typedef" | "import"
-            | "int" | "enum" | "struct" | "begin") => {
+            word @ ("typedef" | "import" | "enum" | "struct" | "alias" | "bind") => {
                 return Err(Problem::behavioural(word, &format!("`{word}`")));
             }
-            word @ ("nmos" | "pmos" | "cmos" | "rnmos" | "rpmos" | "rcmos" | "tranif0"
-            | "tranif1" | "rtran" | "rtranif0" | "rtranif1" | "trireg") => {
-                let message = format!("`{word}` is switch-level Verilog, which cannot be read");
-                return Err(Problem::new(word, message));
+            word @ "trireg" => {
+                return Err(Problem::new(word, "a `trireg` holds a charge, which cannot be read"));
             }
+            word @ ("$error" | "$fatal") => {
+                module.initials.push(Statement::Stop(word));
+                self.skip_to_semicolon();
+            }
+            "$warning" | "$info" => self.skip_to_semicolon(),
             _ if self.at(b';') => {}
             _ => self.instances(module, attributes)?,
         }
         self.expect(b';')
     }
 
-    fn declarations(&mut self, module: &mut Module<'a>, in_header: bool) -> Outcome<'a, ()> {
-        let (mut shared, mut is_variable) = self.declaration_type()?;
+    /// A drive strength whose `(` has been passed, unless it is the `usual` one.
+    pub(super) fn strength(&mut self, usual: Strength) -> Outcome<'a, Option<Strength>> {
+        let mut strength = usual;
         loop {
-            let origin = self.token.origin;
-            let name = self.name("a net's name")?;
-            module.declarations.push(Declaration { name, origin, ..shared.clone() });
-            let net = || Expression { text: name, form: Form::Name };
-            if in_header {
-                module.header.push(Connection { name: Some(name), value: Some(net()) });
-            }
-            if self.at(b'[') {
-                return Err(Problem::behavioural(name, &format!("the array `{name}`")));
-            }
-            if self.eat(b'=') {
-                let value = self.expression()?;
-                if is_variable {
-                    module.initial_value.get_or_insert(name);
-                } else {
-                    module.assigns.push(Assign { target: net(), value, origin });
-                }
-            }
-            if !self.eat(b',') {
-                return Ok(());
-            }
-            self.attributes()?;
-            if in_header && direction(self.keyword()).is_some() {
-                (shared, is_variable) = self.declaration_type()?;
-            }
-        }
-    }
-
-    /// What comes before the names, and whether it declares variables.
-    fn declaration_type(&mut self) -> Outcome<'a, (Declaration<'a>, bool)> {
-        let direction = direction(self.keyword());
-        if direction.is_some() {
-            self.advance();
-        }
-        let is_variable = matches!(self.keyword(), "reg" | "logic" | "var");
-        let kind = net_kind(self.keyword());
-        if kind.is_some() {
-            self.advance();
-            self.eat_keyword("logic");
-        }
-        if self.eat(b'(') {
-            self.strength()?;
-        }
-        let _ = self.eat_keyword("vectored") || self.eat_keyword("scalared");
-        let signed = self.eat_keyword("signed");
-        self.eat_keyword("unsigned");
-        let bounds = self.bounds()?;
-        self.skip_delay()?;
-        let (kind, origin) = (kind.unwrap_or(NetKind::Plain), self.token.origin);
-        Ok((Declaration { name: "", direction, kind, signed, bounds, origin }, is_variable))
-    }
-
-    /// Passes a drive strength whose `(` has been passed.
-    fn strength(&mut self) -> Outcome<'a, ()> {
-        loop {
-            let word = self.keyword();
-            if !is_strength(word) {
-                return Err(self.expected("a drive strength"));
-            }
-            // Ignoring any other strength only turns a contest into X.
-            if word.starts_with("highz") {
-                return Err(Problem::new(word, format!("the strength `{word}` cannot be read"))
-                    .with_help("write an open-drain driver as `bufif0` or `bufif1`"));
-            }
+            let given = Level::from_keyword(self.keyword());
+            let (level, value) = given.ok_or_else(|| self.expected("a drive strength"))?;
+            strength.0[usize::from(value)] = level;
             self.advance();
             if !self.eat(b',') {
-                return self.expect(b')');
-            }
-        }
-    }
-
-    fn parameters(&mut self, module: &mut Module<'a>) -> Outcome<'a, ()> {
-        let (mut is_local, mut signed, mut bounds) = (false, false, None);
-        loop {
-            if matches!(self.keyword(), "parameter" | "localparam") {
-                is_local = self.advance().text == "localparam";
-                signed = false;
-                while let "signed" | "unsigned" | "integer" | "int" | "real" | "logic" | "string" =
-                    self.keyword()
-                {
-                    signed = matches!(self.advance().text, "signed" | "integer" | "int");
-                }
-                bounds = self.bounds()?;
-            }
-            let name = self.name("a parameter's name")?;
-            self.expect(b'=')?;
-            let (bounds, value) = (bounds.clone(), self.expression()?);
-            module.parameters.push(Parameter { name, is_local, signed, bounds, value });
-            if !self.eat(b',') {
-                return Ok(());
+                return self.expect(b')').map(|()| (strength != usual).then_some(strength));
             }
         }
     }
@@ -239,8 +157,7 @@ impl<'a> Parser<'a> {
                 return Err(Problem::new(name, message));
             }
             self.expect(b'=')?;
-            let (value, text) = self.recorded(Self::expression)?;
-            module.defparams.push(Defparam { instance, name, value, text });
+            module.defparams.push(Defparam { instance, name, value: self.expression()? });
             if !self.at(b',') {
                 return Ok(());
             }
@@ -249,15 +166,13 @@ impl<'a> Parser<'a> {
 
     fn assigns(&mut self, module: &mut Module<'a>) -> Outcome<'a, ()> {
         self.advance();
-        if self.eat(b'(') {
-            self.strength()?;
-        }
+        let strength = if self.eat(b'(') { self.strength(Strength::STRONG)? } else { None };
         self.skip_delay()?;
         loop {
             let origin = self.token.origin;
             let target = self.primary()?;
             self.expect(b'=')?;
-            module.assigns.push(Assign { target, value: self.expression()?, origin });
+            module.assigns.push(Assign { target, value: self.expression()?, strength, origin });
             if !self.eat(b',') {
                 return Ok(());
             }
@@ -274,17 +189,18 @@ impl<'a> Parser<'a> {
         let module = self.name("a declaration, an instance or `endmodule`")?;
         let mut extras = Extras { attributes, ..Extras::default() };
         // A bracket here opens either a strength or the terminals of an instance with no name.
-        let mut is_open = self.eat(b'(');
-        if is_open && is_strength(self.keyword()) {
-            self.strength()?;
+        let (mut is_open, mut strength) = (self.eat(b'('), None);
+        if is_open && Level::from_keyword(self.keyword()).is_some() {
+            let is_pull = matches!(primitive, Some(Primitive::Pull(_)));
+            strength = self.strength(if is_pull { Strength::PULL } else { Strength::STRONG })?;
             is_open = false;
         }
         if !is_open && primitive.is_some() {
             self.skip_delay()?;
         } else if !is_open && self.at(b'#') {
-            (extras.parameters, extras.parameter_text) = self.recorded(Self::overrides)?;
+            extras.parameters = self.overrides()?;
         }
-        let has_extras = !extras.attributes.is_empty() || !extras.parameter_text.is_empty();
+        let has_extras = !extras.attributes.is_empty() || !extras.parameters.is_empty();
         let extras = has_extras.then(|| Rc::new(extras));
         loop {
             let (mut name, mut bounds) = (None, None);
@@ -299,7 +215,7 @@ impl<'a> Parser<'a> {
             }
             let (connections, extras) = (first..parent.connections.len(), extras.clone());
             let instance =
-                Instance { module, primitive, name, bounds, connections, extras, origin };
+                Instance { module, primitive, strength, name, bounds, connections, extras, origin };
             parent.instances.push(instance);
             if !self.eat(b',') {
                 return Ok(());
@@ -316,7 +232,7 @@ impl<'a> Parser<'a> {
             let form = match self.token.kind {
                 Kind::Word | Kind::Escaped => Form::Name,
                 Kind::Decimal => Form::Number { size: None },
-                Kind::Real => Form::Opaque,
+                Kind::Real => Form::Real,
                 _ => return Err(self.expected("`(`")),
             };
             let value = Some(Expression { text: self.advance().text, form });
@@ -342,7 +258,8 @@ impl<'a> Parser<'a> {
             } else if self.at(b',') || self.at(b')') {
                 Connection { name: None, value: None }
             } else {
-                Connection { name: None, value: Some(self.expression()?) }
+                let value = self.expression()?;
+                Connection { name: None, value: Some(self.typical(value)?) }
             });
             if self.eat(b')') {
                 return Ok(());
@@ -354,40 +271,20 @@ impl<'a> Parser<'a> {
     }
 }
 
-fn direction(keyword: &str) -> Option<Direction> {
-    match keyword {
-        "input" => Some(Direction::Input),
-        "output" => Some(Direction::Output),
-        "inout" => Some(Direction::Inout),
-        _ => None,
-    }
-}
-
-fn net_kind(keyword: &str) -> Option<NetKind> {
-    Some(match keyword {
-        "wire" | "tri" | "uwire" | "reg" | "logic" | "var" => NetKind::Plain,
-        "supply0" => NetKind::Supply(Supply::Ground),
-        "supply1" => NetKind::Supply(Supply::Power),
-        "tri0" => NetKind::Pulled(Pull::Down),
-        "tri1" => NetKind::Pulled(Pull::Up),
-        "wand" | "triand" => NetKind::Wired(Gate::And),
-        "wor" | "trior" => NetKind::Wired(Gate::Or),
-        _ => return None,
-    })
-}
-
 fn primitive(keyword: &str) -> Option<Primitive> {
+    let is_resistive = keyword.starts_with('r');
+    let switch = |is_two_way, controls| {
+        Some(Primitive::Switch(Switch { is_two_way, is_resistive, controls }))
+    };
     match keyword {
         "pullup" => Some(Primitive::Pull(Pull::Up)),
         "pulldown" => Some(Primitive::Pull(Pull::Down)),
-        "tran" => Some(Primitive::Tran),
+        "nmos" | "rnmos" => switch(false, [Some(true), None]),
+        "pmos" | "rpmos" => switch(false, [Some(false), None]),
+        "cmos" | "rcmos" => switch(false, [Some(true), Some(false)]),
+        "tran" | "rtran" => switch(true, [None; 2]),
+        "tranif0" | "rtranif0" => switch(true, [Some(false), None]),
+        "tranif1" | "rtranif1" => switch(true, [Some(true), None]),
         _ => Gate::from_keyword(keyword).map(Primitive::Gate),
     }
-}
-
-fn is_strength(keyword: &str) -> bool {
-    matches!(
-        keyword.strip_suffix(['0', '1']),
-        Some("supply" | "strong" | "pull" | "weak" | "highz")
-    )
 }

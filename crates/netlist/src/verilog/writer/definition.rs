@@ -108,11 +108,16 @@ pub(super) fn render(kind: &CellType, terminals: &[Terminal]) -> Result<String, 
     kind.storage.iter().enumerate().try_for_each(|(index, bit)| definition.process(index, bit))?;
     for (pin, name) in kind.pins.iter().zip(&definition.pins) {
         let Some(function) = &pin.function else { continue };
-        let mut value = definition.expression(function);
-        if let Some(floats) = &pin.three_state {
-            value = format!("{} ? 1'bz : {value}", definition.expression(floats));
+        let value = definition.expression(function);
+        match pin.three_state.as_ref().map(|floats| definition.expression(floats)) {
+            // Unlike `?:`, this gives only its value or Z while its enable is X.
+            Some(floats) => writeln!(definition.text, "  bufif0 ({name}, {value}, {floats});")?,
+            None => writeln!(definition.text, "  assign {name} = {value};")?,
         }
-        writeln!(definition.text, "  assign {name} = {value};")?;
+        for (pull, on) in &pin.pulls {
+            let (level, on) = (u8::from(*pull == Pull::Up), definition.expression(on));
+            writeln!(definition.text, "  bufif1 (pull0, pull1) ({name}, 1'b{level}, {on});")?;
+        }
     }
     Ok(definition.text + "endmodule\n")
 }

@@ -133,7 +133,7 @@ module ORPHAN (output Y, input A);
 endmodule
 
 module RAM (output reg [1:0] Q, input [1:0] A, input CK);
-  reg [1:0] words [0:3];
+  reg [1:0] words [0:1023];
   always @(posedge CK) Q <= words[A];
 endmodule
 `endcelldefine
