@@ -1,7 +1,10 @@
 //! Icarus Verilog as the judge of our expected values, and so of how we read netlists and cells.
 
+mod fpga;
 mod full_scan;
+mod generator;
 pub mod models;
+mod random;
 
 use std::fs;
 use std::path::Path;
@@ -44,6 +47,8 @@ pub fn register(suite: &mut Suite) {
     }
     suite.add("icarus::osu035::every_cell", &needs[..2], || on_vendor_models(&every_cell(), 95));
     suite.add("icarus::objects_to_wrong_values", &needs[1..], objects_to_wrong_values);
+    random::register(suite);
+    fpga::register(suite);
 }
 
 fn generate(netlist: &str, library: &Path) -> Verdict<Patterns> {
