@@ -200,6 +200,18 @@ fn a_model_that_only_pulls_is_a_tie_or_a_resistor() {
 }
 
 #[test]
+fn a_pad_is_x_while_its_model_finds_its_mode_unknown() {
+    let model = "module P (output PAD, input A, G, M); reg mode; always @* if (G) mode = M;
+        bufif1 (PAD, mode === 1'bx ? 1'bx : A & mode, !G); endmodule";
+    let top = "module top (input a, g, m, output y); P p (y, a, g, m); endmodule";
+    let scratch = Scratch::new().with("p.v", model).with("top.v", top);
+    assert_eq!(
+        responses(&scratch, "top.v --lib p.v --no-scan", "a g m", "000 011 001 101"),
+        "X Z 0 1"
+    );
+}
+
+#[test]
 fn a_model_may_test_for_an_open_pin_and_a_global_reset() {
     let model = "module FF #(parameter [0:0] INIT = 0) (output Q, input C, CE, CLR, D);
         tri0 gsr = glbl.GSR; reg q; wire clear = CLR && CLR !== 1'bz;

@@ -5,9 +5,10 @@ use rustc_hash::FxHashMap;
 
 use super::body::Body;
 use super::catalog::{Variant, hollow_out};
-use super::inline::{ONE, UNKNOWN, and, gate};
+use super::inline::{ONE, gate};
 use super::join::problem_at;
 use super::template::{Definition, Target};
+use super::truth::doubt;
 use super::{Elaborator, MAX_WORK};
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::models::{recognise, refusal};
@@ -252,7 +253,7 @@ impl<'a> Elaborator<'a> {
         let mut cell = self.library_model(variant, &others, MODEL_WORK)?.cell;
         for (index, pin) in cell.pins.iter_mut().enumerate() {
             let doubts = doubtful.iter().filter(|it| it.0 != index);
-            let doubts = doubts.map(|&(pin, _)| and(Expr::Xor(vec![Expr::Pin(pin); 2]), UNKNOWN));
+            let doubts = doubts.map(|&(pin, _)| doubt(Expr::Pin(pin)));
             for function in pin.function.iter_mut().chain(&mut pin.three_state) {
                 *function = gate(Gate::Xor, doubts.clone().chain([function.clone()]).collect());
             }

@@ -1,6 +1,6 @@
 //! What small functions do for every set of levels of their pins and stored bits.
 
-use super::inline::{ONE, ZERO, and, gate, mux, or};
+use super::inline::{ONE, UNKNOWN, ZERO, and, gate, mux, or};
 use crate::cover::{is_high, three_valued};
 use crate::{Expr, Gate, Logic};
 
@@ -43,6 +43,11 @@ pub(super) fn is_always(function: &Expr, level: bool) -> bool {
 pub(super) fn settled(function: Expr) -> Expr {
     let level = [false, true].into_iter().find(|&level| is_always(&function, level));
     level.map_or(function, |level| Expr::Const(level.into()))
+}
+
+/// A function that is 0 where another is known, and X where it is not.
+pub(super) fn doubt(function: Expr) -> Expr {
+    and(Expr::Xor(vec![function; 2]), UNKNOWN)
 }
 
 pub(super) fn size(function: &Expr) -> usize {

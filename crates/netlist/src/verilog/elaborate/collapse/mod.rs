@@ -52,6 +52,8 @@ struct Collapser<'t, 'a> {
     loops: usize,
     /// The pins that have been tested for X or Z.
     tested: Vec<usize>,
+    /// The slots that have.
+    tested_slots: Vec<usize>,
     /// The pins that can be X or Z.
     doubtful: Vec<usize>,
     /// The tests of values that those decide.
@@ -72,8 +74,18 @@ impl<'a> Elaborator<'a> {
         loop {
             let graph = Graph::of(self, template)
                 .map_err(|part| refusal(name, &format!("nothing says what `{part}` does")))?;
-            let (slots, slot_numbers, problems, loops, tested, doubtful, doubts, work, depth) =
-                Default::default();
+            let (
+                slots,
+                slot_numbers,
+                problems,
+                loops,
+                tested,
+                tested_slots,
+                doubtful,
+                doubts,
+                work,
+                depth,
+            ) = Default::default();
             let mut collapser = Collapser {
                 shared: self,
                 name,
@@ -83,6 +95,7 @@ impl<'a> Elaborator<'a> {
                 problems,
                 loops,
                 tested,
+                tested_slots,
                 doubtful,
                 doubts,
                 work,

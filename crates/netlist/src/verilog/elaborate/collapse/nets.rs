@@ -1,10 +1,10 @@
 //! The value of each net of a model, as a function of its pins and stored bits.
 
-use super::super::inline::{UNKNOWN, ZERO, and, gate, mux, or};
+use super::super::inline::{UNKNOWN, ZERO, gate, mux, or};
 use super::super::lower::Bit;
 use super::super::resolve::{Half, Share, winners};
 use super::super::template::{Feed, Probe};
-use super::super::truth::{rails, rewritten, settled, size_of_rails, substitute};
+use super::super::truth::{doubt, rails, rewritten, settled, size_of_rails, substitute};
 use super::super::wiring::value_of;
 use super::graph::{Driver, Part, level};
 use super::{Collapser, Slot, refusal};
@@ -171,7 +171,11 @@ impl<'t, 'a> Collapser<'t, 'a> {
         let Bit { data, floats } = self.value(net)?;
         let value = mux(floats.clone(), data, UNKNOWN);
         if probe == Probe::IsUnknown {
-            self.tested.extend(value.pins());
+            value.for_each_leaf(&mut |leaf| match *leaf {
+                Expr::Pin(pin) => self.tested.push(pin),
+                Expr::State(slot) => self.tested_slots.push(slot),
+                _ => {}
+            });
         }
         let mut problem = None;
         value.for_each_leaf(&mut |leaf| {
@@ -222,7 +226,7 @@ impl<'t, 'a> Collapser<'t, 'a> {
             let tested = self.doubts[number].1.clone();
             let tested = self.deeper(|it| it.with_doubts(&tested))?;
             self.admit(&tested)?;
-            Ok(and(Expr::Xor(vec![tested.clone(), tested]), UNKNOWN))
+            Ok(doubt(tested))
         })
     }
 

@@ -5,7 +5,9 @@ use rustc_hash::FxHashMap;
 use super::super::inline::{ONE, UNKNOWN, ZERO, and, gate, mux, or};
 use super::super::lower::Bit;
 use super::super::template::{Feed, Write};
-use super::super::truth::{is_always, rewritten, settled, simplest, substitute, without_x};
+use super::super::truth::{
+    doubt, is_always, rewritten, settled, simplest, size, substitute, without_x,
+};
 use super::graph::{Driver, Part};
 use super::{Collapser, Slot, refusal};
 use crate::verilog::files::Outcome;
@@ -171,6 +173,9 @@ impl<'t, 'a> Collapser<'t, 'a> {
             };
             cell.storage.push(storage);
         }
+        let tested =
+            numbering.order.iter().enumerate().filter(|(_, it)| self.tested_slots.contains(it));
+        doubt_stored_bits(cell, &Vec::from_iter(tested.map(|(bit, _)| Expr::State(bit))));
         Ok(())
     }
 
@@ -196,6 +201,20 @@ impl<'t, 'a> Collapser<'t, 'a> {
             _ => leaf.clone(),
         });
         Ok(())
+    }
+}
+
+/// A pad's model gives X while a latch of its mode is X, even where both levels would agree.
+fn doubt_stored_bits(cell: &mut CellType, tested: &[Expr]) {
+    let has_modes = cell.storage.len() > 1;
+    for pin in cell.pins.iter_mut().filter(|pin| has_modes || pin.three_state.is_some()) {
+        let bits = tested.iter().filter(|bit| pin.functions().any(|it| reads(it, bit)));
+        let doubts: Vec<_> = bits.cloned().map(doubt).collect();
+        for function in
+            pin.function.iter_mut().chain(&mut pin.three_state).filter(|it| size(it) > 2)
+        {
+            *function = gate(Gate::Xor, doubts.iter().chain([&*function]).cloned().collect());
+        }
     }
 }
 
