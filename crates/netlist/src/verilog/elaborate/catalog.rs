@@ -16,6 +16,10 @@ use crate::verilog::{CELL_ATTRIBUTE, Options};
 use crate::yosys;
 use crate::{CellType, Direction, Library, Name, Pin, Role, TypeId};
 
+/// A model is collapsed as a whole, so that strengths and Z pass its inner ports. One with more
+/// instances of modules than this becomes a cell first, which keeps the work from doubling.
+const MAX_MODEL_PARTS: usize = 64;
+
 /// A module, and the values given to its parameters by their positions.
 pub(super) type Variant = (usize, Vec<(usize, Value)>);
 
@@ -187,6 +191,9 @@ impl<'a> Elaborator<'a> {
             let defaults = template.named_defaults();
             let cell = match is_black_box {
                 true => Some(black_box(&template)),
+                false if self.reads_models && template.size.scopes > MAX_MODEL_PARTS => {
+                    Some(self.collapse(&template, &[])?.cell)
+                }
                 false if self.reads_models || is_top => None,
                 false if module.has_attribute(CELL_ATTRIBUTE) => {
                     Some(self.collapse(&template, &[])?.cell)

@@ -36,6 +36,11 @@ pub(in crate::verilog) struct Model {
 }
 
 impl Model {
+    fn plain(cell: CellType) -> Self {
+        let (defaults, tested, joined, is_put_off) = Default::default();
+        Self { cell, defaults, tested, joined, is_put_off }
+    }
+
     /// Whether a design that uses it needs more than this type.
     pub fn minds_its_instance(&self) -> bool {
         self.is_put_off
@@ -114,16 +119,8 @@ impl<'a> Elaborator<'a> {
         // A bus of a million bits is charged in one go.
         self.work = self.work.min(self.most_work);
         self.most_work = self.work + MODEL_WORK;
-        let plain = |cell| Model {
-            cell,
-            defaults: Vec::new(),
-            tested: Vec::new(),
-            joined: Vec::new(),
-            is_put_off,
-        };
         match outcome {
-            Ok(model) => {
-                let mut model = model.unwrap_or_else(|| plain(self.outline(variant)));
+            Ok(mut model) => {
                 recognise::refine(&mut model.cell, module.has_pad_pin);
                 // A pad's settings do something, even where its model leaves that out.
                 let has_modes = match model.cell.role {
@@ -134,26 +131,26 @@ impl<'a> Elaborator<'a> {
                 recognise::mark_ignored(&mut model.cell, |pin| has_modes || is_tied(pin));
                 (model, None)
             }
-            Err(problem) => (plain(self.outline(variant)), Some(problem)),
+            Err(problem) => {
+                (Model { is_put_off, ..Model::plain(self.outline(variant)) }, Some(problem))
+            }
         }
     }
 
-    /// None for a black box.
-    fn collapsed(
-        &mut self,
-        variant: &Variant,
-        ties: &[(usize, Tie)],
-    ) -> Outcome<'a, Option<Model>> {
+    fn collapsed(&mut self, variant: &Variant, ties: &[(usize, Tie)]) -> Outcome<'a, Model> {
         if !self.catalog.compiled.contains_key(variant) {
             self.compile_hierarchy(variant.clone())?;
         }
-        let Target::Module(index) = self.definitions[self.catalog.compiled[variant]].target else {
-            return Ok(None);
+        let index = match self.definitions[self.catalog.compiled[variant]].target {
+            Target::Module(index) => index,
+            Target::Cell(kind) | Target::Unknown(kind) => {
+                return Ok(Model::plain(self.netlist[kind].clone()));
+            }
         };
         let template = std::mem::take(&mut self.templates[index]);
         let model = self.collapse(&template, ties);
         self.templates[index] = template;
-        model.map(Some)
+        model
     }
 
     /// A model of the library, or the reason why the design cannot use it.

@@ -171,7 +171,7 @@ impl Generator {
   parameter MODE = "AND";
   parameter real DELAY = 0.5;
   parameter {second} Q = {default};
-  localparam [7:0] L = {derived};
+  localparam [7:0] A = P, B = Q, C = {derived}, L = A ^ B ^ C;
   function [3:0] mirrored (input [3:0] v);
     integer k;
     for (k = 0; k < 4; k = k + 1) mirrored[3 - k] = v[k];
