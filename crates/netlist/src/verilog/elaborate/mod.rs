@@ -6,9 +6,11 @@
 
 mod arithmetic;
 mod body;
+mod call;
 mod catalog;
 mod collapse;
 mod flatten;
+mod initial;
 mod inline;
 mod instance;
 mod join;

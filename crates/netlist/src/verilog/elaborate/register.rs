@@ -1,9 +1,8 @@
-//! Flip-flops, latches and logic from `always` blocks, read as a synthesis tool reads them, and
-//! constants from `initial` blocks.
+//! Flip-flops, latches and logic from `always` blocks, read as a synthesis tool reads them.
 
 use std::collections::BTreeMap;
 
-use rustc_hash::{FxHashMap, FxHashSet};
+use rustc_hash::FxHashSet;
 
 use super::Elaborator;
 use super::body::Body;
@@ -11,13 +10,12 @@ use super::inline::{ONE, ZERO, and, leaf, map_pins, mux, or};
 use super::procedure::{Run, Update, Updates};
 use super::scope::Named;
 use super::template::{Feed, Template, Write};
-use super::wiring::net_of;
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::syntax::{Form, Mode, NetKind, Process, Statement};
 use crate::{CellType, Direction, Expr, Net, Pin, Role, Storage, Trigger};
 
 /// What a block does to each net, once `=` and `<=` are no longer told apart.
-type Changes = BTreeMap<Net, Update>;
+pub(super) type Changes = BTreeMap<Net, Update>;
 
 impl<'a> Body<'_, 'a> {
     /// Compiles the `always` and `initial` blocks of every scope.
@@ -64,8 +62,7 @@ impl<'a> Body<'_, 'a> {
 
     /// A block that cannot be read leaves its reason on what it sets.
     fn process_or_spoil(&mut self, process: &'a Process<'a>) -> Outcome<'a, ()> {
-        let before =
-            (self.template.cells.len(), self.template.pins.len(), self.template.drives.len());
+        let before = self.extent();
         let outcome = self.process(process);
         self.run = Run::default();
         let Err(problem) = outcome else { return Ok(()) };
@@ -81,7 +78,12 @@ impl<'a> Body<'_, 'a> {
         Ok(())
     }
 
-    fn take_back(&mut self, (cells, pins, drives): (usize, usize, usize)) {
+    /// How many cells, pins and drives there are, for [`Self::take_back`].
+    pub fn extent(&self) -> (usize, usize, usize) {
+        (self.template.cells.len(), self.template.pins.len(), self.template.drives.len())
+    }
+
+    pub fn take_back(&mut self, (cells, pins, drives): (usize, usize, usize)) {
         self.template.cells.truncate(cells);
         self.template.pins.truncate(pins);
         self.template.drives.truncate(drives);
@@ -248,84 +250,9 @@ impl<'a> Body<'_, 'a> {
         }
         Ok(())
     }
-
-    /// A variable that no `always` block sets keeps its first value. The others power up unknown.
-    fn initial_values(&mut self, written: &FxHashSet<Net>) -> Outcome<'a, ()> {
-        let before =
-            (self.template.cells.len(), self.template.pins.len(), self.template.drives.len());
-        let (first_feed, mut values) = (self.template.feeds.len(), Updates::new());
-        for scope in 0..self.scopes.len() {
-            self.scope = scope;
-            for statement in self.items().starts.iter().chain(&self.items().initials) {
-                self.run = Run::default();
-                (self.run.layers, self.run.is_initial) = (vec![values], true);
-                let outcome = self.initial_block(statement);
-                values = self.run.layers.swap_remove(0);
-                outcome?;
-            }
-        }
-        self.run = Run::default();
-        let reasons =
-            self.template.feeds[first_feed..].iter().filter_map(|(net, feed)| match feed {
-                Feed::Problem(problem) => Some((net.index(), problem.clone())),
-                _ => None,
-            });
-        let reasons: FxHashMap<_, _> = reasons.collect();
-        if !self.shared.reads_models {
-            self.take_back(before);
-        }
-        let name = self.module.name;
-        for ((net, _), update) in extract_overrides(&mut values) {
-            let problem = Problem::behavioural(name, "`assign` in an `initial` block");
-            self.template
-                .feeds
-                .extend((update.value.floats != ONE).then_some((net, Feed::Problem(problem))));
-        }
-        // `<=` comes later than `=`.
-        let values: Changes = values.into_iter().map(|((net, _), update)| (net, update)).collect();
-        if !self.shared.reads_models && values.keys().any(|net| written.contains(net)) {
-            let message = format!("the initial values in `{name}` are ignored");
-            self.shared.warn(Problem::new(name, message).with_help("registers power up unknown"));
-        }
-        for (net, Update { enable, value, origin }) in values {
-            self.origin = origin;
-            let source = value.constant().filter(|_| enable == ONE).map(net_of).ok_or_else(|| {
-                let reason = value.data.pins().iter().find_map(|net| reasons.get(net)).cloned();
-                reason
-                    .unwrap_or_else(|| Problem::behavioural(name, "a signal in an `initial` block"))
-            });
-            match source {
-                _ if !self.shared.reads_models && written.contains(&net) => {}
-                Ok(source) if !self.shared.reads_models => self.drive(net, source),
-                Err(problem) if !self.shared.reads_models => {
-                    self.template.feeds.push((net, Feed::Problem(problem)))
-                }
-                _ => {
-                    let source = source.or_else(|problem| self.deferred(problem))?;
-                    self.template.feeds.push((net, Feed::Initial(source)));
-                }
-            }
-        }
-        Ok(())
-    }
-
-    /// Adds what the block sets to the only layer.
-    fn initial_block(&mut self, statement: &'a Statement<'a>) -> Outcome<'a, ()> {
-        let updates = self.block(statement).or_else(|problem| {
-            let value = leaf(self.deferred(problem)?).into();
-            let update = Update { enable: ONE, value, origin: self.origin };
-            let nets = self.targets(statement)?.into_iter();
-            Ok(nets.map(|net| ((net, Mode::NonBlocking), update.clone())).collect())
-        })?;
-        self.run.layers[0].extend(updates);
-        match self.run.stop.filter(|_| self.shared.reads_models) {
-            Some(at) => Err(Problem::new(at, format!("it calls `{at}` with these parameters"))),
-            None => Ok(()),
-        }
-    }
 }
 
-fn extract_overrides(updates: &mut Updates) -> Updates {
+pub(super) fn extract_overrides(updates: &mut Updates) -> Updates {
     let (overrides, others) =
         std::mem::take(updates).into_iter().partition(|((_, mode), _)| *mode == Mode::Override);
     *updates = others;

@@ -4,8 +4,9 @@ use super::inline::{ONE, UNKNOWN, ZERO, and, gate, mux, or};
 use crate::cover::{is_high, three_valued};
 use crate::{Expr, Gate, Logic};
 
-/// Nothing is found out about a function with more leaves.
+/// Nothing is found out about a function with more leaves, or whose table takes more steps.
 const MAX_LEAVES: usize = 14;
+const MAX_STEPS: usize = 1 << 22;
 const MAX_COVERED: usize = 10;
 /// The operators that a choice may repeat, to give fewer X.
 const MAX_COPIED: usize = 200;
@@ -30,7 +31,9 @@ fn value(function: &Expr, leaves: &[&Expr], levels: usize) -> Logic {
 
 /// Whether the values of two functions always pass a test.
 pub(super) fn all(functions: [&Expr; 2], test: impl Fn([Logic; 2]) -> bool) -> bool {
-    leaves(functions, MAX_LEAVES).is_some_and(|leaves| {
+    let is_cheap =
+        |leaves: &Vec<_>| (size(functions[0]) + size(functions[1])) << leaves.len() <= MAX_STEPS;
+    leaves(functions, MAX_LEAVES).filter(is_cheap).is_some_and(|leaves| {
         (0..1 << leaves.len()).all(|levels| test(functions.map(|it| value(it, &leaves, levels))))
     })
 }

@@ -9,9 +9,13 @@ use crate::random::dice::Dice;
 pub const INPUTS: usize = 5;
 pub const OUTPUTS: usize = 16;
 
+#[derive(Clone)]
 pub struct Verilog {
     pub design: String,
     pub models: String,
+    /// The values of `a`, in order.
+    pub rows: Vec<usize>,
+    pub has_storage: bool,
 }
 
 const TYPES: [&str; 8] =
@@ -25,8 +29,15 @@ struct Generator {
 }
 
 pub fn generate(seed: u64) -> Verilog {
-    let text = Verilog { design: String::new(), models: String::new() };
-    let mut generator = Generator { dice: Dice::new(seed), text, count: 0 };
+    let (mut dice, has_storage) = (Dice::new(seed), seed % 5 == 4);
+    // One input changes at a time, so that nothing races.
+    let walk = (0..64).scan(0, |row, _| {
+        *row ^= 1 << dice.below(INPUTS);
+        Some(*row)
+    });
+    let rows = if has_storage { walk.collect() } else { (0..1 << INPUTS).collect() };
+    let text = Verilog { design: String::new(), models: String::new(), rows, has_storage };
+    let mut generator = Generator { dice, text, count: 0 };
     generator.top();
     generator.text
 }
@@ -53,6 +64,7 @@ impl Generator {
             let (net, from) = (self.fresh("n"), if self.dice.one_in(3) { &nets } else { &sure });
             let kind = self.dice.pick(&["wire", "wire", "wire", "wire", "tri0", "tri1"]);
             let drivers = match self.dice.below(7) {
+                _ if self.text.has_storage => self.register(&net, &sure),
                 0 | 1 => (0..=self.dice.below(3)).map(|_| self.driver(&net, from)).collect(),
                 2 => self.with_parameters(&net, from),
                 3 => self.procedural(&net, from, &sure),
@@ -311,6 +323,40 @@ endmodule
         );
         let [a, b, c] = [(); 3].map(|()| self.one_of(sure));
         format!("  {module} {} ({net}, {a}, {b}, {c});\n", self.fresh("u"))
+    }
+
+    /// A latch or a flip-flop, with a reset `r`, an enable `e` and branches for X.
+    fn register(&mut self, net: &str, sure: &[String]) -> String {
+        let body = self.dice.pick(&[
+            "always @(c or d or r or on) if (r === 1) s = INIT; else if (c === ~INVERTED && on) s = d;
+    else if (c === 1'bx) begin if (s !== d) s = 1'bx; end",
+            "always @* s = c ^ INVERTED && on ? d : s;",
+            "always @* casez ({r, c}) 2'b1?: s <= INIT; {1'b0, INVERTED}: s <= d & on; endcase",
+            "generate case (INVERTED)
+    0: always @(posedge c, posedge r) if (r) s <= INIT; else if (on) s <= d;
+    1: always @(negedge c) begin if (on) s <= d; if (r) s <= INIT; end
+  endcase endgenerate",
+            "always @(r) if (r === 1'b1) assign s = INIT; else deassign s;
+  always @(posedge c) if (on) s <= d ^ INVERTED;",
+            "reg [2:0] line, next; always @* s = line[{INIT, INVERTED} % 3];
+  always @(posedge c or negedge r)
+    if (r === 1'b0) line <= 3'b010; else begin next = {line[1:0], d}; if (on) next = next + 1; line <= next; end",
+        ]);
+        let (module, mut inputs) = (self.fresh("m"), sure.to_vec());
+        self.text.models += &format!(
+            "module {module} (output q, input c, d, r, e);
+  parameter [0:0] INIT = 0, INVERTED = 0;
+  reg s, notifier; wire on = e || e === 1'bz;
+  {body}
+  always @(notifier) s <= 1'bx;
+  buf (q, s);
+endmodule
+"
+        );
+        self.dice.shuffle(&mut inputs);
+        inputs[3].truncate(if self.dice.one_in(3) { 0 } else { usize::MAX });
+        let values = ["INIT", "INVERTED"].map(|name| (name, self.dice.below(2).to_string()));
+        self.instance(&module, &values, &format!("{net}, {}", inputs[..4].join(", ")))
     }
 
     /// A two-way pin with a driver on each side. The net is the pin, or what the pad reads.

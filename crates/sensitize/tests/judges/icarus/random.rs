@@ -1,4 +1,4 @@
-//! Random Verilog under every input: where we give 0, 1 or Z, so must Icarus.
+//! Random Verilog under every input, or a walk of them where it has storage: where we give 0, 1 or Z, so must Icarus.
 
 use std::ops::Range;
 
@@ -33,7 +33,7 @@ pub fn register(suite: &mut Suite) {
                     let (scratch, verilog) = (Scratch::new(), generate(seed));
                     let [design, models] =
                         [&verilog.design, &verilog.models].map(|it| it.replace(right, wrong));
-                    let ours = ours(&scratch, &Verilog { design, models })?;
+                    let ours = ours(&scratch, &Verilog { design, models, ..verilog.clone() })?;
                     agree(&ours, &theirs(&scratch, &verilog)?, 0)
                 };
                 objects((0..60).try_for_each(misread), "disagree")
@@ -46,14 +46,15 @@ fn campaign(seeds: Range<u64>) -> Verdict {
     let (mut known, mut knowable, mut objections) = (0, 0, Vec::new());
     for seed in seeds {
         let verilog = generate(seed);
-        let (our_rows, their_rows) = match judge(&verilog, seed.is_multiple_of(4)) {
-            Ok(rows) => rows,
-            Err(why) => {
-                objections
-                    .push(format!("seed {seed}: {why}\n{}{}", verilog.design, verilog.models));
-                continue;
-            }
-        };
+        let (our_rows, their_rows) =
+            match judge(&verilog, seed.is_multiple_of(4) && !verilog.has_storage) {
+                Ok(rows) => rows,
+                Err(why) => {
+                    objections
+                        .push(format!("seed {seed}: {why}\n{}{}", verilog.design, verilog.models));
+                    continue;
+                }
+            };
         let count = |row: &[u8]| row.iter().filter(|it| b"01".contains(it)).count();
         known += our_rows.rows.iter().map(|row| count(&row.expected)).sum::<usize>();
         knowable += their_rows.iter().map(|row| count(row.as_bytes())).sum::<usize>();
@@ -73,8 +74,7 @@ fn judge(verilog: &Verilog, rewrites: bool) -> Verdict<(Patterns, Vec<String>)> 
     if rewrites {
         scratch
             .run(env!("CARGO_BIN_EXE_sensitize"), &words("insert top.v --lib models.v -o out"))?;
-        let written =
-            Verilog { design: read(scratch.path("out/netlist.v")), models: verilog.models.clone() };
+        let written = Verilog { design: read(scratch.path("out/netlist.v")), ..verilog.clone() };
         let blame = |why| format!("once written: {why}\n{}", written.design);
         let again = theirs(&scratch, &written).map_err(blame)?;
         agree(&our_rows, &again, 0).map_err(blame)?;
@@ -91,24 +91,29 @@ fn write(scratch: &Scratch, verilog: &Verilog) {
 fn ours(scratch: &Scratch, verilog: &Verilog) -> Verdict<Patterns> {
     write(scratch, verilog);
     let columns: String = (0..INPUTS).rev().map(|bit| format!(" a[{bit}]")).collect();
-    let rows: String = (0..1 << INPUTS).map(|row| format!("{row:0INPUTS$b}\n")).collect();
+    let rows: String = verilog.rows.iter().map(|row| format!("{row:0INPUTS$b}\n")).collect();
     scratch.write("all.txt", &format!("inputs:{columns}\n{rows}"));
-    let command = words("sim top.v --lib models.v --patterns all.txt -o simulated");
+    let mut command = words("sim top.v --lib models.v --patterns all.txt -o simulated");
+    command.extend(verilog.has_storage.then(|| "--no-scan".into()));
     scratch.run(env!("CARGO_BIN_EXE_sensitize"), &command)?;
     let text = read(scratch.path("simulated/patterns.txt"));
+    let is_kept = |line: &&str| !line.starts_with("clocks:") && !line.starts_with("phases:");
+    let text = Vec::from_iter(text.lines().filter(is_kept)).join("\n");
     Ok(Files([("patterns.txt".into(), text)].into()).patterns())
 }
 
 fn theirs(scratch: &Scratch, verilog: &Verilog) -> Verdict<Vec<String>> {
     write(scratch, verilog);
+    let steps: String = verilog
+        .rows
+        .iter()
+        .map(|row| format!("#1 a = {row}; #100 $display(\"= %b\", y);\n"))
+        .collect();
     let bench = format!(
         "module testbench;
-          reg [{INPUTS}-1:0] a; wire [{OUTPUTS}-1:0] y; integer row;
+          reg [{INPUTS}-1:0] a; wire [{OUTPUTS}-1:0] y;
           top dut (a, y);
-          initial for (row = 0; row < 1 << {INPUTS}; row = row + 1) begin
-            #1 a = row;
-            #100 $display(\"= %b\", y);
-          end
+          initial begin {steps} end
         endmodule"
     );
     scratch.write("testbench.v", &bench);
