@@ -4,7 +4,7 @@ use rustc_hash::FxHashSet;
 
 use super::{Editor, Place};
 use crate::verilog::assigned_bits;
-use crate::{Direction, Net, Role, ScopeId, Supply};
+use crate::{Direction, Net, Origin, Role, ScopeId, Supply};
 
 impl Editor<'_> {
     /// An output of the top that shares its net gets a buffer or a tie cell. Any other second name of a
@@ -30,6 +30,10 @@ impl Editor<'_> {
                     (ScopeId::TOP, Some(_)) => net,
                     // A supply that leaves a module needs its name there.
                     (_, Some(_)) if self.netlist.supplies.contains_key(&net) => net,
+                    // A generated block names only what a bench reads, such as a signature.
+                    (scope, None) if scope != ScopeId::TOP && own.origin == Origin::default() => {
+                        self.buffer(net, Place { scope, beside: None, purpose: "probe" })
+                    }
                     _ => self.netlist.add_net(),
                 };
                 self.netlist.wires[wire].nets[position] = new;

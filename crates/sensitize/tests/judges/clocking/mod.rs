@@ -46,7 +46,7 @@ pub fn register(suite: &mut Suite) {
         suite.add(name, &[Need::Icarus], move || campaign::run(first..first + 50, 1, to_shrink()));
     }
     // Each is a rare kind of design that the first seeds lack.
-    for seed in [184, 253, 576, 894, 1126, 1397, 2189, 2690, 2732, 3585, 4406, 4742] {
+    for seed in [184, 253, 468, 576, 894, 1126, 1397, 2189, 2690, 2732, 3585, 4406, 4742] {
         suite.add(format!("clocking::quick::seed_{seed}"), &[Need::Icarus], move || {
             campaign::run(seed..seed + 1, 1, 0)
         });
