@@ -31,6 +31,7 @@ fn the_stronger_driver_wins() {
         ("buf (pull0, pull1) (y, a); buf (weak0, weak1) (y, b);", "0 0 1 1"),
         ("buf (pull0, pull1) (y, a), (y, b);", "0 X X 1"),
         ("wire (strong1, highz0) w = a & b; pulldown (weak0) (w); assign y = w;", "0 0 0 1"),
+        ("wire w; buf (w, a), (w, b); pulldown (y); assign y = w;", "0 X X 1"),
         ("supply1 s; buf (s, a); assign y = s;", "X X 1 1"),
     ] {
         let scratch = Scratch::new()

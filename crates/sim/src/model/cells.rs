@@ -185,6 +185,8 @@ pub trait Instant<'a> {
                 on: builder.or(all.on, drive.on),
             };
         }
+        // Even as the only driver, an `assign` may bring both levels from the net that it reads.
+        let may_pass_a_fight = matches!(drivers, &[Driver::Pin(cell, _)] if netlist.type_of(cell).role == Role::Connection);
         let (drive, mut pull, mut is_pulled) = (all, wiring.pulls.get(&net), Lit::FALSE);
         if wiring.switched_pulls.contains(&net) {
             let [up, down, holds] = self.pulls(net);
@@ -195,7 +197,7 @@ pub trait Instant<'a> {
             (pull, is_pulled) = (None, builder.any([up, down, holds]));
         }
         let builder = self.builder();
-        let (surely_one, maybe_one) = match (pull, drivers.len()) {
+        let (surely_one, maybe_one) = match (pull, drivers.len() + usize::from(may_pass_a_fight)) {
             _ if all.is_always_on() => (all.high, Lit::FALSE),
             (Some(Pull::Up), ..=1) => (!all.low, Lit::FALSE),
             (Some(Pull::Down), ..=1) => (all.high, Lit::FALSE),

@@ -106,7 +106,7 @@ impl<'a> Body<'_, 'a> {
     }
 
     fn any_unknown(&mut self, bits: &[Bit]) -> Expr {
-        let each = bits.iter().map(|bit| self.probe(Probe::IsUnknown, bit.clone())).collect();
+        let each = bits.iter().map(|bit| self.probe(Probe::Spoils, bit.clone())).collect();
         self.share(gate(Gate::Or, each))
     }
 

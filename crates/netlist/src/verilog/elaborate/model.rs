@@ -194,7 +194,8 @@ impl<'a> Elaborator<'a> {
             return Ok(());
         }
         self.refuse_driven_joins(&minding)?;
-        let (is_doubtful, is_driven) = (doubtful_nets(&self.netlist), driven_nets(&self.netlist));
+        let (is_doubtful, is_driven) =
+            (doubtful_nets(&self.netlist, &minding), driven_nets(&self.netlist));
         let mut kinds = FxHashMap::default();
         for cell in self.netlist.cell_ids() {
             let usual = self.netlist[cell].kind;
@@ -304,7 +305,7 @@ fn driven_nets(netlist: &Netlist) -> Vec<bool> {
 }
 
 /// The nets that can float or be X while every input and stored bit is 0 or 1.
-fn doubtful_nets(netlist: &Netlist) -> Vec<bool> {
+fn doubtful_nets(netlist: &Netlist, minding: &FxHashMap<TypeId, (Variant, Model)>) -> Vec<bool> {
     let (mut sources, mut readers) =
         (vec![0u8; netlist.net_count()], vec![Vec::new(); netlist.net_count()]);
     let mut count = |net: Net, is_sure: bool| {
@@ -330,6 +331,9 @@ fn doubtful_nets(netlist: &Netlist) -> Vec<bool> {
                         .filter(|&it| kind.pins[it].direction != Direction::Output)
                         .collect();
                 }
+                read.extend(
+                    minding.get(&cell.kind).into_iter().flat_map(|(_, model)| &model.tested),
+                );
                 read.into_iter().for_each(|it| {
                     readers[cell.pins[it].unwrap_or(Net::UNKNOWN).index()].push(net)
                 });

@@ -128,6 +128,8 @@ pub(super) enum Probe {
     IsOne,
     /// X or Z.
     IsUnknown,
+    /// The same, in an operand whose X would fill the result, as in a sum.
+    Spoils,
     Floats,
 }
 

@@ -94,7 +94,8 @@ impl Generator {
     /// A gate, an `assign` or a pull.
     fn driver(&mut self, net: &str, from: &[String]) -> String {
         let (strength, [a, b, c]) = (self.strength(), [(); 3].map(|()| self.one_of(from)));
-        let level = self.dice.pick(&LEVELS[..6]);
+        // The first few are never X. Icarus gives X for an enable at X, even where a pull agrees.
+        let (level, enable) = (self.dice.pick(&LEVELS[..6]), self.one_of(&from[..3]));
         match self.dice.below(9) {
             0 => format!("  pullup ({level}1) ({net});\n"),
             1 => format!(
@@ -102,17 +103,14 @@ impl Generator {
                 if self.dice.one_in(2) { format!("({level}0)") } else { String::new() }
             ),
             2 => format!("  assign {strength} {net} = {a};\n"),
-            // While the select is X, `?:` gives X even against a pull to the same level.
-            3 => {
-                format!("  assign {strength} {net} = {} ? ~{b} : 1'bz;\n", from[self.dice.below(3)])
-            }
+            3 => format!("  assign {strength} {net} = {enable} ? ~{b} : 1'bz;\n"),
             4 => format!(
                 "  {} {strength} ({net}, {a}, {b}, {c});\n",
                 self.dice.pick(&["nand", "or", "xor"])
             ),
             5 => format!("  {} {strength} #1 ({net}, {a});\n", self.dice.pick(&["buf", "not"])),
             _ => format!(
-                "  {} {strength} ({net}, {a}, {b});\n",
+                "  {} {strength} ({net}, {a}, {enable});\n",
                 self.dice.pick(&["bufif0", "bufif1", "notif0", "notif1"])
             ),
         }
@@ -308,6 +306,8 @@ endmodule
                     ),
                 };
             }
+            // Icarus loses the strength of a net with one driver, unless it has a second that is off.
+            body += &format!("  bufif1 ({node}, 1'b0, 1'b0);\n");
             sources.extend([node.to_owned(), node.to_owned()]);
         }
         if self.dice.one_in(2) {

@@ -37,7 +37,7 @@ enum Slot {
     Variable(Net),
     /// An index into [`Collapser::problems`].
     Problem(usize),
-    /// Whether a test finds X or Z because a pin has it. An index into [`Collapser::doubts`].
+    /// Whether a test finds X or Z because a pin or a stored bit has it. An index into [`Collapser::doubts`].
     Doubt(usize),
 }
 

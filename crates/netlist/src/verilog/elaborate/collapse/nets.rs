@@ -170,21 +170,24 @@ impl<'t, 'a> Collapser<'t, 'a> {
     fn probe(&mut self, probe: Probe, net: Net) -> Outcome<'a, Expr> {
         let Bit { data, floats } = self.value(net)?;
         let value = mux(floats.clone(), data, UNKNOWN);
-        if probe == Probe::IsUnknown {
-            value.for_each_leaf(&mut |leaf| match *leaf {
-                Expr::Pin(pin) => self.tested.push(pin),
-                Expr::State(slot) => self.tested_slots.push(slot),
-                _ => {}
-            });
-        }
-        let mut problem = None;
-        value.for_each_leaf(&mut |leaf| {
-            if matches!(*leaf, Expr::State(slot) if matches!(self.slots[slot], Slot::Problem(_))) {
-                problem = Some(leaf.clone());
+        let seeks_x = matches!(probe, Probe::IsUnknown | Probe::Spoils);
+        let (mut problem, mut is_doubted) = (None, false);
+        value.for_each_leaf(&mut |leaf| match *leaf {
+            Expr::Pin(pin) => {
+                self.tested.extend(seeks_x.then_some(pin));
+                is_doubted |= self.doubtful.contains(&pin);
             }
+            Expr::State(slot) if matches!(self.slots[slot], Slot::Problem(_)) => {
+                problem = Some(leaf.clone())
+            }
+            Expr::State(slot) => {
+                self.tested_slots.extend((probe == Probe::IsUnknown).then_some(slot));
+                is_doubted |= probe == Probe::Spoils;
+            }
+            _ => {}
         });
         // Nothing is known of what is not understood, not even that it is 0 or 1.
-        if let Some(problem) = problem.filter(|_| probe == Probe::IsUnknown) {
+        if let Some(problem) = problem.filter(|_| seeks_x) {
             return Ok(problem);
         }
         let answer = match probe {
@@ -196,17 +199,17 @@ impl<'t, 'a> Collapser<'t, 'a> {
                 let [_, one] = self.rails(&floats)?;
                 settled(one)
             }
-            Probe::IsUnknown if !value.has_unknown() => ZERO,
-            Probe::IsUnknown => {
+            _ if !value.has_unknown() => ZERO,
+            _ => {
                 let [zero, one] = self.rails(&value)?;
                 settled(!or(zero, one))
             }
         };
-        let may_differ = probe == Probe::IsUnknown || value.as_pin().is_some() || floats != ZERO;
-        if !may_differ || !value.pins().iter().any(|pin| self.doubtful.contains(pin)) {
+        let may_differ = seeks_x || value.as_pin().is_some() || floats != ZERO;
+        if !may_differ || !is_doubted {
             return Ok(answer);
         }
-        let doubt = (probe, value);
+        let doubt = (if seeks_x { Probe::IsUnknown } else { probe }, value);
         let number = self.doubts.iter().position(|it| *it == doubt).unwrap_or(self.doubts.len());
         self.doubts.extend((number == self.doubts.len()).then_some(doubt));
         let doubt = self.slot(Slot::Doubt(number));
