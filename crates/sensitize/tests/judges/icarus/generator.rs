@@ -199,7 +199,8 @@ impl Generator {
       "OR": begin assign c[g + 1] = c[g] | t; end
     endcase
   end endgenerate
-  if ({test}) assign y = c[3]; else not (y, c[3]);
+  // Here Icarus 11 tests only the low 64 bits of a value.
+  if (|({test})) assign y = c[3]; else not (y, c[3]);
 endmodule
 "#
         );

@@ -10,6 +10,10 @@ use crate::suite::{Need, Suite, Verdict, demand, objects};
 /// Of the values that Icarus gives as 0 or 1, the least percentage that we must know too.
 const LEAST_KNOWN: usize = 90;
 
+/// Here a strong 1 meets a driver that is X between a weak 0 and a supply 1. The standard gives 1
+/// (IEEE 1364-2005, 7.10.3), but Icarus 11 gives 1 or X by the order in which it meets the drivers.
+const ICARUS_ERRS: u64 = 4045;
+
 pub fn register(suite: &mut Suite) {
     suite.add("icarus::random::quick", &[Need::Icarus], || campaign(0..60));
     for part in 0..4 {
@@ -44,7 +48,7 @@ pub fn register(suite: &mut Suite) {
 
 fn campaign(seeds: Range<u64>) -> Verdict {
     let (mut known, mut knowable, mut objections) = (0, 0, Vec::new());
-    for seed in seeds {
+    for seed in seeds.filter(|&seed| seed != ICARUS_ERRS) {
         let verilog = generate(seed);
         let (our_rows, their_rows) =
             match judge(&verilog, seed.is_multiple_of(4) && !verilog.has_storage) {
