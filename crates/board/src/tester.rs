@@ -139,24 +139,36 @@ impl Tester<'_> {
         Ok(self.shift(&[(&bits, true), (&bits, false)])?.swap_remove(1))
     }
 
+    /// Runs a stage, and gives what each contact read after each step.
+    fn say(
+        &mut self,
+        dialogue: &Dialogue,
+        stage: &Stage,
+    ) -> Result<impl Fn(usize, usize) -> bool + use<>> {
+        let (steps, mut reads) = (self.scans.of_stage(dialogue, stage), Vec::new());
+        for batch in steps.chunks(STEPS_AT_A_TIME) {
+            reads.extend(self.shift(&Vec::from_iter(batch.iter().map(|it| (&it.0, it.1))))?);
+        }
+        let cells = Vec::from_iter(dialogue.contacts.iter().map(|it| self.scans.reader(it.pin)));
+        Ok(move |step: usize, contact: usize| {
+            cells[contact].is_some_and(|bit| reads[step + 1][bit])
+        })
+    }
+
     fn speak<'d>(
         &mut self,
         dialogue: &'d Dialogue,
         stages: &[Stage],
         hears_itself: bool,
     ) -> Result<Verdict<'d>> {
-        let mut verdict = Verdict::new(dialogue, hears_itself);
+        let (circuit, mut verdict) = (&self.plan.circuit, Verdict::new(dialogue, hears_itself));
         for stage in stages {
-            let (steps, mut reads) = (self.scans.of_stage(dialogue, stage), Vec::new());
-            for batch in steps.chunks(STEPS_AT_A_TIME) {
-                reads.extend(self.shift(&Vec::from_iter(batch.iter().map(|it| (&it.0, it.1))))?);
+            if !verdict.hear(circuit, stage, self.say(dialogue, stage)?) {
+                break;
             }
-            let read = |step: usize, contact: usize| {
-                self.scans
-                    .reader(dialogue.contacts[contact].pin)
-                    .is_some_and(|bit| reads[step + 1][bit])
-            };
-            if !verdict.hear(&self.plan.circuit, stage, read) {
+        }
+        for retry in verdict.retries() {
+            if !verdict.hear_retry(circuit, retry, self.say(dialogue, retry)?) {
                 break;
             }
         }

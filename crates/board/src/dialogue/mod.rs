@@ -68,6 +68,8 @@ pub struct Stage {
     pub symptom: String,
     /// After a failure here the rest could start a fight.
     pub is_gate: bool,
+    /// It drives one data pin alone, to learn whether the device's outputs turn off.
+    pub is_probe: bool,
     /// A contact that fails here is of no use to later stages.
     pub spoils: bool,
 }
@@ -79,6 +81,8 @@ pub struct Dialogue {
     /// It comes before all other vectors, and makes sure that the device is off.
     pub preamble: Vec<Stage>,
     pub stages: Vec<Stage>,
+    /// For when a failure has many suspects. Each passes only if its own suspects are the cause.
+    pub retries: Vec<Stage>,
     /// The pins at which it is certain to find an open, and the nets that it finds stuck.
     pub opens: Vec<PinId>,
     pub stuck: Vec<Net>,

@@ -24,6 +24,7 @@ pub struct Script<'a> {
     /// The stage that is being written.
     pub stage: Stage,
     stages: Vec<Stage>,
+    retries: Vec<Stage>,
     preamble: usize,
     proven: BTreeSet<usize>,
     /// The first reason why it cannot be run.
@@ -67,7 +68,7 @@ impl<'a> Script<'a> {
             Some(_) => Vec::new(),
             None => enable(it.pin).map_or(Vec::new(), |cell| banks[&cell].clone()),
         });
-        let (stage, stages, proven) = Default::default();
+        let (stage, stages, retries, proven) = Default::default();
         Ok(Self {
             mates: mates.collect(),
             levels: vec![None; reaches.len()],
@@ -76,6 +77,7 @@ impl<'a> Script<'a> {
             reaches,
             stage,
             stages,
+            retries,
             preamble: 0,
             proven,
             writes: false,
@@ -281,6 +283,11 @@ impl<'a> Script<'a> {
         self.end_stage(rule, symptom);
     }
 
+    /// It is run only after a failure that has its suspects among others.
+    pub fn end_retry(&mut self) {
+        self.retries.push(std::mem::take(&mut self.stage));
+    }
+
     /// The stages so far come before all other vectors.
     pub fn end_preamble(&mut self) {
         self.preamble = self.stages.len();
@@ -308,8 +315,18 @@ impl<'a> Script<'a> {
             (0..contacts.len()).filter(|&it| steps.clone().any(|step| step.drives[it].is_some()));
         let driven = driven.map(|it| contacts[it].line).collect();
         let stages = self.stages.split_off(self.preamble);
-        let (part, preamble, writes) = (device.part, self.stages, self.writes);
-        Ok(Dialogue { part, contacts, preamble, stages, opens, stuck, driven, writes })
+        let Self { stages: preamble, retries, writes, .. } = self;
+        Ok(Dialogue {
+            part: device.part,
+            contacts,
+            preamble,
+            stages,
+            retries,
+            opens,
+            stuck,
+            driven,
+            writes,
+        })
     }
 }
 

@@ -1,7 +1,7 @@
 //! A single-data-rate SDRAM, with bursts of one word and a CAS latency of 2.
 
 use super::Rule;
-use super::memory::{self, Bus, Place, data, put_address};
+use super::memory::{self, Bus, Place, WORD, data, put_address};
 use super::script::{ALL, Script};
 use crate::devices::Signal::{
     self, Address, Bank, Cas, Clock, ClockEnable, ClockN, Data, Mask, Ras, Select, WriteEnable,
@@ -22,12 +22,16 @@ pub enum Command {
 
 pub const ALL_BANKS: Place = Place { address: 1 << 10, bank: 0 };
 const MODE: Place = Place { address: 2 << 4, bank: 0 };
+/// For each address pin whose open spoils `MODE`, a mode that the data sheets still allow with that pin
+/// at the wrong level, and the latency that the device then has. A2 is high in a burst of a whole row.
+/// A6 to A8 and the bank's pins have none: all modes with one of them high are reserved.
+const MODES_FOR_OPENS: [(u32, u32, usize); 3] = [(2, 0x27, 2), (4, 0x30, 3), (5, 0x30, 1)];
 /// Winbond asks for the most.
 const FIRST_REFRESHES: usize = 8;
 
 const BUS: Bus = Bus {
     write,
-    read,
+    read: |script, place, word| read(script, place, word, 2),
     bars: &[Select, ClockEnable],
     // A wrong level on these address pins loads a mode that the data sheets reserve, or another latency.
     vital: &[
@@ -94,15 +98,22 @@ fn write(script: &mut Script<'_>, place: Place, word: u32, barred: Option<Signal
     }
 }
 
-fn read(script: &mut Script<'_>, place: Place, word: u32) {
+fn read(script: &mut Script<'_>, place: Place, word: u32, latency: usize) {
     let column = Place { address: 0, ..place };
     script.put(data(script), !word);
-    issue(script, Command::Activate, place);
-    script.release((Data, ALL));
-    memory::unmask(script);
-    issue(script, Command::Read, column);
-    script.offer(Mask, ALL);
-    pause(script, 1);
+    for clock in 0..=latency {
+        // A mask acts two clocks before the word is due, whatever the latency.
+        if clock + 1 == latency {
+            memory::unmask(script);
+        }
+        match clock {
+            0 => issue(script, Command::Activate, place),
+            1 => issue(script, Command::Read, column),
+            _ => pause(script, 1),
+        }
+        script.release((Data, ALL));
+        script.offer(Mask, ALL);
+    }
     script.expect(data(script), word);
     issue(script, Command::Precharge, column);
     // A burst that a wrong mode has made longer ends here.
@@ -135,4 +146,18 @@ pub fn test(script: &mut Script<'_>) {
     pause(script, 2);
     memory::test(script, &BUS);
     [Ras, Cas, WriteEnable, Clock].into_iter().for_each(|signal| script.prove((signal, ALL)));
+    for (pin, mode, latency) in MODES_FOR_OPENS {
+        // If it now keeps data, and takes two rows for one, that pin is open.
+        let (base, other) = (Place::default(), Place { address: 1 << pin, bank: 0 });
+        calm(script);
+        issue(script, Command::LoadMode, Place { address: mode, bank: 0 });
+        pause(script, 2);
+        for word in [WORD, !WORD] {
+            write(script, base, !word, None);
+            write(script, other, word, None);
+            read(script, base, word, latency);
+        }
+        script.suspect(&[data(script)], &[(Address, other.address)]);
+        script.end_retry();
+    }
 }

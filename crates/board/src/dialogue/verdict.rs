@@ -10,6 +10,7 @@ pub struct Verdict<'d> {
     hears_itself: bool,
     /// By contact: an earlier stage has shown it to be of no use.
     is_spoilt: Vec<bool>,
+    has_fought: bool,
     pub findings: Vec<Finding>,
 }
 
@@ -19,6 +20,7 @@ impl<'d> Verdict<'d> {
             dialogue,
             hears_itself,
             is_spoilt: vec![false; dialogue.contacts.len()],
+            has_fought: false,
             findings: Vec::new(),
         }
     }
@@ -33,6 +35,7 @@ impl<'d> Verdict<'d> {
         if self.hears_itself {
             let fights = self.fights(circuit, stage, &read);
             if !fights.is_empty() {
+                self.has_fought = true;
                 match self.driving_back(circuit, stage, &fights) {
                     Some(finding) => self.findings.push(finding),
                     None => self.findings.extend(fights),
@@ -84,14 +87,46 @@ impl<'d> Verdict<'d> {
         passes || !stage.is_gate && !heard.keys().all(|&contact| self.is_spoilt[contact])
     }
 
-    /// Fights on several data lines at once, which had no fault before, are with the device itself.
+    /// The retries that could shorten the list of suspects of the one finding.
+    pub fn retries(&self) -> Vec<&'d Stage> {
+        let [Finding { kind: Kind::Open, pins, .. }] = &self.findings[..] else {
+            return Vec::new();
+        };
+        let narrows = |retry: &&Stage| {
+            retry.suspicions.first().is_some_and(|own| {
+                own.pins.len() < pins.len() && own.pins.iter().all(|pin| pins.contains(pin))
+            })
+        };
+        self.dialogue.retries.iter().filter(|_| !self.has_fought).filter(narrows).collect()
+    }
+
+    /// Takes what a retry read, and says whether to try the next.
+    pub fn hear_retry(
+        &mut self,
+        circuit: &Circuit,
+        retry: &Stage,
+        read: impl Fn(usize, usize) -> bool,
+    ) -> bool {
+        let mut own = Self::new(self.dialogue, self.hears_itself);
+        own.hear(circuit, retry, read);
+        if own.findings.is_empty() {
+            let mut pins = retry.suspicions[0].pins.clone();
+            pins.sort_unstable();
+            let symptom = self.findings[0].symptom.take();
+            self.findings[0] = Finding { symptom, ..Finding::at(circuit, Kind::Open, pins) };
+        }
+        !own.findings.is_empty() && !own.has_fought
+    }
+
+    /// Fights on several data lines at once, or on that of a probe, are with the device itself:
+    /// the lines had no fault before.
     fn driving_back(
         &self,
         circuit: &Circuit,
         stage: &Stage,
         fights: &BTreeSet<Finding>,
     ) -> Option<Finding> {
-        let broadest = stage.suspicions.first().filter(|_| fights.len() > 1)?;
+        let broadest = stage.suspicions.first().filter(|_| fights.len() > 1 || stage.is_probe)?;
         let is_data = |&net: &Net| {
             broadest
                 .contacts

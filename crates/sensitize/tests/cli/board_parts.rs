@@ -262,6 +262,18 @@ fn a_transceiver_with_an_open_enable_starts_no_fight() {
 }
 
 #[test]
+fn a_buffer_that_one_open_joint_would_turn_on_is_not_driven_against() {
+    let scratch = board(&[
+        "U3 74LVC245 1=GND 19=N5 2=N6 3=N7 18=X 17=Y 10=GND 20=+3V3 4=a 5=b 6=c 7=d 8=e 9=f 11=g 12=h 13=i 14=j 15=k 16=l",
+        "J1 Conn 1=X 2=Y",
+    ]);
+    assert!(!driven(&generate(&scratch, "")).contains(&"N6"));
+    assert_has(&scratch.read("out/facts.toml"), &["U3"]);
+    let scratch = scratch.with("f.toml", "quiet = [\"U3\"]");
+    assert!(driven(&generate(&scratch, "--facts f.toml")).contains(&"N6"));
+}
+
+#[test]
 fn only_a_part_that_is_known_to_be_volatile_is_written() {
     let pins = "1:~{CE}=N1 2:~{OE}=N2 3:~{WE}=N3 4:A0=N4 5:D0=N5";
     let devices = |value: &str, more: &str| {

@@ -268,9 +268,12 @@ impl<'a> Survey<'a> {
         let [at_a, at_b] = [Signal::A, Signal::B]
             .map(|side| device.all(side).filter_map(|it| it.net).any(|net| self.is_scanned(net)));
         // It faces away from the scan pins, so that an open enable starts no fight with them.
-        if let Some(port) = direction.filter(|_| device.is_off() && at_a != at_b) {
+        let turner = direction.filter(|port| port.net.is_some_and(|net| self.is_scanned(net)));
+        if let Some(port) = turner.filter(|_| device.is_off() && at_a != at_b) {
             port.net.inspect(|&net| self.enable(net, port.pin, Some(at_a)));
         }
+        // With scan pins on both sides, a preamble proves that it is off.
+        let is_unchecked = turner.is_none() && at_a != at_b && device.guards().count() == 1;
         let direction = direction.map_or(Some(true), |port| self.tied(port.net?));
         let is_pulled_on = |net: &Net| {
             self.wiring.resistors[*net].iter().any(|it| self.nets[it.0].supply == Some(Some(false)))
@@ -282,6 +285,13 @@ impl<'a> Survey<'a> {
             for (_, input, output) in ways.filter(|way| direction != Some(!way.0)) {
                 let (Some(to), part) = (output.net, device.part) else { continue };
                 if device.is_off() {
+                    if is_unchecked && !self.facts.quiet.contains(&part) {
+                        let why = format!(
+                            "is an output of {}, which one open joint would turn on",
+                            self.shown(output.pin)
+                        );
+                        self.doubt(to, Cause::Unknown, Some(part), why).drives = true;
+                    }
                     // Holding off what is on by default lets its outputs float.
                     self.leads.extend(pulled_on.iter().map(|&from| Lead { from, to, part }));
                 } else {

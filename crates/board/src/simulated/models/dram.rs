@@ -89,14 +89,19 @@ impl Model for Sdram {
         }
         let access = self.banks.command(now);
         let mode = self.banks.modes[0]
-            .filter(|it| it & 0b1_1000_0100 == 0 && matches!(it >> 4 & 7, 2 | 3));
+            .filter(|it| it & 0b1_1000_0000 == 0 && matches!(it >> 4 & 7, 1..=3));
         let Some(mode) = mode else { return Drives::default() };
+        let length = match mode & 15 {
+            0b0111 => u32::MAX,
+            short if short & 4 == 0 => 1 << (short & 3),
+            _ => return Drives::default(),
+        };
         match access {
             Access::None => {}
             Access::Stop => self.burst.1 = 0,
-            Access::Read(place) => self.burst = (place, 1 << (mode & 3), false),
+            Access::Read(place) => self.burst = (place, length, false),
             Access::Write(place) => {
-                self.burst = (place, if mode >> 9 & 1 == 1 { 1 } else { 1 << (mode & 3) }, true)
+                self.burst = (place, if mode >> 9 & 1 == 1 { 1 } else { length }, true)
             }
         }
         let (cells, (place, left, writes)) = (&mut self.banks.cells, self.burst);

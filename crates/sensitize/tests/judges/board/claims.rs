@@ -13,8 +13,9 @@ use crate::product::Scratch;
 use crate::suite::{Need, Suite, Verdict, demand, objects};
 
 /// The nets at which an open must be named to the two ends of its own track.
-const PLAIN: [&str; 8] =
-    ["SRAM?_D*", "SRAM_A*", "DRAM_DQ*", "RAM_D*", "IO?", "IO1?", "DQ1?", "D1?"];
+const PLAIN: &str = "SRAM?_D* SRAM_A* DRAM_DQ* RAM_D* IO? IO1? DQ1? D? D1?";
+/// And on a board with an SDRAM, the address pins at which no open makes a reserved mode certain.
+const SDRAM_PLAIN: &str = "A0 A1 A2 A3 A4 A5 A9 A1?";
 
 /// The findings, and the contention.
 fn run(test: &BoardTest, faults: &[String]) -> Verdict<(Vec<BoardFinding>, Vec<String>)> {
@@ -53,14 +54,17 @@ fn hold(test: &BoardTest, claims: &BoardSummary, most: [usize; 2]) -> Verdict<us
         demand!(found.iter().any(is_named), "{kind}:{name} gives {found:?}");
         // No other net fails as a RAM's data pin does, nor as an SRAM's address pin.
         let net = claims.nets.iter().find(|net| net.pins.iter().any(|pin| pin.name == *name));
-        // An open starts no fight, but where it is the only pin that can turn a memory's outputs off.
+        // An open starts no fight. If it is the only pin that can turn a memory's outputs off, the
+        // fight is on one net, and on a second to tell the two apart.
         let is_only_guard = net.is_some_and(|net| net.name == "ONLY_GUARD");
         demand!(
-            kind != "open" || is_only_guard || fights.is_empty(),
+            kind != "open" || fights.len() <= 2 * usize::from(is_only_guard),
             "{kind}:{name} gives {fights:?}"
         );
-        let is_plain = net
-            .is_some_and(|net| PLAIN.iter().any(|it| Wildcards::new(it).matches(local(&net.name))));
+        let has_sdram = claims.devices.iter().any(|it| it.kind == "sdram");
+        let mut plain = PLAIN.split(' ').chain(SDRAM_PLAIN.split(' ').filter(|_| has_sdram));
+        let is_plain =
+            net.is_some_and(|net| plain.any(|it| Wildcards::new(it).matches(local(&net.name))));
         let is_alone = matches!(&found[..], [only] if only.pins.len() <= 2);
         demand!(kind != "open" || !is_plain || is_alone, "{kind}:{name} gives {found:?}");
     }
