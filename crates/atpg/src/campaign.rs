@@ -4,7 +4,6 @@ use std::io::{self, Write};
 
 use sensitize_netlist::Logic;
 use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
-use sensitize_sim::defects::Defects;
 use sensitize_sim::model::Placed;
 use sensitize_sim::{
     Class, Fault, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus,
@@ -146,10 +145,11 @@ impl Campaign<'_> {
     }
 
     fn run(&self, list: &mut FaultList, makes_patterns: bool) -> Generated<Vec<Pattern>> {
-        match self.tester.defects {
-            Some(Defects::Paths(paths)) => return self.run_paths(paths, list, makes_patterns),
-            Some(defects) => return self.run_defects(defects, list, makes_patterns),
-            None => {}
+        if let Some(defects) = self.tester.defects {
+            return match defects.paths() {
+                Some(paths) => self.run_paths(paths, list, makes_patterns),
+                None => self.run_defects(defects, list, makes_patterns),
+            };
         }
         let mut generated = Generated::default();
         let mut left = list.clone();

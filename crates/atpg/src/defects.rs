@@ -20,7 +20,7 @@ struct Step {
 impl Campaign<'_> {
     pub(crate) fn run_defects(
         &self,
-        defects: &Defects,
+        defects: &dyn Defects,
         list: &mut FaultList,
         makes_patterns: bool,
     ) -> Generated<Vec<Pattern>> {
@@ -29,15 +29,12 @@ impl Campaign<'_> {
         let mut is_left: Vec<_> = list.classes.iter().map(is_open).collect();
         let mut verdicts = vec![Verdict::Unreached; is_left.len()];
         // The defects that only two cycles expose go first, since their tests catch many of the others.
-        let vectors = |defect| {
-            if let Defects::Cells(cells) = defects { cells.vectors(defect) } else { [true, false] }
-        };
         for (cycles, kinds) in
             [(2, &[[false, true]][..]), (1, &[[true, false], [true; 2]]), (2, &[[true; 2]])]
         {
             for plan in self.plans.iter().filter(|plan| plan.timeline.beats.len() == cycles) {
-                let mut wanted = Defects::wanted(list, |class, _| is_left[class as usize]);
-                wanted.retain(|it| kinds.contains(&vectors(it.1)));
+                let mut wanted = list.defects(|class, _| is_left[class as usize]);
+                wanted.retain(|it| kinds.contains(&defects.vectors(it.1)));
                 let before = generated.patterns.len();
                 let output = makes_patterns.then_some(&mut generated);
                 for (&(class, _), step) in
@@ -53,7 +50,7 @@ impl Campaign<'_> {
         }
         let (is_entangled, is_unfollowed) =
             (self.tester.entangled(list), self.tester.unfollowed(list));
-        let unexplained = Defects::wanted(list, |class, _| is_left[class as usize]);
+        let unexplained = list.defects(|class, _| is_left[class as usize]);
         let proofs = self.prove_harmless(defects, &unexplained);
         for (&(class, _), proof) in unexplained.iter().zip(proofs) {
             let status = &mut list.classes[class as usize].status;
@@ -126,9 +123,9 @@ impl Campaign<'_> {
     }
 
     /// For each defect, whether it is proven to change nothing under any protocol.
-    fn prove_harmless(&self, defects: &Defects, wanted: &[Wanted]) -> Vec<Option<Status>> {
+    fn prove_harmless(&self, defects: &dyn Defects, wanted: &[Wanted]) -> Vec<Option<Status>> {
         let effects =
-            (!wanted.is_empty()).then(|| defects.effects(self.tester.parts.netlist, wanted));
+            (!wanted.is_empty()).then(|| defects.in_full_scan(self.tester.parts.netlist, wanted));
         let Some(Ok((model, forms))) = effects else { return vec![None; wanted.len()] };
         let relaxed = model.graph.relaxed();
         let (faults, places) = distinct(&forms.faults);

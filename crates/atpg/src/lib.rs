@@ -48,11 +48,27 @@ use search::{Readers, Search};
 use survey::{Evidence, Target, Wider};
 pub use untestable::shift_hazard;
 
-/// How hard to work for fewer patterns. `High` also works longer on the hardest proofs.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+/// How much time to spend on a smaller test set and on hard faults.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    Hash,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "snake_case")]
 pub enum Effort {
+    /// More patterns, sooner
     Fast,
+    /// A balance
+    #[default]
     Normal,
+    /// Fewer patterns and more proofs, later
     High,
 }
 

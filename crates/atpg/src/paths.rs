@@ -6,8 +6,8 @@
 use std::cmp::Reverse;
 
 use sensitize_scan::{Pattern, Procedure};
+use sensitize_sim::defects::Wanted;
 use sensitize_sim::defects::path::{Grader, Paths, Probes, Sense};
-use sensitize_sim::defects::{Defects, Wanted};
 use sensitize_sim::model::{Beat, Reload, Setting, Timeline, flip_flops};
 use sensitize_sim::{Fault, FaultList, Lit, Obstacle, Patterns, Random, Status, Stimulus};
 use serde::{Deserialize, Serialize};
@@ -61,12 +61,12 @@ impl Campaign<'_> {
             wanted
         };
         // Most paths with no test are false, which is quicker to prove without the cycle before.
-        let open = in_order(Defects::wanted(list, |_, class| is_open(class)));
+        let open = in_order(list.defects(|_, class| is_open(class)));
         for (&(class, _), _) in open.iter().zip(self.prove_false(paths, &open)).filter(|it| it.1) {
             list.classes[class as usize].status = Status::Redundant;
         }
         for plan in self.plans {
-            let wanted = in_order(Defects::wanted(list, |number, class| {
+            let wanted = in_order(list.defects(|number, class| {
                 senses[number as usize].map_or(is_open(class), |sense| sense < most)
             }));
             let (unrolled, probes) = paths.unroll(tester.parts, &plan.timeline, &wanted);
@@ -100,9 +100,8 @@ impl Campaign<'_> {
                     .extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
             }
         }
-        let left = Defects::wanted(list, |number, class| {
-            is_open(class) && senses[number as usize].is_none()
-        });
+        let left =
+            list.defects(|number, class| is_open(class) && senses[number as usize].is_none());
         let is_entangled = tester.entangled(list);
         let is_unfollowed = tester.unfollowed(list);
         for (number, _) in left {

@@ -1,7 +1,7 @@
 //! Proofs that hold for the chip: that a fault has no test, and that shifting is safe.
 
 use sensitize_sim::model::{AnyState, Hazard};
-use sensitize_sim::{Fault, FaultKind, FaultList, Graph, Obstacle, Scoap, Status};
+use sensitize_sim::{Fault, FaultKind, FaultList, Graph, Obstacle, Scoap, Status, on_pins};
 
 use crate::cube::Outcome;
 use crate::{Campaign, Job, constraints, survey};
@@ -28,7 +28,7 @@ impl Campaign<'_> {
         }
         let view = AnyState::new(parts, &self.tester.always_held(list.kind == FaultKind::Stuck));
         let mut places = vec![None; list.classes.len()];
-        for &(fault, class) in list.faults.iter().filter(|it| candidates[it.1 as usize]) {
+        for (fault, class) in on_pins(&list.faults).filter(|it| candidates[it.1 as usize]) {
             places[class as usize] = places[class as usize].or(view.place(fault));
         }
         let mut prove = |graph: &Graph, open: &mut Vec<(usize, Fault)>, status: Status| {

@@ -90,7 +90,7 @@ impl<'a> Rig<'a> {
         source: impl Source,
         count: usize,
     ) -> Vec<Option<Sense>> {
-        if let Some(Defects::Paths(paths)) = self.tester.defects {
+        if let Some(paths) = self.tester.defects.and_then(Defects::paths) {
             return self.grade_paths(paths, list, source, count);
         }
         let mut placed = self.procedure.faults(list, is_open);
@@ -137,7 +137,7 @@ impl<'a> Rig<'a> {
         count: usize,
     ) -> Vec<Option<Sense>> {
         let (wanted, timeline) =
-            (Defects::wanted(list, |_, class| is_open(class)), self.plan.timeline.clone());
+            (list.defects(|_, class| is_open(class)), self.plan.timeline.clone());
         let (unrolled, probes) = paths.unroll(self.tester.parts, &timeline, &wanted);
         let mut procedure = Procedure { timeline, unrolled };
         self.plan.hold(&mut procedure);

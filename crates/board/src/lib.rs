@@ -8,6 +8,7 @@
 pub mod allowances;
 mod board;
 pub mod circuit;
+pub mod command;
 pub mod coverage;
 pub mod devices;
 pub mod dialogue;

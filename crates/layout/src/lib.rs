@@ -4,6 +4,7 @@
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
 mod block;
+pub mod command;
 pub mod def;
 mod lef;
 mod place;

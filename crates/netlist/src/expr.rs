@@ -59,6 +59,19 @@ impl Expr {
         })
     }
 
+    /// The same with one pin at a fixed level.
+    pub fn cofactor(&self, pin: usize, level: bool) -> Self {
+        let all = |operands: &[Self]| operands.iter().map(|it| it.cofactor(pin, level)).collect();
+        match self {
+            Self::Pin(own) if *own == pin => Self::Const(level.into()),
+            Self::Const(_) | Self::Pin(_) | Self::State(_) | Self::InvertedState(_) => self.clone(),
+            Self::Not(operand) => Self::Not(operand.cofactor(pin, level).into()),
+            Self::And(operands) => Self::And(all(operands)),
+            Self::Or(operands) => Self::Or(all(operands)),
+            Self::Xor(operands) => Self::Xor(all(operands)),
+        }
+    }
+
     /// Visits each use of a pin or stored bit, from left to right.
     pub fn for_each_leaf<'a>(&'a self, visit: &mut impl FnMut(&'a Self)) {
         match self {

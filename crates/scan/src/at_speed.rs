@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::{Driver, Parts, PortUse, ShiftView, outputs};
-use sensitize_sim::{FaultKind, FaultList, PinFault, Random, Status};
+use sensitize_sim::{FaultKind, FaultList, PinFault, Random, Status, on_pins};
 
 use crate::{Access, Pattern, ScanCell, Tester};
 
@@ -144,7 +144,7 @@ impl Tester<'_> {
         if self.kind != FaultKind::Transition || access.is_assumed() || self.defects.is_some() {
             return Vec::new();
         }
-        let open = list.faults.iter().filter(|it| list.class(it.1).status == Status::Undetected);
+        let open = on_pins(&list.faults).filter(|it| list.class(it.1).status == Status::Undetected);
         let open = FxHashSet::from_iter(open.map(|it| it.0));
         let is_untested = |scan: &&ScanCell| {
             clock_pin(parts, scan).is_some_and(|(pin, falls)| {
@@ -202,7 +202,7 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
     let launched = tester.respond(&tests.iter().map(cut).collect::<Vec<_>>());
     let mut is_shown = vec![false; sites.count()];
     if patterns.iter().all(|pattern| pattern.reload.is_empty()) {
-        for &(fault, class) in &list.faults {
+        for (fault, class) in on_pins(&list.faults) {
             is_shown[fault.site as usize] |= list.class(class).status == Status::Detected;
         }
     }
@@ -269,8 +269,8 @@ pub fn credit_clocks(tester: &Tester<'_>, list: &mut FaultList, patterns: &[Patt
         }
     }
     earned.extend(flipped.into_iter().filter(|it| it.1 != 0).map(|it| it.0));
-    for (_, class) in list.faults.iter().filter(|it| earned.contains(&it.0)) {
-        let status = &mut list.classes[*class as usize].status;
+    for (_, class) in on_pins(&list.faults).filter(|it| earned.contains(&it.0)) {
+        let status = &mut list.classes[class as usize].status;
         *status = Status::Implied.min(*status);
     }
 }

@@ -116,10 +116,10 @@ impl Tester<'_> {
         shown.senses.resize(list.classes.len(), None);
         shown.currents.resize(list.classes.len(), false);
         shown.is_unmodelled.resize(list.classes.len(), false);
-        if let Some(Defects::Paths(paths)) = self.defects {
+        if let Some(paths) = self.defects.and_then(Defects::paths) {
             return self.credit_paths(paths, list, shown, timeline, trial);
         }
-        let wanted = Defects::wanted(list, |_, class| !class.status.is_detected());
+        let wanted = list.defects(|_, class| !class.status.is_detected());
         let Some((mut procedure, forms)) = self.seek(timeline, &wanted, Purpose::Grading) else {
             return;
         };
@@ -157,7 +157,7 @@ impl Tester<'_> {
         timeline: Timeline,
         trial: Trial<'_>,
     ) {
-        let wanted = Defects::wanted(list, |number, class| {
+        let wanted = list.defects(|number, class| {
             class.status != Status::Redundant
                 && shown.senses[number as usize] != Some(Sense::Robust)
         });
@@ -192,7 +192,7 @@ impl Tester<'_> {
                 class.status == Status::Detected && counts[number as usize] < most
             };
             let sought = self.defects.and_then(|_| {
-                self.seek(timeline.clone(), &Defects::wanted(list, is_short), Purpose::Grading)
+                self.seek(timeline.clone(), &list.defects(is_short), Purpose::Grading)
             });
             let (procedure, forms) = match sought {
                 Some((procedure, forms)) => (procedure.into(), forms.faults),

@@ -3,6 +3,7 @@
 use sensitize_netlist::{CellId, Expr, Role};
 use sensitize_sim::FaultList;
 use sensitize_sim::model::{Controls, Driver, Parts, PortUse};
+use sensitize_sim::on_pins;
 
 use crate::Tester;
 use crate::at_speed::trailing_cells;
@@ -67,7 +68,7 @@ impl Tester<'_> {
         let clocks = access.clocks.iter().map(|clock| access.ports[clock.port].net);
         let is_clocked = self.parts.topology().following(netlist, clocks);
         for &(fault, class) in &list.faults {
-            is_unfollowed[class as usize] |= self.sites_of(fault.site).into_iter().any(|site| {
+            is_unfollowed[class as usize] |= self.sites_of(fault).into_iter().any(|site| {
                 leads_there[site]
                     || sites.net(netlist, site).is_some_and(|it| is_clocked[it.index()])
             });
@@ -84,7 +85,7 @@ impl Tester<'_> {
             && Controls::new(netlist, wiring, &sites.ports).resets_can_race(netlist, wiring)
         {
             let is_control = &self.parts.topology().is_control;
-            for &(fault, class) in &list.faults {
+            for (fault, class) in on_pins(&list.faults) {
                 let net = sites.net(netlist, fault.site as usize);
                 is_racing[class as usize] |= net.is_some_and(|net| is_control[net.index()]);
             }

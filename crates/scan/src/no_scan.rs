@@ -1,14 +1,12 @@
 //! A test without scan, as the vectors of a tester.
 
-use std::io::{self, Write};
-
 use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::Patterns;
 use sensitize_sim::model::{PortUse, Terminal, Wiring};
 use sensitize_sim::sequential::{Circuit, Sequence};
 
 use crate::insert::prepare::with_clock;
-use crate::{Access, Clock, Cycle, Pattern, stil, testbench};
+use crate::{Access, Clock, Cycle, Pattern};
 
 /// A design's pins as a tester sees them. An unsaid clock is a last port.
 pub struct Pins<'a> {
@@ -56,7 +54,7 @@ impl<'a> Pins<'a> {
     }
 
     /// A vector for each phase, with the number of the pattern that it belongs to.
-    fn vectors(&self, sequence: &Sequence, expected: &Patterns) -> (Vec<Pattern>, Vec<usize>) {
+    pub fn vectors(&self, sequence: &Sequence, expected: &Patterns) -> (Vec<Pattern>, Vec<usize>) {
         let (circuit, clocks) = (self.circuit, &self.access.clocks);
         let (mut vectors, mut numbers, mut number) = (Vec::<Pattern>::new(), Vec::new(), 0);
         let unknown = vec![Logic::X; self.access.ports.len()];
@@ -106,35 +104,9 @@ impl<'a> Pins<'a> {
         (vectors, numbers)
     }
 
-    pub fn write_stil(
-        &self,
-        out: &mut dyn Write,
-        sequence: &Sequence,
-        expected: &Patterns,
-    ) -> io::Result<()> {
-        stil::write(
-            out,
-            &self.netlist,
-            &self.access,
-            (&self.vectors(sequence, expected).0, &[]),
-            false,
-        )
-    }
-
-    pub fn write_bench(
-        &self,
-        out: &mut dyn Write,
-        sequence: &Sequence,
-        expected: &Patterns,
-    ) -> io::Result<()> {
-        let (vectors, numbers) = self.vectors(sequence, expected);
-        let numbers = (&numbers[..], sequence.patterns());
-        testbench::write_sequence(out, &self.netlist, &self.access, &vectors, numbers)
-    }
-
-    /// The design with a port for its unsaid clock, which the tester files need.
-    pub fn with_added_clock(&self) -> Option<&Netlist> {
-        matches!(self.netlist, std::borrow::Cow::Owned(_)).then_some(&*self.netlist)
+    /// With a port for the implicit clock, if there is one.
+    pub fn into_parts(self) -> (std::borrow::Cow<'a, Netlist>, Access) {
+        (self.netlist, self.access)
     }
 
     pub(crate) fn is_output(&self, port: usize) -> bool {

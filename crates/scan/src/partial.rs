@@ -2,6 +2,7 @@
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Net, Role};
+use sensitize_sim::FaultId;
 use sensitize_sim::FaultList;
 use sensitize_sim::model::{Driver, Parts, PortUse};
 
@@ -71,8 +72,7 @@ impl Tester<'_> {
             }
         });
         for &(fault, class) in &list.faults {
-            is_entangled[class as usize] |=
-                self.nets_of(fault.site).any(|net| matters[net.index()]);
+            is_entangled[class as usize] |= self.nets_of(fault).any(|net| matters[net.index()]);
         }
         is_entangled
     }
@@ -83,21 +83,25 @@ impl Tester<'_> {
         if let Some(compression) = &self.access.compression {
             let is_own = self.nets_around(self.access.ports[compression.enable].net);
             for &(fault, class) in &list.faults {
-                is_codec[class as usize] |= self.nets_of(fault.site).any(|net| is_own[net.index()]);
+                is_codec[class as usize] |= self.nets_of(fault).any(|net| is_own[net.index()]);
             }
         }
         is_codec
     }
 
-    /// A site, or those of a defect.
-    pub(crate) fn sites_of(&self, site: u32) -> Vec<usize> {
-        self.defects.map_or(vec![site as usize], |it| it.sites(self.parts.sites, site))
+    /// The site of a fault, or those of a defect.
+    pub(crate) fn sites_of(&self, fault: FaultId) -> Vec<usize> {
+        match fault {
+            FaultId::Pin(fault) => vec![fault.site as usize],
+            FaultId::Defect(number) => {
+                self.defects.map_or(Vec::new(), |it| it.sites(self.parts.sites, number))
+            }
+        }
     }
 
-    /// The nets of a site, or of a defect.
-    fn nets_of(&self, site: u32) -> impl Iterator<Item = Net> {
+    fn nets_of(&self, fault: FaultId) -> impl Iterator<Item = Net> {
         let Parts { netlist, sites, .. } = self.parts;
-        self.sites_of(site)
+        self.sites_of(fault)
             .into_iter()
             .filter_map(|site| sites.net(netlist, site))
             .filter(|&it| it != Net::UNKNOWN)

@@ -187,6 +187,21 @@ pub fn write(out: &mut dyn Write, access: &Access, patterns: &[Pattern]) -> io::
     Ok(())
 }
 
+/// The columns of [`write`], and each pattern's symbols for the inputs and for the results.
+pub fn symbols<'p>(
+    access: &'p Access,
+    patterns: &'p [Pattern],
+) -> (Columns, impl Iterator<Item = [Vec<u8>; 2]> + 'p) {
+    let (columns, meanings) = layout_of(access, patterns);
+    let row = move |pattern| {
+        [
+            input_symbols(&meanings, pattern).collect(),
+            results(access, pattern).map(Logic::symbol).collect(),
+        ]
+    };
+    (columns, patterns.iter().map(row))
+}
+
 /// Writes the patterns of some plans as they come, with the expected values left off.
 pub struct Stream(Columns, Vec<Column>);
 

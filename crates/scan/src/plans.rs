@@ -2,7 +2,7 @@
 
 use std::rc::Rc;
 
-use sensitize_sim::defects::Defects;
+use sensitize_sim::defects::{Captures, Defects};
 use sensitize_sim::model::{Beat, Reload, Setting, Timeline, Unrolled};
 use sensitize_sim::{FaultKind, Graph};
 use sensitize_text::{Diagnostic, Result};
@@ -14,10 +14,25 @@ use crate::{Pattern, Procedure, Tester};
 const MOST_UNROLLED_CELLS: usize = 1 << 21;
 
 /// What makes the transition of an at-speed test.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "snake_case")]
 pub enum Launch {
+    /// A first capture
+    #[default]
     Capture,
+    /// The last shift, so the scan enable must switch at speed
     Shift,
+    /// A second, independent load, which needs scan cells that hold two values
     Enhanced,
 }
 
@@ -100,10 +115,16 @@ impl Tester<'_> {
     }
 
     fn all_plans(&self, at_speed: AtSpeed, frames: usize) -> Result<Vec<Plan>> {
-        let mut plans = self.short_plans(at_speed, self.kind)?;
-        if let Some(Defects::Cells(_)) = self.defects {
-            plans.extend(self.short_plans(at_speed, FaultKind::Transition)?);
-        }
+        let own = || self.short_plans(at_speed, self.kind);
+        let mut plans = match self.defects.map_or(Captures::OneCycle, Defects::captures) {
+            Captures::Static => {
+                vec![Plan::new(self.timeline(vec![self.beat(Vec::new())]), Vec::new(), Vec::new())]
+            }
+            Captures::OneCycle => own()?,
+            Captures::OneOrTwoCycles => {
+                [own()?, self.short_plans(at_speed, FaultKind::Transition)?].concat()
+            }
+        };
         if self.unscanned().is_empty()
             || self.defects.is_some()
             || self.kind != FaultKind::Stuck && at_speed.launch != Launch::Capture

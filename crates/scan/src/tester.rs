@@ -14,7 +14,7 @@ use sensitize_sim::model::{
     Beat, Parts, Placed, PortUse, Reload, Setting, ShiftView, Timeline, Unrolled,
 };
 use sensitize_sim::{
-    Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Simd, Status, Stimulus,
+    Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Simd, Status, Stimulus, on_pins,
 };
 
 use crate::chain_test::{self, Stoppers};
@@ -27,7 +27,7 @@ pub struct Tester<'a> {
     pub access: &'a Access,
     pub kind: FaultKind,
     /// What fault lists number, if not sites.
-    pub defects: Option<&'a Defects>,
+    pub defects: Option<&'a dyn Defects>,
     pub shown: RefCell<Shown>,
     /// What new patterns go through, unless they are to bypass it.
     pub compression: Option<&'a Compression>,
@@ -46,7 +46,7 @@ impl Procedure {
     /// Where each class of `list` lies.
     pub fn place(&self, list: &FaultList) -> Vec<Placed> {
         let mut placed = vec![Placed::Unreached; list.classes.len()];
-        for &(fault, class) in &list.faults {
+        for (fault, class) in on_pins(&list.faults) {
             let known = &mut placed[class as usize];
             match (*known, self.unrolled.place(fault)) {
                 (Placed::At(_), _) | (_, Placed::Unreached) => {}
@@ -410,9 +410,9 @@ impl<'a> Tester<'a> {
                 firsts.entry(fault).and_modify(|it| *it = pattern.min(*it)).or_insert(pattern);
             }
         }
-        for (fault, class) in &list.faults {
-            let class = &mut list.classes[*class as usize];
-            if let Some(&first) = firsts.get(fault) {
+        for (fault, class) in on_pins(&list.faults) {
+            let class = &mut list.classes[class as usize];
+            if let Some(&first) = firsts.get(&fault) {
                 (class.status, class.first_pattern) =
                     (Status::Implied.min(class.status), Some(first as u64));
             }
@@ -455,7 +455,7 @@ impl<'a> Tester<'a> {
         }
         let timeline = steady.shift_timeline();
         let mut view = ShiftView::new(self.parts, &timeline);
-        for &(fault, class) in &list.faults {
+        for (fault, class) in on_pins(&list.faults) {
             let status = &mut list.classes[class as usize].status;
             if *status == Status::Undetected
                 && let Some(net) = self.parts.sites.net(self.parts.netlist, fault.site as usize)

@@ -6,7 +6,7 @@ use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Logic, Netlist};
 use sensitize_sim::model::Terminal;
 use sensitize_sim::sequential::{self, Circuit, Defect, Faulty, Grader, Schedule, Sequence};
-use sensitize_sim::{FaultList, Patterns, Simd, Status};
+use sensitize_sim::{FaultList, Patterns, Simd, Status, on_pins};
 
 use crate::{Access, Clock, Cycle, Pattern};
 
@@ -182,7 +182,7 @@ impl Player {
     ) -> Vec<(u32, usize)> {
         let mut defects = vec![None; list.classes.len()];
         let is_seen = self.circuit.reaching_watched();
-        for &(fault, class) in list.faults.iter().filter(|it| wanted[it.1 as usize]) {
+        for (fault, class) in on_pins(&list.faults).filter(|it| wanted[it.1 as usize]) {
             let placed = self.circuit.together(&[fault]).pop();
             let is_seen = |it: &_| matches!(it, Defect::Line(it) if is_seen[it.line.node()]);
             defects[class as usize] = defects[class as usize].or(placed.filter(is_seen));

@@ -47,81 +47,58 @@
 //! # Ok::<(), sensitize::Diagnostic>(())
 //! ```
 //!
+//! Results give their patterns and fault classes in memory, and patterns can come from there:
+//!
+//! ```
+//! use sensitize::{Design, FaultClass, LoadOptions};
+//!
+//! # let examples = std::path::Path::new(env!("CARGO_MANIFEST_DIR")).join("../../examples");
+//! # let mut options = LoadOptions::default();
+//! # options.libraries.push(examples.join("cells.lib"));
+//! let design = Design::load([examples.join("alu.v")], &options)?;
+//! let mut patterns = sensitize::atpg(&design, &Default::default())?.patterns().unwrap();
+//! patterns.rows.truncate(5);
+//!
+//! let graded = sensitize::grade(&design, &patterns.into(), &Default::default())?;
+//! assert!(graded.faults().any(|fault| fault.class == FaultClass::Undetected));
+//! # Ok::<(), sensitize::Diagnostic>(())
+//! ```
+//!
+//! An error has a [`kind`](Diagnostic::kind), and [`Progress::cancelled_by`] lets another thread end a run.
+//!
 //! Work runs on the current [rayon](https://docs.rs/rayon) pool. Results depend on the input and
 //! the seed, never on the number of threads or the vector width.
 
 #![warn(missing_docs)]
 
 pub mod board;
-mod chains;
-mod commands;
-mod comparison;
-mod compression;
-mod defects;
-mod design;
-mod diagnosis;
-mod diagnostic;
 pub mod extractor;
 pub mod firmware;
-mod graded;
 pub mod hardware;
 pub mod interconnect;
-mod job;
-mod latch_trial;
 pub mod layout;
-mod ledger;
-mod no_scan;
-mod no_scan_job;
-mod options;
-mod other_formats;
 pub mod poly;
-mod recorded;
-mod rendered;
-mod replay;
-mod report;
 pub mod rough;
-mod safety;
-mod sample;
-mod scan_job;
 pub mod self_test;
-mod shard;
-#[doc(hidden)]
-pub mod slurm;
-mod stopped_clocks;
-mod structure;
-mod summary;
-mod tap;
-mod test_logic;
 pub mod transistors;
-mod view;
-mod waveform;
-mod written;
 
-pub use commands::atpg::{AtpgOptions, Checkpoint, SearchLimits, atpg};
-pub use commands::check::{CellCount, ChainBreak, Check, CheckOptions, ControlNet, HardNet, check};
-pub use commands::flow::{Flow, flow};
-pub use commands::grade::{GradeOptions, PatternSource, grade};
-pub use commands::insert::{
-    Conversion, InsertOptions, InsertSummary, Insertion, ScanChain, insert,
-};
-pub use commands::merge::{MergeOptions, Shards, merge};
-pub use commands::sim::{Mismatch, SimFiles, SimOptions, SimSummary, Simulation, sim};
-pub use compression::{CompressOptions, CompressedCore, Compression, Compressor, TestCost};
-pub use defects::{BridgeKind, DefectOptions};
-pub use design::{Design, LoadOptions};
-pub use diagnosis::{
+pub use sensitize_analysis::{
     DiagnoseOptions, Diagnosis, DiagnosisSummary, Split, Suspect, SuspectedFault, diagnose,
 };
-pub use diagnostic::{Diagnostic, Result, printable};
-pub use graded::{Graded, Redundancy};
-pub use options::{
-    AtEdge, Effort, FaultModel, Fill, Launch, NoScan, Progress, ScanAccess, Simd, Strobe,
-    TestOptions,
+pub use sensitize_cluster::{MergeOptions, Shards, merge};
+pub use sensitize_design::{Design, LoadOptions};
+pub use sensitize_flow::{
+    AtEdge, AtpgOptions, BridgeKind, Cancel, Checkpoint, Compression, DefectOptions, Dut, Effort,
+    Fault, FaultClass, FaultModel, Fill, Finding, Format, GradeOptions, Launch, Loop, Mismatch,
+    NDetect, NoScan, PathCounts, PatternRow, PatternSource, PatternTable, Progress, Redundancy,
+    RuleFinding, Sample, Scan, ScanAccess, SearchLimits, Shard, SimFiles, SimOptions, SimSummary,
+    Simd, Simulation, Strobe, Summary, TestCost, TestLogic, TestOptions, TestSet, atpg, grade, sim,
 };
-pub use sample::Sample;
-pub use shard::Shard;
-pub use structure::{Finding, Loop, RuleFinding};
-pub use summary::{Counts, NDetect, PathCounts, Scan, Summary};
-pub use tap::{DaisyChain, Tap, TapOptions};
-pub use test_logic::TestLogic;
-pub use written::Written;
+pub use sensitize_hardware::tap::{DaisyChain, TapOptions};
+pub use sensitize_insert::{
+    CellCount, ChainBreak, Check, CheckOptions, CompressOptions, CompressedCore, Compressor,
+    ControlNet, Conversion, Flow, HardNet, InsertOptions, InsertSummary, Insertion, ScanChain, Tap,
+    check, flow, insert,
+};
+pub use sensitize_sim::Counts;
+pub use sensitize_text::{Diagnostic, ErrorKind, Result, Written, printable};

@@ -68,6 +68,29 @@ pub struct PinFault {
     pub stuck: bool,
 }
 
+/// A fault of any model.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+pub enum FaultId {
+    Pin(PinFault),
+    /// Its number among the bridges, paths or other defects of its model.
+    Defect(u32),
+}
+
+impl FaultId {
+    pub fn pin(self) -> Option<PinFault> {
+        if let Self::Pin(fault) = self { Some(fault) } else { None }
+    }
+
+    pub fn defect(self) -> Option<u32> {
+        if let Self::Defect(number) = self { Some(number) } else { None }
+    }
+}
+
+/// Those of a list's faults that lie on pins and ports, each with its class.
+pub fn on_pins(faults: &[(FaultId, u32)]) -> impl Iterator<Item = (PinFault, u32)> + Clone {
+    faults.iter().filter_map(|&(fault, class)| Some((fault.pin()?, class)))
+}
+
 /// Faults that no pattern can tell apart.
 #[derive(Clone, Copy, Debug, Hash)]
 pub struct Class {
@@ -82,7 +105,7 @@ pub struct Class {
 pub struct FaultList {
     pub kind: FaultKind,
     /// Each fault and its class. Classes are numbered as they first appear here.
-    pub faults: Vec<(PinFault, u32)>,
+    pub faults: Vec<(FaultId, u32)>,
     pub classes: Vec<Class>,
 }
 
@@ -128,7 +151,7 @@ impl FaultList {
                 if class == fresh {
                     list.classes.push(Class { fault, status, first_pattern: None });
                 }
-                list.faults.push((pin_fault, class));
+                list.faults.push((FaultId::Pin(pin_fault), class));
             }
         }
         list
@@ -144,6 +167,15 @@ impl FaultList {
         });
         self.faults
             .retain_mut(|(_, class)| numbers[*class as usize].map(|it| *class = it).is_some());
+    }
+
+    /// What the full-scan view cannot see, chains and cycles may.
+    pub fn reopen_unobserved(&mut self) {
+        for class in &mut self.classes {
+            if class.status == Status::Untestable(Obstacle::Unobserved) {
+                class.status = Status::Undetected;
+            }
+        }
     }
 
     /// The number and fault of each class whose status passes `wanted`.

@@ -2,6 +2,7 @@
 //!
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
+mod counts;
 pub mod defects;
 mod fault_list;
 pub mod files;
@@ -15,7 +16,8 @@ mod random;
 mod scoap;
 pub mod sequential;
 
-pub use fault_list::{Class, FaultKind, FaultList, Obstacle, PinFault, Status};
+pub use counts::Counts;
+pub use fault_list::{Class, FaultId, FaultKind, FaultList, Obstacle, PinFault, Status, on_pins};
 pub use grade::{Breach, breaches, grade, respond, share_count, share_of};
 pub use graph::{Fault, Graph, Line, Lit};
 pub use kernel::{Simd, Simulator, Stimulus};

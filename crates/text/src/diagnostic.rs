@@ -1,22 +1,42 @@
 //! Errors and warnings that point at the user's file.
 
+use std::borrow::Cow;
 use std::fmt;
 use std::ops::Range;
 
 /// The result of anything that reads or writes a user's files.
 pub type Result<T> = std::result::Result<T, Diagnostic>;
 
-/// A problem, with its file, line and remedy where they are known.
+/// An error or a warning, with its file, line and remedy where they are known. Its parts may hold any
+/// character: see [`printable`].
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Diagnostic(Box<Parts>);
 
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 struct Parts {
+    kind: ErrorKind,
     message: String,
     file: Option<String>,
     line: Option<usize>,
     excerpt: Option<Excerpt>,
     help: Option<String>,
+}
+
+/// What a caller can do about an error depends on this.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum ErrorKind {
+    /// A design, a pattern file or another input is malformed, or does not suit the job.
+    #[default]
+    Input,
+    /// The options contradict each other, or the design.
+    Options,
+    /// A file cannot be read or written.
+    Io,
+    /// Patterns could damage a part.
+    Unsafe,
+    /// The caller cancelled the run.
+    Cancelled,
 }
 
 /// The offending line, cut to a readable length.
@@ -28,27 +48,38 @@ pub struct Excerpt {
 }
 
 impl Diagnostic {
+    #[doc(hidden)]
     pub fn new(message: impl Into<String>) -> Self {
         Self(Box::new(Parts { message: message.into(), ..Parts::default() }))
     }
 
+    #[doc(hidden)]
+    pub fn of_kind(mut self, kind: ErrorKind) -> Self {
+        self.0.kind = kind;
+        self
+    }
+
+    #[doc(hidden)]
     pub fn in_file(mut self, file: impl fmt::Display) -> Self {
         self.0.file = Some(file.to_string());
         self
     }
 
     /// Lines count from 1.
+    #[doc(hidden)]
     pub fn on_line(mut self, line: usize) -> Self {
         self.0.line = Some(line);
         self
     }
 
+    #[doc(hidden)]
     pub fn with_help(mut self, help: impl Into<String>) -> Self {
         self.0.help = Some(help.into());
         self
     }
 
     /// Suggests the known name nearest to a misspelt one, if any is near.
+    #[doc(hidden)]
     pub fn suggesting<'a>(self, name: &str, known: impl IntoIterator<Item = &'a str>) -> Self {
         match closest(name, known) {
             Some(near) => self.with_help(format!("did you mean `{near}`?")),
@@ -61,22 +92,32 @@ impl Diagnostic {
         self
     }
 
+    /// Of an error, what a caller can do about it.
+    pub fn kind(&self) -> ErrorKind {
+        self.0.kind
+    }
+
+    /// What is wrong.
     pub fn message(&self) -> &str {
         &self.0.message
     }
 
+    /// The file that it concerns.
     pub fn file(&self) -> Option<&str> {
         self.0.file.as_deref()
     }
 
+    /// The line of that file, from 1.
     pub fn line(&self) -> Option<usize> {
         self.0.line
     }
 
-    pub fn excerpt(&self) -> Option<&Excerpt> {
-        self.0.excerpt.as_ref()
+    /// The text of that line, cut to a readable length, and the bytes of it that are at fault.
+    pub fn excerpt(&self) -> Option<(&str, Range<usize>)> {
+        self.0.excerpt.as_ref().map(|excerpt| (excerpt.text.as_str(), excerpt.span.clone()))
     }
 
+    /// What to do about it.
     pub fn help(&self) -> Option<&str> {
         self.0.help.as_deref()
     }
@@ -84,17 +125,32 @@ impl Diagnostic {
 
 impl fmt::Display for Diagnostic {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match (self.file(), self.line()) {
-            (Some(file), Some(line)) => write!(f, "{file}:{line}: ")?,
-            (Some(file), None) => write!(f, "{file}: ")?,
-            (None, _) => {}
-        }
-        f.write_str(self.message())?;
-        self.help().map_or(Ok(()), |help| write!(f, " ({help})"))
+        let place = match (self.file(), self.line()) {
+            (Some(file), Some(line)) => format!("{file}:{line}: "),
+            (Some(file), None) => format!("{file}: "),
+            (None, _) => String::new(),
+        };
+        let help = self.help().map(|help| format!(" ({help})")).unwrap_or_default();
+        f.write_str(&printable(&format!("{place}{}{help}", self.message())))
     }
 }
 
 impl std::error::Error for Diagnostic {}
+
+/// One line of text that is safe on a terminal: control characters and changes of writing
+/// direction are spelt out, like `\u{1b}`.
+pub fn printable(text: &str) -> Cow<'_, str> {
+    let is_unsafe =
+        |c: char| c.is_control() || matches!(c, '\u{2028}'..='\u{202e}' | '\u{2066}'..='\u{2069}');
+    if !text.contains(is_unsafe) {
+        return text.into();
+    }
+    let mut safe = String::with_capacity(text.len() + 8);
+    for c in text.chars() {
+        if is_unsafe(c) { safe.extend(c.escape_unicode()) } else { safe.push(c) }
+    }
+    safe.into()
+}
 
 /// The known name that `name` most likely misspells.
 pub fn closest<'a>(name: &str, known: impl IntoIterator<Item = &'a str>) -> Option<&'a str> {

@@ -26,7 +26,9 @@ pub fn read_bytes(path: &Path) -> Result<Vec<u8>> {
 }
 
 fn cannot(what: &str, path: &Path, error: io::Error) -> Diagnostic {
-    Diagnostic::new(format!("cannot {what} the file: {error}")).in_file(path.display())
+    Diagnostic::new(format!("cannot {what} the file: {error}"))
+        .of_kind(crate::ErrorKind::Io)
+        .in_file(path.display())
 }
 
 /// A text file, unpacked, with no byte order mark and not in UTF-16. Its line ends and any Latin-1

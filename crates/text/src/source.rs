@@ -115,7 +115,7 @@ mod tests {
         let source = Source::new("a.v", "one\ntwo é three\n");
         let error = source.error_at(&source.text()[11..16], "no");
         assert_eq!(error.to_string(), "a.v:2: no");
-        assert_eq!(error.excerpt(), Some(&Excerpt { text: "two é three".into(), span: 7..12 }));
+        assert_eq!(error.excerpt(), Some(("two é three", 7..12)));
         assert_eq!(source.error(99..99, "end").line(), Some(2));
     }
 
@@ -123,9 +123,9 @@ mod tests {
     fn a_long_line_is_cut_round_the_place() {
         let source = Source::new("a.v", format!("{}!{}", "é".repeat(5000), "é".repeat(5000)));
         let error = source.error(10_000..10_001, "no");
-        let excerpt = error.excerpt().unwrap();
-        assert!(excerpt.text.len() <= 240);
-        assert_eq!(&excerpt.text[excerpt.span.clone()], "!");
+        let (text, span) = error.excerpt().unwrap();
+        assert!(text.len() <= 240);
+        assert_eq!(&text[span], "!");
     }
 
     #[test]

@@ -30,7 +30,7 @@ use sensitize_text::Source;
 
 pub use sequence::Recorded;
 pub use syntax::Stil;
-pub use write::write;
+pub use write::{AT_SPEED, CAPTURE, DEFAULT, Table, write};
 
 /// Whether a file starts as STIL does.
 pub fn is_stil(source: &Source) -> bool {

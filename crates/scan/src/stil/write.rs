@@ -23,19 +23,20 @@ enum Capture {
 }
 
 /// A waveform table, with times in nanoseconds.
-struct Table {
-    name: &'static str,
-    period: u32,
-    strobe: u32,
-    pulse: Option<[u32; 2]>,
+pub struct Table {
+    pub name: &'static str,
+    pub period: u32,
+    pub strobe: u32,
+    pub pulse: Option<[u32; 2]>,
 }
 
-const DEFAULT: Table = Table { name: "default", period: 100, strobe: 40, pulse: Some([45, 55]) };
+pub const DEFAULT: Table =
+    Table { name: "default", period: 100, strobe: 40, pulse: Some([45, 55]) };
 const TEST_LOGIC: Table = Table { name: "test_logic", ..DEFAULT };
 const STILL: Table = Table { name: "still", pulse: None, ..DEFAULT };
 /// Its pulse is where the capture table has its own, so its period is the time between the two.
-const AT_SPEED: Table = Table { name: "at_speed", period: 10, strobe: 4, pulse: Some([5, 9]) };
-const CAPTURE: Table = Table { name: "capture", period: 100, ..AT_SPEED };
+pub const AT_SPEED: Table = Table { name: "at_speed", period: 10, strobe: 4, pulse: Some([5, 9]) };
+pub const CAPTURE: Table = Table { name: "capture", period: 100, ..AT_SPEED };
 
 impl Capture {
     const ALL: [Self; 4] = [Self::Slow, Self::Launch, Self::AtSpeed, Self::Static];
@@ -102,13 +103,14 @@ struct Writer<'a> {
 }
 
 /// Writes a whole STIL file. `is_at_speed` has each pattern's last two cycles launch and capture. The
-/// vectors of `test_logic` follow the patterns.
+/// vectors of `test_logic` follow the patterns. The supply current is measured after those in `strobes`.
 pub fn write(
     out: &mut dyn Write,
     netlist: &Netlist,
     access: &Access,
     (patterns, test_logic): (&[Pattern], &[Vector]),
     is_at_speed: bool,
+    strobes: &[usize],
 ) -> io::Result<()> {
     if patterns.iter().any(|pattern| !pattern.reload.is_empty()) {
         return Err(io::Error::other("no tester can load the cells again between two cycles"));
@@ -146,7 +148,7 @@ pub fn write(
     writeln!(out, "PatternBurst \"_burst_\" {{\n   PatList {{ {blocks} }}\n}}")?;
     writeln!(out, "PatternExec {{\n   PatternBurst \"_burst_\";\n}}")?;
     writer.procedures(out, &captures)?;
-    writer.patterns(out, patterns)?;
+    writer.patterns(out, patterns, strobes)?;
     if !test_logic.is_empty() {
         writeln!(out, "Pattern \"{}\" {{\n   W \"{}\";", vectors::BLOCK, vectors::TABLE)?;
         for Vector { cycle, outputs } in test_logic {
@@ -402,7 +404,12 @@ impl<'a> Writer<'a> {
         inputs + &outputs
     }
 
-    fn patterns(&self, out: &mut dyn Write, patterns: &[Pattern]) -> io::Result<()> {
+    fn patterns(
+        &self,
+        out: &mut dyn Write,
+        patterns: &[Pattern],
+        strobes: &[usize],
+    ) -> io::Result<()> {
         writeln!(out, "Pattern \"_pattern_\" {{\n   W \"_default_WFT_\";")?;
         writeln!(
             out,
@@ -421,6 +428,9 @@ impl<'a> Writer<'a> {
                 let output = |port: usize| if is_last { pattern.outputs[port] } else { Logic::X };
                 let name = self.capture(pattern, index).name();
                 writeln!(out, "   Call \"{name}\" {{\n      {}}}", self.pins(cycle, output))?;
+            }
+            if strobes.binary_search(&number).is_ok() {
+                writeln!(out, "   IddqTestPoint;")?;
             }
         }
         if has_chains && !patterns.is_empty() {

@@ -72,7 +72,7 @@ pub fn write(
 
 /// The same for a test without scan. Each vector has one cycle, and is part of the pattern that
 /// `numbers` gives, of `measured` in all.
-pub(crate) fn write_sequence(
+pub fn write_sequence(
     out: &mut dyn Write,
     netlist: &Netlist,
     access: &Access,

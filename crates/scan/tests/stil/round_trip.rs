@@ -107,7 +107,7 @@ fn patterns_and_protocol_come_back_the_same() {
         let patterns: Vec<_> =
             (0..2 + random.below(4)).map(|index| pattern(random, &access, index == 0)).collect();
         let mut text = Vec::new();
-        stil::write(&mut text, &Netlist::new("top"), &access, (&patterns, &[]), true).unwrap();
+        stil::write(&mut text, &Netlist::new("top"), &access, (&patterns, &[]), true, &[]).unwrap();
         let text = String::from_utf8(text).unwrap();
         let read = parse(&text).and_then(|it| Ok((it.patterns(&access)?, it.protocol()?)));
         assert_eq!(read, Ok(((patterns, Vec::new()), protocol)), "seed {seed}:\n{text}");
@@ -129,7 +129,7 @@ fn no_token_is_longer_than_the_standard_allows() {
     }
     let patterns = [true, false].map(|is_first| pattern(random, &access, is_first));
     let mut text = Vec::new();
-    stil::write(&mut text, &Netlist::new(&*long), &access, (&patterns, &[]), false).unwrap();
+    stil::write(&mut text, &Netlist::new(&*long), &access, (&patterns, &[]), false, &[]).unwrap();
     let text = String::from_utf8(text).unwrap();
     let tokens = text.split(|it: char| it.is_whitespace() || "\"=;".contains(it));
     assert!(tokens.map(str::len).max().unwrap() + 2 <= 1024);

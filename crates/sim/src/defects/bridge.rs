@@ -8,22 +8,46 @@ use compact_str::format_compact;
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{Direction, Name, Net, Netlist};
 
-use super::{Effect, Fit, Forms, Wanted};
+use sensitize_text::Result;
+
+use super::{Defects, Effect, Fit, Forms, Purpose, Wanted, inject, with_effects};
+use crate::files::bridges::NetNames;
+use crate::files::defects::Speller;
 use crate::graph::Ancestry;
 use crate::model::{
     Driver, Frame, Instant, Machine, Parts, Placed, PortUse, Timeline, Unrolled, as_word,
     control_cone, forbid_hazards,
 };
+use crate::model::{Model, Sites};
 use crate::{Fault, Lit, PinFault};
 
 /// On a cell with many pins, those further apart than this are no neighbours.
 const NEAR_PINS: usize = 7;
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+/// What two nets that touch both carry.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    PartialEq,
+    Eq,
+    PartialOrd,
+    Ord,
+    Hash,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "snake_case")]
 pub enum BridgeKind {
+    /// 0 if either is driven to 0
+    #[value(name = "wand")]
     And,
+    /// 1 if either is driven to 1
+    #[value(name = "wor")]
     Or,
-    /// The first net drives both.
+    /// What one of them is driven to, so a pair has two such faults
+    #[value(name = "dom")]
     Dominant,
 }
 
@@ -126,21 +150,9 @@ impl Bridges {
         Self { list, names, drivers: drivers.collect() }
     }
 
-    pub(super) fn name(&self, defect: u32) -> (&'static str, Name) {
-        self.spell(self.list[defect as usize])
-    }
-
     pub(crate) fn spell(&self, Bridge { kind, nets }: Bridge) -> (&'static str, Name) {
         let [a, b] = nets.map(|net| &self.names[net.index()]);
         (kind.name(), format_compact!("{a} {b}"))
-    }
-
-    pub(super) fn sites(&self, defect: u32) -> Vec<usize> {
-        self.list[defect as usize]
-            .victims()
-            .iter()
-            .filter_map(|it| self.drivers[it.index()])
-            .collect()
     }
 
     /// Whether each net that a bridge changes has one driver, which is always on.
@@ -152,11 +164,80 @@ impl Bridges {
         self.drivers[victim.index()].map(|site| PinFault { site: site as u32, stuck })
     }
 
-    pub(super) fn unroll(
+    /// A stuck-at fault acts at every instant, so the aggressor must have one value at them all.
+    fn draft(
+        &self,
+        machine: &mut Machine<'_>,
+        ancestry: &mut Ancestry,
+        bridge: Bridge,
+        instants: &[usize],
+    ) -> Draft {
+        let mut values = |net: Net| {
+            let mut values: Vec<_> = instants.iter().map(|&it| machine.net_at(it, net)).collect();
+            values.sort_unstable();
+            values.dedup();
+            values
+        };
+        let values = bridge.nets.map(&mut values);
+        let of = |net: Net| &values[usize::from(net == bridge.nets[1])];
+        let mut effects = Vec::new();
+        for (victim, aggressor, value) in bridge.ways() {
+            let builder = &mut machine.builder;
+            let sure =
+                of(aggressor).iter().map(|it| ancestry.surely(builder, of(victim), it.is(value)));
+            let sure: Vec<_> = sure.collect();
+            let condition = builder.all(sure);
+            builder.keep_value(condition);
+            effects.extend(self.stuck(victim, value).map(|fault| (fault, condition)));
+        }
+        let fit = if values.iter().all(|it| it.len() < 2) { Fit::Exact } else { Fit::Partial };
+        Draft { fit, effects }
+    }
+
+    /// None for a loop, which may do more than any fault.
+    fn effects(
+        &self,
+        frame: &mut Frame<'_>,
+        ancestry: &mut Ancestry,
+        defect: u32,
+    ) -> Option<Vec<Effect>> {
+        let effect = |(victim, aggressor, value): (Net, Net, bool)| {
+            let fault = self.stuck(victim, value)?;
+            let (victim, condition) = (frame.net(victim), frame.net(aggressor).is(value));
+            (ancestry.surely(frame.builder, &[victim], condition) == condition)
+                .then_some((fault, condition))
+        };
+        self.list[defect as usize].ways().into_iter().map(effect).collect()
+    }
+}
+
+impl Defects for Bridges {
+    fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    fn kinds(&self) -> Vec<&'static str> {
+        BridgeKind::ALL.map(BridgeKind::name).into()
+    }
+
+    fn name(&self, _: &Netlist, _: &Sites, defect: u32) -> (&'static str, Name) {
+        self.spell(self.list[defect as usize])
+    }
+
+    fn sites(&self, _: &Sites, defect: u32) -> Vec<usize> {
+        self.list[defect as usize]
+            .victims()
+            .iter()
+            .filter_map(|it| self.drivers[it.index()])
+            .collect()
+    }
+
+    fn unroll(
         &self,
         parts: &Parts<'_>,
         timeline: &Timeline,
         wanted: &[Wanted],
+        _: Purpose,
     ) -> (Unrolled, Forms) {
         // The full-scan view has no clocks, and so would miss what a bridge does to one.
         let is_clock = match timeline.is_ideal {
@@ -199,49 +280,21 @@ impl Bridges {
         (unrolled, forms)
     }
 
-    /// A stuck-at fault acts at every instant, so the aggressor must have one value at them all.
-    fn draft(
-        &self,
-        machine: &mut Machine<'_>,
-        ancestry: &mut Ancestry,
-        bridge: Bridge,
-        instants: &[usize],
-    ) -> Draft {
-        let mut values = |net: Net| {
-            let mut values: Vec<_> = instants.iter().map(|&it| machine.net_at(it, net)).collect();
-            values.sort_unstable();
-            values.dedup();
-            values
-        };
-        let values = bridge.nets.map(&mut values);
-        let of = |net: Net| &values[usize::from(net == bridge.nets[1])];
-        let mut effects = Vec::new();
-        for (victim, aggressor, value) in bridge.ways() {
-            let builder = &mut machine.builder;
-            let sure =
-                of(aggressor).iter().map(|it| ancestry.surely(builder, of(victim), it.is(value)));
-            let sure: Vec<_> = sure.collect();
-            let condition = builder.all(sure);
-            builder.keep_value(condition);
-            effects.extend(self.stuck(victim, value).map(|fault| (fault, condition)));
-        }
-        let fit = if values.iter().all(|it| it.len() < 2) { Fit::Exact } else { Fit::Partial };
-        Draft { fit, effects }
+    fn in_full_scan(&self, netlist: &Netlist, wanted: &[Wanted]) -> Result<(Model, Forms)> {
+        with_effects(netlist, wanted, |frame, ancestry, defect| {
+            self.effects(frame, ancestry, defect)
+        })
     }
 
-    /// None for a loop, which may do more than any fault.
-    pub(super) fn effects(
-        &self,
-        frame: &mut Frame<'_>,
-        ancestry: &mut Ancestry,
-        defect: u32,
-    ) -> Option<Vec<Effect>> {
-        let effect = |(victim, aggressor, value): (Net, Net, bool)| {
-            let fault = self.stuck(victim, value)?;
-            let (victim, condition) = (frame.net(victim), frame.net(aggressor).is(value));
-            (ancestry.surely(frame.builder, &[victim], condition) == condition)
-                .then_some((fault, condition))
-        };
-        self.list[defect as usize].ways().into_iter().map(effect).collect()
+    fn build_in(&self, machine: &mut Machine<'_>) {
+        inject::build_in(self, machine, |spots, _| spots.bridge(self));
+    }
+
+    fn speller<'a>(&'a self, parts: &'a Parts<'a>) -> Option<Speller<'a>> {
+        let names = NetNames::new(parts);
+        Some(Box::new(move |text, blame| {
+            let named = names.parse(text, &BridgeKind::ALL, blame)?.map_err(|it| it())?;
+            Ok(named.into_iter().map(|it| self.spell(it)).collect())
+        }))
     }
 }

@@ -7,8 +7,10 @@ use compact_str::format_compact;
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, CellType, Direction, Expr, Logic, Name, Net, Netlist, Role};
 
+use super::table::DefectKind;
 use super::table::{CellDefect, CellTable, CellTables, Cube};
-use super::{Effect, Fit, Forms, Purpose, Wanted};
+use super::{Captures, Defects, Effect, Fit, Forms, Purpose, Wanted, inject, with_effects};
+use crate::Model;
 use crate::graph::{Ancestry, Builder};
 use crate::model::{
     Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word, forbid_hazards,
@@ -212,65 +214,15 @@ impl CellDefects {
         (Self { types, list }, uncovered)
     }
 
+    /// Keeps only these defects, in this order.
+    pub fn select(&mut self, defects: &[u32]) {
+        self.list = defects.iter().map(|&at| self.list[at as usize]).collect();
+    }
+
     pub(super) fn get(&self, defect: u32) -> (CellId, &Bound, &CellDefect) {
         let (cell, kind, number) = self.list[defect as usize];
         let bound = self.types[kind as usize].as_ref().expect("a listed cell has a table");
         (cell, bound, &bound.table.defects[number as usize])
-    }
-
-    /// The first defect of the same cell that behaves the same, and what its table alone proves.
-    pub(super) fn class(&self, defect: u32) -> (u32, Status) {
-        let ((_, bound, own), number) = (self.get(defect), self.list[defect as usize].2);
-        let status = match (own.exposures.is_empty(), own.blurs.is_empty()) {
-            (false, _) => Status::Undetected,
-            (true, true) => Status::Redundant,
-            (true, false) => Status::Untestable(Obstacle::Blocked),
-        };
-        (defect - (number - bound.firsts[number as usize]), status)
-    }
-
-    /// Whether a defect can be exposed by one vector, and whether by two.
-    pub fn vectors(&self, defect: u32) -> [bool; 2] {
-        let exposures = &self.get(defect).2.exposures;
-        [false, true].map(|is_pair| exposures.iter().any(|it| it.before.is_some() == is_pair))
-    }
-
-    pub(super) fn name(&self, netlist: &Netlist, defect: u32) -> (&'static str, Name) {
-        let (cell, _, defect) = self.get(defect);
-        (
-            defect.kind.name(),
-            as_word(&format_compact!("{}/{}", netlist.cell_path(cell), defect.place)),
-        )
-    }
-
-    pub(super) fn sites(&self, sites: &Sites, defect: u32) -> Vec<usize> {
-        let (cell, bound, _) = self.get(defect);
-        bound.outputs.iter().map(|&pin| sites.of_pin(cell, pin)).collect()
-    }
-
-    pub(super) fn unroll(
-        &self,
-        parts: &Parts<'_>,
-        timeline: &Timeline,
-        wanted: &[Wanted],
-        purpose: Purpose,
-    ) -> (Unrolled, Forms) {
-        let mut taps = Taps::new(parts.sites.count());
-        for &(_, defect) in wanted {
-            let (cell, bound, _) = self.get(defect);
-            let nets = bound.nets(parts.netlist, cell);
-            taps.add(&self.sites(parts.sites, defect), nets, bound.flips.clone());
-        }
-        let (unrolled, (switches, mut forms), lits) =
-            Unrolled::with(parts, timeline, true, Some(taps), |machine| {
-                self.draft(machine, timeline, wanted, purpose)
-            });
-        for (class, site, condition) in switches {
-            let condition = lits.get(condition);
-            forms.faults.extend(unrolled.switch(site).map(|it| (class, Fault { condition, ..it })));
-        }
-        forms.currents.iter_mut().for_each(|it| it.1 = lits.get(it.1));
-        (unrolled, forms)
     }
 
     /// Gives each class's switches with their conditions, and the rest of the forms.
@@ -355,7 +307,7 @@ impl CellDefects {
     }
 
     /// None for a cell with several outputs, which may go wrong together.
-    pub(super) fn effects(&self, frame: &mut Frame<'_>, defect: u32) -> Option<Vec<Effect>> {
+    fn effects(&self, frame: &mut Frame<'_>, defect: u32) -> Option<Vec<Effect>> {
         let Parts { netlist, sites, .. } = frame.parts();
         let &[site] = &self.sites(sites, defect)[..] else { return None };
         let (cell, bound, defect) = self.get(defect);
@@ -364,5 +316,86 @@ impl CellDefects {
         let cubes = defect.exposures.iter().map(|it| it.now).chain(defect.blurs.iter().copied());
         let condition = any_holds(frame.builder, &values, cubes);
         Some([false, true].map(|stuck| (PinFault { site: site as u32, stuck }, condition)).into())
+    }
+}
+
+impl Defects for CellDefects {
+    fn len(&self) -> usize {
+        self.list.len()
+    }
+
+    fn kinds(&self) -> Vec<&'static str> {
+        DefectKind::ALL.map(DefectKind::name).into()
+    }
+
+    fn name(&self, netlist: &Netlist, _: &Sites, defect: u32) -> (&'static str, Name) {
+        let (cell, _, defect) = self.get(defect);
+        (
+            defect.kind.name(),
+            as_word(&format_compact!("{}/{}", netlist.cell_path(cell), defect.place)),
+        )
+    }
+
+    fn sites(&self, sites: &Sites, defect: u32) -> Vec<usize> {
+        let (cell, bound, _) = self.get(defect);
+        bound.outputs.iter().map(|&pin| sites.of_pin(cell, pin)).collect()
+    }
+
+    fn unroll(
+        &self,
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        wanted: &[Wanted],
+        purpose: Purpose,
+    ) -> (Unrolled, Forms) {
+        let mut taps = Taps::new(parts.sites.count());
+        for &(_, defect) in wanted {
+            let (cell, bound, _) = self.get(defect);
+            let nets = bound.nets(parts.netlist, cell);
+            taps.add(&self.sites(parts.sites, defect), nets, bound.flips.clone());
+        }
+        let (unrolled, (switches, mut forms), lits) =
+            Unrolled::with(parts, timeline, true, Some(taps), |machine| {
+                self.draft(machine, timeline, wanted, purpose)
+            });
+        for (class, site, condition) in switches {
+            let condition = lits.get(condition);
+            forms.faults.extend(unrolled.switch(site).map(|it| (class, Fault { condition, ..it })));
+        }
+        forms.currents.iter_mut().for_each(|it| it.1 = lits.get(it.1));
+        (unrolled, forms)
+    }
+
+    /// The first defect of the same cell that behaves the same, and what its table alone proves.
+    fn class(&self, defect: u32) -> (u32, Status) {
+        let ((_, bound, own), number) = (self.get(defect), self.list[defect as usize].2);
+        let status = match (own.exposures.is_empty(), own.blurs.is_empty()) {
+            (false, _) => Status::Undetected,
+            (true, true) => Status::Redundant,
+            (true, false) => Status::Untestable(Obstacle::Blocked),
+        };
+        (defect - (number - bound.firsts[number as usize]), status)
+    }
+
+    /// Whether a defect can be exposed by one vector, and whether by two.
+    fn vectors(&self, defect: u32) -> [bool; 2] {
+        let exposures = &self.get(defect).2.exposures;
+        [false, true].map(|is_pair| exposures.iter().any(|it| it.before.is_some() == is_pair))
+    }
+
+    fn captures(&self) -> Captures {
+        Captures::OneOrTwoCycles
+    }
+
+    fn in_full_scan(
+        &self,
+        netlist: &Netlist,
+        wanted: &[Wanted],
+    ) -> sensitize_text::Result<(Model, Forms)> {
+        with_effects(netlist, wanted, |frame, _, defect| self.effects(frame, defect))
+    }
+
+    fn build_in(&self, machine: &mut Machine<'_>) {
+        inject::build_in(self, machine, |spots, is_launch| spots.flip_outputs(self, is_launch));
     }
 }

@@ -12,34 +12,32 @@ use super::path::Paths;
 use crate::Lit;
 use crate::model::{Instant, Machine, Site};
 
-impl Defects {
-    pub(crate) fn build_in(&self, machine: &mut Machine<'_>) {
-        let (sites, all) = (machine.parts().sites, 0..self.len() as u32);
-        let mut changed: Vec<_> = all.flat_map(|defect| self.sites(sites, defect)).collect();
-        changed.sort_unstable();
-        changed.dedup();
-        let launch = machine.marks.iter().skip(1).next_back().map(|marks| marks.start);
-        for instant in 0..=machine.last() {
-            let is_launch = launch == Some(instant);
-            if matches!(self, Self::Paths(_)) && !is_launch {
-                continue;
+/// `act` changes the values of an instant, and is told whether that is the launch.
+pub(super) fn build_in(
+    defects: &dyn Defects,
+    machine: &mut Machine<'_>,
+    act: impl Fn(&mut Spots<'_, '_>, bool),
+) {
+    let (sites, all) = (machine.parts().sites, 0..defects.len() as u32);
+    let mut changed: Vec<_> = all.flat_map(|defect| defects.sites(sites, defect)).collect();
+    changed.sort_unstable();
+    changed.dedup();
+    let launch = machine.marks.iter().skip(1).next_back().map(|marks| marks.start);
+    for instant in 0..=machine.last() {
+        let is_launch = launch == Some(instant);
+        if defects.paths().is_some() && !is_launch {
+            continue;
+        }
+        let mut values: Vec<_> = changed.iter().map(|_| machine.builder.unknown()).collect();
+        // Each round settles at least one more defect of those that lead into each other.
+        for round in 0..=defects.len() {
+            machine.forget(instant);
+            machine.imposed.extend(changed.iter().map(|&it| (instant, it)).zip(values.clone()));
+            if round == defects.len() {
+                break;
             }
-            let mut values: Vec<_> = changed.iter().map(|_| machine.builder.unknown()).collect();
-            // Each round settles at least one more defect of those that lead into each other.
-            for round in 0..=self.len() {
-                machine.forget(instant);
-                machine.imposed.extend(changed.iter().map(|&it| (instant, it)).zip(values.clone()));
-                if round == self.len() {
-                    break;
-                }
-                values = changed.iter().map(|&site| sound(machine, instant, site)).collect();
-                let mut spots = Spots { machine, instant, sites: &changed, values: &mut values };
-                match self {
-                    Self::Bridges(it) => spots.bridge(it),
-                    Self::Cells(it) => spots.flip_outputs(it, is_launch),
-                    Self::Paths(it) => spots.delay(it),
-                }
-            }
+            values = changed.iter().map(|&site| sound(machine, instant, site)).collect();
+            act(&mut Spots { machine, instant, sites: &changed, values: &mut values }, is_launch);
         }
     }
 }
@@ -56,7 +54,7 @@ fn sound(machine: &mut Machine<'_>, instant: usize, site: usize) -> Lit {
 }
 
 /// The changed sites at one instant, in ascending order, and their values so far.
-struct Spots<'s, 'a> {
+pub(super) struct Spots<'s, 'a> {
     machine: &'s mut Machine<'a>,
     instant: usize,
     sites: &'s [usize],
@@ -69,7 +67,7 @@ impl Spots<'_, '_> {
     }
 
     /// Nets that wired bridges join into a group all take one value.
-    fn bridge(&mut self, bridges: &Bridges) {
+    pub(super) fn bridge(&mut self, bridges: &Bridges) {
         for bridge in (0..bridges.list.len()).flat_map(|_| &bridges.list) {
             let places = bridge.victims().iter().filter_map(|it| bridges.drivers[it.index()]);
             let places: Vec<_> = places.map(|site| self.place(site)).collect();
@@ -83,7 +81,7 @@ impl Spots<'_, '_> {
         }
     }
 
-    fn flip_outputs(&mut self, cells: &CellDefects, is_launch: bool) {
+    pub(super) fn flip_outputs(&mut self, cells: &CellDefects, is_launch: bool) {
         let parts = self.machine.parts();
         let mut flips = vec![Lit::FALSE; self.sites.len()];
         for number in 0..cells.list.len() as u32 {
@@ -110,7 +108,7 @@ impl Spots<'_, '_> {
     }
 
     /// The end of a slow path is wrong wherever the path is tested in any sense.
-    fn delay(&mut self, paths: &Paths) {
+    pub(super) fn delay(&mut self, paths: &Paths) {
         let mut flips = vec![Lit::FALSE; self.sites.len()];
         for path in 0..paths.len() as u32 {
             let (at, is_tested) =

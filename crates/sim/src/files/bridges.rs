@@ -46,7 +46,7 @@ impl NetNames {
     }
 
     /// A pair with no kind has each of `kinds`.
-    pub(super) fn parse<'a>(
+    pub(crate) fn parse<'a>(
         &'a self,
         text: &'a str,
         kinds: &[BridgeKind],

@@ -1,50 +1,16 @@
 //! Fault lists of bridges, cell defects and paths: a kind, a class, and a name of one or more words.
 
-use std::io::{self, Write};
-
 use rustc_hash::FxHashMap;
-use sensitize_netlist::{Name, Netlist};
-use sensitize_text::{
-    Diagnostic, PathPattern, Result, Source, closest, counted, has_wildcards, write_header,
-};
+use sensitize_netlist::Name;
+use sensitize_text::{Diagnostic, PathPattern, Result, Source, closest, counted, has_wildcards};
 
-use super::bridges::NetNames;
-use super::paths::PathNames;
-use crate::FaultList;
 use crate::defects::Defects;
-use crate::defects::bridge::BridgeKind;
-use crate::defects::path::Sense;
-use crate::defects::table::DefectKind;
-use crate::model::{Parts, Sites};
+use crate::model::Parts;
 
 const CLASSES: [&str; 8] = ["DS", "DI", "PT", "UU", "UR", "AU", "ND", "--"];
 
-/// `senses` has, by class, how a path is tested.
-pub fn write(
-    out: &mut dyn Write,
-    (netlist, sites): (&Netlist, &Sites),
-    (defects, list): (&Defects, &FaultList),
-    senses: &[Option<Sense>],
-) -> io::Result<()> {
-    write_header(out, "faults")?;
-    let mut faults = list.faults.clone();
-    faults.sort_by_key(|&(_, class)| class);
-    for members in faults.chunk_by(|a, b| a.1 == b.1) {
-        let mut code = list.class(members[0].1).status.code();
-        for &(fault, class) in members {
-            let (kind, name) = defects.name(netlist, sites, fault.site);
-            match senses.get(class as usize) {
-                Some(Some(sense)) => writeln!(out, "{kind} {code} {name}  # {}", sense.name())?,
-                _ => writeln!(out, "{kind} {code} {name}")?,
-            }
-            code = "--";
-        }
-    }
-    Ok(())
-}
-
 /// Makes the error for a part of some text.
-pub(super) type Blame<'a> = &'a dyn Fn(&str, String) -> Diagnostic;
+pub type Blame<'a> = &'a dyn Fn(&str, String) -> Diagnostic;
 
 /// One fault as a user wrote it: `KIND CLASS WORD...`, `KIND WORD...`, `KIND:WORD,...`, `WORD:KIND`,
 /// or the words alone.
@@ -119,38 +85,35 @@ impl Missing {
     }
 }
 
-enum Spelling<'a> {
-    Bridges(NetNames),
-    Cells,
-    Paths(PathNames<'a>),
-}
+/// Gives the kinds and names of the defects that some text spells.
+pub type Speller<'a> = Box<dyn Fn(&str, Blame<'_>) -> Result<Vec<(&'static str, Name)>> + 'a>;
 
 /// Finds defects by name.
 pub struct DefectNames<'a> {
-    parts: &'a Parts<'a>,
-    defects: &'a Defects,
-    spelling: Spelling<'a>,
+    kinds: Vec<&'static str>,
+    speller: Option<Speller<'a>>,
     by_name: FxHashMap<Name, Vec<(&'static str, u32)>>,
 }
 
 impl<'a> DefectNames<'a> {
-    pub fn new(parts: &'a Parts<'a>, defects: &'a Defects) -> Self {
+    pub fn new(parts: &'a Parts<'a>, defects: &'a dyn Defects) -> Self {
         let mut by_name: FxHashMap<_, Vec<_>> = FxHashMap::default();
         for defect in 0..defects.len() as u32 {
             let (kind, name) = defects.name(parts.netlist, parts.sites, defect);
             by_name.entry(name).or_default().push((kind, defect));
         }
-        let spelling = match defects {
-            Defects::Bridges(_) => Spelling::Bridges(NetNames::new(parts)),
-            Defects::Cells(_) => Spelling::Cells,
-            Defects::Paths(paths) => Spelling::Paths(PathNames::new(parts, &paths.network)),
-        };
-        Self { parts, defects, spelling, by_name }
+        Self { kinds: defects.kinds(), speller: defects.speller(parts), by_name }
     }
 
     pub fn read(&self, source: &Source) -> Result<Vec<u32>> {
-        let blame = |part: &str, message| source.error_at(part, message);
-        Ok(lines(source)?.map(|line| self.find(line, &blame)).collect::<Result<Vec<_>>>()?.concat())
+        Ok(lines(source)?
+            .map(|line| self.on_line(source, line))
+            .collect::<Result<Vec<_>>>()?
+            .concat())
+    }
+
+    pub fn on_line(&self, source: &Source, line: &str) -> Result<Vec<u32>> {
+        self.find(line, &|part, message| source.error_at(part, message))
     }
 
     /// The defects that an argument names, with `*` for any run of characters.
@@ -160,15 +123,10 @@ impl<'a> DefectNames<'a> {
 
     /// A bridge or a path of the design that is not among the defects gives none.
     fn find(&self, text: &str, blame: Blame<'_>) -> Result<Vec<u32>> {
-        let kinds = match self.spelling {
-            Spelling::Bridges(_) => BridgeKind::ALL.map(BridgeKind::name).to_vec(),
-            Spelling::Cells => DefectKind::ALL.map(DefectKind::name).to_vec(),
-            Spelling::Paths(_) => PathNames::KINDS.to_vec(),
-        };
-        let entry = Entry::new(text, &kinds, 1);
+        let kinds = &self.kinds;
+        let entry = Entry::new(text, kinds, 1);
         let (name, kind) = (entry.words.join(" "), entry.kind.map(|kind| kinds[kind]));
-        let Parts { netlist, sites, .. } = self.parts;
-        let names: Vec<(Option<&str>, Name)> = match (&self.spelling, self.defects) {
+        let names: Vec<(Option<&str>, Name)> = match &self.speller {
             _ if has_wildcards(&name) && !self.by_name.contains_key(name.as_str()) => {
                 let pattern = PathPattern::new(&name);
                 let fitting = self.by_name.keys().filter(|known| pattern.matches(known));
@@ -178,28 +136,21 @@ impl<'a> DefectNames<'a> {
                 }
                 fitting
             }
-            (Spelling::Bridges(names), Defects::Bridges(bridges)) => {
-                let named = names.parse(text, &BridgeKind::ALL, blame)?.map_err(|it| it())?;
-                named.into_iter().map(|it| bridges.spell(it)).map(|it| (Some(it.0), it.1)).collect()
-            }
-            (Spelling::Paths(names), Defects::Paths(paths)) => {
-                let routes = names.parse(text, blame)?.map_err(|it| it())?;
-                let spelt = routes.iter().map(|route| paths.spell(netlist, sites, route));
-                spelt.map(|it| (Some(it.0), it.1)).collect()
-            }
-            _ => {
+            Some(spell) => spell(text, blame)?.into_iter().map(|it| (Some(it.0), it.1)).collect(),
+            None => {
                 let own = self.by_name.get(name.as_str()).map_or(&[][..], Vec::as_slice);
                 if own.iter().all(|it| kind.is_some_and(|kind| kind != it.0)) {
                     let known = self.by_name.keys().map(Name::as_str);
                     let help = match own.first() {
                         Some((kind, _)) => format!("there is `{kind} {name}`"),
-                        None => closest(&name, known).map_or(
-                            "write it as `faults.txt` does, like `stuck-open U7/MN0`".into(),
-                            |near| format!("did you mean `{near}`?"),
-                        ),
+                        None => closest(&name, known)
+                            .map_or("write it as `faults.txt` does".into(), |near| {
+                                format!("did you mean `{near}`?")
+                            }),
                     };
-                    return Err(blame(text, format!("the design has no cell defect `{text}`"))
-                        .with_help(help));
+                    return Err(
+                        blame(text, format!("the design has no defect `{text}`")).with_help(help)
+                    );
                 }
                 vec![(kind, name.into())]
             }
@@ -215,4 +166,4 @@ impl<'a> DefectNames<'a> {
 }
 
 /// What some text names, or the making of the error that says what the design lacks.
-pub(super) type Found<'a, T> = std::result::Result<T, Box<dyn FnOnce() -> Diagnostic + 'a>>;
+pub(crate) type Found<'a, T> = std::result::Result<T, Box<dyn FnOnce() -> Diagnostic + 'a>>;

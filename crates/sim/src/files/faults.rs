@@ -1,41 +1,15 @@
 //! Fault lists: `sa0 DS U7/A`, a fault a line.
 
 use std::cell::OnceCell;
-use std::io::{self, Write};
 
 use crate::model::as_word;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::supplies::is_supply;
 use sensitize_netlist::{Name, Netlist};
-use sensitize_text::{
-    Diagnostic, PathPattern, Result, Source, Spellings, has_wildcards, write_header,
-};
+use sensitize_text::{Diagnostic, PathPattern, Result, Source, Spellings, has_wildcards};
 
 use super::mentor;
-use crate::{FaultKind, FaultList, Model, Obstacle, PinFault, Status};
-
-/// Writes each class's first fault with its status, and the others under it with `--`.
-pub fn write(
-    out: &mut dyn Write,
-    netlist: &Netlist,
-    model: &Model,
-    list: &FaultList,
-) -> io::Result<()> {
-    write_header(out, "faults")?;
-    let mut faults = list.faults.clone();
-    faults.sort_by_key(|&(_, class)| class);
-    for members in faults.chunk_by(|a, b| a.1 == b.1) {
-        let mut code = list.class(members[0].1).status.code();
-        for (fault, _) in members {
-            let site = model.sites.name(netlist, fault.site as usize);
-            for part in [list.kind.name(fault.stuck), " ", code, " ", &site, "\n"] {
-                out.write_all(part.as_bytes())?;
-            }
-            code = "--";
-        }
-    }
-    Ok(())
-}
+use crate::{FaultKind, Model, PinFault};
 
 /// Finds faults by name.
 pub struct FaultNames {
@@ -98,20 +72,7 @@ impl FaultNames {
         Ok(faults)
     }
 
-    /// The first fault of each class that a list of our own gives as redundant or untestable.
-    pub fn read_proofs(&self, source: &Source) -> Result<Vec<(PinFault, Status)>> {
-        let mut proofs = Vec::new();
-        for (_, line) in source.content_lines() {
-            let mut proven = [Status::Redundant, Status::Untestable(Obstacle::Blocked)].into_iter();
-            if let Some(status) = proven.find(|it| line.split(' ').nth(1) == Some(it.code())) {
-                let faults = self.on_line(source, line)?;
-                proofs.extend(faults.into_iter().map(|fault| (fault, status)));
-            }
-        }
-        Ok(proofs)
-    }
-
-    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<PinFault>> {
+    pub fn on_line(&self, source: &Source, line: &str) -> Result<Vec<PinFault>> {
         let found = self.find(line, &|part, message| source.error_at(part, message));
         found.or_else(
             |problem| if self.is_passed_over(line) { Ok(Vec::new()) } else { Err(problem) },

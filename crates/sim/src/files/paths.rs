@@ -33,7 +33,7 @@ pub struct Listed {
 }
 
 impl<'a> PathNames<'a> {
-    pub(super) const KINDS: [&'static str; 2] = ["rise", "fall"];
+    pub(crate) const KINDS: [&'static str; 2] = ["rise", "fall"];
 
     pub fn new(parts: &'a Parts<'a>, network: &'a Network) -> Self {
         let sites = parts.sites.by_name(parts.netlist).into_iter();
@@ -117,7 +117,7 @@ impl<'a> PathNames<'a> {
     }
 
     /// A path with no kind has both its faults.
-    pub(super) fn parse<'t>(
+    pub(crate) fn parse<'t>(
         &'t self,
         text: &'t str,
         blame: Blame<'t>,

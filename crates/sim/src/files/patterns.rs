@@ -18,7 +18,7 @@ pub struct PatternFile {
     pub has_masks: bool,
 }
 
-fn columns(model: &Model) -> Columns {
+pub fn columns(model: &Model) -> Columns {
     Columns {
         passed_over: model.sites.passed_over(),
         inputs: model.inputs.iter().map(|column| column.name.clone()).collect(),

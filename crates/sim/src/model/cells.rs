@@ -65,7 +65,7 @@ pub struct Parts<'a> {
     pub types: Vec<CellType>,
     pub injected: FxHashMap<usize, bool>,
     /// Defects that are all built into the circuit.
-    pub built_in: Option<&'a Defects>,
+    pub built_in: Option<&'a dyn Defects>,
     topology: OnceLock<Topology>,
 }
 

@@ -19,8 +19,8 @@ mod unrolled;
 mod wiring;
 
 pub use any_state::AnyState;
-pub use cells::Parts;
-pub(crate) use cells::{Bus, Force, Instant};
+pub(crate) use cells::Force;
+pub use cells::{Bus, Instant, Parts};
 pub use controls::{Control, ControlKind, Controls, control_cone};
 pub(crate) use frame::Frame;
 pub use full_scan::{column_name, flip_flops, held_ports, names_port};

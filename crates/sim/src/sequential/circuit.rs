@@ -6,7 +6,7 @@ use sensitize_netlist::{CellId, Logic, Name, Net, Netlist};
 
 use super::clocks::Clock;
 use crate::model::{as_word, column_name};
-use crate::{Fault, FaultKind, FaultList, Lit, Model, Obstacle, PinFault, Status};
+use crate::{Fault, FaultKind, FaultList, Lit, Model, Obstacle, PinFault, Status, on_pins};
 
 /// The signals that decide a flip-flop's or a latch's next value.
 #[derive(Clone, Copy, Debug)]
@@ -209,7 +209,7 @@ impl Circuit {
             list.classes.iter().map(|it| it.fault.map(Defect::Line)).collect();
         if !self.rams.is_empty() {
             let numbers: FxHashMap<_, _> = self.rams.iter().map(|ram| ram.cell).zip(0..).collect();
-            for &(PinFault { site, stuck }, class) in &list.faults {
+            for (PinFault { site, stuck }, class) in on_pins(&list.faults) {
                 if let Some((cell, word, bit)) = self.model.sites.memory_bit(site as usize) {
                     defects[class as usize] =
                         Some(Defect::Bit { ram: numbers[&cell], word, bit, stuck });

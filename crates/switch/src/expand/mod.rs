@@ -15,10 +15,24 @@ use self::logic::Gates;
 use crate::network::{FIXED, GROUND, POWER, UNKNOWN};
 use crate::{Channel, Network, Node, library};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What gates are built from.
+#[derive(
+    Clone,
+    Copy,
+    Debug,
+    Default,
+    PartialEq,
+    Eq,
+    clap::ValueEnum,
+    serde::Serialize,
+    serde::Deserialize,
+)]
+#[serde(rename_all = "snake_case")]
 pub enum Technology {
+    /// Static complementary gates
+    #[default]
     Cmos,
-    /// With depletion loads.
+    /// N-channel gates with depletion loads
     Nmos,
 }
 

@@ -172,5 +172,7 @@ fn or_current(folder: &Path) -> &Path {
 }
 
 fn cannot_write(path: &Path, cause: impl std::fmt::Display) -> Diagnostic {
-    Diagnostic::new(format!("cannot write the file: {cause}")).in_file(path.display())
+    Diagnostic::new(format!("cannot write the file: {cause}"))
+        .of_kind(crate::ErrorKind::Io)
+        .in_file(path.display())
 }

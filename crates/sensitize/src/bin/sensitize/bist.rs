@@ -8,12 +8,13 @@ use sensitize::poly::Polynomial;
 use sensitize::self_test::{
     self, BistOptions, Comparison, Generator, SelfTest, SelfTestOptions, Sizing,
 };
+use sensitize_design::parse_level;
 use sensitize_text::{counted, rounded_down};
 
-use crate::args::{ChoiceArgs, DesignArgs, Global, MODELS, one_of, percent, polynomial};
+use crate::args::{DesignArgs, Global, one_of, percent, polynomial};
 use crate::hardware::{ExhaustiveArgs, RegisterArgs, RsicArgs};
 use crate::terminal::{Page, Status, Terminal};
-use crate::{Outcome, graded, keep};
+use crate::{Outcome, keep, results};
 
 const GENERATORS: &[(&str, Generator)] = &[
     ("lfsr", Generator::Lfsr),
@@ -54,10 +55,17 @@ pub struct Args {
     #[command(flatten)]
     design: DesignArgs,
     /// The fault model
-    #[arg(long, default_value = "stuck", value_parser = one_of(&MODELS[..3]), help_heading = "Faults")]
+    #[arg(long, default_value = "stuck", value_parser = one_of(&[("stuck", FaultModel::Stuck), ("transition", FaultModel::Transition), ("path", FaultModel::Path)]), help_heading = "Faults")]
     model: FaultModel,
-    #[command(flatten, next_help_heading = "Faults")]
-    choice: ChoiceArgs,
+    /// Keep an input or an input bus at one value (repeatable)
+    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level, help_heading = "Faults")]
+    hold: Vec<(String, bool)>,
+    /// Count only the faults in this list
+    #[arg(long, value_name = "FILE", help_heading = "Faults")]
+    faults: Option<PathBuf>,
+    /// Leave out a fault list, or faults like 'sa0 U7/A' or 'ram/*' (repeatable)
+    #[arg(long, value_name = "FILE|FAULT", help_heading = "Faults")]
+    exclude: Vec<String>,
     /// Grade only the K path delay faults with the longest delays
     #[arg(long, value_name = "K")]
     longest: Option<NonZeroUsize>,
@@ -132,7 +140,9 @@ impl SelfTestArgs {
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
     let mut options = BistOptions::default();
-    options.test = args.choice.options(global, terminal);
+    global.complete(&mut options.test, terminal);
+    (options.test.holds, options.test.faults, options.test.exclude) =
+        (args.hold, args.faults, args.exclude);
     (options.test.model, options.test.defects.longest) = (args.model, args.longest);
     (options.generators, options.patterns, options.chains) =
         (args.generator, args.length, args.chains);
@@ -215,7 +225,7 @@ fn describe(page: &mut Page, compared: &Comparison) {
 pub fn describe_inserted(page: &mut Page, test: &SelfTest) {
     let outcome = &test.outcome;
     page.paragraph("Self-test:");
-    graded::figures(page, &outcome.tests);
+    results::figures(page, &outcome.tests);
     page.paragraph(format!(
         "Hold {} at 1 for {} of {}. Then {} is 1, and so is {} if the signature is {}.",
         test.start,

@@ -2,11 +2,10 @@
 
 use std::path::PathBuf;
 
-use sensitize::transistors::{CellsOptions, CellsSummary};
+use sensitize::transistors::{CellsOptions, CellsSummary, SpiceOptions};
 use sensitize_text::counted;
 
 use crate::Outcome;
-use crate::switch::SpiceArgs;
 use crate::terminal::{Page, Status, Terminal};
 
 /// Find what exposes each transistor defect of each cell in a library
@@ -24,13 +23,13 @@ pub struct Args {
     #[arg(long, value_name = "FILE")]
     lib: Vec<PathBuf>,
     #[command(flatten)]
-    spice: SpiceArgs,
+    spice: SpiceOptions,
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Outcome {
     let mut options = CellsOptions::default();
     options.libraries = args.lib;
-    options.spice = args.spice.options();
+    options.spice = args.spice;
     let cells = sensitize::transistors::cells(args.files, &options)?;
     terminal.warn(cells.warnings());
     let (path, written) = cells.write(args.output)?;

@@ -4,9 +4,11 @@ use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use sensitize::{DiagnoseOptions, DiagnosisSummary, SuspectedFault};
+use sensitize_design::parse_level;
+use sensitize_flow::ChainChoice;
 use sensitize_text::{counted, listed};
 
-use crate::args::{DesignArgs, Global, ScanArgs, hold};
+use crate::args::{DesignArgs, Global};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, keep};
 
@@ -34,7 +36,7 @@ pub struct Args {
     #[arg(long, requires = "output")]
     split: bool,
     /// Keep an input or an input bus at one value (repeatable)
-    #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
+    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level)]
     hold: Vec<(String, bool)>,
     /// A folder for diagnosis.html and diagnosis.json
     #[arg(short, long, value_name = "DIR")]
@@ -42,12 +44,12 @@ pub struct Args {
     #[command(flatten)]
     design: DesignArgs,
     #[command(flatten)]
-    scan: ScanArgs,
+    scan: ChainChoice,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let mut options = DiagnoseOptions::default();
-    (options.scan, options.holds) = (args.scan.access(), args.hold);
+    (options.scan, options.holds) = (args.scan.into(), args.hold);
     (options.by_cycle, options.truncated, options.split) =
         (args.by_cycle, args.truncated, args.split);
     (options.suspects, options.seed, options.simd) =

@@ -2,15 +2,25 @@
 
 use std::path::PathBuf;
 
+use sensitize::{Dut, ScanAccess};
+
 use crate::args::{DesignArgs, Global};
 use crate::atpg::GenerateArgs;
 use crate::insert::InsertArgs;
-use crate::terminal::Terminal;
-use crate::{Outcome, graded, insert, keep};
+use crate::slurm::{Scanned, SlurmArgs};
+use crate::terminal::{Page, Terminal};
+use crate::{Outcome, insert, keep, results};
 
 /// Check a design, insert scan, and generate tests, STIL and a test bench
 #[derive(clap::Args)]
-#[command(after_help = "Example:\n  sensitize flow chip.v --lib cells.lib -o out")]
+#[command(
+    after_help = "Example:\n  sensitize flow chip.v --lib cells.lib -o out",
+    mut_args = |arg| match arg.get_id().as_str() {
+        // They are always refused here, with the reason.
+        "shard" | "cycles" | "conflicts" => arg.hide(true),
+        _ => arg,
+    }
+)]
 pub struct Args {
     /// The folder for the scanned netlist, the patterns and the report
     #[arg(short, long, value_name = "DIR")]
@@ -21,26 +31,34 @@ pub struct Args {
     insert: InsertArgs,
     #[command(flatten)]
     generate: GenerateArgs,
-    #[arg(long = "slurm", value_name = "N", hide = true, value_parser = refuse_slurm)]
-    _slurm: Option<u16>,
-}
-
-fn refuse_slurm(_: &str) -> Result<u16, &'static str> {
-    Err("`flow` runs on one machine; run `insert -o scan`, then \
-        `atpg scan/netlist.v --protocol scan/protocol.toml --slurm N`")
+    #[command(flatten)]
+    cluster: SlurmArgs,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
+    let (mut load, folder) = (args.design.options.clone(), &args.output);
     let design = args.design.load(false, terminal)?;
     let insertion = keep(sensitize::insert(design, &args.insert.options(global, terminal))?);
     terminal.warn(insertion.warnings());
-    let flow =
-        keep(sensitize::flow(insertion, &args.generate.options(&args.output, global, terminal))?);
-    terminal.warn(flow.tests().warnings());
-    terminal.warn(flow.write(&args.output)?.warnings());
-    let least = args.generate.test.min_coverage;
-    Ok(graded::conclude(flow.tests(), Some(&args.output), least, terminal, |page| {
+    let (mut options, threshold) =
+        (args.generate.options(folder, global, terminal), args.generate.threshold);
+    let preface = |page: &mut Page| {
         insert::describe(page, insertion);
         page.paragraph("");
-    }))
+    };
+    if args.cluster.slurm.is_some() {
+        // The jobs run `atpg` on the files of the insertion.
+        terminal.warn(insertion.write_for_cluster(folder)?.warnings());
+        let scanned =
+            Scanned { netlist: folder.join("netlist.v"), protocol: folder.join("protocol.toml") };
+        (load.top, options.test.scan) = (None, ScanAccess::Protocol(scanned.protocol.clone()));
+        let dut = Dut::Gates(sensitize::Design::load([&scanned.netlist], &load)?);
+        let merged =
+            args.cluster.run(&dut, &options, folder.clone(), Some(scanned), global, terminal)?;
+        return Ok(results::show_merged(&merged, threshold, terminal, preface));
+    }
+    let flow = keep(sensitize::flow(insertion, &options)?);
+    terminal.warn(flow.tests().warnings());
+    terminal.warn(flow.write(folder)?.warnings());
+    Ok(results::conclude(flow.tests(), Some(folder), threshold, terminal, preface))
 }

@@ -1,15 +1,14 @@
 //! `sensitize grade`.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use sensitize::transistors::Circuit;
 use sensitize::{GradeOptions, PatternSource};
+use sensitize_flow::ScanChoice;
 
-use crate::args::{DesignArgs, Global, NoScanArgs, ScanArgs, TestArgs};
-use crate::switch::{self, Level, SwitchArgs};
+use crate::args::{DutArgs, Global};
+use crate::results::{self, Threshold};
 use crate::terminal::Terminal;
-use crate::{Outcome, graded, keep};
+use crate::{Outcome, keep};
 
 /// Find the faults that given or random patterns detect
 #[derive(clap::Args)]
@@ -35,44 +34,22 @@ pub struct Args {
     /// Only simulate [default with --random or --no-scan]
     #[arg(long)]
     no_prove: bool,
-    /// Grade only this many faults, drawn at random, and estimate the coverage of all
-    #[arg(long, value_name = "N")]
-    sample: Option<NonZeroUsize>,
-    /// For --model switch: grade only the vectors that detect a new stuck-at fault, and measure the loss
-    #[arg(long)]
-    shortcut: bool,
     #[command(flatten)]
-    design: DesignArgs,
+    options: GradeOptions,
     #[command(flatten)]
-    test: TestArgs,
+    threshold: Threshold,
     #[command(flatten)]
-    scan: ScanArgs,
+    dut: DutArgs,
     #[command(flatten)]
-    no_scan: NoScanArgs,
-    #[command(flatten)]
-    switch: SwitchArgs,
+    scan: ScanChoice,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let random = PatternSource::Random(args.random.unwrap_or(0));
-    let source = args.patterns.map_or(random, PatternSource::File);
-    let mut options = GradeOptions::default();
-    options.test = args.test.options(global, terminal);
-    options.test.scan = args.no_scan.access(args.scan);
+    let (source, mut options) = (args.patterns.map_or(random, PatternSource::File), args.options);
+    global.complete(&mut options.test, terminal);
+    options.test.scan = args.scan.into();
     options.prove = (args.prove || args.no_prove).then_some(args.prove);
-    options.sample = args.sample;
-    let (test, folder, least) = (&options.test, args.output.as_deref(), args.test.min_coverage);
-    match args.switch.load(args.design, (test.model, &test.scan, &test.holds), terminal)? {
-        Level::Gates(design) => graded::finish(
-            keep(sensitize::grade(design, &source, &options)?),
-            folder,
-            least,
-            terminal,
-        ),
-        Level::Switches(circuit) => {
-            let grade = if args.shortcut { Circuit::shortcut } else { Circuit::grade };
-            switch::finish(keep(grade(circuit, &source, &options)?), folder, least, terminal)
-        }
-        Level::Refused(status) => Ok(status),
-    }
+    let tests = keep(args.dut.load(terminal)?.grade(&source, &options)?);
+    results::finish(tests, args.output.as_deref(), args.threshold, terminal)
 }

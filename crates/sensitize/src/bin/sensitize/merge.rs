@@ -4,9 +4,10 @@ use std::path::PathBuf;
 
 use sensitize::{MergeOptions, Shards};
 
-use crate::args::{Global, percent};
+use crate::args::Global;
+use crate::results::{self, Threshold};
 use crate::terminal::Terminal;
-use crate::{Outcome, graded, keep};
+use crate::{Outcome, keep};
 
 /// Join the shards of a run into one compact test set
 #[derive(clap::Args)]
@@ -18,9 +19,8 @@ pub struct Args {
     /// The folder for the patterns, the fault list and the report
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
-    /// Exit with 1 if test coverage is lower
-    #[arg(long, value_name = "PERCENT", value_parser = percent)]
-    min_coverage: Option<f64>,
+    #[command(flatten)]
+    threshold: Threshold,
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
@@ -30,5 +30,5 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.simd = global.simd;
     options.progress = terminal.progress();
     let result = keep(sensitize::merge(shards, &options)?);
-    graded::finish(result, Some(&args.output), args.min_coverage, terminal)
+    results::finish(result, Some(&args.output), args.threshold, terminal)
 }

@@ -5,9 +5,11 @@ use std::path::PathBuf;
 
 use sensitize::FaultModel;
 use sensitize::rough::{self, DictionaryOptions, Keep, Method, ReductOptions, ReductSummary};
+use sensitize_design::parse_level;
+use sensitize_flow::ChainChoice;
 use sensitize_text::counted;
 
-use crate::args::{DesignArgs, Global, ScanArgs, hold, one_of};
+use crate::args::{DesignArgs, Global, one_of};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, keep};
 
@@ -103,7 +105,7 @@ pub struct DictionaryArgs {
     #[arg(long, default_value = "pruned", value_parser = one_of(METHODS))]
     method: Method,
     /// Keep an input or an input bus at one value (repeatable)
-    #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
+    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level)]
     hold: Vec<(String, bool)>,
     /// A folder for dictionary.csv, dictionary.json and the kept patterns
     #[arg(short, long, value_name = "DIR")]
@@ -111,13 +113,13 @@ pub struct DictionaryArgs {
     #[command(flatten)]
     design: DesignArgs,
     #[command(flatten)]
-    scan: ScanArgs,
+    scan: ChainChoice,
 }
 
 pub fn dictionary(args: DictionaryArgs, global: &Global, terminal: &Terminal) -> Outcome {
     let mut options = DictionaryOptions::default();
     (options.scan, options.holds, options.model, options.keep) =
-        (args.scan.access(), args.hold, args.model, args.keep);
+        (args.scan.into(), args.hold, args.model, args.keep);
     (options.pass_fail, options.method, options.simd) = (args.pass_fail, args.method, global.simd);
     let found =
         keep(rough::dictionary(args.design.load(false, terminal)?, args.patterns, &options)?);

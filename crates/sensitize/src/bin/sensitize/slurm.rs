@@ -1,15 +1,15 @@
-//! `sensitize atpg --slurm`.
+//! `--slurm`, on `atpg` and `flow`.
 
 use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Arg, CommandFactory};
-use sensitize::slurm::{self, Event, Submission};
-use sensitize::{AtpgOptions, Design};
+use sensitize::{AtpgOptions, Diagnostic, Dut};
+use sensitize_cluster::slurm::{self, Event, Merged, Submission};
 
 use crate::args::Global;
 use crate::terminal::Terminal;
-use crate::{Cli, Outcome, forward, graded};
+use crate::{Cli, forward};
 
 /// The options that this process acts on. The jobs get all the others.
 const LOCAL: [&str; 6] = ["slurm", "sbatch", "output", "json", "quiet", "min-coverage"];
@@ -18,7 +18,7 @@ const LOCAL: [&str; 6] = ["slurm", "sbatch", "output", "json", "quiet", "min-cov
 #[command(next_help_heading = "Cluster")]
 pub struct SlurmArgs {
     /// Run N shards and their merge as Slurm jobs, and wait for them
-    #[arg(long, value_name = "N", conflicts_with_all = ["shard", "patterns"],
+    #[arg(long, value_name = "N", conflicts_with = "shard",
         value_parser = clap::value_parser!(u16).range(1..=10_000))]
     pub slurm: Option<u16>,
     /// An option for sbatch, in one word, like --time=2:00:00 (repeatable)
@@ -27,48 +27,61 @@ pub struct SlurmArgs {
     sbatch: Vec<String>,
 }
 
+/// The files of an insertion, which take the place of the design that was given.
+pub struct Scanned {
+    pub netlist: PathBuf,
+    pub protocol: PathBuf,
+}
+
 impl SlurmArgs {
     pub fn run(
         self,
-        design: &Design,
+        dut: &Dut,
         options: &AtpgOptions,
         output: PathBuf,
-        min_coverage: Option<f64>,
+        scanned: Option<Scanned>,
         global: &Global,
         terminal: &Terminal,
-    ) -> Outcome {
-        let program = match std::env::current_exe() {
-            Ok(program) => program,
-            Err(error) => return Ok(terminal.refuse(&format!("cannot find this program: {error}"))),
+    ) -> sensitize::Result<Merged> {
+        let program = std::env::current_exe()
+            .map_err(|error| Diagnostic::new(format!("cannot find this program: {error}")))?;
+        let shard_arguments = match scanned {
+            Some(Scanned { netlist, protocol }) => {
+                let mut option = OsString::from("--protocol=");
+                option.push(protocol);
+                [forwarded_to("atpg", &["files", "top"]), vec![option, "--".into(), netlist.into()]]
+                    .concat()
+            }
+            None => forwarded_to("atpg", &[]),
         };
         let cores = global.threads.map(|threads| format!("--cpus-per-task={threads}"));
         let submission = Submission {
             count: self.slurm.map_or(1, usize::from),
             output,
             program,
-            shard_arguments: forwarded_to("atpg"),
-            merge_arguments: forwarded_to("merge"),
+            shard_arguments,
+            merge_arguments: forwarded_to("merge", &[]),
             sbatch_options: cores.into_iter().chain(self.sbatch).collect(),
         };
-        let merged = slurm::run(design, options, &submission, &|event| match event {
+        slurm::run(dut, options, &submission, &|event| match event {
             Event::Note(_) if global.quiet => {}
             Event::Note(line) => terminal.say(&format!("Slurm: {line}")),
             Event::Warnings(warnings) => terminal.warn(warnings),
             Event::Relayed(text) => text.lines().for_each(|line| terminal.say(line)),
-        })?;
-        Ok(graded::show(&merged.summary, min_coverage, terminal, |page| {
-            merged.page.lines().for_each(|line| page.line(line));
-        }))
+        })
     }
 }
 
-/// What was given to this `atpg` that the command of that name takes too.
-fn forwarded_to(name: &str) -> Vec<OsString> {
+/// What was given to this command that the command of that name takes too, but for some ids.
+fn forwarded_to(name: &str, left_out: &[&str]) -> Vec<OsString> {
     let mut cli = Cli::command();
     cli.build();
     let given = cli.get_matches_mut();
-    let is_forwarded = |argument: &Arg| !LOCAL.contains(&argument.get_long().unwrap_or_default());
-    let both = cli.find_subcommand(name).zip(given.subcommand_matches("atpg"));
-    let (command, given) = both.expect("only `atpg` has --slurm");
+    let is_forwarded = |argument: &Arg| {
+        !LOCAL.contains(&argument.get_long().unwrap_or_default())
+            && !left_out.contains(&argument.get_id().as_str())
+    };
+    let (command, (_, given)) =
+        cli.find_subcommand(name).zip(given.subcommand()).expect("a command was given");
     forward::arguments(command, given, is_forwarded)
 }

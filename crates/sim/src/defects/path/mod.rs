@@ -16,7 +16,11 @@ pub use grader::Grader;
 pub use network::{Hop, Network, Passage};
 pub use probes::Probes;
 
+use super::{Defects, Forms, Purpose, Wanted, inject};
+use crate::files::defects::Speller;
+use crate::files::paths::PathNames;
 use crate::model::Sites;
+use crate::model::{Machine, Parts, Timeline, Unrolled};
 
 /// How surely a pair of vectors shows a slow path. Each sense asks all that the one before does.
 #[derive(
@@ -74,11 +78,6 @@ impl Paths {
         self.starts.push(self.hops.len());
     }
 
-    #[expect(clippy::len_without_is_empty)]
-    pub fn len(&self) -> usize {
-        self.starts.len() - 1
-    }
-
     pub fn route(&self, path: u32) -> &[u32] {
         &self.hops[self.starts[path as usize]..self.starts[path as usize + 1]]
     }
@@ -86,13 +85,6 @@ impl Paths {
     /// The site at which a path ends.
     pub fn end(&self, path: u32) -> usize {
         self.network.hop(self.hops[self.starts[path as usize + 1] - 1]).site as usize
-    }
-
-    pub(super) fn select(&mut self, paths: &[u32]) {
-        let routes: Vec<_> = paths.iter().map(|&path| self.route(path).to_vec()).collect();
-        self.hops.clear();
-        self.starts.truncate(1);
-        routes.iter().for_each(|route| self.push(route));
     }
 
     /// Its start, the pin by which it enters each cell, and its end.
@@ -110,5 +102,49 @@ impl Paths {
             name.push_str(&sites.name(netlist, hop.site as usize));
         }
         (if falls { "fall" } else { "rise" }, name)
+    }
+}
+
+impl Defects for Paths {
+    fn len(&self) -> usize {
+        self.starts.len() - 1
+    }
+
+    fn kinds(&self) -> Vec<&'static str> {
+        PathNames::KINDS.into()
+    }
+
+    fn name(&self, netlist: &Netlist, sites: &Sites, defect: u32) -> (&'static str, Name) {
+        self.spell(netlist, sites, self.route(defect))
+    }
+
+    fn sites(&self, _: &Sites, defect: u32) -> Vec<usize> {
+        vec![self.end(defect)]
+    }
+
+    fn unroll(
+        &self,
+        parts: &Parts<'_>,
+        timeline: &Timeline,
+        _: &[Wanted],
+        _: Purpose,
+    ) -> (Unrolled, Forms) {
+        (Unrolled::new(parts, timeline, false), Forms::default())
+    }
+
+    fn build_in(&self, machine: &mut Machine<'_>) {
+        inject::build_in(self, machine, |spots, _| spots.delay(self));
+    }
+
+    fn paths(&self) -> Option<&Paths> {
+        Some(self)
+    }
+
+    fn speller<'a>(&'a self, parts: &'a Parts<'a>) -> Option<Speller<'a>> {
+        let names = PathNames::new(parts, &self.network);
+        Some(Box::new(move |text, blame| {
+            let routes = names.parse(text, blame)?.map_err(|it| it())?;
+            Ok(routes.iter().map(|route| self.spell(parts.netlist, parts.sites, route)).collect())
+        }))
     }
 }

@@ -126,40 +126,70 @@ pub fn write(
     sequence: &Sequence,
     expected: &Patterns,
 ) -> io::Result<()> {
+    let (columns, lines) = lines(circuit, sequence, expected);
+    columns.write(out)?;
+    write_clocks(out, circuit.clocks.iter().map(|clock| (clock.name.as_str(), clock.off)))?;
+    for Line { phases, inputs, outputs } in lines {
+        phases.iter().try_for_each(|phases| writeln!(out, "phases: {phases}"))?;
+        [&inputs[..], b" ", &outputs, b"\n"].iter().try_for_each(|part| out.write_all(part))?;
+    }
+    Ok(())
+}
+
+/// Each clock, with its level between pulses.
+pub fn write_clocks<'c>(
+    out: &mut dyn Write,
+    mut clocks: impl Iterator<Item = (&'c str, bool)>,
+) -> io::Result<()> {
+    write!(out, "clocks:")?;
+    clocks.try_for_each(|(name, off)| write!(out, " {name}={}", u8::from(off)))?;
+    writeln!(out)
+}
+
+/// The symbols of one cycle.
+pub struct Line {
+    /// The order of its pulses, like `a+b c`, if the cycle before had another.
+    pub phases: Option<String>,
+    pub inputs: Vec<u8>,
+    pub outputs: Vec<u8>,
+}
+
+pub fn lines<'a>(
+    circuit: &'a Circuit,
+    sequence: &'a Sequence,
+    expected: &'a Patterns,
+) -> (Columns, impl Iterator<Item = Line> + 'a) {
     let clocks = &circuit.clocks;
-    // The unsaid clock is the first, and needs no column if every cycle pulses it.
+    // The implicit clock is the first, and needs no column if every cycle pulses it.
     let is_plain = |cycle: usize| sequence.phases(cycle).iter().any(|phase| phase & 1 == 1);
     let columns = columns(circuit, !(0..sequence.len()).all(is_plain));
-    columns.write(out)?;
-    write!(out, "clocks:")?;
-    clocks.iter().try_for_each(|clock| write!(out, " {}={}", clock.name, u8::from(clock.off)))?;
-    writeln!(out)?;
-    let (mut order, mut line) = (circuit.phases(), Vec::new());
-    for cycle in 0..sequence.len() {
+    let (mut order, width) = (circuit.phases(), columns.inputs.len());
+    let lines = (0..sequence.len()).map(move |cycle| {
         let phases = sequence.phases(cycle);
         let pulsed = phases.iter().fold(0, |all, phase| all | phase);
         let members = |phase: u32| {
             clocks.iter().enumerate().filter(move |it| phase >> it.0 & 1 == 1).map(|it| it.1)
         };
-        if taken(&order, pulsed) != phases {
+        let new_order = (taken(&order, pulsed) != phases).then(|| {
             let word = |&phase: &u32| {
                 members(phase).map(|it| it.name.as_str()).collect::<Vec<_>>().join("+")
             };
-            writeln!(out, "phases: {}", phases.iter().map(word).collect::<Vec<_>>().join(" "))?;
             order = phases.to_vec();
-        }
-        line.clear();
-        line.extend(circuit.model.inputs.iter().map(|it| it.value(&sequence.rows, cycle).symbol()));
-        if columns.inputs.len() > line.len() {
-            line.push(sequence.rows.get(cycle, clocks[0].input).symbol());
+            phases.iter().map(word).collect::<Vec<_>>().join(" ")
+        });
+        let inputs = circuit.model.inputs.iter().map(|it| it.value(&sequence.rows, cycle).symbol());
+        let mut inputs = Vec::from_iter(inputs);
+        if width > inputs.len() {
+            inputs.push(sequence.rows.get(cycle, clocks[0].input).symbol());
         }
         for clock in members(pulsed) {
-            line.get_mut(column_of(circuit, clock)).into_iter().for_each(|symbol| *symbol = b'P');
+            inputs.get_mut(column_of(circuit, clock)).into_iter().for_each(|symbol| *symbol = b'P');
         }
-        line.push(b' ');
-        line.extend(expected.row(cycle).map(Logic::symbol));
-        line.push(b'\n');
-        out.write_all(&line)?;
-    }
-    Ok(())
+        Line {
+            phases: new_order,
+            inputs,
+            outputs: expected.row(cycle).map(Logic::symbol).collect(),
+        }
+    });
+    (columns, lines)
 }

@@ -11,8 +11,8 @@ use sensitize_jtag::simulated::{Board, Described, Device};
 use sensitize_text::Diagnostic;
 
 use super::plug::{self, PlugArgs};
-use crate::args::hold;
 use crate::terminal::Terminal;
+use sensitize_design::parse_level;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Chain")]
@@ -27,7 +27,7 @@ pub struct BoardArgs {
     #[arg(long, value_name = "FILE", requires = "design")]
     lib: Vec<PathBuf>,
     /// Hold a pin of the simulated devices from outside (repeatable)
-    #[arg(long, value_name = "PIN=0|1", value_parser = hold)]
+    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level)]
     drive: Vec<(String, bool)>,
 }
 
@@ -48,7 +48,9 @@ impl BoardArgs {
         let mut options = LoadOptions::default();
         options.libraries.clone_from(&self.lib);
         for file in &self.design {
-            devices.push(Design::load([file], &options)?.simulated()?);
+            devices.push(Box::new(sensitize_jtag::simulated::Gates::new(
+                Design::load([file], &options)?.netlist.clone(),
+            )?));
         }
         if devices.is_empty() {
             let problem = Diagnostic::new("a simulated chain needs a device");

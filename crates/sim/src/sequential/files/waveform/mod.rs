@@ -26,7 +26,7 @@ const EXTENDED: [&str; 2] = [
 ];
 
 /// When the outputs count as read.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, clap::ValueEnum)]
 pub enum Strobe {
     /// Just before a clock leaves its level between pulses.
     #[default]
@@ -38,7 +38,7 @@ pub enum Strobe {
 }
 
 /// What a clock's edge takes of an input that changes at the same time. A dump does not say.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub enum AtEdge {
     /// The bench drives the input from that edge.
     Old,

@@ -1,0 +1,65 @@
+//! From a netlist to tester files in one step.
+
+use std::path::{Path, PathBuf};
+
+use sensitize_flow::{AtpgOptions, Dut, Rules, TestSet};
+use sensitize_text::{Output, Result, ResultKind, Written};
+
+use crate::Insertion;
+
+/// A design with its chains, and its tests.
+#[derive(Debug)]
+pub struct Flow {
+    insertion: Insertion,
+    tests: TestSet,
+}
+
+/// Generates tests through the chains that [`insert`](crate::insert()) made.
+pub fn flow(insertion: &Insertion, options: &AtpgOptions) -> Result<Flow> {
+    let dut = Dut::Gates(insertion.design().clone());
+    let tests = sensitize_flow::run::generate(&dut, options, Some(insertion.protocol()))?;
+    Ok(Flow { insertion: insertion.clone(), tests })
+}
+
+impl Insertion {
+    /// Starts the files of a flow. Those of a self-test go into the folder `bist`.
+    fn begin_flow(&self, folder: &Path, others: &[PathBuf], with_protocol: bool) -> Result<Output> {
+        let mut output = self.design().output(&[&self.inputs, others].concat());
+        self.design().begin(&mut output, folder, ResultKind::Design);
+        self.add_files(&mut output, folder, with_protocol)?;
+        self.add_self_test(&mut output, &folder.join("bist"))?;
+        Ok(output)
+    }
+
+    /// The first half of [`Flow::write`], for tests that a cluster is to generate from these files.
+    #[doc(hidden)]
+    pub fn write_for_cluster(&self, folder: &Path) -> Result<Written> {
+        Written::commit(self.begin_flow(folder, &[], true)?, [])
+    }
+}
+
+impl Flow {
+    /// The design with its chains.
+    pub fn insertion(&self) -> &Insertion {
+        &self.insertion
+    }
+
+    /// The patterns and their coverage.
+    pub fn tests(&self) -> &TestSet {
+        &self.tests
+    }
+
+    /// Writes the files of [`Insertion::write`] and [`TestSet::write`], all or none. Those of a
+    /// self-test go into the folder `bist`.
+    pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
+        let (folder, tests, summary) = (folder.as_ref(), &self.tests, self.insertion.summary());
+        // The protocol that the patterns follow also has the pins that the user holds.
+        let mut output =
+            self.insertion.begin_flow(folder, tests.inputs(), !tests.has_protocol())?;
+        output.begin(folder, ResultKind::Tests);
+        output.describes("netlist.v");
+        let rules = Rules { unrepaired: &summary.unrepaired, repaired: &summary.repairs };
+        let warnings = tests.add_files(&mut output, folder, rules)?;
+        tests.commit(output, warnings)
+    }
+}
