@@ -99,7 +99,7 @@ impl Image {
     pub fn as_hex(&self) -> String {
         let mut records = Vec::new();
         for (start, bytes) in &self.segments {
-            for (address, value) in (*start..).step_by(16).zip(bytes.chunks(16)) {
+            for (address, value) in (*start..=u32::MAX).step_by(16).zip(bytes.chunks(16)) {
                 records.push(Record::ExtendedLinearAddress((address >> 16) as u16));
                 records.push(Record::Data { offset: address as u16, value: value.into() });
             }

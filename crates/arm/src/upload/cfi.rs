@@ -98,13 +98,19 @@ impl Probe<'_> {
         let is_listed_twice = sectors.len() == 2 && sectors.iter().all(|it| bytes(it) == size);
         sectors.truncate(if is_listed_twice { 1 } else { sectors.len() });
         if sectors.iter().map(bytes).sum::<u64>() != size
-            || size + u64::from(self.base) > 1 << 32
             || size >> 31 > 0
             || sectors.iter().any(|&(_, size)| !size.is_multiple_of(super::BLOCK as u32))
         {
             return Err(Diagnostic::new(format!(
-                "the flash gives {size} bytes as its size, which does not fit its sectors or its address"
+                "the flash gives {size} bytes as its size, which does not fit its sectors"
             )));
+        }
+        // It answers a query anywhere, and its sectors would then be taken for others.
+        if let inside @ 1.. = self.base % size as u32 {
+            let (base, start, size) = (self.base, self.base - inside, size >> 10);
+            let problem =
+                format!("{base:#x} is inside the flash, whose {size} KiB start at {start:#x}");
+            return Err(Diagnostic::new(problem));
         }
         let has_table = extended != 0 && self.number(extended, 3)?.to_le_bytes() == *b"PRI\0";
         let (name, commands) = match set {

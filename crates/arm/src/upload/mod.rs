@@ -86,7 +86,13 @@ impl Board {
             )
         })?;
         let end = u64::from(work_area) + RAM_USED as u64;
-        if end > u64::from(base) && work_area.saturating_sub(base) < flash.size() || end > 1 << 32 {
+        let is_in_flash = end > u64::from(base) && work_area.saturating_sub(base) < flash.size();
+        // A flash there, or this one at a second address, would take the loader's code for commands.
+        if is_in_flash
+            || end > 1 << 32
+            || !debugger.is_ram(work_area)?
+            || !debugger.is_ram((end - 4) as u32)?
+        {
             return Err(Diagnostic::new(format!("the work area at {work_area:#x} is not in RAM")));
         }
         Ok(Self { chip: None, flash, layout })

@@ -152,7 +152,8 @@ impl Chip {
         Ok(Self {
             family,
             id,
-            base: select & 0xfff0_0000,
+            // The bits of the base that lie within a page are not decoded.
+            base: select & 0xfff0_0000 << (2 * (select >> 7 & 3)),
             width: if select & 3 == 1 { 2 } else { 1 },
         })
     }

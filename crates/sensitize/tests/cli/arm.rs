@@ -201,6 +201,48 @@ fn flash_at_an_address_refuses_before_it_writes() {
 }
 
 #[test]
+fn flash_is_not_taken_to_start_where_it_only_answers() {
+    let scratch = with_code(&ECHO);
+    for (part, start, inside) in [
+        ("28f320j3", "0x10000000", "0x10010000"),
+        ("am29lv160db", "0x10000000", "0x10100000"),
+        ("28f160c3t", "0xffe00000", "0xfff00000"),
+    ] {
+        for command in ["flash p.bin", "gdb --flash --port 0"] {
+            let options = format!("--nor {part}@{start} --flash-base {inside} --work-area 0x1000");
+            let run =
+                scratch.run(2, &format!("arm {command} --cable virtual --clock-hz 4e6 {options}"));
+            assert_has(&run.err, &[&format!("start at {start}"), "nothing has been erased"]);
+        }
+    }
+}
+
+#[test]
+fn flash_minds_the_second_addresses_of_a_chip_select() {
+    // A page of 16 MiB, whose base has a bit that is not decoded.
+    let scratch = with_code(&ECHO).with("select.bin", 0x0110_213d_u32.to_le_bytes());
+    let server = Server::new(&scratch, "arm serve --at91 28f320j3 --clock-hz 4e6");
+    let arm = |code, words: &str| scratch.json(code, &format!("arm {words} {}", server.cable()));
+    arm(0, "write select.bin --address 0xffe00000");
+    assert_eq!(arm(0, "flash p.bin")["base"], 0x0100_0000);
+    let before = arm(0, "read 0x1000000 2048");
+    let refusal = arm(2, "flash p.bin --flash-base 0x1000000 --work-area 0x1400400");
+    assert_has(&refusal.to_string(), &["is not in RAM"]);
+    assert_eq!(arm(0, "read 0x1000000 2048"), before);
+}
+
+#[test]
+fn flash_keeps_what_lies_at_the_last_address() {
+    let scratch = with_code(&ECHO);
+    let server = Server::new(&scratch, "arm serve --clock-hz 4e6 --nor 28f160c3t@0xffe00000");
+    let arm = |words: &str| scratch.json(0, &format!("arm {words} {}", server.cable()));
+    for address in ["0xffffffe4", "0xffffe000"] {
+        arm(&format!("flash p.bin --flash-base 0xffe00000 --work-area 0 --address {address}"));
+    }
+    assert_eq!(arm("read 0xffffffe4 4")["data"], "100e10ee");
+}
+
+#[test]
 fn a_cfi_flash_is_found_on_an_at91_and_at_the_last_address() {
     let scratch = with_code(&ECHO);
     let flash = |options: &str| {
