@@ -53,12 +53,7 @@ pub(crate) fn checks(plan: &Plan) -> Vec<Check> {
         let line = &circuit.lines[place];
         let pin = if is_led {
             // It is driven by itself, so it must have its own enable.
-            let enable = |pin: usize| {
-                Some((
-                    circuit.pins[pin].tap,
-                    circuit.pins[pin].driver.as_ref()?.control.as_ref()?.cell,
-                ))
-            };
+            let enable = |pin: usize| circuit.pins[pin].enable();
             let is_alone = |&pin: &usize| {
                 (0..circuit.pins.len()).all(|it| it == pin || enable(it) != enable(pin))
             };

@@ -34,9 +34,8 @@ pub struct Turns {
 fn banks(circuit: &Circuit) -> Vec<Bank> {
     let mut by_cell = BTreeMap::<_, Vec<_>>::new();
     for (place, pin) in circuit.pins.iter().enumerate() {
-        let (Some(cell), Some(net)) = (&pin.driver, pin.net) else { continue };
-        let control = cell.control.as_ref().map_or(cell.number, |it| it.cell);
-        by_cell.entry((pin.tap, control)).or_default().push((circuit.line_of[net], place));
+        let (Some(enable), Some(net)) = (pin.enable(), pin.net) else { continue };
+        by_cell.entry(enable).or_default().push((circuit.line_of[net], place));
     }
     let can_drive = |&(line, pin): &(usize, usize)| {
         let (line, pin) = (&circuit.lines[line], &circuit.pins[pin]);

@@ -45,6 +45,12 @@ impl ScanPin {
         result.strip_prefix("PULL").map(|level| level == "1")
     }
 
+    /// The TAP and the cell that turn its driver on. One that always drives stands for itself.
+    pub fn enable(&self) -> Option<(usize, usize)> {
+        let cell = self.driver.as_ref()?;
+        Some((self.tap, cell.control.as_ref().map_or(cell.number, |it| it.cell)))
+    }
+
     pub fn always_drives(&self) -> bool {
         self.driver.as_ref().is_some_and(|cell| cell.control.is_none())
     }

@@ -1,5 +1,6 @@
 //! Holding each device off, in the safest way that the board allows.
 
+use rustc_hash::FxHashSet;
 use sensitize_text::Result;
 
 use super::lines::MOST_OHMS;
@@ -31,6 +32,9 @@ impl Circuit {
             let mut failing =
                 Vec::from_iter(all.clone().filter(|it| !is_held(it.1)).map(|it| it.0));
             if failing.is_empty() {
+                failing = self.latching();
+            }
+            if failing.is_empty() {
                 // An SDRAM that was left in a burst drives its data until a command stops it.
                 let is_restless = |it: &Device| {
                     it.protocol() == Protocol::Sdram && dialogue::with(self, &turns, it).is_err()
@@ -44,6 +48,25 @@ impl Circuit {
         }
     }
 
+    /// The devices that may keep themselves or each other on, by outputs on the lines that hold them off.
+    fn latching(&self) -> Vec<usize> {
+        let line_of = |port: &Port| {
+            port.net.filter(|&net| self.supply(net).is_none()).map(|net| self.line_of[net])
+        };
+        let mut left = Vec::from_iter(self.devices.iter().enumerate().filter(|it| it.1.is_off()));
+        loop {
+            let outputs =
+                left.iter().flat_map(|(_, own)| own.ports.iter().filter(|it| own.may_drive(it)));
+            let (outputs, count) = (FxHashSet::from_iter(outputs.filter_map(line_of)), left.len());
+            left.retain(|(_, own)| {
+                own.guards().filter_map(|it| line_of(it.0)).any(|it| outputs.contains(&it))
+            });
+            if left.len() == count {
+                return left.into_iter().map(|it| it.0).collect();
+            }
+        }
+    }
+
     /// The level that a net keeps in every vector, if that is certain.
     pub(crate) fn level_at(&self, turns: &Turns, net: Option<Net>) -> Option<bool> {
         let place = self.line_of[net?];
@@ -54,12 +77,11 @@ impl Circuit {
         }
     }
 
-    /// For a supply, or a net that only pulls set. A supply with no level of its own counts as high.
+    /// For a supply, or a net that only pulls set.
     pub(crate) fn undriven_level(&self, net: Net) -> Option<bool> {
         let line = &self.lines[self.line_of[net]];
-        if let Some(level) = self.supply(net) {
-            let name = &self.board.nets[net];
-            return level.or((!name.starts_with('-')).then(|| !names::is_ground(name)));
+        if self.supply(net).is_some() {
+            return self.hazards[net].tie;
         }
         let doubts = line.nets.iter().flat_map(|&net| &self.hazards[net].doubts);
         let is_calm = !doubts.into_iter().any(|it| it.drives)
@@ -94,19 +116,20 @@ impl Circuit {
         let board = &self.board;
         let is_battery =
             |it: &crate::Part| ["BT", "BAT"].contains(&super::parts::prefix(it).as_str());
-        let has_battery =
-            board.parts.iter().any(is_battery) || board.nets.iter().any(|it| names::is_battery(it));
+        let has_battery = board.parts.iter().any(is_battery)
+            || board.spellings.iter().any(|it| names::is_battery(it));
         let is_shared = |net: Net| {
             self.wiring.pins[net].iter().any(|pin| self.chain.iter().any(|tap| tap.part == pin.0))
         };
         let mut supplies = board.parts[part].pins.iter().filter(|it| {
             names::is_logic_supply(&it.name)
                 || it.kind == PinKind::Power
-                    && it.net.is_some_and(|net| !names::is_ground(&board.nets[net]))
+                    && it.net.is_some_and(|net| !names::is_ground(&board.spellings[net]))
         });
         has_battery
             && supplies.any(|pin| {
-                pin.net.is_some_and(|net| names::is_battery(&board.nets[net]) || !is_shared(net))
+                pin.net
+                    .is_some_and(|net| names::is_battery(&board.spellings[net]) || !is_shared(net))
             })
     }
 }

@@ -2,7 +2,7 @@
 
 use std::collections::VecDeque;
 
-use crate::{Board, Facts, Net};
+use crate::{Board, Facts, Net, PinId};
 
 /// A net is left for one doubt as for many. A few are enough to say which parts to allow.
 const MOST_INHERITED: usize = 8;
@@ -47,6 +47,10 @@ impl Doubt {
 pub struct Hazards {
     /// For a supply, the level to which a resistor from it pulls, if that is certain.
     pub supply: Option<Option<bool>>,
+    /// For a supply, the level of an input that is tied to it. That needs no certain voltage.
+    pub tie: Option<bool>,
+    /// For a supply that may be off, and so has no level, the pin that switches it.
+    pub switch: Option<PinId>,
     /// No word of the user's lifts it.
     pub forbidden: Option<String>,
     pub doubts: Vec<Doubt>,

@@ -108,7 +108,6 @@ impl Circuit {
         taps.iter().for_each(|tap| classes[tap.part] = Some(Class::Unknown));
         let mut resistors = resistors(&board, &facts, &classes)?;
         let wiring = Wiring::new(&board, &resistors);
-        let survey = Survey::new((&board, &facts), (&classes, &wiring), &taps, &resistors);
         let mut devices = Vec::new();
         for part in (0..classes.len()).filter(|&part| taps.iter().all(|tap| tap.part != part)) {
             let told = facts.parts.get(&part).filter(|_| classes[part].is_some());
@@ -116,7 +115,12 @@ impl Circuit {
                 devices.extend(devices::recognise(&board, part, told)?);
             }
         }
+        let survey =
+            Survey::new((&board, &facts), (&classes, &wiring), (&taps, &devices), &resistors);
+        devices.retain(|it| !survey.is_unfed_crystal(it));
         for device in &mut devices {
+            survey.check_supplies(device);
+            drop_tied_enable(device, &survey);
             device.open_switch = survey.open_switch(device);
             device.way = device.open_switch.map_or(0, |_| device.kind.off.len());
         }
@@ -153,8 +157,12 @@ impl Circuit {
     /// Gives each line its role, with the devices held off as they now say.
     fn make_lines(&mut self) -> Result<()> {
         let Self { board, facts, pins, resistors, .. } = &*self;
-        let survey =
-            Survey::new((board, facts), (&self.classes, &self.wiring), &self.chain, resistors);
+        let survey = Survey::new(
+            (board, facts),
+            (&self.classes, &self.wiring),
+            (&self.chain, &self.devices),
+            resistors,
+        );
         let hazards = survey.finish(&self.devices, resistors);
         (self.lines, self.line_of) =
             lines::Maker { board, facts, hazards: &hazards, pins, resistors }.lines()?;
@@ -247,6 +255,16 @@ impl Circuit {
         let mut cautions = Vec::from_iter(self.chain.iter().flat_map(|tap| tap.bsdl.cautions()));
         cautions.dedup();
         [notes, cautions].concat()
+    }
+}
+
+/// Either of a buffer's two enables turns it off, so one that is tied on leaves that to the other.
+fn drop_tied_enable(device: &mut Device, survey: &Survey<'_>) {
+    let is_tied_on = |it: &devices::Port| {
+        it.signal == Signal::OutputEnable && it.net.and_then(|net| survey.tied(net)) == Some(false)
+    };
+    if device.protocol() == Protocol::Buffer && !device.all(Signal::OutputEnable).all(is_tied_on) {
+        device.ports.retain(|it| !is_tied_on(it));
     }
 }
 

@@ -47,6 +47,12 @@ pub fn is_only_supply(name: &str) -> bool {
     is_supply(name) && tokens(name).iter().all(is_plain)
 }
 
+/// It may be below ground.
+pub fn is_negative(name: &str) -> bool {
+    let name = local_name(name).trim_end_matches(')');
+    name.starts_with('-') || name.ends_with('-') || holds(name, &["VEE", "NEG"])
+}
+
 /// The size of a supply that is negative, or above what any logic takes.
 pub fn high_volts(name: &str) -> Option<f64> {
     let most = if local_name(name).starts_with('-') { 0.0 } else { 5.5 };
@@ -119,16 +125,24 @@ pub fn is_of_load(name: &str) -> bool {
     tokens(name).iter().any(|token| stems.split(' ').any(|it| token.starts_with(it)))
 }
 
-/// The name of the other leg, by KiCad's rule for differential pairs.
+/// The same, or that it turns something on.
+pub fn may_work_load(name: &str) -> bool {
+    is_of_load(name) || is_power_switch(name)
+}
+
+/// The name of the other leg, by KiCad's rule for differential pairs, and the same in small letters.
 pub fn other_leg(name: &str) -> Option<String> {
-    let other = match name.chars().last()? {
+    let stem = name.trim_end_matches(|it: char| it.is_ascii_digit() || it == '_');
+    let other = match stem.chars().last()? {
         'P' => 'N',
         'N' => 'P',
+        'p' => 'n',
+        'n' => 'p',
         '+' => '-',
         '-' => '+',
         _ => return None,
     };
-    Some(format!("{}{other}", &name[..name.len() - 1]))
+    Some(format!("{}{other}{}", &stem[..stem.len() - 1], &name[stem.len()..]))
 }
 
 pub fn is_termination(name: &str) -> bool {

@@ -17,9 +17,25 @@ pub enum Class {
     Unknown,
 }
 
-fn mentions(part: &Part, words: &str) -> bool {
-    let text = format!("{} {}", part.value, part.footprint).to_ascii_lowercase();
+fn says(text: &str, words: &str) -> bool {
+    let text = text.to_ascii_lowercase();
     words.split(' ').any(|word| text.contains(word))
+}
+
+fn mentions(part: &Part, words: &str) -> bool {
+    says(&part.value, words) || says(&part.footprint, words)
+}
+
+/// Modules, relays and switches sit on headers too, so two of its reference, value and footprint must agree.
+fn is_connector(part: &Part) -> bool {
+    let prefixes = "X XP XS CONN HDR PL SK PMOD VGA HDMI DVI GPDI JTAG";
+    let words = "conn_ conn- connector header pinhead hdmi pmod dsub";
+    let is_by_prefix = prefixes.split(' ').any(|it| it == prefix(part));
+    [is_by_prefix, says(&part.value, words), says(&part.footprint, words)]
+        .iter()
+        .filter(|&&it| it)
+        .count()
+        > 1
 }
 
 /// A board is often powered through it.
@@ -42,16 +58,26 @@ pub fn is_switch(part: &Part) -> bool {
         && class(part) == Class::Unknown
 }
 
+/// A switch, a jumper or a potentiometer, whatever its symbol calls its pins.
+pub fn has_contacts(part: &Part) -> bool {
+    ["SW", "S", "DSW", "DIP", "JP", "SJ", "RV"].contains(&prefix(part).as_str())
+}
+
 pub fn is_crystal(part: &Part) -> bool {
     prefix(part) == "Y" || mentions(part, "crystal xtal")
 }
 
 /// KiCad keeps every kind of switch in a library that is named after buttons.
 fn is_momentary(part: &Part) -> bool {
-    let footprint = part.footprint.rsplit(':').next().unwrap_or_default().into();
-    let bare = Part { value: part.value.clone(), footprint, ..Part::default() };
-    mentions(&bare, "push tact button pts6 pts8")
-        && !mentions(&bare, "dip slide spdt dpdt toggle rotary latch lock")
+    let text = format!("{} {}", part.value, part.footprint.rsplit(':').next().unwrap_or_default());
+    let words = text.split(|it: char| !it.is_ascii_alphanumeric());
+    let mut words = words.chain(part.pins.iter().map(|it| it.name.as_str()));
+    // One that a push opens is closed until then.
+    let is_closed =
+        says(&text, "push_open closed break") || words.any(|it| it.eq_ignore_ascii_case("NC"));
+    says(&text, "push tact button pts6 pts8")
+        && !says(&text, "dip slide spdt dpdt toggle rotary latch lock _led lamp")
+        && !is_closed
         && part.pins.len() <= 5
 }
 
@@ -95,11 +121,10 @@ pub fn class(part: &Part) -> Class {
         ("TP" | "H" | "MH" | "FID", 1) => Class::Inert,
         ("D" | "TVS", 2) if mentions(part, "esd tvs") => Class::Inert,
         ("SW" | "S" | "B" | "BTN", _) if is_momentary(part) => Class::Button,
+        ("P", _) if mentions(part, "potentiometer trimmer") => Class::Unknown,
         ("J" | "P" | "CN" | "CON", _) => Class::Connector,
-        ("JP" | "SJ", _) => Class::Unknown,
-        _ if mentions(part, "conn_ conn- hdmi connector pinhead pin_header pmod_ dsub") => {
-            Class::Connector
-        }
+        ("JP" | "SJ" | "SW" | "RV" | "DS", _) => Class::Unknown,
+        _ if is_connector(part) => Class::Connector,
         _ => Class::Unknown,
     }
 }

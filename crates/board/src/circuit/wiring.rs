@@ -36,10 +36,16 @@ impl Wiring {
     }
 
     /// Whether all current in or out of the net, but for one part's, meets a resistor that limits it.
-    pub fn is_limited(&self, net: Net, part: usize) -> bool {
+    fn is_limited(&self, net: Net, part: usize) -> bool {
         let resistors = &self.resistors[net];
         self.pins[net].iter().filter(|it| it.0 != part).count() == resistors.len()
             && resistors.iter().all(|it| it.1.ohms.is_some_and(|ohms| ohms >= LEAST_LOAD_OHMS))
+    }
+
+    /// Whether current can pass through an LED and meet no such resistor.
+    pub fn is_bare(&self, board: &Board, led: usize, is_supply: impl Fn(Net) -> bool) -> bool {
+        let nets = board.parts[led].pins.iter().filter_map(|it| it.net);
+        nets.filter(|&net| is_supply(net) || !self.is_limited(net, led)).count() > 1
     }
 
     /// Whether a part is a regulator, or works a transistor, a relay or a net that is named after a load.
@@ -58,13 +64,13 @@ impl Wiring {
         };
         let mut nets = own.pins.iter().filter_map(|it| it.net).filter(|&net| !is_supply(net));
         parts::is_switch(own)
-            || nets.clone().any(|net| names::is_of_load(&board.nets[net]))
+            || nets.clone().any(|net| names::is_of_load(&board.spellings[net]))
             || own.pins.iter().any(|pin| names::is_of_power_stage(&pin.name))
             || nets
                 .any(|net| has_switch(net) || self.resistors[net].iter().any(|it| has_switch(it.0)))
     }
 
-    /// The gate or base of a transistor that switches nothing but LEDs and their resistors.
+    /// The gate or base of a transistor that switches nothing but LEDs and their resistors, on no high supply.
     pub fn lamp_switch(
         &self,
         (board, classes): (&Board, &[Option<Class>]),
@@ -78,21 +84,24 @@ impl Wiring {
         let is_fed = pins[gate].name == "G" || self.is_limited(pins[gate].net?, part);
         (pins.len() == 3 && is_fed && is_supply(source) && !is_supply(drain)).then_some(())?;
         let (mut nets, mut next, mut ohms) = (vec![drain], 0, Vec::new());
+        let is_high = |net: Net| names::high_volts(&board.spellings[net]).is_some();
+        let mut has_led = false;
         while let Some(&net) = nets.get(next).filter(|_| next < MOST_LAMP_NETS) {
             next += 1;
             for id in self.pins[net].iter().filter(|id| id.0 != part) {
                 match classes[id.0].as_ref()? {
                     Class::Resistors(pairs, value) if pairs.len() == 1 => ohms.push((*value)?),
-                    Class::Led => {}
+                    Class::Led if !self.is_bare(board, id.0, &is_supply) => has_led = true,
                     _ => return None,
                 }
                 let far = board.parts[id.0].pins.iter().filter_map(|it| it.net);
+                (!far.clone().any(is_high)).then_some(())?;
                 nets.extend(Vec::from_iter(
                     far.filter(|&it| !is_supply(it) && !nets.contains(&it)),
                 ));
             }
         }
         let is_limited = !ohms.is_empty() && ohms.iter().all(|&it| it >= LEAST_LOAD_OHMS);
-        (next == nets.len() && is_limited).then_some(PinId(part, gate))
+        (next == nets.len() && has_led && is_limited).then_some(PinId(part, gate))
     }
 }

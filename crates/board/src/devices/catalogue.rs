@@ -108,9 +108,13 @@ fn fits(patterns: &str, text: &str) -> bool {
     patterns.split_whitespace().filter(starts_alike).any(|it| Wildcards::new(it).matches(text))
 }
 
-/// `74X245` for `SN74LVC245APW`. A bus switch has a buffer's number, and other pins.
+/// `74X245` for `SN74LVC245APW` or `LVC245`. A bus switch has a buffer's number, and other pins.
 fn logic_function(value: &str) -> Option<String> {
-    let (maker, rest) = value.split_once("74")?;
+    let families =
+        "AC ACT AHC AHCT ABT ALS ALVC AUC AUP AVC HC HCT LCX LS LV LVC LVCH LVT LVTH VHC VHCT";
+    let letters = value.split(|it: char| it.is_ascii_digit()).next()?;
+    let is_bare = families.split(' ').any(|it| it == letters);
+    let (maker, rest) = if is_bare { ("", value) } else { value.split_once("74")? };
     let number = rest.trim_start_matches(|it: char| it.is_ascii_alphabetic());
     let family = &rest[..rest.len() - number.len()];
     let digits = |text: &str| text.bytes().take_while(u8::is_ascii_digit).count();
@@ -166,6 +170,8 @@ mod tests {
             ("74AHCT1G125GW", Some("74X1G125")),
             ("SN74LVC8T245", Some("74X8T245")),
             ("74HC4040", Some("74X4040")),
+            ("AHCT125", Some("74X125")),
+            ("HC574", Some("74X574")),
             ("SN74CBT3245", None),
             ("TPS62740", None),
         ] {

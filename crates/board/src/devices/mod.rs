@@ -64,6 +64,8 @@ pub struct Device {
     pub ports: Vec<Port>,
     /// Its pins that are not understood.
     pub others: Vec<PinId>,
+    /// Those that their names or the package show to be for a supply.
+    pub supplies: Vec<PinId>,
     /// Which of the kind's ways holds it off. Past the last, none does.
     pub way: usize,
     /// The pin that may have turned its supply off. It then counts as not understood.
@@ -85,6 +87,17 @@ impl Device {
 
     pub fn is_off(&self) -> bool {
         self.way < self.kind.off.len()
+    }
+
+    /// Whether it must be held off to be understood, and is not. A buffer is understood while it is on.
+    pub fn is_loose(&self) -> bool {
+        !self.is_off() && !self.kind.off.is_empty() && self.protocol() != Protocol::Buffer
+    }
+
+    /// The pins that it only reads.
+    pub fn inputs(&self) -> impl Iterator<Item = PinId> {
+        let passes = |port: &Port| self.protocol() == Protocol::Switch && port.signal == Signal::A;
+        self.ports.iter().filter(move |it| !self.may_drive(it) && !passes(it)).map(|it| it.pin)
     }
 
     /// The pins that one way to hold it off needs, each with its level.

@@ -9,7 +9,7 @@ use super::pin_names::{Named, functions, signal};
 use super::{Device, Port, Signal};
 use crate::circuit::names;
 use crate::facts::Told;
-use crate::{Board, Part, PinId, PinKind};
+use crate::{Board, Net, Part, PinId, PinKind};
 
 /// By pin, the names that a package gives, if the part has its pads and its supplies where they belong.
 fn numbered<'p>(board: &Board, part: &Part, package: &'p Package) -> Option<Vec<&'p str>> {
@@ -19,11 +19,14 @@ fn numbered<'p>(board: &Board, part: &Part, package: &'p Package) -> Option<Vec<
     let mut all = vec!["NC"; part.pins.len()];
     for (number, name) in package.names() {
         let pin = part.pins.iter().position(|it| it.number.eq_ignore_ascii_case(number))?;
-        let net = part.pins[pin].net.map(|net| board.nets[net].as_str());
-        let is_ground = net.is_some_and(names::is_ground);
-        let is_fed = net.is_some_and(|it| !is_ground && !it.starts_with("unconnected"));
+        let net = part.pins[pin].net;
+        let is_ground = net.is_some_and(|net| names::is_ground(&board.spellings[net]));
+        let is_fed = |net: Net| {
+            let pins = board.pins().filter(|it| it.1.net == Some(net));
+            !is_ground && (names::is_only_supply(&board.spellings[net]) || pins.count() > 1)
+        };
         (name != "VSS" || is_ground).then_some(())?;
-        (name != "VDD" || is_fed).then_some(())?;
+        (name != "VDD" || net.is_some_and(is_fed)).then_some(())?;
         all[pin] = name;
     }
     Some(all)
@@ -38,21 +41,26 @@ fn is_ignored(kind: &Kind, name: &str) -> bool {
                     .is_some_and(|rest| rest.parse::<u8>().is_ok() || rest.is_empty())
         })
     };
-    names::is_supply(name) || functions(name).first().is_some_and(|it| is_listed(&it.0))
+    functions(name).first().is_some_and(|it| is_listed(&it.0))
 }
 
 /// With these names for its pins. None if it lacks a signal that its kind needs.
 fn device(board: &Board, part: usize, kind: &'static Kind, names: &[&str]) -> Option<Device> {
-    let (mut ports, mut others) = (Vec::<Port>::new(), Vec::new());
+    let (mut ports, mut others, mut supplies) = (Vec::<Port>::new(), Vec::new(), Vec::new());
     for (place, (pin, name)) in board.parts[part].pins.iter().zip(names).enumerate() {
         let id = PinId(part, place);
         let is_new =
             |it: &Named| ports.iter().all(|own| (own.signal, own.index) != (it.signal, it.index));
+        // `EN_3V3` and `VBUS_OK` are signals. The type tells nothing where the name is a package's.
+        let is_typed = matches!(pin.kind, PinKind::Input | PinKind::Output | PinKind::Bus)
+            && pin.name == *name;
+        let is_supply = pin.kind == PinKind::Power || names::is_only_supply(name) && !is_typed;
         match signal(kind, name).filter(is_new) {
             Some(Named { signal, index, .. }) => {
                 ports.push(Port { signal, index, pin: id, net: pin.net })
             }
-            None if is_ignored(kind, name) || pin.kind == PinKind::Power => {}
+            None if is_supply => supplies.push(id),
+            None if is_ignored(kind, name) => {}
             None => others.push(id),
         }
     }
@@ -69,6 +77,7 @@ fn device(board: &Board, part: usize, kind: &'static Kind, names: &[&str]) -> Op
         variant: Variant::default(),
         ports,
         others,
+        supplies,
         way: 0,
         open_switch: None,
     })
@@ -95,7 +104,7 @@ fn fitted(
 /// A part that nothing names must look like a slave, and show by a bar each level that holds it off.
 fn is_evident(board: &Board, device: &Device) -> bool {
     let has_bar = |port: &Port| {
-        let net = port.net.map_or("", |net| &board.nets[net]);
+        let net = port.net.map_or("", |net| &board.spellings[net]);
         let named = signal(device.kind, &board.pin(port.pin).name);
         named.is_some_and(|it| it.has_bar) || names::is_active_low(net)
     };

@@ -1,5 +1,7 @@
 //! How the scan pins reach each pin of a device, and whether they may.
 
+use std::collections::BTreeSet;
+
 use super::Contact;
 use crate::circuit::{Cause, Doubt, Role};
 use crate::devices::{Device, Port, Protocol, Signal};
@@ -35,7 +37,12 @@ impl Reacher<'_> {
     fn is_excused(&self, port: &Port, doubt: &Doubt) -> bool {
         match doubt.cause {
             Cause::Protocol => self.device.protocol() == Protocol::I2c,
-            Cause::Output => doubt.part == Some(self.device.part) && self.device.may_drive(port),
+            // While it is held off, such an output is one of another group of its part.
+            Cause::Output => {
+                doubt.part == Some(self.device.part)
+                    && self.device.may_drive(port)
+                    && (!self.device.is_off() || port.signal == Signal::Output)
+            }
             Cause::Pair => {
                 is_leg(port) || self.device.may_drive(port) && self.device.kind.off.is_empty()
             }
@@ -112,7 +119,9 @@ impl Reacher<'_> {
         };
         let (place, obstacle) = (circuit.line_of[net], self.obstacle(port, net));
         let line = &circuit.lines[place];
-        let is_fixed = matches!(line.role, Role::Held(_)) && !circuit.is_held_for_devices(place);
+        // The device must not move a line that holds another off, even one with no scan pin.
+        let is_fixed = matches!(line.role, Role::Held(_))
+            && (self.device.may_drive(port) || !circuit.is_held_for_devices(place));
         let pin = self.scan_pin(port, net).filter(|_| obstacle.is_none() && !is_fixed);
         let can_work =
             |&pin: &usize| circuit.pins[pin].driver.is_some() || self.device.may_drive(port);
@@ -136,8 +145,9 @@ impl Reacher<'_> {
                 format!("is not tested, since no scan pin can work `{}`", circuit.board.nets[net])
             }))
         };
+        let is_taken = is_fixed || self.turns.idle[place].is_some();
         match circuit.level_at(self.turns, Some(net)) {
-            _ if self.device.may_drive(port) && (obstacle.is_some() || is_fixed) => {
+            _ if self.device.may_drive(port) && (obstacle.is_some() || is_taken) => {
                 barred(obstacle)
             }
             _ if self.device.may_drive(port) => Reach::Loose,
@@ -155,11 +165,30 @@ impl Reacher<'_> {
         [pin.id].into_iter().chain(between.flat_map(|it| it.pins)).chain([port.pin]).collect()
     }
 
-    /// Why the lines of the contacts must not move, for the sake of another device.
+    /// Why a device cannot be turned on whose output would meet a scan pin that works another of its pins.
+    pub fn feedback(&self, reaches: &[Reach]) -> Option<String> {
+        let (circuit, ports) = (self.circuit, &self.device.ports);
+        let meets = |output: &Port, (port, reach): (&Port, &Reach)| {
+            let &Reach::Contact(contact) = reach else { return false };
+            port != output
+                && !(is_leg(port) && is_leg(output))
+                && output.net.is_some_and(|net| circuit.line_of[net] == self.contacts[contact].line)
+        };
+        let mut outputs = ports.iter().filter(|it| self.device.may_drive(it));
+        let output =
+            outputs.find(|output| ports.iter().zip(reaches).any(|it| meets(output, it)))?;
+        let pin = circuit.board.pin_name(output.pin);
+        Some(format!("is not tested, since {pin} would drive another of its own pins"))
+    }
+
+    /// Why the lines of the contacts and of the device's outputs must not move, for the sake of another device.
     pub fn rival(&self) -> Option<String> {
         let (circuit, own) = (self.circuit, self.device);
         let line_of = |port: &Port| port.net.map(|net| circuit.line_of[net]);
-        let is_ours = |port: &Port| self.contacts.iter().any(|it| Some(it.line) == line_of(port));
+        let outputs = own.ports.iter().filter(|it| own.may_drive(it)).filter_map(line_of);
+        let outputs = outputs.filter(|&line| !circuit.is_forbidden(&circuit.lines[line]));
+        let moving = BTreeSet::from_iter(self.contacts.iter().map(|it| it.line).chain(outputs));
+        let is_ours = |port: &Port| line_of(port).is_some_and(|line| moving.contains(&line));
         // Two chips side by side make one wide memory.
         let is_twin = |other: &Device| {
             let is_alike = |port: &Port| match port.signal {
@@ -169,6 +198,7 @@ impl Reacher<'_> {
                         line.doubts.iter().all(|it| it.1.cause == Cause::Pair)
                     };
                     !is_ours(port)
+                        && line_of(port).is_none_or(|it| self.turns.idle[it].is_none())
                         && line.is_none_or(|it| {
                             is_free(it)
                                 && !circuit.is_forbidden(it)

@@ -50,7 +50,7 @@ pub fn lane(script: &Script<'_>, bit: u32) -> Pins {
 }
 
 pub fn test(script: &mut Script<'_>, bus: &Bus) {
-    let (base, data, masks) = (Place::default(), data(script), script.reached(Mask));
+    let (base, data) = (Place::default(), data(script));
     script.writes = true;
     script.expose((Data, ALL));
     if data.1 == 0 {
@@ -80,9 +80,7 @@ pub fn test(script: &mut Script<'_>, bus: &Bus) {
         // A lane whose mask is tied has taken the write.
         let kept = lanes.iter().fold(0, |all, it| all | it.1.1);
         (bus.read)(script, base, WORD & kept | !WORD & !kept);
-        for (bit, lane) in
-            lanes.into_iter().filter(|it| it.1.1 != 0 && (bar != Mask || masks & it.0 != 0))
-        {
+        for (bit, lane) in lanes.into_iter().filter(|it| it.1.1 != 0) {
             script.suspect(&[lane], &[(bar, bit)]);
             script.prove((bar, bit));
         }

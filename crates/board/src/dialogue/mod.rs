@@ -114,11 +114,13 @@ pub(crate) fn with(circuit: &Circuit, turns: &Turns, device: &Device) -> Result<
     }
     let protocol = device.protocol();
     let write: fn(&mut Script<'_>) = match protocol {
-        Protocol::None if device.is_off() && circuit.may_be_backed_up(device.part) => {
+        _ if device.is_loose() => {
+            return Err("cannot be held off, so its nets are not driven".into());
+        }
+        Protocol::None if circuit.may_be_backed_up(device.part) => {
             return Err(KEPT.into());
         }
-        Protocol::None if device.is_off() => return Err("is only held off".into()),
-        Protocol::None => return Err("cannot be held off, so its nets are not driven".into()),
+        Protocol::None => return Err("is only held off".into()),
         Protocol::Switch => return Err("is tested as a link of its nets".into()),
         Protocol::Sram => sram::test,
         Protocol::Sdram => sdram::test,

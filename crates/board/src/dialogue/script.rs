@@ -36,10 +36,6 @@ impl<'a> Script<'a> {
     pub fn new(circuit: &'a Circuit, turns: &'a Turns, device: &'a Device) -> Result<Self, String> {
         let mut reacher = Reacher { circuit, turns, device, contacts: Vec::new() };
         let reaches = Vec::from_iter(device.ports.iter().map(|port| reacher.reach(port)));
-        let is_buffer = device.protocol() == Protocol::Buffer;
-        if !device.is_off() && !device.kind.off.is_empty() && !is_buffer {
-            return Err("cannot be held off, so its nets are not driven".into());
-        }
         let is_loose = |pin: &&PinId| {
             let net = circuit.board.pin(**pin).net.filter(|&net| circuit.wiring.is_wired(net));
             net.is_some_and(|net| circuit.level_at(turns, Some(net)).is_none())
@@ -56,10 +52,7 @@ impl<'a> Script<'a> {
             return Err(format!("is not tested, since {pin} ({name}) has no known level"));
         }
         let mut banks = BTreeMap::<_, Vec<_>>::new();
-        let enable = |pin: usize| {
-            let own = &circuit.pins[pin];
-            Some((own.tap, own.driver.as_ref()?.control.as_ref()?.cell))
-        };
+        let enable = |pin: usize| circuit.pins[pin].enable();
         for pin in (0..circuit.pins.len()).filter(|&pin| circuit.pins[pin].net.is_some()) {
             let contact = reacher.contacts.iter().position(|it| it.pin == pin);
             enable(pin).inspect(|&cell| banks.entry(cell).or_default().push(contact));
@@ -72,7 +65,7 @@ impl<'a> Script<'a> {
         Ok(Self {
             mates: mates.collect(),
             levels: vec![None; reaches.len()],
-            refusal: reacher.rival(),
+            refusal: reacher.rival().or_else(|| reacher.feedback(&reaches)),
             reacher,
             reaches,
             stage,

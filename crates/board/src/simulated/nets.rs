@@ -114,7 +114,8 @@ impl Nets {
         };
         let pins = Vec::from_iter(circuit.pins.iter().map(|pin| (pin.clone(), joint(pin.id))));
         let mut devices = Vec::new();
-        for device in &circuit.devices {
+        // A supply that may be off is off here, and its devices do nothing.
+        for device in circuit.devices.iter().filter(|it| it.open_switch.is_none()) {
             // A pin that leads nowhere by design has the level that lets its part work.
             let is_wired = |port: &&Port| port.net.is_some_and(|net| circuit.leads_on(net));
             let ports =

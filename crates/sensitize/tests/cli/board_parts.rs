@@ -243,6 +243,206 @@ fn a_part_that_may_be_unpowered_or_in_reset_is_not_spoken_to() {
     assert_has(&why_not("TMS").to_string(), &["U2.6", "no known level"]);
 }
 
+/// The wired nets that a good board's test drives. It must find nothing, and start no fight.
+fn driven_on(parts: &[&str]) -> String {
+    let run = board(&[parts, &["R99 4k7 1=N8 2=+3V3"]].concat());
+    let summary = test(&run, 0, "");
+    let mut nets = driven(&summary);
+    nets.retain(|&it| it != "N8");
+    nets.join(" ")
+}
+
+/// A 74x245 or a 74x541 with these pins. Its other pads lead nowhere.
+fn octal(part: &str, pins: &str) -> String {
+    let is_free = |pad: &usize| !format!(" {pins} 10= 20=").contains(&format!(" {pad}="));
+    let free = (1..20).filter(is_free).map(|pad| format!(" {pad}={}_{pad}", &part[..2]));
+    format!("{part} {pins} 10=GND 20=+3V3{}", String::from_iter(free))
+}
+
+#[test]
+fn a_header_alone_makes_no_connector() {
+    let on_header = |part: &str| {
+        driven_on(&[&format!("{part}@Connector_PinHeader_2.54mm:PinHeader_1x03 1=GND 2=N1 3=+3V3")])
+    };
+    for part in ["SW1 SW_SPDT", "SW1 Conn_01x03", "K1 G5LE", "A1 Pololu_A4988", "RV1 10k"] {
+        assert_eq!(on_header(part), "", "{part}");
+    }
+    for part in ["J1 Anything", "X1 Anything", "IDE0 Conn_01x03"] {
+        assert_eq!(on_header(part), "N1", "{part}");
+    }
+    assert_eq!(driven_on(&["P1 10k@Potentiometer_THT 1=GND 2=N1 3=+3V3"]), "");
+}
+
+#[test]
+fn a_load_is_known_by_any_name_on_the_way_to_its_connector() {
+    let behind = |name: &str| {
+        let (first, second) = (format!("R1 33 1=N1 2={name}"), format!("R2 1k 1={name} 2=X"));
+        let buffer = format!("U2 74LVC1G17 1=NC 2={name} 3=GND 4=X 5=+3V3");
+        [second, buffer].map(|it| driven_on(&[&first, &it, "J1 Conn 1=X 2=GND"]))
+    };
+    assert_eq!(behind("RELAY1"), ["", ""]);
+    assert_eq!(behind("PLAIN"), ["N1 PLAIN"; 2]);
+    assert_eq!(driven_on(&["J1 Conn 1:PWM=N1 2:EN=N2 3:TX=N3"]), "N3");
+    assert_eq!(driven_on(&["J1 MOTOR 1=N1 2=N2", "J2 PWR_ON 1=N3 2=GND"]), "");
+}
+
+#[test]
+fn a_pin_that_is_named_like_a_supply_may_be_a_signal() {
+    let pins = "3:EN_3V3=N3 4:VBUS_OK:output=N4 5:VBUSDET:output=N5 6:VCC:passive=N6";
+    assert_eq!(driven_on(&[&format!("U2 PMIC 1:SDA=N1 2:SCL=N2 {pins}")]), "");
+}
+
+#[test]
+fn a_pull_that_something_may_override_sets_no_direction() {
+    let transceiver = octal("U2 74LVC245", "1=DIR 19=GND 2=N1 18=X");
+    let with = |part: &str| driven_on(&[&transceiver, "R1 10k 1=DIR 2=+3V3", part]);
+    assert_eq!(with("TP1 TestPoint 1=DIR"), "N1");
+    for part in ["U3 MCU 1:PB0:output=DIR", "SW1 SW_DIP_x01 1=DIR 2=GND", "J1 Conn 1=DIR 2=GND"] {
+        assert_eq!(with(part), "", "{part}");
+    }
+    // A link to ground makes a net a supply, but no high one.
+    assert_eq!(driven_on(&[&transceiver, "R1 0 1=DIR 2=GND"]), "");
+    assert_eq!(driven_on(&[&transceiver, "R1 0 1=DIR 2=+3V3"]), "N1");
+}
+
+#[test]
+fn a_buffer_is_not_turned_on_if_that_would_turn_on_a_memory() {
+    let parts = [
+        &octal("U2 74HC541", "1=N1 19=N1 2=N2 18=N3 3=GND 17=CS 4=GND 16=OE"),
+        "U3 ROM 1:~{CE}=CS 2:~{OE}=OE 3:A0=GND 4:D0:tri_state=N2",
+        "R1 10k 1=CS 2=+3V3",
+        "R2 10k 1=OE 2=+3V3",
+    ];
+    let devices = &test(&board(&parts), 0, "")["devices"];
+    assert_eq!(devices[0]["why_not"], "is not tested, since that would turn U3 on too");
+}
+
+#[test]
+fn a_buffer_is_not_turned_on_against_the_scan_pin_at_its_own_input() {
+    let scratch = board(&[&octal("U2 74HC541", "1=N1 19=N1 2=N2 18=N3 3=N3 17=N4")]);
+    assert_has(&test(&scratch, 0, "")["devices"].to_string(), &["U2.18 would drive another"]);
+}
+
+#[test]
+fn buffers_that_may_keep_each_other_on_are_not_driven_against() {
+    let first = "U2 74LVC1G125 1=N1 2=GND 3=GND 4=N2 5=+3V3";
+    assert_eq!(driven_on(&[first, "U3 74LVC1G125 1=N2 2=GND 3=GND 4=N1 5=+3V3"]), "");
+    assert_eq!(driven_on(&[&octal("U2 74HC541", "1=N1 19=N1 2=GND 18=N1")]), "");
+}
+
+#[test]
+fn one_enable_holds_off_a_buffer_whose_other_is_tied_on() {
+    for value in ["74HC541", "AHCT541"] {
+        let pins = "1=GND 19=N1 2=N2 18=N3 3=N4 17=N5";
+        let scratch = board(&[&octal(&format!("U2 {value}"), pins)]);
+        assert_eq!(test(&scratch, 0, "")["coverage"]["opens"], 5);
+        for pin in ["U2.2", "U2.17", "U2.19"] {
+            let found = &test(&scratch, 1, &format!("--inject open:{pin}"))["findings"];
+            assert_has(&found.to_string(), &[pin]);
+        }
+    }
+}
+
+#[test]
+fn nothing_is_driven_into_buffers_whose_outputs_may_meet() {
+    let with = |output: &str| {
+        let scratch = board(&[
+            &format!("U2 74LVC1G125 1=GND 2=N1 3=GND 4={output} 5=+3V3"),
+            "U3 74LVC1G125 1=FLOATS 2=N2 3=GND 4=X 5=+3V3",
+            "R1 22 1=X 2=NEAR",
+        ]);
+        driven(&generate(&scratch, "")).join(" ")
+    };
+    assert_eq!(["X", "NEAR", "APART", "GND"].map(with), ["", "", "N1 N2", "N2"]);
+}
+
+#[test]
+fn a_transistor_is_harmless_only_with_a_limited_led_on_a_low_supply() {
+    let with =
+        |parts: &[&str]| driven_on(&[&["Q1 IRLML2502 1:G=N1 2:S=GND 3:D=X"], parts].concat());
+    assert_eq!(with(&["R1 330 1=X 2=Y", "D1 LED 1=Y 2=+5V"]), "N1");
+    assert_eq!(with(&["R1 330 1=X 2=Y", "D1 LED 1=Y 2=+48V"]), "");
+    assert_eq!(with(&["R1 100 1=X 2=+5V"]), "");
+    assert_eq!(with(&["R1 10k 1=X 2=+5V", "D1 LED 1=X 2=+5V"]), "");
+}
+
+#[test]
+fn a_rail_that_a_scan_pin_switches_pulls_to_no_level() {
+    let opens = |parts: &[&str], facts: &str| {
+        let pulled = [
+            "R1 10k 1=N1 2=+3.3VA",
+            "U3 24LC64 1:SDA=N2 2:SCL=N3 3:A0=GND 4:A1=GND 5:A2=GND",
+            "R2 4k7 1=N2 2=+3.3VA",
+            "R3 4k7 1=N3 2=+3.3VA",
+            "R9 4k7 1=N8 2=+3V3",
+        ];
+        let scratch =
+            board(&[&pulled, parts].concat()).with("f.toml", format!("format = 1\n{facts}"));
+        test(&scratch, 0, "--facts f.toml")["coverage"]["opens"].as_u64().unwrap() - 1
+    };
+    let regulator = "U2 LDO 1:VIN:power_in=+5V 2:EN=N4 3:VOUT:power_out=+3.3VA";
+    let (early, up) = (regulator.replace("+3.3VA", "RAW"), "R4 10k 1=N4 2=+5V");
+    let gates =
+        ["Q1 PFET 1:G=X 2:S=+3V3 3:D=+3.3VA", "R4 10k 1=X 2=+3V3", "Q2 NFET 1:G=N4 2:S=GND 3:D=X"];
+    for parts in [
+        &[regulator][..],
+        &[regulator, "R4 10k 1=N4 2=GND"],
+        &[regulator, up, "SW1 SW_DIP_x01 1=N4 2=GND"],
+        &[&early, "FB1 600 1=RAW 2=+3.3VA"],
+        &[&early, "U4 LDO 1:VIN:power_in=RAW 3:VOUT:power_out=+3.3VA"],
+        &gates,
+    ] {
+        assert_eq!([opens(parts, ""), opens(parts, "[hold]\nN4 = 1")], [0, 3], "{parts:?}");
+    }
+    assert_eq!(["", "[hold]\nN4 = 0"].map(|facts| opens(&[regulator, up], facts)), [3, 0]);
+}
+
+#[test]
+fn a_crystal_with_a_spare_pad_is_no_oscillator() {
+    for more in ["H1 Hole", "H1 Hole 1=CAN"] {
+        let scratch = board(&["Y1 8MHz@Crystal_SMD_3225-4Pin 1=N1 2=GND 3=N2 4=CAN", more]);
+        let summary = generate(&scratch, "");
+        assert_eq!((&summary["devices"], driven(&summary).len()), (&json!([]), 0));
+    }
+}
+
+#[test]
+fn a_button_that_is_closed_at_rest_is_not_driven() {
+    let with = |value: &str| driven_on(&[&format!("SW1 {value} 1=N1 2=GND")]);
+    let values = ["SW_Push", "SW_Push_Open", "Stop@SW_Push_1P1T_NC", "Go@SW_Push_1P1T_NO"];
+    assert_eq!(values.map(with), ["N1", "", "", "N1"]);
+}
+
+#[test]
+fn a_pair_is_known_by_kicads_rule_in_either_case() {
+    let with = |[one, other]: [&str; 2]| {
+        let links = [format!("R1 0 1=N1 2={one}"), format!("R2 0 1=N2 2={other}")];
+        !driven_on(&[&links[0], &links[1]]).is_empty()
+    };
+    for legs in [["TX_P0", "TX_N0"], ["clk_p", "clk_n"], ["D+_1", "D-_1"], ["CKP", "CKN"]] {
+        assert!(!with(legs), "{legs:?}");
+    }
+    assert!(with(["TX_P0", "TX_N1"]));
+}
+
+#[test]
+fn a_slash_in_a_label_is_shown_as_one() {
+    let scratch = board(&[
+        "R1 0 1=N1 2=/io/R{slash}W",
+        "R2 0 1=N2 2=/RELAY{slash}A",
+        "J1 Conn 1=/RELAY{slash}A 2=/CS 3={slash}CS",
+    ]);
+    let summary = generate(&scratch, "");
+    assert_eq!(net(&summary, "N1")["joined"], json!(["/io/R/W"]));
+    let shown = ["/RELAY/A", "/CS", "{slash}CS"].map(|name| &net(&summary, name)["driven"]);
+    assert_eq!(shown, [false; 3]);
+    let mut scratch = scratch;
+    for name in ["/io/R/W", "/io/R{slash}W", "R/W", "R/*"] {
+        scratch = scratch.with("f.toml", format!("leave = [\"{name}\"]"));
+        assert_eq!(net(&generate(&scratch, "--facts f.toml"), "N1")["driven"], false, "{name}");
+    }
+}
+
 #[test]
 fn a_memory_on_a_battery_keeps_its_write_enable_high() {
     let ram = "U2 AS6C1008 1:~{CE}=GND 2:~{OE}=N2 3:~{WE}=N3 4:A0=N4 5:D0=N5 6:VCC=VBAT";

@@ -1,9 +1,11 @@
 //! Gathers the hazards of each net from the parts on it. A pin is a doubt unless a rule here clears it.
 
 mod supplies;
+mod switches;
 
 use rustc_hash::FxHashSet;
 use sensitize_jtag::bsdl::Function;
+use sensitize_netlist::Sets;
 
 use super::chain::Tap;
 use super::hazards::{self, Cause, Doubt, Hazards, Lead};
@@ -29,6 +31,10 @@ pub struct Survey<'a> {
     leads: Vec<Lead>,
     /// The pins that a BSDL file accounts for, in order.
     described: Vec<PinId>,
+    /// Those that a recognised device only reads, in order.
+    inputs: Vec<PinId>,
+    /// By net, whether it is named after a load, or one is that resistors or buffers join to it.
+    loads: Vec<bool>,
 }
 
 impl<'a> Survey<'a> {
@@ -36,15 +42,17 @@ impl<'a> Survey<'a> {
     pub fn new(
         (board, facts): (&'a Board, &'a Facts),
         (classes, wiring): (&'a [Option<Class>], &'a Wiring),
-        chain: &[Tap],
+        (chain, devices): (&[Tap], &[Device]),
         resistors: &[Resistor],
     ) -> Self {
-        let (nets, leads, described) =
-            (vec![Hazards::default(); board.nets.len()], Vec::new(), Vec::new());
-        let mut survey = Self { board, facts, classes, wiring, nets, leads, described };
-        for (net, name) in board.nets.iter().enumerate() {
-            let other_leg =
-                names::other_leg(name).filter(|it| board.nets.binary_search(it).is_ok());
+        let (nets, (leads, described, loads)) =
+            (vec![Hazards::default(); board.nets.len()], Default::default());
+        let mut inputs = Vec::from_iter(devices.iter().flat_map(Device::inputs));
+        inputs.sort_unstable();
+        let mut survey =
+            Self { board, facts, classes, wiring, nets, leads, described, inputs, loads };
+        for (net, name) in board.spellings.iter().enumerate() {
+            let other_leg = names::other_leg(name).and_then(|it| board.net_spelt(&it));
             if names::is_reference(name) {
                 survey.forbid(net, "is a reference");
             } else if names::is_only_supply(name) || names::is_supply(name) && survey.is_fed(net) {
@@ -54,7 +62,7 @@ impl<'a> Survey<'a> {
                     net,
                     Cause::Pair,
                     None,
-                    format!("is a leg of a differential pair, with {other}"),
+                    format!("is a leg of a differential pair, with {}", board.nets[other]),
                 );
             }
         }
@@ -68,8 +76,9 @@ impl<'a> Survey<'a> {
                 survey.forbid(net, format!("is a reference for {}", board.pin_name(id)));
             }
         }
-        survey.spread_supplies(resistors);
-        for (net, name) in board.nets.iter().enumerate() {
+        let rails = survey.spread_supplies(resistors);
+        survey.find_switches(rails);
+        for (net, name) in board.spellings.iter().enumerate() {
             if names::is_supply(name) && survey.nets[net].supply.is_none() {
                 survey.doubt(net, Cause::Danger, None, "is named like a supply".into()).drives =
                     true;
@@ -78,11 +87,60 @@ impl<'a> Survey<'a> {
         survey
     }
 
-    /// Whether a scan part has a pin on the net, or a resistor away.
-    fn is_scanned(&self, net: Net) -> bool {
+    /// A net and those a resistor away, but for supplies.
+    fn near(&self, net: Net) -> impl Iterator<Item = Net> {
         let near = self.wiring.resistors[net].iter().map(|it| it.0).chain([net]);
         near.filter(|&it| self.nets[it].supply.is_none())
-            .any(|it| self.wiring.pins[it].iter().any(|&pin| self.is_described(pin)))
+    }
+
+    fn has_scan_pin(&self, nets: impl Iterator<Item = Net>) -> bool {
+        let signals = nets.filter(|&it| self.nets[it].supply.is_none());
+        signals.flat_map(|it| &self.wiring.pins[it]).any(|&pin| self.is_described(pin))
+    }
+
+    /// Whether a scan part has a pin on the net, or a resistor away.
+    fn is_scanned(&self, net: Net) -> bool {
+        self.has_scan_pin(self.near(net))
+    }
+
+    /// The sets of signals that these links join.
+    fn joined(&self, links: impl Iterator<Item = [Net; 2]>) -> Vec<Vec<Net>> {
+        let mut sets = Sets::new(self.nets.len());
+        let links = links.filter(|it| it.iter().all(|&net| self.nets[net].supply.is_none()));
+        links.for_each(|[one, other]| sets.join(one, other));
+        sets.groups()
+    }
+
+    /// The net at a connector often has no name of its own.
+    fn find_loads(&mut self, devices: &[Device], resistors: &[Resistor]) {
+        let channels =
+            devices.iter().flat_map(Device::channels).filter_map(|[a, b]| Some([a.net?, b.net?]));
+        self.loads = vec![false; self.nets.len()];
+        for nets in self.joined(resistors.iter().map(|it| it.nets).chain(channels)) {
+            let load = nets.iter().any(|&net| names::may_work_load(&self.board.spellings[net]));
+            nets.into_iter().for_each(|net| self.loads[net] = load);
+        }
+    }
+
+    /// A level on the input of a buffer that may be on starts a fight, if its output meets another.
+    fn find_fights(&mut self, devices: &[Device], resistors: &[Resistor]) {
+        let buffers = devices.iter().filter(|it| it.protocol() == Protocol::Buffer && !it.is_off());
+        let buffers = FxHashSet::from_iter(buffers.map(|it| it.part));
+        for nets in self.joined(resistors.iter().filter(|it| !it.is_weak()).map(|it| it.nets)) {
+            let doubts = nets.iter().flat_map(|&net| &self.nets[net].doubts);
+            let outputs =
+                Vec::from_iter(doubts.filter(|it| it.cause == Cause::Output).map(|it| it.part));
+            if outputs.len() > 1 && outputs.iter().flatten().any(|part| buffers.contains(part)) {
+                for net in nets {
+                    self.doubt(
+                        net,
+                        Cause::Danger,
+                        None,
+                        "has two outputs that may both be on".into(),
+                    );
+                }
+            }
+        }
     }
 
     /// With the other parts, and what each net inherits.
@@ -92,6 +150,8 @@ impl<'a> Survey<'a> {
             understood.extend(self.device(device));
         }
         understood.sort_unstable();
+        self.find_fights(devices, resistors);
+        self.find_loads(devices, resistors);
         for (part, class) in self.classes.iter().enumerate() {
             class.as_ref().inspect(|class| self.part(part, class, &understood));
         }
@@ -176,7 +236,7 @@ impl<'a> Survey<'a> {
             } else if mode == "power_pos" || is_linkage(bsdl, &bit) && names::is_supply(&bit) {
                 let is_known = names::is_ground(&bit) || names::is_logic_supply(&bit);
                 // The supply pins of a block that is not in use may be grounded.
-                let is_low = names::is_ground(&bit) || names::is_ground(&self.board.nets[net]);
+                let is_low = names::is_ground(&bit) || names::is_ground(&self.board.spellings[net]);
                 self.supply(net, is_known.then_some(!is_low));
             } else if is_paired {
                 self.doubt(
@@ -186,7 +246,7 @@ impl<'a> Survey<'a> {
                     format!("is a leg of a differential pair, at {pin}"),
                 );
             } else if names::is_reset(&bit)
-                || [&self.board.nets[net], &self.board.pin(id).name]
+                || [&self.board.spellings[net], &self.board.pin(id).name]
                     .into_iter()
                     .any(|it| names::is_configuration(it))
             {
@@ -212,8 +272,7 @@ impl<'a> Survey<'a> {
     /// Gives the pins that it accounts for. A part that should be held off and is not has none.
     fn device(&mut self, device: &Device) -> Vec<PinId> {
         let (part, protocol) = (device.part, device.protocol());
-        let is_loose = !device.is_off() && !device.kind.off.is_empty();
-        if is_loose && protocol != Protocol::Buffer || device.open_switch.is_some() {
+        if device.is_loose() || device.open_switch.is_some() {
             return Vec::new();
         }
         for (port, level) in device.guards() {
@@ -297,9 +356,22 @@ impl<'a> Survey<'a> {
                 } else {
                     self.may_drive(to, output.pin, Cause::Output);
                     self.leads.extend(input.net.map(|from| Lead { from, to, part }));
+                    if let Some(from) = input.net.filter(|_| self.nets[to].supply.is_some()) {
+                        let why = format!("may drive {} against a supply", self.shown(output.pin));
+                        self.doubt(from, Cause::Danger, Some(part), why);
+                    }
                 }
             }
         }
+    }
+
+    /// For a part that is not understood. Symbols of parts with enables often call their data pins inputs.
+    fn may_be_output(&self, id: PinId) -> bool {
+        let own = &self.board.parts[id.0];
+        self.board.pin(id).kind != PinKind::Input
+            || parts::is_switch(own)
+            || parts::has_contacts(own)
+            || own.pins.iter().any(|pin| names::is_enable(&pin.name))
     }
 
     fn unknown(&mut self, part: usize, pins: &[(PinId, Net)]) {
@@ -307,12 +379,12 @@ impl<'a> Survey<'a> {
             (&self.board.parts[part], |net: Net| self.nets[net].supply.is_some());
         let lamp = self.wiring.lamp_switch((self.board, self.classes), part, is_supply);
         let is_power = self.wiring.is_power_stage(self.board, part, is_supply);
-        let has_enables = own.pins.iter().any(|pin| names::is_enable(&pin.name));
+        let mut inputs_drive = None;
         let has_bus = own.pins.iter().any(|pin| pin.kind == PinKind::Bus);
         for &(id, net) in pins {
             let (pin, shown) = (self.board.pin(id), self.shown(id));
-            // Symbols of parts with enables often call their data pins inputs.
-            let drives = pin.kind != PinKind::Input || has_enables || parts::is_switch(own);
+            let drives = pin.kind != PinKind::Input
+                || *inputs_drive.get_or_insert_with(|| self.may_be_output(id));
             self.nets[net].has_inputs = true;
             if lamp == Some(id) {
                 self.nets[net].is_loaded = true;
@@ -338,7 +410,7 @@ impl<'a> Survey<'a> {
             } else {
                 if names::is_enable(&pin.name) {
                     // A symbol may show the bar as a circle, which no board file has.
-                    let has_bar = [&pin.name, &self.board.nets[net]]
+                    let has_bar = [&pin.name, &self.board.spellings[net]]
                         .iter()
                         .any(|it| names::is_active_low(it));
                     self.enable(net, id, has_bar.then_some(true));
@@ -351,18 +423,23 @@ impl<'a> Survey<'a> {
         }
     }
 
-    fn connector(&mut self, place: usize, id: PinId, net: Net) {
-        let (part, name) = (&self.board.parts[place], &self.board.nets[net]);
-        let is_plugged = parts::is_usb(part) || self.facts.plugged.contains(&place);
+    /// `is_only` says that it has no other signal.
+    fn connector(&mut self, id: PinId, net: Net, is_only: bool) {
+        let (part, pin) = (&self.board.parts[id.0], self.board.pin(id));
+        let is_plugged = parts::is_usb(part) || self.facts.plugged.contains(&id.0);
+        let is_for_load = [&part.reference, &part.value]
+            .into_iter()
+            .any(|it| if is_only { names::may_work_load(it) } else { names::is_of_load(it) });
         if self.facts.loopback.iter().any(|it| it.contains(&id)) {
-        } else if is_plugged || self.board.pin(id).kind == PinKind::Output {
+        } else if is_plugged || pin.kind == PinKind::Output {
             self.may_drive(net, id, Cause::Unknown);
         } else if parts::carries_power(part)
-            || names::is_of_load(name)
-            || names::is_power_switch(name)
+            || is_for_load
+            || names::may_work_load(&pin.name)
+            || self.loads[net]
         {
             let why = format!("may switch power or a load off the board, at {}", self.shown(id));
-            self.doubt(net, Cause::Danger, Some(place), why).drives = true;
+            self.doubt(net, Cause::Danger, Some(id.0), why).drives = true;
         }
     }
 
@@ -375,11 +452,13 @@ impl<'a> Survey<'a> {
         );
         let is_supply = |net: Net| self.nets[net].supply.is_some();
         let signals = Vec::from_iter(all.iter().copied().filter(|it| !is_supply(it.1)));
-        let is_limited = |net: Net| !is_supply(net) && self.wiring.is_limited(net, place);
-        let is_bare = *class == Class::Led && all.iter().filter(|it| !is_limited(it.1)).count() > 1;
+        let is_bare = *class == Class::Led && self.wiring.is_bare(self.board, place, is_supply);
         let name = format!("{} ({})", part.reference, part.value);
-        let mut rails = all.iter().filter(|it| is_supply(it.1)).map(|it| &self.board.nets[it.1]);
-        if let Some((rail, volts)) = rails.find_map(|it| Some((it, names::high_volts(it)?))) {
+        let mut rails = all.iter().filter(|it| is_supply(it.1)).map(|it| it.1);
+        let high = |net: Net| {
+            Some((&self.board.nets[net], names::high_volts(&self.board.spellings[net])?))
+        };
+        if let Some((rail, volts)) = rails.find_map(high) {
             let is_safe = match class {
                 Class::Resistors(_, ohms) => {
                     let ohms = self.facts.ohms.get(&place).copied().or(*ohms);
@@ -397,7 +476,7 @@ impl<'a> Survey<'a> {
             Class::Unknown => self.unknown(place, &signals),
             Class::Inert if signals.len() > 1 => self.unknown(place, &signals),
             Class::Connector => {
-                signals.iter().for_each(|&(id, net)| self.connector(place, id, net))
+                signals.iter().for_each(|&(id, net)| self.connector(id, net, signals.len() == 1))
             }
             Class::Capacitor(_) | Class::Led => {
                 let is_small =

@@ -1,13 +1,15 @@
-//! Which nets are supplies and references, and whether a device's supply is on.
+//! Which nets are supplies and references, and which levels they give.
+
+use std::collections::BTreeSet;
 
 use sensitize_netlist::Sets;
 use sensitize_text::listed;
 
 use super::Survey;
-use crate::circuit::parts::{self, Class};
+use crate::circuit::parts::Class;
 use crate::circuit::{Resistor, names};
-use crate::devices::Device;
-use crate::{Net, PinId};
+use crate::devices::{Device, Protocol};
+use crate::{Net, PinId, PinKind};
 
 /// A signal's filter has no more.
 const MOST_FILTER_FARADS: f64 = 1e-7;
@@ -21,21 +23,37 @@ impl Survey<'_> {
 
     /// The level of a supply, of a net that the user holds, or of one that only pulls set.
     pub fn tied(&self, net: Net) -> Option<bool> {
-        let of_supply = |net: Net| {
-            let name = &self.board.nets[net];
-            self.nets[net].supply?.or((!name.contains('-')).then(|| !names::is_ground(name)))
-        };
+        if self.nets[net].supply.is_some() {
+            return self.nets[net].tie;
+        }
         let pulls = &self.wiring.resistors[net];
-        let pulled = pulls.first().and_then(|it| of_supply(it.0)).filter(|&level| {
-            let is_alone = self.wiring.pins[net].iter().all(|&pin| !self.is_described(pin));
-            is_alone && pulls.iter().all(|it| of_supply(it.0) == Some(level))
+        let pulled = pulls.first().and_then(|it| self.nets[it.0].tie).filter(|&level| {
+            self.wiring.pins[net].iter().all(|&pin| self.leaves_level(pin))
+                && pulls.iter().all(|it| self.nets[it.0].tie == Some(level))
         });
-        of_supply(net).or(self.facts.hold.get(&net).copied()).or(pulled)
+        self.facts.hold.get(&net).copied().or(pulled)
+    }
+
+    /// Whether a pin is certain not to override a pull. A jumper or a switch may be set either way.
+    pub(super) fn leaves_level(&self, id: PinId) -> bool {
+        let pin = self.board.pin(id);
+        let is_enable = names::is_enable(&pin.name) || names::is_power_switch(&pin.name);
+        match self.classes[id.0] {
+            _ if self.is_described(id) => false,
+            Some(Class::Resistors(..) | Class::Capacitor(_) | Class::Inert) => true,
+            _ if self.inputs.binary_search(&id).is_ok() => true,
+            Some(Class::Unknown) if pin.kind != PinKind::Output => {
+                self.facts.quiet.contains(&id.0)
+                    || !self.may_be_output(id)
+                    || is_enable && pin.kind != PinKind::Bus
+            }
+            _ => false,
+        }
     }
 
     /// Whether a net has more capacitors than a signal's filter, and its name shows no other use.
     pub(super) fn is_fed(&self, net: Net) -> bool {
-        let name = &self.board.nets[net];
+        let name = &self.board.spellings[net];
         let farads = self.wiring.pins[net].iter().filter_map(|pin| match self.classes[pin.0] {
             Some(Class::Capacitor(farads)) => Some(farads.unwrap_or(MOST_FILTER_FARADS)),
             _ => None,
@@ -45,17 +63,61 @@ impl Survey<'_> {
             && !names::is_of_load(name)
     }
 
-    /// Through beads, fuses and links. A shunt or a coil keeps no level.
-    pub(super) fn spread_supplies(&mut self, resistors: &[Resistor]) {
+    /// What a supply itself shows of its level as a tie, if anything. A negative one has none.
+    fn own_tie(&self, net: Net) -> Option<Option<bool>> {
+        let name = &self.board.spellings[net];
+        let mut pins = self.wiring.pins[net].iter().map(|&pin| self.board.pin(pin));
+        match self.nets[net].supply? {
+            Some(level) => Some(Some(level)),
+            None if names::is_negative(name) => Some(None),
+            None if names::is_supply(name) => Some(Some(!names::is_ground(name))),
+            None => pins.any(|it| names::is_ground(&it.name)).then_some(Some(false)),
+        }
+    }
+
+    /// Through beads, fuses and links. A shunt or a coil keeps no certain level. Gives the nets of each rail.
+    pub(super) fn spread_supplies(&mut self, resistors: &[Resistor]) -> Vec<Vec<Net>> {
         let mut joined = Sets::new(self.nets.len());
         let links =
             resistors.iter().filter(|it| it.ohms.is_some_and(|it| it < LEAST_OHMS_FROM_SUPPLY));
         links.for_each(|link| joined.join(link.nets[0], link.nets[1]));
-        for group in joined.groups() {
-            if group.iter().any(|&net| self.nets[net].supply.is_some()) {
-                group.into_iter().for_each(|net| self.supply(net, None));
+        let mut rails = joined.groups();
+        rails.retain(|nets| nets.iter().any(|&net| self.nets[net].supply.is_some()));
+        for rail in &rails {
+            let shown = BTreeSet::from_iter(rail.iter().filter_map(|&net| self.own_tie(net)));
+            // A supply of which nothing more is known counts as high.
+            let shared = shown.first().map_or(Some(true), |it| it.filter(|_| shown.len() == 1));
+            for &net in rail {
+                self.nets[net].tie = self.own_tie(net).unwrap_or(shared);
+                self.supply(net, None);
             }
         }
+        rails
+    }
+
+    /// Takes a device's supply pins for strange ones where a scan pin would move them.
+    pub fn check_supplies(&self, device: &mut Device) {
+        let is_moved = |pin: &&PinId| {
+            let Some(net) = self.board.pin(**pin).net else { return false };
+            let series = self.wiring.resistors[net].iter().filter(|it| !it.1.is_weak());
+            self.nets[net].supply.is_none() && self.has_scan_pin(series.map(|it| it.0).chain([net]))
+        };
+        device.others.extend(device.supplies.iter().filter(is_moved));
+    }
+
+    /// Whether a four-pad part that may be a crystal has no supply, and so is one.
+    pub fn is_unfed_crystal(&self, device: &Device) -> bool {
+        let mut nets =
+            device.supplies.iter().chain(&device.others).map(|&pin| self.board.pin(pin).net);
+        let is_told = self.facts.parts.get(&device.part).is_some_and(|it| it.kind.is_some());
+        device.protocol() == Protocol::Oscillator
+            && !is_told
+            && crate::circuit::is_crystal(&self.board.parts[device.part])
+            && !nets.any(|net| {
+                net.is_some_and(|it| {
+                    self.nets[it].supply.is_some() && self.nets[it].tie != Some(false)
+                })
+            })
     }
 
     /// A smoothed divider between two supplies.
@@ -70,47 +132,5 @@ impl Survey<'_> {
                 self.forbid(net, format!("is a reference, divided by {parts}"));
             }
         }
-    }
-
-    /// The pin that switches a supply of a device, if a scan pin works it and nothing keeps it on.
-    pub fn open_switch(&self, device: &Device) -> Option<PinId> {
-        let (board, wiring) = (self.board, self.wiring);
-        let own = board.parts[device.part].pins.iter().filter_map(|it| it.net);
-        let ends = own.clone().filter(|&net| self.nets[net].supply.is_none());
-        let ends = ends.flat_map(|net| &wiring.resistors[net]).map(|it| it.0);
-        let ends = ends.filter(|&net| names::is_termination(&board.nets[net]));
-        // What feeds a scan part is on.
-        let is_switched = |&net: &Net| {
-            self.nets[net].supply.is_some_and(|it| it != Some(false))
-                && !wiring.pins[net].iter().any(|&pin| self.is_described(pin))
-        };
-        let is_source = |pin: &&PinId| {
-            let name = &board.pin(**pin).name;
-            name.contains("OUT")
-                || name == "VO"
-                || names::is_termination(name)
-                || parts::is_switch(&board.parts[pin.0])
-        };
-        let sources = own.chain(ends).filter(is_switched).flat_map(|net| &wiring.pins[net]);
-        let mut pins = sources.filter(is_source).flat_map(|source| {
-            (0..board.parts[source.0].pins.len()).map(|pin| PinId(source.0, pin))
-        });
-        pins.find(|&id| {
-            let pin = board.pin(id);
-            let is_gate = parts::is_switch(&board.parts[id.0]);
-            let Some(net) = pin.net.filter(|&net| self.nets[net].supply.is_none()) else {
-                return false;
-            };
-            let on = !is_gate && !names::is_active_low(&pin.name) || pin.name.contains("SH");
-            let near = wiring.resistors[net].iter().map(|it| it.0);
-            let is_held = near.clone().chain([net]).any(|it| self.facts.hold.get(&it) == Some(&on));
-            let is_pulled_on = near
-                .filter(|&it| self.nets[it].supply.is_some())
-                .any(|it| self.tied(it) == Some(on));
-            (is_gate || names::is_power_switch(&pin.name))
-                && self.is_scanned(net)
-                && !is_held
-                && !is_pulled_on
-        })
     }
 }
