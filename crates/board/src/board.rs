@@ -48,10 +48,8 @@ pub struct Part {
 #[derive(Clone, Debug, Default)]
 pub struct Board {
     pub file: String,
-    /// Their names as KiCad shows them.
+    /// In order of name.
     pub nets: Vec<String>,
-    /// The same as in its files, where a `/` only ends a sheet's name. They are in order, and the rules go by them.
-    pub spellings: Vec<String>,
     pub parts: Vec<Part>,
     /// With the vias.
     pub tracks: Vec<(Net, Shape)>,
@@ -62,11 +60,6 @@ pub struct Board {
 /// Without the sheet's path.
 pub fn local_name(net: &str) -> &str {
     if net.starts_with('/') { net.rsplit('/').next().unwrap_or(net) } else { net }
-}
-
-/// A file has `{slash}` for each `/` of a label.
-pub fn unescaped(net: &str) -> String {
-    net.replace("{slash}", "/")
 }
 
 impl Board {
@@ -85,18 +78,12 @@ impl Board {
         })
     }
 
-    pub(crate) fn net_spelt(&self, spelling: &str) -> Option<Net> {
-        self.spellings.binary_search_by(|it| it.as_str().cmp(spelling)).ok()
-    }
-
     /// By its whole name, or as the schematic shows it if that is the name of no other.
     pub fn net_named(&self, name: &str) -> Result<Net> {
-        if let Some(net) =
-            self.net_spelt(name).or_else(|| self.nets.iter().position(|it| it == name))
-        {
+        if let Ok(net) = self.nets.binary_search_by(|it| it.as_str().cmp(name)) {
             return Ok(net);
         }
-        let is_meant = |&net: &Net| unescaped(local_name(&self.spellings[net])) == name;
+        let is_meant = |&net: &Net| local_name(&self.nets[net]).replace("{slash}", "/") == name;
         match Vec::from_iter((0..self.nets.len()).filter(is_meant))[..] {
             [only] => Ok(only),
             [] => Err(Diagnostic::new(format!("the board has no net `{name}`"))

@@ -6,7 +6,7 @@ use sensitize_text::{Diagnostic, Result, Source, Wildcards, has_wildcards};
 use serde::Deserialize;
 use toml::Spanned;
 
-use crate::board::{local_name, unescaped};
+use crate::board::local_name;
 use crate::devices::{Kind, kinds};
 use crate::{Board, Net, PinId};
 
@@ -113,7 +113,7 @@ impl Facts {
         let find = |name: &Name, all: &[&str], exact: &dyn Fn(&str) -> Result<usize>| {
             exact(name.get_ref()).map(|only| vec![only]).or_else(|problem: Diagnostic| {
                 let pattern = Wildcards::new(name.get_ref());
-                let fits = |it: &str| pattern.matches(it) || pattern.matches(&unescaped(it));
+                let fits = |it: &str| pattern.matches(it);
                 let found = (0..all.len()).filter(|&it| fits(all[it]) || fits(local_name(all[it])));
                 let found = Vec::from_iter(found.filter(|_| has_wildcards(name.get_ref())));
                 let located = source.error(name.span(), problem.message());
@@ -124,7 +124,7 @@ impl Facts {
                 }
             })
         };
-        let net_names = Vec::from_iter(board.spellings.iter().map(String::as_str));
+        let net_names = Vec::from_iter(board.nets.iter().map(String::as_str));
         let references = Vec::from_iter(board.parts.iter().map(|it| it.reference.as_str()));
         let nets = |name: &Name| find(name, &net_names, &|it| board.net_named(it));
         let parts = |name: &Name| find(name, &references, &|it| board.part_named(it));

@@ -211,7 +211,7 @@ impl<'a> Job<'a> {
         if let Some(conditions) = request.no_scan(&design.netlist)? {
             refuse_if(
                 test.model != FaultModel::Stuck,
-                || "a test without scan is for stuck-at faults only",
+                || "a test without scan (--no-scan) is for stuck-at faults only",
             )?;
             return Ok(WayIn::Ports(Ports::new(design, conditions, &test.holds)?.into()));
         }
@@ -421,8 +421,13 @@ impl Config {
 }
 
 impl Dut {
-    /// Reads a gate netlist or a transistor netlist, whichever the files hold.
-    pub fn load(files: &[PathBuf], options: &LoadOptions, spice: &SpiceOptions) -> Result<Self> {
+    /// Reads a gate netlist or a transistor netlist, whichever the files hold, for a test of this model.
+    pub fn load(
+        files: &[PathBuf],
+        options: &LoadOptions,
+        spice: &SpiceOptions,
+        model: FaultModel,
+    ) -> Result<Self> {
         if !files.iter().any(is_spice) {
             let SpiceOptions { nmos, pmos, depletion, power, ground } = spice;
             let lists = [
@@ -439,6 +444,10 @@ impl Dut {
             }
             return Design::load(files, options).map(Self::Gates);
         }
+        refuse_if(
+            !model.get().facts().has_switch_level,
+            || "a transistor netlist needs --model switch",
+        )?;
         refuse_if(
             !files.iter().all(|file| is_spice(file) || !file.exists()),
             || "a design is all gates or all transistors; for cells' SPICE, see --model cell",

@@ -2,6 +2,7 @@
 
 use std::path::{Path, PathBuf};
 
+use sensitize_flow::config::{Job, Purpose};
 use sensitize_flow::{AtpgOptions, Dut, Rules, TestSet};
 use sensitize_text::{Output, Result, ResultKind, Written};
 
@@ -33,8 +34,14 @@ impl Insertion {
 
     /// The first half of [`Flow::write`], for tests that a cluster is to generate from these files.
     #[doc(hidden)]
-    pub fn write_for_cluster(&self, folder: &Path) -> Result<Written> {
-        Written::commit(self.begin_flow(folder, &[], true)?, [])
+    pub fn write_for_cluster(&self, folder: &Path, options: &AtpgOptions) -> Result<Written> {
+        // Options that cannot work must leave the folder as it is.
+        let dut = Dut::Gates(self.design().clone());
+        let config =
+            Job { protocol: Some(self.protocol()), ..Job::new(&dut, options, Purpose::Generate) }
+                .resolve()?;
+        config.select_faults()?;
+        Written::commit(self.begin_flow(folder, &config.inputs, true)?, [])
     }
 }
 

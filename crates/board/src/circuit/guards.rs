@@ -116,20 +116,19 @@ impl Circuit {
         let board = &self.board;
         let is_battery =
             |it: &crate::Part| ["BT", "BAT"].contains(&super::parts::prefix(it).as_str());
-        let has_battery = board.parts.iter().any(is_battery)
-            || board.spellings.iter().any(|it| names::is_battery(it));
+        let has_battery =
+            board.parts.iter().any(is_battery) || board.nets.iter().any(|it| names::is_battery(it));
         let is_shared = |net: Net| {
             self.wiring.pins[net].iter().any(|pin| self.chain.iter().any(|tap| tap.part == pin.0))
         };
         let mut supplies = board.parts[part].pins.iter().filter(|it| {
             names::is_logic_supply(&it.name)
                 || it.kind == PinKind::Power
-                    && it.net.is_some_and(|net| !names::is_ground(&board.spellings[net]))
+                    && it.net.is_some_and(|net| !names::is_ground(&board.nets[net]))
         });
         has_battery
             && supplies.any(|pin| {
-                pin.net
-                    .is_some_and(|net| names::is_battery(&board.spellings[net]) || !is_shared(net))
+                pin.net.is_some_and(|net| names::is_battery(&board.nets[net]) || !is_shared(net))
             })
     }
 }

@@ -163,7 +163,7 @@ impl Maker<'_> {
             let (part, own) =
                 (&self.board.parts[pull.pins[0].0], line.nets.contains(&pull.nets[1]));
             let is_termination =
-                names::is_termination(&self.board.spellings[pull.nets[usize::from(!own)]]);
+                names::is_termination(&self.board.nets[pull.nets[usize::from(!own)]]);
             let least = if is_termination { LEAST_TERMINATION_OHMS } else { LEAST_LOAD_OHMS };
             if pull.ohms.is_none_or(|ohms| ohms < least) {
                 let why = format!("is tied to a supply by {} ({})", part.reference, part.value);

@@ -50,13 +50,13 @@ fn fit(board: &Board, part: &Part, bsdl: &bsdl::Part, map: &str) -> Result<Pinou
     if spare.iter().flatten().count() > (part.pins.len() / 8).max(1) {
         return Err(format!("the file has no pin {}", listed(spare.into_iter().flatten())));
     }
-    let net = |bit: &str| Some(board.spellings[part.pins[*pinout.get(bit)?].net?].as_str());
+    let net = |bit: &str| Some(board.nets[part.pins[*pinout.get(bit)?].net?].as_str());
     let bits = Vec::from_iter(bsdl.ports.iter().flat_map(bsdl::Port::bits));
     let supplies = bits.iter().filter(|bit| is_linkage(bsdl, bit));
     let grounds =
         supplies.filter(|bit| names::is_ground(bit)).filter_map(|it| Some((it, net(it)?)));
     let grounds = Vec::from_iter(grounds);
-    let is_named = board.spellings.iter().any(|it| names::is_ground(it));
+    let is_named = board.nets.iter().any(|it| names::is_ground(it));
     let is_astray =
         |it: &&(_, &str)| if is_named { !names::is_ground(it.1) } else { it.1 != grounds[0].1 };
     let astray = Vec::from_iter(grounds.iter().filter(is_astray));

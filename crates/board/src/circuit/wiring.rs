@@ -64,7 +64,7 @@ impl Wiring {
         };
         let mut nets = own.pins.iter().filter_map(|it| it.net).filter(|&net| !is_supply(net));
         parts::is_switch(own)
-            || nets.clone().any(|net| names::is_of_load(&board.spellings[net]))
+            || nets.clone().any(|net| names::is_of_load(&board.nets[net]))
             || own.pins.iter().any(|pin| names::is_of_power_stage(&pin.name))
             || nets
                 .any(|net| has_switch(net) || self.resistors[net].iter().any(|it| has_switch(it.0)))
@@ -84,7 +84,7 @@ impl Wiring {
         let is_fed = pins[gate].name == "G" || self.is_limited(pins[gate].net?, part);
         (pins.len() == 3 && is_fed && is_supply(source) && !is_supply(drain)).then_some(())?;
         let (mut nets, mut next, mut ohms) = (vec![drain], 0, Vec::new());
-        let is_high = |net: Net| names::high_volts(&board.spellings[net]).is_some();
+        let is_high = |net: Net| names::high_volts(&board.nets[net]).is_some();
         let mut has_led = false;
         while let Some(&net) = nets.get(next).filter(|_| next < MOST_LAMP_NETS) {
             next += 1;

@@ -20,10 +20,10 @@ fn numbered<'p>(board: &Board, part: &Part, package: &'p Package) -> Option<Vec<
     for (number, name) in package.names() {
         let pin = part.pins.iter().position(|it| it.number.eq_ignore_ascii_case(number))?;
         let net = part.pins[pin].net;
-        let is_ground = net.is_some_and(|net| names::is_ground(&board.spellings[net]));
+        let is_ground = net.is_some_and(|net| names::is_ground(&board.nets[net]));
         let is_fed = |net: Net| {
             let pins = board.pins().filter(|it| it.1.net == Some(net));
-            !is_ground && (names::is_only_supply(&board.spellings[net]) || pins.count() > 1)
+            !is_ground && (names::is_only_supply(&board.nets[net]) || pins.count() > 1)
         };
         (name != "VSS" || is_ground).then_some(())?;
         (name != "VDD" || net.is_some_and(is_fed)).then_some(())?;
@@ -104,7 +104,7 @@ fn fitted(
 /// A part that nothing names must look like a slave, and show by a bar each level that holds it off.
 fn is_evident(board: &Board, device: &Device) -> bool {
     let has_bar = |port: &Port| {
-        let net = port.net.map_or("", |net| &board.spellings[net]);
+        let net = port.net.map_or("", |net| &board.nets[net]);
         let named = signal(device.kind, &board.pin(port.pin).name);
         named.is_some_and(|it| it.has_bar) || names::is_active_low(net)
     };

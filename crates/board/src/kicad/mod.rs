@@ -7,11 +7,8 @@ mod pin_types;
 mod schematic;
 mod tree;
 
-use std::collections::{BTreeMap, BTreeSet};
-
 use sensitize_text::{Diagnostic, Result, Source};
 
-use crate::board::unescaped;
 use crate::{Board, Net, Part, PinKind};
 pub use pin_types::add as add_pin_types;
 use tree::Tree;
@@ -47,7 +44,7 @@ fn strip_numbers(part: &mut Part) {
 
 /// Numbers the nets as they are met.
 #[derive(Default)]
-struct Names(BTreeMap<String, Net>);
+struct Names(std::collections::BTreeMap<String, Net>);
 
 impl Names {
     fn net(&mut self, name: &str) -> Option<Net> {
@@ -62,15 +59,7 @@ impl Names {
         let pins = board.parts.iter_mut().flat_map(|part| &mut part.pins);
         let tracks = board.tracks.iter_mut().map(|track| &mut track.0);
         pins.flat_map(|pin| &mut pin.net).chain(tracks).for_each(|net| *net = places[*net]);
-        // `{slash}CS` must not become the `/CS` of another net.
-        let mut taken = BTreeSet::from_iter(self.0.keys().cloned());
-        let shown = |name: &String| {
-            Some(unescaped(name))
-                .filter(|it| taken.insert(it.clone()))
-                .unwrap_or_else(|| name.clone())
-        };
-        board.nets = self.0.keys().map(shown).collect();
-        board.spellings = self.0.into_keys().collect();
+        board.nets = self.0.into_keys().collect();
         board.parts.sort_by(|a, b| a.reference.cmp(&b.reference));
     }
 }

@@ -18,7 +18,7 @@ use sensitize_flow::shard::Recipe;
 use sensitize_flow::{AtpgOptions, Dut, PatternInput, Shard, Simd, Summary};
 use sensitize_text::{Diagnostic, Result};
 
-pub use client::check_option;
+pub use client::{check_installed, check_option};
 
 /// What to submit.
 #[derive(Debug)]
@@ -82,7 +82,7 @@ pub fn run(
 ) -> Result<Merged> {
     let (recipe, warnings) = check_input(dut, options, submission.count)?;
     listener(Event::Warnings(&warnings));
-    client::check_installed()?;
+    check_installed()?;
     let folder = folder::Folder::claim(&submission.output, recipe)?;
     watch::until_merged(&folder, submission, listener)?;
     let logs = (0..submission.count).map(Part::Shard).chain([Part::Merge]);

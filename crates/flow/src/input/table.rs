@@ -28,7 +28,7 @@ pub struct PatternTable {
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 #[non_exhaustive]
 pub struct PatternRow {
-    /// For each input, `0`, `1`, `X`, `Z`, or `P` for a pulse.
+    /// For each input, `0`, `1`, `X`, `Z`, `P` for a pulse, or `-` in a cycle that the pattern lacks.
     pub inputs: String,
     /// For each output, `0`, `1`, `Z`, or `X` where it is not compared. It is empty if nothing is expected.
     pub outputs: String,
@@ -64,7 +64,7 @@ impl PatternTable {
         let is_odd = |row: &PatternRow| {
             row.inputs.len() != self.inputs.len()
                 || !(row.inputs.chars().chain(row.outputs.chars()))
-                    .all(|it| "01XZPxzp".contains(it))
+                    .all(|it| "01XZPxzp-".contains(it))
                 || row.phases.as_ref().is_some_and(|it| it.contains(char::is_control))
         };
         if let Some(row) = self.rows.iter().position(is_odd) {

@@ -65,7 +65,8 @@ impl fmt::Display for Strobes {
         let patterns = counted(self.0, "pattern");
         write!(
             f,
-            "The supply current is measured after {patterns} (see `strobes`). Macros and analog parts are taken to draw none."
+            "The supply current is measured after {patterns} (see `strobes`), with the clocks off, \
+             so a clock pin is tested at one level only. Macros and analog parts are taken to draw none."
         )
     }
 }

@@ -426,24 +426,6 @@ fn a_pair_is_known_by_kicads_rule_in_either_case() {
 }
 
 #[test]
-fn a_slash_in_a_label_is_shown_as_one() {
-    let scratch = board(&[
-        "R1 0 1=N1 2=/io/R{slash}W",
-        "R2 0 1=N2 2=/RELAY{slash}A",
-        "J1 Conn 1=/RELAY{slash}A 2=/CS 3={slash}CS",
-    ]);
-    let summary = generate(&scratch, "");
-    assert_eq!(net(&summary, "N1")["joined"], json!(["/io/R/W"]));
-    let shown = ["/RELAY/A", "/CS", "{slash}CS"].map(|name| &net(&summary, name)["driven"]);
-    assert_eq!(shown, [false; 3]);
-    let mut scratch = scratch;
-    for name in ["/io/R/W", "/io/R{slash}W", "R/W", "R/*"] {
-        scratch = scratch.with("f.toml", format!("leave = [\"{name}\"]"));
-        assert_eq!(net(&generate(&scratch, "--facts f.toml"), "N1")["driven"], false, "{name}");
-    }
-}
-
-#[test]
 fn a_memory_on_a_battery_keeps_its_write_enable_high() {
     let ram = "U2 AS6C1008 1:~{CE}=GND 2:~{OE}=N2 3:~{WE}=N3 4:A0=N4 5:D0=N5 6:VCC=VBAT";
     let summary = generate(&board(&[ram]), "");

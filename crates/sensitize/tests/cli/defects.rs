@@ -213,7 +213,6 @@ fn bad_input_names_its_cause_and_the_remedy() {
         ("bridge --bridges cut.spef", &["cut.spef:32", "ends inside"]),
         ("bridge --bridges nan.spef", &["nan.spef:27", "a number"]),
         ("bridge --no-scan", &["stuck-at faults only"]),
-        ("bridge --shard 0/2", &["--shard", "--faults"]),
         ("path --paths jump", &["jump:2", "from `a` straight to `h/A`", "--ignore-missing"]),
         ("path --paths short", &["no path ends at `g/B`"]),
         ("path --paths other.rpt", &["other.rpt:13", "`k/Y`"]),
@@ -221,7 +220,7 @@ fn bad_input_names_its_cause_and_the_remedy() {
         ("path --n-detect 2", &["not for paths"]),
         ("path --bridges nets", &["--bridges needs --model bridge"]),
         ("cell", &["--cells"]),
-        ("cell --cells cells.spice --exclude g/MN7", &["no cell defect", "did you mean"]),
+        ("cell --cells cells.spice --exclude g/MN7", &["no defect", "did you mean"]),
         ("stuck --longest 5", &["--longest needs --model path"]),
     ] {
         assert_has(

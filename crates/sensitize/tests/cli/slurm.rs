@@ -12,11 +12,11 @@ fn bad_usage_bad_input_and_a_missing_slurm_are_refused() {
         ("atpg tiny.bench --slurm 2 --exclude /dev/null", "a pipe or a device"),
         ("atpg tiny.bench --slurm 0", "not in 1..="),
         ("atpg tiny.bench --slurm 2 --shard 0/2", "cannot be used with"),
-        ("atpg tiny.bench --slurm 2 --patterns patterns-1.txt", "cannot be used with"),
+        ("atpg tiny.bench --slurm 2 --patterns patterns-1.txt", "cannot top up"),
         ("atpg tiny.bench --sbatch --time=5", "--slurm <N>"),
         ("atpg tiny.bench --slurm 2 --sbatch debug", "in one word"),
         ("atpg tiny.bench --slurm 2 --sbatch --array=1-9", "given --array"),
-        ("flow tiny.bench --slurm 2", "run `insert -o scan`, then"),
+        ("flow tiny.bench --slurm 2", "needs `sbatch`"),
     ] {
         let mut command = scratch.command(&format!("{arguments} -o out"));
         let output = command.env("PATH", scratch.path("nothing")).output().unwrap();

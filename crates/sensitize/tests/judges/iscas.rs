@@ -7,14 +7,21 @@ use serde_json::{Value, json};
 
 use crate::product::{Scratch, read, words};
 use crate::random::Dice;
-use crate::suite::{Need, Suite, Verdict, demand, objects, shared};
+use crate::suite::{Need, Suite, Verdict, checkout, demand, objects, shared};
 
 const CIRCUITS: [&str; 17] = [
     "c432", "c499", "c880", "c1355", "c1908", "c2670", "c3540", "c5315", "c6288", "c7552", "s5378",
     "s9234", "s13207", "s15850", "s35932", "s38417", "s38584",
 ];
-const MOST_PATTERNS: u64 = 1750;
-const MOST_AT_HIGH_EFFORT: u64 = 1400;
+
+/// The totals that the README claims for the default effort and for the high one, and 2% more.
+fn most_patterns() -> [u64; 2] {
+    let readme = read(checkout("README.md"));
+    let row = readme.lines().find(|line| line.contains("Patterns for 17 ISCAS circuits")).unwrap();
+    let figures = row.split('|').nth(2).unwrap().split(' ');
+    let mut claims = figures.filter_map(|word| word.replace(',', "").parse::<u64>().ok());
+    [(); 2].map(|()| claims.next().unwrap() * 102 / 100)
+}
 
 pub fn register(suite: &mut Suite) {
     let needs = &[Need::Shared];
@@ -27,11 +34,11 @@ pub fn register(suite: &mut Suite) {
         });
     }
     suite.add("iscas::patterns_are_few", needs, || {
-        are_few(&(0..CIRCUITS.len()).map(summary).collect::<Verdict<Vec<_>>>()?, MOST_PATTERNS)
+        are_few(&(0..CIRCUITS.len()).map(summary).collect::<Verdict<Vec<_>>>()?, most_patterns()[0])
     });
     for (effort, most, needs) in [
-        ("normal", MOST_PATTERNS, &needs[..]),
-        ("high", MOST_AT_HIGH_EFFORT, &[Need::Shared, Need::Long]),
+        ("normal", most_patterns()[0], &needs[..]),
+        ("high", most_patterns()[1], &[Need::Shared, Need::Long]),
     ] {
         suite.add(format!("iscas::patterns_are_few_when_shuffled::{effort}"), needs, move || {
             let run = |name| generate(&disguise(&netlist(name)), effort);
@@ -47,7 +54,7 @@ pub fn register(suite: &mut Suite) {
             objects(same_counts(&right, &wrong), "collapsed")?;
         }
         objects(
-            are_few(&[right, json!({"patterns": MOST_PATTERNS})], MOST_PATTERNS),
+            are_few(&[right, json!({"patterns": most_patterns()[0]})], most_patterns()[0]),
             "patterns in all",
         )
     });

@@ -1,4 +1,5 @@
 //! Tests that are reported as ignored, with the reason, where something they need is absent.
+//! With `SENSITIZE_STRICT=1`, as in CI, a test whose tool is absent fails.
 
 use std::collections::BTreeMap;
 use std::path::{Path, PathBuf};
@@ -54,6 +55,11 @@ impl Need {
         let is_met = known.unwrap_or_else(|| self.look_for());
         KNOWN.lock().unwrap().insert(self.name(), is_met);
         is_met
+    }
+
+    /// Whether `scripts/test` installs it.
+    fn is_tool(self) -> bool {
+        !matches!(self, Self::Shared | Self::Namespaces | Self::Long | Self::Simd(_))
     }
 
     fn look_for(self) -> bool {
@@ -151,14 +157,17 @@ impl Suite {
     ) {
         let name = name.into();
         let needs = needs.iter().chain(SLOW.contains(&name.as_str()).then_some(&Need::Long));
-        let absent: Vec<_> = needs.filter(|it| !it.is_met()).map(|it| it.name()).collect();
+        let absent = Vec::from_iter(needs.filter(|need| !need.is_met()));
+        let is_strict = std::env::var("SENSITIZE_STRICT").is_ok_and(|value| value == "1");
+        let is_excused = !is_strict || absent.iter().any(|need| !need.is_tool());
+        let absent = Vec::from_iter(absent.into_iter().map(|need| need.name()));
         self.trials.push(if absent.is_empty() {
             Trial::test(name, || Ok(test()?))
         } else {
             let reason = format!("needs {}", absent.join(", "));
             // Other test runners read the list, and would take the reason for part of the name.
             let label = if self.arguments.list { String::new() } else { reason.clone() };
-            Trial::test(name, || Err(reason.into())).with_ignored_flag(true).with_kind(label)
+            Trial::test(name, || Err(reason.into())).with_ignored_flag(is_excused).with_kind(label)
         });
     }
 

@@ -51,8 +51,9 @@ impl<'a> Survey<'a> {
         inputs.sort_unstable();
         let mut survey =
             Self { board, facts, classes, wiring, nets, leads, described, inputs, loads };
-        for (net, name) in board.spellings.iter().enumerate() {
-            let other_leg = names::other_leg(name).and_then(|it| board.net_spelt(&it));
+        for (net, name) in board.nets.iter().enumerate() {
+            let other_leg =
+                names::other_leg(name).and_then(|it| board.nets.binary_search(&it).ok());
             if names::is_reference(name) {
                 survey.forbid(net, "is a reference");
             } else if names::is_only_supply(name) || names::is_supply(name) && survey.is_fed(net) {
@@ -78,7 +79,7 @@ impl<'a> Survey<'a> {
         }
         let rails = survey.spread_supplies(resistors);
         survey.find_switches(rails);
-        for (net, name) in board.spellings.iter().enumerate() {
+        for (net, name) in board.nets.iter().enumerate() {
             if names::is_supply(name) && survey.nets[net].supply.is_none() {
                 survey.doubt(net, Cause::Danger, None, "is named like a supply".into()).drives =
                     true;
@@ -117,7 +118,7 @@ impl<'a> Survey<'a> {
             devices.iter().flat_map(Device::channels).filter_map(|[a, b]| Some([a.net?, b.net?]));
         self.loads = vec![false; self.nets.len()];
         for nets in self.joined(resistors.iter().map(|it| it.nets).chain(channels)) {
-            let load = nets.iter().any(|&net| names::may_work_load(&self.board.spellings[net]));
+            let load = nets.iter().any(|&net| names::may_work_load(&self.board.nets[net]));
             nets.into_iter().for_each(|net| self.loads[net] = load);
         }
     }
@@ -236,7 +237,7 @@ impl<'a> Survey<'a> {
             } else if mode == "power_pos" || is_linkage(bsdl, &bit) && names::is_supply(&bit) {
                 let is_known = names::is_ground(&bit) || names::is_logic_supply(&bit);
                 // The supply pins of a block that is not in use may be grounded.
-                let is_low = names::is_ground(&bit) || names::is_ground(&self.board.spellings[net]);
+                let is_low = names::is_ground(&bit) || names::is_ground(&self.board.nets[net]);
                 self.supply(net, is_known.then_some(!is_low));
             } else if is_paired {
                 self.doubt(
@@ -246,7 +247,7 @@ impl<'a> Survey<'a> {
                     format!("is a leg of a differential pair, at {pin}"),
                 );
             } else if names::is_reset(&bit)
-                || [&self.board.spellings[net], &self.board.pin(id).name]
+                || [&self.board.nets[net], &self.board.pin(id).name]
                     .into_iter()
                     .any(|it| names::is_configuration(it))
             {
@@ -410,7 +411,7 @@ impl<'a> Survey<'a> {
             } else {
                 if names::is_enable(&pin.name) {
                     // A symbol may show the bar as a circle, which no board file has.
-                    let has_bar = [&pin.name, &self.board.spellings[net]]
+                    let has_bar = [&pin.name, &self.board.nets[net]]
                         .iter()
                         .any(|it| names::is_active_low(it));
                     self.enable(net, id, has_bar.then_some(true));
@@ -455,9 +456,8 @@ impl<'a> Survey<'a> {
         let is_bare = *class == Class::Led && self.wiring.is_bare(self.board, place, is_supply);
         let name = format!("{} ({})", part.reference, part.value);
         let mut rails = all.iter().filter(|it| is_supply(it.1)).map(|it| it.1);
-        let high = |net: Net| {
-            Some((&self.board.nets[net], names::high_volts(&self.board.spellings[net])?))
-        };
+        let high =
+            |net: Net| Some((&self.board.nets[net], names::high_volts(&self.board.nets[net])?));
         if let Some((rail, volts)) = rails.find_map(high) {
             let is_safe = match class {
                 Class::Resistors(_, ohms) => {

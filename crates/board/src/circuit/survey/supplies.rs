@@ -53,7 +53,7 @@ impl Survey<'_> {
 
     /// Whether a net has more capacitors than a signal's filter, and its name shows no other use.
     pub(super) fn is_fed(&self, net: Net) -> bool {
-        let name = &self.board.spellings[net];
+        let name = &self.board.nets[net];
         let farads = self.wiring.pins[net].iter().filter_map(|pin| match self.classes[pin.0] {
             Some(Class::Capacitor(farads)) => Some(farads.unwrap_or(MOST_FILTER_FARADS)),
             _ => None,
@@ -65,7 +65,7 @@ impl Survey<'_> {
 
     /// What a supply itself shows of its level as a tie, if anything. A negative one has none.
     fn own_tie(&self, net: Net) -> Option<Option<bool>> {
-        let name = &self.board.spellings[net];
+        let name = &self.board.nets[net];
         let mut pins = self.wiring.pins[net].iter().map(|&pin| self.board.pin(pin));
         match self.nets[net].supply? {
             Some(level) => Some(Some(level)),

@@ -27,7 +27,7 @@ impl Survey<'_> {
         let own = self.board.parts[device.part].pins.iter().filter_map(|it| it.net);
         let ends = own.clone().filter(|&net| self.nets[net].supply.is_none());
         let ends = ends.flat_map(|net| &self.wiring.resistors[net]).map(|it| it.0);
-        let ends = ends.filter(|&net| names::is_termination(&self.board.spellings[net]));
+        let ends = ends.filter(|&net| names::is_termination(&self.board.nets[net]));
         own.chain(ends).find_map(|net| self.nets[net].switch)
     }
 

@@ -5,7 +5,7 @@ use std::path::PathBuf;
 use clap::builder::{PossibleValuesParser, TypedValueParser};
 use sensitize::poly::{Feedback, Polynomial};
 use sensitize::transistors::SpiceOptions;
-use sensitize::{Design, Dut, LoadOptions, Simd, TestOptions};
+use sensitize::{Design, Dut, FaultModel, LoadOptions, Simd, TestOptions};
 
 use crate::terminal::Terminal;
 
@@ -70,8 +70,9 @@ pub struct DutArgs {
 }
 
 impl DutArgs {
-    pub fn load(self, terminal: &Terminal) -> sensitize::Result<&'static Dut> {
-        let dut = crate::keep(Dut::load(&self.design.files, &self.design.options, &self.spice)?);
+    pub fn load(self, model: FaultModel, terminal: &Terminal) -> sensitize::Result<&'static Dut> {
+        let dut =
+            crate::keep(Dut::load(&self.design.files, &self.design.options, &self.spice, model)?);
         terminal.warn(dut.warnings());
         Ok(dut)
     }

@@ -57,7 +57,7 @@ impl GenerateArgs {
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let mut options = args.generate.options(&args.output, global, terminal);
     options.test.scan = args.scan.into();
-    let (dut, threshold) = (args.dut.load(terminal)?, args.generate.threshold);
+    let (dut, threshold) = (args.dut.load(options.test.model, terminal)?, args.generate.threshold);
     if args.cluster.slurm.is_some() {
         let merged = args.cluster.run(dut, &options, args.output, None, global, terminal)?;
         return Ok(results::show_merged(&merged, threshold, terminal, |_| {}));

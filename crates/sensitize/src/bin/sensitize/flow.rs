@@ -48,7 +48,8 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     };
     if args.cluster.slurm.is_some() {
         // The jobs run `atpg` on the files of the insertion.
-        terminal.warn(insertion.write_for_cluster(folder)?.warnings());
+        sensitize_cluster::slurm::check_installed()?;
+        terminal.warn(insertion.write_for_cluster(folder, &options)?.warnings());
         let scanned =
             Scanned { netlist: folder.join("netlist.v"), protocol: folder.join("protocol.toml") };
         (load.top, options.test.scan) = (None, ScanAccess::Protocol(scanned.protocol.clone()));

@@ -50,6 +50,6 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     global.complete(&mut options.test, terminal);
     options.test.scan = args.scan.into();
     options.prove = (args.prove || args.no_prove).then_some(args.prove);
-    let tests = keep(args.dut.load(terminal)?.grade(&source, &options)?);
+    let tests = keep(args.dut.load(options.test.model, terminal)?.grade(&source, &options)?);
     results::finish(tests, args.output.as_deref(), args.threshold, terminal)
 }

@@ -33,7 +33,7 @@ pub struct Args {
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let mut options = args.options;
     (options.scan, options.simd) = (args.scan.into(), global.simd);
-    let result = keep(args.dut.load(terminal)?.sim(args.patterns, &options)?);
+    let result = keep(args.dut.load(options.model, terminal)?.sim(args.patterns, &options)?);
     terminal.warn(result.warnings());
     terminal.warn(result.write(&args.files)?.warnings());
     let summary = result.summary();

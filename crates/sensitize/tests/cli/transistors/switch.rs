@@ -58,7 +58,7 @@ fn an_injected_defect_fails_where_it_should() {
     assert_has(&sim(2, "--inject MP0").err, &["only one defect", "`stuck-on MP0`"]);
     assert_has(&sim(2, "--inject MP7:short").err, &["no transistor or terminal `MP7`"]);
     assert_has(&sim(2, "--inject MP0.g:short").err, &["can have no short"]);
-    assert_has(&sim(0, "--cells cells-1.txt").err, &["--cells does nothing"]);
+    assert_has(&sim(2, "--cells cells-1.txt").err, &["--cells needs --model cell"]);
 }
 
 #[test]
@@ -155,8 +155,8 @@ fn what_cannot_apply_is_refused() {
         (format!("grade {gates} --random 1 --no-scan"), "--no-scan"),
         (format!("atpg {gates} --n-detect 2"), "--n-detect cannot"),
         (format!("atpg {gates} --cells cells.spice"), "--model cell"),
-        (format!("atpg {gates} --keep-x"), "--keep-x cannot"),
-        (format!("atpg {gates} --shard 0/2"), "--shard cannot"),
+        (format!("atpg {gates} --keep-x"), "--keep-x and --fill cannot"),
+        (format!("atpg {gates} --shard 0/2"), "--shard and --slurm cannot"),
         (format!("atpg {gates} --slurm 2"), "--slurm cannot"),
         (
             "grade scanned.v --lib cells.lib --model switch --random 1 --shortcut".into(),

@@ -37,7 +37,7 @@ pub fn pads(board: &str) -> Vec<Pad> {
                 pads.push(Pad { part, value, number, net });
                 is_in_pad = true;
             }
-            ("net", _, Some(pad)) if is_in_pad => pad.net = near[3].replace("{slash}", "/"),
+            ("net", _, Some(pad)) if is_in_pad => pad.net = near[3].clone(),
             ("segment" | "via" | "zone", ..) => is_in_pad = false,
             _ => {}
         }

@@ -1,4 +1,4 @@
-//! `atpg --slurm` on a real Slurm, whose own list of jobs says what ran.
+//! `--slurm` on a real Slurm, whose own list of jobs says what ran.
 
 pub mod cluster;
 
@@ -18,6 +18,7 @@ pub fn register(suite: &mut Suite) {
     let needs = &[Need::Slurm, Need::Namespaces];
     suite.add("slurm::only_a_killed_shard_runs_again", needs, killed_shard);
     suite.add("slurm::an_interrupted_run_is_taken_up", needs, interrupted_run);
+    suite.add("slurm::a_flow_runs_on_the_cluster", needs, flow);
     suite.add("slurm::bad_input_is_not_retried", needs, bad_input);
     suite.add("slurm::retries_come_to_an_end", needs, endless_losses);
 }
@@ -152,6 +153,46 @@ fn interrupted_run() -> Verdict {
     site.submit(&other).ends(0, "0 of 2 shards done")?;
     site.has_submitted("0 0 1 1")?;
     site.agrees_with_one_run(&other[2..])
+}
+
+fn flow() -> Verdict {
+    let site = Site::new()?;
+    let flow = |mut command: Command, options: &str| {
+        let streams = Scratch::new();
+        let [out, err] = ["out", "err"].map(|name| File::create(streams.path(name)).unwrap());
+        command.args(
+            format!("flow --lib cells.lib --top uart --chains 2 --model bridge {options} --")
+                .split(' '),
+        );
+        command.arg(format!("{AWKWARD}.v")).current_dir(&site.home);
+        Run { child: command.stdout(out).stderr(err).spawn().unwrap(), streams }.ends(0, "")
+    };
+    flow(Command::new(BINARY), "-o whole")?;
+    // The second run finds the shards of the first.
+    for _ in 0..2 {
+        let page = flow(site.cluster.command(BINARY), "-o out --slurm 2 --format wgl")?;
+        demand!(
+            page.contains("scan cells") && page.contains("test coverage"),
+            "no summary: {page}"
+        );
+        site.has_submitted("0 1")?;
+    }
+    let [merged, whole] =
+        ["out", "whole"].map(|folder| site.results(folder).summary()["faults"].clone());
+    demand!(merged == whole, "the classes are {merged}, and those of one run {whole}");
+    let files = [
+        "netlist.v",
+        "chains.scandef",
+        "protocol.toml",
+        "patterns.stil",
+        "patterns.wgl",
+        "report.html",
+    ];
+    demand!(
+        files.iter().all(|file| site.home.join("out").join(file).exists()),
+        "a file is missing"
+    );
+    Ok(())
 }
 
 fn bad_input() -> Verdict {
