@@ -5,6 +5,7 @@
 mod campaign;
 mod checkpoint;
 mod clock_pins;
+mod cnf;
 mod codec;
 mod compose;
 mod compressed;

@@ -1,7 +1,7 @@
 //! Cutting a pattern that is known to detect some faults down to the inputs that they need.
 
 use sensitize_netlist::Logic;
-use sensitize_sim::graph::Gate;
+use sensitize_sim::graph::GateValue;
 use sensitize_sim::{Fault, Graph, Lit, NodeQueue, Scoap};
 
 use crate::cube::{Cube, Signal, Solution, Tracer, goals};
@@ -20,16 +20,6 @@ pub struct Replay<'g> {
     tracer: Option<Tracer>,
 }
 
-fn read(values: &[i8], lit: Lit) -> i8 {
-    if lit.inverted() { -values[lit.node()] } else { values[lit.node()] }
-}
-
-fn evaluate(values: &[i8], gate: Gate) -> i8 {
-    let [a, b] = gate.inputs();
-    let (a, b) = (read(values, a), read(values, b));
-    if gate.is_xor() { -a * b } else { a.min(b) }
-}
-
 impl<'g> Replay<'g> {
     pub fn new(graph: &'g Graph, costs: &'g Scoap) -> Self {
         let (good, faulty, cone) = Default::default();
@@ -44,7 +34,7 @@ impl<'g> Replay<'g> {
         let inputs = inputs.into_iter().take(graph.input_count());
         good.extend(inputs.map(|it| it.known().map_or(0, |one| 2 * i8::from(one) - 1)));
         good.resize(graph.len(), 0);
-        graph.gate_nodes().for_each(|node| good[node] = evaluate(good, graph.gate(node)));
+        graph.gate_nodes().for_each(|node| good[node] = graph.gate(node).evaluate(good));
         self.faulty.clone_from(good);
     }
 
@@ -83,7 +73,7 @@ impl<'g> Replay<'g> {
                 if !gate.is_xor() && gate.inputs().into_iter().any(shuts) {
                     continue;
                 }
-                self.faulty[node] = evaluate(&self.faulty, gate);
+                self.faulty[node] = gate.evaluate(&self.faulty);
             }
             self.in_cone[node] = true;
             self.cone.push(node as u32);
@@ -112,7 +102,7 @@ impl Solution for Replayed<'_> {
 
     fn is_true(&self, signal: Signal) -> bool {
         let Replay { good, faulty, .. } = self.replay;
-        read(if signal.is_faulty { faulty } else { good }, signal.lit) > 0
+        i8::read(if signal.is_faulty { faulty } else { good }, signal.lit) > 0
     }
 
     fn is_settled(&self, signal: Signal) -> bool {

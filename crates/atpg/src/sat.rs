@@ -1,32 +1,18 @@
-//! The SAT fallback, for what the structural search gives up on.
+//! SAT-based ATPG, for the faults that the structural search aborts. The main function is [`test`].
 //!
-//! A value is a pair of literals, "is 1" and "is 0". They are each other's negation unless an
-//! unknown source feeds the node, so the answer is exactly that of three-valued simulation.
-//! A variable for each node of the cone says that the effect passes through it (Larrabee).
+//! The good circuit and the fault's cone are encoded in dual rail. A variable for each node of the
+//! cone says that the fault's effect passes through it (Larrabee's active clauses).
 
-use batsat::{Callbacks, ClauseKind, Lit as Literal, SolverInterface, lbool};
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_sim::{Fault, Graph, Lit, NodeQueue, Scoap};
 
+use crate::cnf::{Cnf, DualRail, Literal, binary, inverted_if, is_binary};
 use crate::cube::{Outcome, Signal, Solution, Tracer, goals};
 
 type Pair = [Literal; 2];
 
 const WINDOWS: [usize; 3] = [100, 600, 3_000];
 const WINDOW_CONFLICTS: usize = 500;
-
-/// Stops the solver after a number of conflicts, which unlike a time is the same on every run.
-pub struct Budget(pub usize);
-
-impl Callbacks for Budget {
-    fn on_new_clause(&mut self, _: &[Literal], kind: ClauseKind) {
-        self.0 = self.0.saturating_sub(usize::from(matches!(kind, ClauseKind::Learnt)));
-    }
-
-    fn stop(&self) -> bool {
-        self.0 == 0
-    }
-}
 
 /// Looks for a pattern that makes all `goals` true.
 pub fn satisfy(graph: &Graph, costs: &Scoap, goals: &[Lit], conflicts: usize) -> Outcome {
@@ -60,7 +46,7 @@ pub fn refute_nearby(graph: &Graph, fault: Fault) -> (Outcome, usize) {
         problem.aim(fault);
         let answer = problem.answer(WINDOW_CONFLICTS);
         work += problem.work();
-        answer == lbool::FALSE
+        answer == Some(false)
     });
     (if is_refuted { Outcome::Impossible } else { Outcome::GaveUp }, work)
 }
@@ -84,22 +70,19 @@ fn window(graph: &Graph, fault: Fault, size: usize) -> FxHashSet<usize> {
 
 pub struct Problem<'g> {
     graph: &'g Graph,
-    solver: batsat::Solver<Budget>,
+    cnf: Cnf,
     truth: Literal,
     good: FxHashMap<usize, Pair>,
     faulty: FxHashMap<usize, Pair>,
     stem: Option<usize>,
     /// Switches on the clauses of the faulty circuit.
     active: Literal,
-    /// Goes into each clause that is added.
-    guard: Option<Literal>,
     /// The gates to encode, if not all. Unknown sources are then free, since the argument that an
     /// effect is known where it first leaves the window needs two values.
     window: Option<FxHashSet<usize>>,
     goals: Vec<Lit>,
     /// The observed nodes of the cone.
     ends: Vec<usize>,
-    clause: Vec<Literal>,
 }
 
 impl<'g> Problem<'g> {
@@ -119,25 +102,22 @@ impl<'g> Problem<'g> {
     }
 
     pub fn new(graph: &'g Graph, window: Option<FxHashSet<usize>>) -> Self {
-        let mut solver = batsat::Solver::new(batsat::SolverOpts::default(), Budget(usize::MAX));
-        let truth = Literal::new(solver.new_var_default(), true);
+        let mut cnf = Cnf::new();
+        let truth = cnf.variable();
+        cnf.add(&[truth]);
         let (good, faulty) = Default::default();
-        let mut problem = Self {
+        Self {
             graph,
-            solver,
+            cnf,
             truth,
             good,
             faulty,
             stem: None,
             active: truth,
-            guard: None,
             window,
             goals: Vec::new(),
             ends: Vec::new(),
-            clause: Vec::new(),
-        };
-        problem.add(&[truth]);
-        problem
+        }
     }
 
     fn aim(&mut self, fault: Fault) {
@@ -145,14 +125,14 @@ impl<'g> Problem<'g> {
         let stem = self.graph.stem(fault.line.node());
         if self.stem.replace(stem) != Some(stem) {
             if self.active != self.truth {
-                self.add(&[!self.active]);
+                self.cnf.add(&[!self.active]);
             }
             self.faulty.clear();
             self.ends.clear();
-            self.active = self.fresh();
-            self.guard = Some(!self.active);
+            self.active = self.cnf.variable();
+            self.cnf.guard = Some(!self.active);
             self.propagate(stem);
-            self.guard = None;
+            self.cnf.guard = None;
         }
     }
 
@@ -160,60 +140,21 @@ impl<'g> Problem<'g> {
         self.window.as_ref().is_none_or(|window| window.contains(&node))
     }
 
-    fn add(&mut self, clause: &[Literal]) {
-        self.clause.clear();
-        self.clause.extend(clause.iter().chain(&self.guard));
-        self.solver.add_clause_reuse(&mut self.clause);
-    }
-
-    fn fresh(&mut self) -> Literal {
-        Literal::new(self.solver.new_var_default(), true)
-    }
-
-    fn and(&mut self, a: Literal, b: Literal) -> Literal {
-        if a == self.truth || b == !self.truth {
-            return b;
-        }
-        if b == self.truth || a == !self.truth {
-            return a;
-        }
-        let output = self.fresh();
-        self.add(&[!output, a]);
-        self.add(&[!output, b]);
-        self.add(&[output, !a, !b]);
-        output
-    }
-
     fn gate(&mut self, is_xor: bool, [a, b]: [Pair; 2]) -> Pair {
-        let is_binary = a[0] == !a[1] && b[0] == !b[1];
-        match (is_xor, is_binary) {
-            (false, true) => {
-                let output = self.and(a[0], b[0]);
-                [output, !output]
-            }
-            (false, false) => [self.and(a[0], b[0]), !self.and(!a[1], !b[1])],
-            (true, true) => {
-                let output = self.fresh();
-                for (at_a, at_b) in [(0, 0), (0, 1), (1, 0), (1, 1)] {
-                    self.add(&[!a[at_a], !b[at_b], if at_a == at_b { !output } else { output }]);
-                }
-                [output, !output]
-            }
-            (true, false) => [1, 0].map(|with_one| {
-                let (first, second) =
-                    (self.and(a[0], b[with_one]), self.and(a[1], b[1 - with_one]));
-                !self.and(!first, !second)
-            }),
+        match is_xor {
+            false => self.and_rails(a, b),
+            true if is_binary(a) && is_binary(b) => binary(self.cnf.xor_gate(a[0], b[0])),
+            true => [self.differ(a, b), self.differ(a, inverted_if(b, true))],
         }
     }
 
     /// Encodes as much of the fault-free circuit as `lit` needs.
     fn good_value(&mut self, lit: Lit) -> Pair {
-        let (graph, guard) = (self.graph, self.guard.take());
+        let (graph, guard) = (self.graph, self.cnf.guard.take());
         let mut waiting = Vec::new();
         let mut next = Some(lit.node()).filter(|node| !self.good.contains_key(node));
         while let Some(node) = next {
-            let constant = |value: bool| oriented([self.truth, !self.truth], !value);
+            let constant = |value: bool| binary(self.truth ^ !value);
             let pair = if graph.is_gate(node) && self.is_encoded(node) {
                 let inputs = graph.gate(node).inputs();
                 if let Some(missing) =
@@ -224,7 +165,7 @@ impl<'g> Problem<'g> {
                     continue;
                 }
                 let inputs =
-                    inputs.map(|input| oriented(self.good[&input.node()], input.inverted()));
+                    inputs.map(|input| inverted_if(self.good[&input.node()], input.inverted()));
                 self.gate(graph.gate(node).is_xor(), inputs)
             } else if graph.unknown_nodes().contains(&node) && self.window.is_none() {
                 [!self.truth; 2]
@@ -232,14 +173,13 @@ impl<'g> Problem<'g> {
             {
                 constant(value)
             } else {
-                let input = self.fresh();
-                [input, !input]
+                binary(self.cnf.variable())
             };
             self.good.insert(node, pair);
             next = waiting.pop();
         }
-        self.guard = guard;
-        oriented(self.good[&lit.node()], lit.inverted())
+        self.cnf.guard = guard;
+        inverted_if(self.good[&lit.node()], lit.inverted())
     }
 
     /// Encodes the circuit with `stem` flipped, and asks that the change be seen.
@@ -252,44 +192,43 @@ impl<'g> Problem<'g> {
         while let Some(node) = queue.pop() {
             let good = self.good_value(Lit::new(node, false));
             let faulty = if node == stem {
-                oriented(good, true)
+                inverted_if(good, true)
             } else {
                 let inputs =
                     graph.gate(node).inputs().map(|input| match self.faulty.get(&input.node()) {
-                        Some(&pair) => oriented(pair, input.inverted()),
+                        Some(&pair) => inverted_if(pair, input.inverted()),
                         None => self.good_value(input),
                     });
                 self.gate(graph.gate(node).is_xor(), inputs)
             };
             self.faulty.insert(node, faulty);
             let path = paths[&node];
-            self.add(&[!path, !good[0], faulty[1]]);
-            self.add(&[!path, !good[1], faulty[0]]);
-            self.add(&[!path, good[0], good[1]]);
+            self.cnf.add(&[!path, !good[0], faulty[1]]);
+            self.cnf.add(&[!path, !good[1], faulty[0]]);
+            self.cnf.add(&[!path, good[0], good[1]]);
             let mut onward = vec![!path];
             let mut is_end = graph.fanouts(node).is_empty();
             for reader in graph.fanouts(node).iter().map(|edge| edge.node()) {
                 if self.is_encoded(reader) {
                     queue.insert(reader);
-                    onward.push(*paths.entry(reader).or_insert_with(|| self.fresh()));
+                    onward.push(*paths.entry(reader).or_insert_with(|| self.cnf.variable()));
                 } else {
                     is_end = true;
                 }
             }
-            if is_end { self.ends.push(node) } else { self.add(&onward) }
+            if is_end { self.ends.push(node) } else { self.cnf.add(&onward) }
         }
     }
 
-    fn answer(&mut self, conflicts: usize) -> lbool {
+    fn answer(&mut self, mut conflicts: usize) -> Option<bool> {
         let mut assumed = vec![self.active];
         assumed.extend(self.goals.clone().into_iter().map(|goal| self.good_value(goal)[0]));
-        self.solver.cb_mut().0 = conflicts;
-        self.solver.solve_limited(&assumed)
+        self.cnf.solve(&assumed, &mut conflicts)
     }
 
     /// In about the units of the structural search's.
     fn work(&self) -> usize {
-        20 * self.solver.num_vars() as usize + 2 * self.solver.num_propagations() as usize
+        (20 * self.cnf.variables() + 2 * self.cnf.propagations()) as usize
     }
 
     fn solve(&mut self, costs: &Scoap, conflicts: usize) -> Outcome {
@@ -301,13 +240,14 @@ impl<'g> Problem<'g> {
             let all = std::mem::replace(&mut self.goals, own);
             let answer = self.answer(conflicts);
             self.goals = all;
-            if answer == lbool::FALSE {
+            if answer == Some(false) {
                 return Outcome::Impossible;
             }
         }
-        let answer = self.answer(conflicts);
-        if answer != lbool::TRUE {
-            return if answer == lbool::FALSE { Outcome::Impossible } else { Outcome::GaveUp };
+        match self.answer(conflicts) {
+            Some(true) => {}
+            Some(false) => return Outcome::Impossible,
+            None => return Outcome::GaveUp,
         }
         let values = self
             .ends
@@ -323,8 +263,18 @@ impl<'g> Problem<'g> {
     }
 }
 
-fn oriented([one, zero]: Pair, inverted: bool) -> Pair {
-    if inverted { [zero, one] } else { [one, zero] }
+impl DualRail for Problem<'_> {
+    type Lit = Literal;
+
+    fn and(&mut self, a: Literal, b: Literal) -> Literal {
+        if a == self.truth || b == !self.truth {
+            return b;
+        }
+        if b == self.truth || a == !self.truth {
+            return a;
+        }
+        self.cnf.and_gate(a, b)
+    }
 }
 
 impl Solution for Problem<'_> {
@@ -337,7 +287,7 @@ impl Solution for Problem<'_> {
 
     fn is_true(&self, Signal { lit, is_faulty }: Signal) -> bool {
         let pair = if is_faulty { self.faulty[&lit.node()] } else { self.good[&lit.node()] };
-        self.solver.value_lit(pair[usize::from(lit.inverted())]) == lbool::TRUE
+        self.cnf.value(pair[usize::from(lit.inverted())]) == Some(true)
     }
 
     fn is_settled(&self, signal: Signal) -> bool {

@@ -2,6 +2,8 @@
 
 use std::collections::HashMap;
 
+use petgraph::graph::DiGraph;
+use petgraph::visit::DfsPostOrder;
 use sensitize_text::{Result, Source};
 
 pub struct Gate<'a> {
@@ -78,26 +80,27 @@ fn topological<'a>(logic: &'a Logic<'a>, source: &Source) -> Result<Vec<&'a Gate
         driver(line, net)?;
     }
 
-    let mut entered = vec![false; logic.gates.len()];
-    let mut placed = entered.clone();
-    let mut order = Vec::new();
-    for root in 0..logic.gates.len() {
-        let mut path = if placed[root] { Vec::new() } else { vec![(root, 0)] };
-        while let Some((index, pin)) = path.pop() {
-            let gate = &logic.gates[index];
-            entered[index] = true;
-            let Some(net) = gate.inputs.get(pin) else {
-                placed[index] = true;
-                order.push(gate);
-                continue;
-            };
-            path.push((index, pin + 1));
-            if let Some(before) = driver(gate.line, net)?.filter(|&before| !placed[before]) {
-                if entered[before] {
-                    return Err(source.error_on_line(gate.line, format!("`{net}` is in a loop")));
-                }
-                path.push((before, 0));
+    let mut graph = DiGraph::<_, (), usize>::default();
+    logic.gates.iter().for_each(|gate| _ = graph.add_node(gate));
+    for (index, gate) in logic.gates.iter().enumerate() {
+        for net in &gate.inputs {
+            if let Some(before) = driver(gate.line, net)? {
+                graph.add_edge(index.into(), before.into(), ());
             }
+        }
+    }
+    let (mut search, mut order) = (DfsPostOrder::empty(&graph), Vec::new());
+    let mut is_placed = vec![false; logic.gates.len()];
+    for root in graph.node_indices() {
+        search.move_to(root);
+        while let Some(node) = search.next(&graph) {
+            let gate = graph[node];
+            if let Some(late) = graph.neighbors(node).find(|before| !is_placed[before.index()]) {
+                let message = format!("`{}` is in a loop", graph[late].output);
+                return Err(source.error_on_line(gate.line, message));
+            }
+            is_placed[node.index()] = true;
+            order.push(gate);
         }
     }
     Ok(order)

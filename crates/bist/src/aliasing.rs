@@ -8,33 +8,18 @@
 use rayon::prelude::*;
 use sensitize_blocks::Source;
 use sensitize_gf2::{Modulus, Sliced, ones};
+use sensitize_sim::graph::GateValue;
+use sensitize_sim::sequential::{Binary, Mask, Wide};
 use sensitize_sim::{Fault, FaultList, Graph, Line, Lit, NodeQueue, Patterns, Status};
 
 use crate::Rig;
 use crate::harness::Drain;
 use crate::rig::batches;
 
-const WORDS: usize = 8;
+const WORDS: usize = Wide::LANES / 64;
 const SCREENED_BITS: usize = 8;
 /// Threads take so many neighbouring stems in turn.
 const RUN: usize = 32;
-
-type Lanes = [u64; WORDS];
-
-#[inline(always)]
-fn both(a: Lanes, b: Lanes) -> Lanes {
-    std::array::from_fn(|word| a[word] & b[word])
-}
-
-#[inline(always)]
-fn sum(a: Lanes, b: Lanes) -> Lanes {
-    std::array::from_fn(|word| a[word] ^ b[word])
-}
-
-#[inline(always)]
-fn any(lanes: Lanes) -> bool {
-    lanes.into_iter().fold(0, |all, word| all | word) != 0
-}
 
 /// Counted in classes of faults.
 #[derive(Clone, Debug, Default)]
@@ -55,20 +40,20 @@ struct Block<'a> {
     graph: &'a Graph,
     /// By node, how it enters the signature, for the few that do.
     drains: Vec<Vec<Drain>>,
-    values: Vec<Lanes>,
+    values: Vec<Binary<Wide>>,
     /// By node, the patterns in which a change gets to its stem.
-    open: Vec<Lanes>,
+    open: Vec<Wide>,
     /// By exponent.
-    table: Vec<Lanes>,
+    table: Vec<Wide>,
 }
 
 struct Worker {
     /// By node. All 0 between two stems.
-    errors: Vec<Lanes>,
+    errors: Vec<Wide>,
     queue: NodeQueue,
     touched: Vec<usize>,
-    flips: Vec<Lanes>,
-    bits: Vec<Lanes>,
+    flips: Vec<Wide>,
+    bits: Vec<Wide>,
 }
 
 impl Rig<'_> {
@@ -111,9 +96,9 @@ impl Rig<'_> {
         let mut block = Block {
             graph,
             drains: vec![Vec::new(); graph.len()],
-            values: vec![[0; WORDS]; graph.len()],
-            open: vec![[0; WORDS]; graph.len()],
-            table: vec![[0; WORDS]; modulus.degree + frame.shifts + bits],
+            values: vec![Binary(Wide::NONE); graph.len()],
+            open: vec![Wide::NONE; graph.len()],
+            table: vec![Wide::NONE; modulus.degree + frame.shifts + bits],
         };
         let drains =
             self.harness.drains(self.tester.access, &self.procedure.unrolled, modulus.degree);
@@ -143,7 +128,7 @@ impl Rig<'_> {
                         std::mem::replace(&mut factor, next)
                     });
                     let mut registers = Sliced::new(modulus, &factors);
-                    block.table.iter_mut().for_each(|lanes| lanes[word] = registers.step());
+                    block.table.iter_mut().for_each(|lanes| lanes.0[word] = registers.step());
                 }
                 simd.run(
                     #[inline(always)]
@@ -166,16 +151,16 @@ impl Rig<'_> {
 
 impl Block<'_> {
     #[inline(always)]
-    fn value(&self, lit: Lit) -> Lanes {
-        sum(self.values[lit.node()], [u64::from(lit.inverted()).wrapping_neg(); WORDS])
+    fn value(&self, lit: Lit) -> Wide {
+        Binary::read(&self.values, lit).0
     }
 
     /// The patterns in which a change of a line gets to its stem.
     #[inline(always)]
-    fn reach(&self, line: Line) -> Lanes {
+    fn reach(&self, line: Line) -> Wide {
         match line {
             Line::Input(edge) if !self.graph.gate(edge.node()).is_xor() => {
-                both(self.open[edge.node()], self.value(self.graph.side_of(edge)))
+                self.open[edge.node()] & self.value(self.graph.side_of(edge))
             }
             _ => self.open[line.node()],
         }
@@ -185,15 +170,14 @@ impl Block<'_> {
     fn load(&mut self, rows: &Patterns, first_word: usize) {
         let graph = self.graph;
         for (input, node) in graph.input_nodes().enumerate() {
-            self.values[node] = std::array::from_fn(|word| rows.word(first_word + word, input)[0]);
+            self.values[node] =
+                Binary(Wide::from_fn(|word| rows.word(first_word + word, input)[0]));
         }
         for node in graph.gate_nodes() {
-            let [a, b] = graph.gate(node).inputs();
-            let (a, b) = (self.value(a), self.value(b));
-            self.values[node] = if graph.gate(node).is_xor() { sum(a, b) } else { both(a, b) };
+            self.values[node] = graph.gate(node).evaluate(&self.values);
         }
         let left = |word: usize| rows.len().saturating_sub(64 * (first_word + word));
-        let used = std::array::from_fn(|word| !u64::MAX.unbounded_shl(left(word).min(64) as u32));
+        let used = Wide::from_fn(|word| !u64::MAX.unbounded_shl(left(word).min(64) as u32));
         for node in (0..graph.len()).rev() {
             self.open[node] = match *graph.fanouts(node) {
                 [only] => self.reach(Line::Input(only)),
@@ -206,52 +190,50 @@ impl Block<'_> {
 impl Worker {
     fn new(graph: &Graph, bits: usize) -> Self {
         Self {
-            errors: vec![[0; WORDS]; graph.len()],
+            errors: vec![Wide::NONE; graph.len()],
             queue: NodeQueue::new(graph.len()),
             touched: Vec::new(),
             flips: Vec::new(),
-            bits: vec![[0; WORDS]; bits],
+            bits: vec![Wide::NONE; bits],
         }
     }
 
     /// Adds a block's share for the faults of one fanout-free region.
     #[inline(always)]
     fn add(&mut self, block: &Block<'_>, region: &mut [Tally]) {
-        let (graph, mut flipped) = (block.graph, [0; WORDS]);
+        let (graph, mut flipped) = (block.graph, Wide::NONE);
         self.flips.clear();
         for &Tally { fault, .. } in region.iter() {
-            let is_active =
-                both(block.value(graph.excitation(fault)), block.value(fault.condition));
-            let flips = both(is_active, block.reach(fault.line));
-            flipped = std::array::from_fn(|word| flipped[word] | flips[word]);
+            let is_active = block.value(graph.excitation(fault)) & block.value(fault.condition);
+            let flips = is_active & block.reach(fault.line);
+            flipped = flipped | flips;
             self.flips.push(flips);
         }
-        self.bits.fill([0; WORDS]);
+        self.bits.fill(Wide::NONE);
         self.spread(block, graph.stem(region[0].fault.line.node()), flipped);
         while let Some(node) = self.queue.pop() {
             let [a, b] = graph.gate(node).inputs();
             let (wrong_a, wrong_b) = (self.errors[a.node()], self.errors[b.node()]);
             let error = match graph.gate(node).is_xor() {
-                true => sum(wrong_a, wrong_b),
-                false => sum(
-                    block.values[node],
-                    both(sum(block.value(a), wrong_a), sum(block.value(b), wrong_b)),
-                ),
+                true => wrong_a ^ wrong_b,
+                false => {
+                    block.values[node].0 ^ (block.value(a) ^ wrong_a) & (block.value(b) ^ wrong_b)
+                }
             };
             self.spread(block, node, error);
         }
-        self.touched.drain(..).for_each(|node| self.errors[node] = [0; WORDS]);
+        self.touched.drain(..).for_each(|node| self.errors[node] = Wide::NONE);
         for (tally, &flips) in region.iter_mut().zip(&self.flips) {
             for (bit, &lanes) in self.bits.iter().enumerate() {
-                let folded = both(lanes, flips).into_iter().fold(0, |all, word| all ^ word);
+                let folded = (lanes & flips).0.into_iter().fold(0, |all, word| all ^ word);
                 tally.bits ^= u128::from(folded.count_ones() & 1) << bit;
             }
         }
     }
 
     #[inline(always)]
-    fn spread(&mut self, block: &Block<'_>, node: usize, error: Lanes) {
-        if !any(error) {
+    fn spread(&mut self, block: &Block<'_>, node: usize, error: Wide) {
+        if !error.any() {
             return;
         }
         self.errors[node] = error;
@@ -262,7 +244,7 @@ impl Worker {
             for stage in ones(drain.stages) {
                 for (bit, &factor) in self.bits.iter_mut().zip(&block.table[stage + drain.delay..])
                 {
-                    *bit = sum(*bit, both(error, factor));
+                    *bit = *bit ^ error & factor;
                 }
             }
         }

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use sensitize_blocks::bits;
 use sensitize_blocks::engine::START_CYCLES;
 use sensitize_blocks::feeder::Frame;
+use sensitize_netlist::verilog::testbench::{DUMP_USAGE, Preamble, with_dump};
 use sensitize_netlist::verilog::{identifier, number};
 use sensitize_netlist::{Direction, Netlist, ScopeId, Supply};
 
@@ -36,20 +37,17 @@ impl Testbench {
     /// `low` has the other pins that it must hold at 0.
     pub fn write(&self, out: &mut dyn Write, netlist: &Netlist, low: &[&str]) -> io::Result<()> {
         let Pins { clock, start, done, pass, instance } = &self.pins;
+        let purpose = "It runs the self-test, and ends with PASS or FAIL.";
+        let options =
+            format!("+patterns=N stops at the first check after N patterns. {DUMP_USAGE}");
+        let pins_only = "Define PINS_ONLY for a netlist that has lost the name of the signature.";
+        Preamble { purpose, usage: &[&options, pins_only], mixes_widths: false }.write(out)?;
         writeln!(
             out,
-            "// A test bench written by Sensitize. It runs the self-test, and ends with PASS or FAIL."
+            "  localparam WIDTH = {};\n{}",
+            self.width,
+            with_dump(include_str!("testbench.v"))
         )?;
-        writeln!(
-            out,
-            "// +patterns=N stops at the first check after N patterns. +vcd writes testbench.vcd."
-        )?;
-        writeln!(
-            out,
-            "// Define PINS_ONLY for a netlist that has lost the name of the signature."
-        )?;
-        writeln!(out, "`timescale 1ns / 1ps\nmodule testbench;")?;
-        writeln!(out, "  localparam WIDTH = {};\n{}", self.width, include_str!("testbench.v"))?;
         let mut connections = Vec::new();
         for (index, &wire) in netlist[ScopeId::TOP].ports.iter().enumerate() {
             let wire = &netlist.wires[wire];

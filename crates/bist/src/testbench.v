@@ -41,10 +41,7 @@
 
   initial begin
     if (!$value$plusargs("patterns=%d", limit)) limit = 32'h7fffffff;
-    if ($test$plusargs("vcd")) begin
-      $dumpfile("testbench.vcd");
-      $dumpvars(0, testbench);
-    end
+    // DUMP
     repeat (3) cycle;
     start = 1;
     #STEP cycles = 0;

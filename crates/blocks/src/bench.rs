@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use sensitize_netlist::verilog::testbench::{DUMP_USAGE, Preamble, with_dump};
 use sensitize_netlist::verilog::{identifier, number};
 use sensitize_sim::Random;
 
@@ -117,12 +118,11 @@ impl Block {
         };
         let inputs = join(&self.logic.inputs[1..], "applied");
         let outputs = join(&self.logic.outputs, "shown");
-        writeln!(out, "// A test bench written by Sensitize. It ends with PASS or FAIL.")?;
-        writeln!(out, "// +vcd writes testbench.vcd.\n`timescale 1ns / 1ps\nmodule testbench;")?;
+        Preamble { usage: &[DUMP_USAGE], ..Preamble::PLAIN }.write(out)?;
         writeln!(
             out,
             "  localparam INPUTS = {inputs}, OUTPUTS = {outputs};\n{}",
-            include_str!("bench.v")
+            with_dump(include_str!("bench.v"))
         )?;
         writeln!(out, "  {} dut ({});\n", identifier(name), connections.join(", "))?;
         writeln!(out, "  task run; begin")?;

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use sensitize_blocks::bits_for;
 use sensitize_blocks::coprocessor::Coprocessor;
 use sensitize_netlist::verilog::identifier;
+use sensitize_netlist::verilog::testbench::Preamble;
 use sensitize_sim::Random;
 
 use crate::rough::{Column, Table, heuristic};
@@ -20,10 +21,7 @@ pub fn write_bench(
     seed: u64,
 ) -> io::Result<()> {
     let Coprocessor { objects, attributes, decision_bits } = size;
-    writeln!(
-        out,
-        "// A test bench written by Sensitize. It ends with PASS or FAIL.\n`timescale 1ns / 1ps\nmodule testbench;"
-    )?;
+    Preamble::PLAIN.write(out)?;
     writeln!(
         out,
         "  localparam ADDRESS = {}, ATTRIBUTES = {attributes}, DECISION = {decision_bits};",

@@ -8,7 +8,7 @@ use sensitize_sim::defects::table::{CellDefect, CellTables};
 use sensitize_sim::files;
 use sensitize_switch::library::{self, Cell};
 use sensitize_switch::spice::{self, Deck};
-use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, listed};
+use sensitize_text::{Diagnostic, ErrorKind, Output, Result, ResultKind, Source, counted, listed};
 use serde::Serialize;
 
 use crate::note::Note;
@@ -253,7 +253,7 @@ pub(crate) fn read_tables(paths: &[PathBuf], library: &Library) -> Result<CellTa
 
 /// The options that a remedy names are those of another command.
 fn refer_to_cells(error: Diagnostic) -> Diagnostic {
-    match error.help().filter(|help| help.contains("`--")).map(String::from) {
+    match error.help().filter(|_| error.kind() == ErrorKind::Options).map(String::from) {
         Some(help) => {
             error.with_help(format!("make the tables with `sensitize cells`, and there {help}"))
         }

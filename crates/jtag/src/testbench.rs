@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_blocks::pld::Pld;
 use sensitize_netlist::verilog::identifier;
+use sensitize_netlist::verilog::testbench::{DUMP_USAGE, Preamble, with_dump};
 use sensitize_netlist::{Direction, Logic, Name, Netlist, Port, ScopeId, Supply};
 use sensitize_sim::Random;
 use sensitize_sim::model::Wiring;
@@ -186,14 +187,13 @@ impl Bench {
     }
 
     pub fn write(&self, out: &mut dyn Write, netlist: &Netlist) -> io::Result<()> {
-        writeln!(out, "// A test bench written by Sensitize. It ends with PASS or FAIL.")?;
-        writeln!(out, "// +vcd writes testbench.vcd.\n`timescale 1ns / 1ps\nmodule testbench;")?;
+        Preamble { usage: &[DUMP_USAGE], ..Preamble::PLAIN }.write(out)?;
         writeln!(
             out,
             "  localparam PORTS = {}, TCK = {};\n{}",
             self.driven.len(),
             self.tap[0],
-            include_str!("testbench.v")
+            with_dump(include_str!("testbench.v"))
         )?;
         let (mut connections, mut port) = (Vec::new(), 0);
         for (index, wire) in

@@ -19,10 +19,7 @@
   endtask
 
   initial begin
-    if ($test$plusargs("vcd")) begin
-      $dumpfile("testbench.vcd");
-      $dumpvars(0, testbench);
-    end
+    // DUMP
     run;
     if (mismatches == 0) $display("PASS: %0d cycles", cycles);
     else $display("FAIL: %0d mismatches in %0d cycles", mismatches, cycles);

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 
 use sensitize_netlist::Direction;
+use sensitize_netlist::lef_def::tokens;
 
 use crate::Placed;
-use crate::lef::tokens;
 
 /// Every second row is upside down, so that two share each rail.
 fn orientation(row: usize) -> &'static str {

@@ -3,6 +3,7 @@
 use std::collections::BTreeMap;
 
 use sensitize_netlist::Supply;
+use sensitize_netlist::lef_def::{Tokens, tokens};
 use sensitize_text::{Result, Source};
 
 use crate::Rect;
@@ -45,30 +46,12 @@ pub struct Lef {
     pub files: Vec<String>,
 }
 
-/// Words, strings and semicolons.
-pub(crate) fn tokens(mut text: &str) -> impl Iterator<Item = &str> {
-    std::iter::from_fn(move || {
-        text = text.trim_start();
-        while text.starts_with('#') {
-            text = text.split_once('\n').map_or("", |it| it.1).trim_start();
-        }
-        let end = match text.chars().next()? {
-            ';' => Some(1),
-            '"' => text[1..].find('"').map(|at| at + 2),
-            _ => text.find(|it: char| it.is_whitespace() || it == ';'),
-        };
-        let token;
-        (token, text) = text.split_at(end.unwrap_or(text.len()));
-        Some(token)
-    })
-}
-
-struct Reader<'a, I> {
+struct Reader<'a> {
     source: &'a Source,
-    tokens: I,
+    tokens: Tokens<'a>,
 }
 
-impl<'a, I: Iterator<Item = &'a str>> Reader<'a, I> {
+impl<'a> Reader<'a> {
     fn word(&mut self) -> Result<&'a str> {
         let end = self.source.text().len();
         self.tokens.next().ok_or_else(|| {

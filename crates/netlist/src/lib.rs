@@ -10,6 +10,7 @@ mod cover;
 pub mod cube;
 pub mod edit;
 mod expr;
+pub mod lef_def;
 pub mod liberty;
 mod library;
 mod logic;

@@ -1,64 +1,61 @@
-//! Disjoint sets of small numbers, such as the nets that wires join. Unlike the libraries', each is known by its lowest member.
+//! Union-find, for such things as the nets that wires join. Each set is known by its lowest member, so
+//! that a constant net stands for its set and no result depends on the order of the joins.
 
-/// `u32` where memory counts.
-pub trait Member: Copy + Ord {
-    fn at(index: usize) -> Self;
-    fn index(self) -> usize;
-}
+use petgraph::graph::IndexType;
+use petgraph::unionfind::UnionFind;
 
-impl Member for usize {
-    fn at(index: usize) -> Self {
-        index
-    }
+use crate::Net;
 
-    fn index(self) -> usize {
-        self
-    }
-}
-
-impl Member for u32 {
-    fn at(index: usize) -> Self {
-        index as u32
-    }
-
-    fn index(self) -> usize {
-        self as usize
-    }
-}
-
+/// Members are `u32` where memory counts.
 #[derive(Clone, Debug)]
-pub struct Sets<T = usize>(Vec<T>);
+pub struct Sets<T = usize> {
+    forest: UnionFind<T>,
+    /// By root of the forest.
+    lowest: Vec<T>,
+}
 
-impl<T: Member> Sets<T> {
+impl<T: IndexType> Sets<T> {
     pub fn new(count: usize) -> Self {
-        Self((0..count).map(T::at).collect())
+        Self { forest: UnionFind::new(count), lowest: (0..count).map(T::new).collect() }
+    }
+
+    /// Of all the sets together.
+    pub fn members(&self) -> usize {
+        self.lowest.len()
     }
 
     /// Adds the next number, in a set of its own.
-    pub fn add(&mut self) {
-        self.0.push(T::at(self.0.len()));
+    pub fn add(&mut self) -> T {
+        let member = self.forest.new_set();
+        self.lowest.push(member);
+        member
     }
 
     /// The lowest member of the item's set.
-    pub fn first(&mut self, mut item: T) -> T {
-        while self.0[item.index()] != item {
-            let above = self.0[self.0[item.index()].index()];
-            self.0[item.index()] = above;
-            item = above;
-        }
-        item
+    pub fn first(&mut self, item: T) -> T {
+        self.lowest[self.forest.find_mut(item).index()]
     }
 
     pub fn join(&mut self, a: T, b: T) {
-        let (a, b) = (self.first(a), self.first(b));
-        self.0[a.max(b).index()] = a.min(b);
+        let lowest = self.first(a).min(self.first(b));
+        self.forest.union(a, b);
+        self.lowest[self.forest.find_mut(a).index()] = lowest;
     }
 
     /// In the order of their lowest members.
     pub fn groups(&mut self) -> Vec<Vec<T>> {
-        let mut groups = vec![Vec::new(); self.0.len()];
-        (0..self.0.len()).map(T::at).for_each(|item| groups[self.first(item).index()].push(item));
+        let mut groups = vec![Vec::new(); self.members()];
+        (0..self.members())
+            .map(T::new)
+            .for_each(|item| groups[self.first(item).index()].push(item));
         groups.retain(|group| !group.is_empty());
         groups
+    }
+}
+
+impl Sets<u32> {
+    /// The lowest of the nets that are joined to this one.
+    pub(crate) fn net(&mut self, net: Net) -> Net {
+        Net(self.first(net.0))
     }
 }

@@ -1,10 +1,10 @@
 //! From a path to clean text: gzip, encodings and line ends.
 
 use std::fs::File;
-use std::io::{self, BufRead, BufReader, Read, Take};
+use std::io::{self, BufRead, BufReader, Cursor, Read, Take};
 use std::path::Path;
 
-use encoding_rs::{Encoding, UTF_8, UTF_16BE, UTF_16LE, WINDOWS_1252};
+use encoding_rs::UTF_8;
 use encoding_rs_io::DecodeReaderBytesBuilder;
 use flate2::read::MultiGzDecoder;
 
@@ -32,7 +32,7 @@ fn cannot(what: &str, path: &Path, error: io::Error) -> Diagnostic {
 }
 
 /// A text file, unpacked, with no byte order mark and not in UTF-16. Its line ends and any Latin-1
-/// stay as they are. It may have any size, unless it is packed.
+/// stay as they are. It may have any size, unless it is packed. The first buffer holds its first 64 KiB.
 pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
     fn buffered(reader: impl Read + 'static) -> Box<dyn BufRead> {
         Box::new(BufReader::with_capacity(1 << 16, reader))
@@ -41,14 +41,14 @@ pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
     if stream.fill_buf().map_err(|error| cannot("read", path, error))?.starts_with(&[0x1f, 0x8b]) {
         stream = buffered(Limited(MultiGzDecoder::new(stream).take(MAX_INPUT_BYTES)));
     }
-    let start = stream.fill_buf().map_err(|error| cannot("unpack", path, error))?;
-    let (encoding, mark) =
-        Encoding::for_bom(start).or_else(|| unmarked_utf16(start)).unwrap_or((UTF_8, 0));
-    stream.consume(mark);
-    Ok(match encoding == UTF_8 {
-        true => stream,
-        false => buffered(DecodeReaderBytesBuilder::new().encoding(Some(encoding)).build(stream)),
-    })
+    let mut text =
+        DecodeReaderBytesBuilder::new().utf8_passthru(true).strip_bom(true).build(stream);
+    let mut start = Vec::new();
+    (&mut text)
+        .take(1 << 16)
+        .read_to_end(&mut start)
+        .map_err(|error| cannot("read", path, error))?;
+    Ok(buffered(Cursor::new(start).chain(text)))
 }
 
 fn too_large() -> io::Error {
@@ -82,33 +82,17 @@ pub fn extension(path: &Path) -> String {
     name.rsplit_once('.').map_or("", |(_, extension)| extension).to_owned()
 }
 
-/// Decodes UTF-8, UTF-16 or Latin-1, and ends every line with `\n` alone.
+/// Decodes UTF-8, or UTF-16 with a byte order mark, and ends every line with `\n` alone. Any other
+/// byte becomes U+FFFD, so a vendor's file with Latin-1 in its comments loads.
 pub(crate) fn decode(bytes: Vec<u8>) -> String {
-    let mut text = match Encoding::for_bom(&bytes).or_else(|| unmarked_utf16(&bytes)) {
-        Some((encoding, mark)) if encoding == UTF_8 => utf8_or_latin1(bytes[mark..].to_vec()),
-        Some((encoding, mark)) => encoding.decode_without_bom_handling(&bytes[mark..]).0.into(),
-        None => utf8_or_latin1(bytes),
-    };
+    let mut text = UTF_8.decode(&bytes).0.into_owned();
+    drop(bytes);
     if memchr::memchr(b'\r', text.as_bytes()).is_some() {
         text = text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace('\r', "\n");
     }
     // DOS editors end a file with Ctrl-Z.
     text.truncate(text.trim_end_matches('\u{1a}').len());
     text
-}
-
-fn utf8_or_latin1(bytes: Vec<u8>) -> String {
-    String::from_utf8(bytes)
-        .unwrap_or_else(|error| WINDOWS_1252.decode_without_bom_handling(error.as_bytes()).0.into())
-}
-
-/// Our formats start in ASCII, so UTF-16 without a mark shows as a zero in every other byte.
-fn unmarked_utf16(bytes: &[u8]) -> Option<(&'static Encoding, usize)> {
-    match bytes {
-        [1..=255, 0, 1..=255, 0, ..] => Some((UTF_16LE, 0)),
-        [0, 1..=255, 0, 1..=255, ..] => Some((UTF_16BE, 0)),
-        _ => None,
-    }
 }
 
 #[cfg(test)]
@@ -122,12 +106,10 @@ mod tests {
         let clean = "# é\nx = 1\n";
         let utf16 =
             |text: &str, unit: fn(u16) -> [u8; 2]| text.encode_utf16().flat_map(unit).collect();
-        let forms: [Vec<u8>; 8] = [
+        let forms: [Vec<u8>; 6] = [
             format!("\u{feff}{clean}").into(),
             utf16(&format!("\u{feff}{clean}"), u16::to_le_bytes),
             utf16(&format!("\u{feff}{clean}"), u16::to_be_bytes),
-            utf16(clean, u16::to_le_bytes),
-            b"# \xe9\nx = 1\n".into(),
             clean.replace('\n', "\r\n").into(),
             clean.replace('\n', "\r").into(),
             format!("{clean}\u{1a}").into(),
@@ -135,6 +117,11 @@ mod tests {
         for form in forms {
             assert_eq!(decode(form), clean);
         }
+    }
+
+    #[test]
+    fn latin1_loses_only_its_own_characters() {
+        assert_eq!(decode(b"/* \xa9 \xe9*/ x\n".into()), "/* \u{fffd} \u{fffd}*/ x\n");
     }
 
     #[test]

@@ -28,7 +28,7 @@ impl Source {
             return Err(Diagnostic::new("this is not a text file")
                 .in_file(source.name)
                 .on_line(line)
-                .with_help("this line holds a NUL byte, so the file is binary or damaged"));
+                .with_help("this line holds a NUL byte, so the file is binary or damaged, or is UTF-16 with no byte order mark"));
         }
         source.check_header().map(|()| source)
     }

@@ -8,7 +8,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 
 use sensitize_diagnose::{Extent, Log, Test};
-use sensitize_scan::stil::{self, Stil};
+use sensitize_scan::stil;
 use sensitize_scan::{Access, Pattern};
 use sensitize_sim::FaultKind;
 use sensitize_text::{Diagnostic, Result, ResultKind, Source, write_json};
@@ -84,15 +84,17 @@ pub fn diagnose(
 }
 
 /// The cycles of a file of text are those of the STIL that would be written for it.
-fn as_stil(design: &Design, access: &Access, patterns: &[Pattern]) -> Result<Stil> {
-    let (mut text, is_at_speed) = (Vec::new(), patterns.iter().any(|it| it.cycles.len() > 1));
+fn locate_in_text(
+    access: &Access,
+    patterns: &[Pattern],
+    asked: &[(u64, usize)],
+) -> Result<Vec<Option<(usize, usize)>>> {
+    let is_at_speed = patterns.iter().any(|pattern| pattern.cycles.len() > 1);
     if is_at_speed || access.is_assumed() && !access.cells.is_empty() {
         return Err(Diagnostic::new("these patterns do not say how many tester cycles each takes")
             .with_help("give the STIL file that the tester ran"));
     }
-    stil::write(&mut text, &design.netlist, access, (patterns, &[]), false, &[])
-        .map_err(|it| Diagnostic::new(it.to_string()))?;
-    Stil::parse(&Source::from_bytes("patterns.stil", text)?)
+    Ok(stil::locate(access, patterns, asked))
 }
 
 fn run(
@@ -107,7 +109,7 @@ fn run(
         let access = test.testers[0].access;
         let locate = |asked: &[(u64, usize)]| match &input.stil {
             Some(stil) => stil.locate(access, asked),
-            None => as_stil(design, access, test.patterns)?.locate(access, asked),
+            None => locate_in_text(access, test.patterns, asked),
         };
         let mut log = Log::read(&source, (access, &test.expected()), options.by_cycle, &locate)?;
         if options.truncated && log.extent == Extent::All {

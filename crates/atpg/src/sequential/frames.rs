@@ -5,8 +5,9 @@ use sensitize_netlist::Logic;
 use sensitize_sim::sequential::{Defect, Faulty, Form, Frame, State};
 use sensitize_sim::{Lit, Patterns, Random};
 
-use super::formula::{Formula, Rails, UNKNOWN, binary, read};
+use super::formula::{Formula, Rails, UNKNOWN, read};
 use super::{Limits, Task};
+use crate::cnf::{DualRail, binary};
 
 /// A formula with more gates than this takes too much memory.
 const MOST_GATES: usize = 1 << 23;

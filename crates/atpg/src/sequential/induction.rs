@@ -8,9 +8,10 @@ use sensitize_sim::sequential::{Defect, Form, Frame};
 use sensitize_sim::{Fault, Lit, Random};
 
 use super::Task;
-use super::formula::{Formula, Rails, binary, read};
+use super::formula::{Formula, Rails, read};
 use super::frames::{next_state, shows, sources};
 use super::weights::{Streams, leanings};
+use crate::cnf::{DualRail, binary};
 
 /// Cycles of simulation before the chosen state, and after it to weed out false facts.
 const WARM_UP: usize = 256;

@@ -5,6 +5,7 @@ use std::io::{self, Write};
 use sensitize_blocks::interconnect::Bus;
 use sensitize_gf2::Modulus;
 use sensitize_netlist::verilog::identifier;
+use sensitize_netlist::verilog::testbench::Preamble;
 
 use super::log::HEADING;
 use super::signatures::Signatures;
@@ -17,12 +18,8 @@ pub fn write_bench(
     polynomials: &[Modulus],
 ) -> io::Result<()> {
     let (Bus { wires, width, programmable, hold }, signatures) = (bus, Signatures::new(bus));
-    writeln!(out, "// A test bench written by Sensitize. It ends with PASS or FAIL.")?;
-    writeln!(
-        out,
-        "// Define WIRES as a module (send, receive) to put it in place of sound wires."
-    )?;
-    writeln!(out, "`timescale 1ns / 1ps\nmodule testbench;")?;
+    let usage = &["Define WIRES as a module (send, receive) to put it in place of sound wires."];
+    Preamble { usage, ..Preamble::PLAIN }.write(out)?;
     writeln!(
         out,
         "  localparam V = {wires}, N = {width}, B = {}, D = {programmable}, M = {}, K = {};",

@@ -1,28 +1,12 @@
 //! Simulation that tells which results a change reaches, where grading only asks whether any.
 
-use sensitize_sim::graph::Gate;
+use sensitize_sim::graph::GateValue;
 use sensitize_sim::{Fault, Graph, Lit, NodeQueue, Patterns};
 
 use super::lanes::Lanes;
 
 /// Where a node is surely 1, and where it is surely 0.
 type Value = [Lanes; 2];
-
-#[inline(always)]
-fn read(values: &[Value], lit: Lit) -> Value {
-    let value = &values[lit.node()];
-    [value[usize::from(lit.inverted())], value[usize::from(!lit.inverted())]]
-}
-
-#[inline(always)]
-fn evaluate(values: &[Value], gate: Gate) -> Value {
-    let [a, b] = gate.inputs();
-    let (a, b) = (read(values, a), read(values, b));
-    match gate.is_xor() {
-        true => [a[0] & b[1] | a[1] & b[0], a[0] & b[0] | a[1] & b[1]],
-        false => [a[0] & b[0], a[1] | b[1]],
-    }
-}
 
 /// The fault-free circuit under one block of patterns.
 pub struct Good<'g> {
@@ -41,21 +25,21 @@ impl<'g> Good<'g> {
                 [0, 1].map(|plane| Lanes::from_words(|word| rows.word(word, input)[plane]));
             values[node] = [ones & !unknown, !(ones | unknown)];
         }
-        graph.gate_nodes().for_each(|node| values[node] = evaluate(&values, graph.gate(node)));
+        graph.gate_nodes().for_each(|node| values[node] = graph.gate(node).evaluate(&values));
         let mut places = vec![u32::MAX; graph.len()];
         graph.observed().iter().zip(0..).for_each(|(lit, place)| places[lit.node()] = place);
         Self { graph, values, places }
     }
 
     pub fn ones(&self, lit: Lit) -> Lanes {
-        read(&self.values, lit)[0]
+        Value::read(&self.values, lit)[0]
     }
 
     /// Where a fault flips its stem.
     pub fn reaches_stem(&self, fault: Fault) -> Lanes {
         let excited = self.ones(self.graph.excitation(fault)) & self.ones(fault.condition);
         self.graph.path_to_stem(fault.line).fold(excited, |lanes, edge| {
-            let [ones, zeros] = read(&self.values, self.graph.side_of(edge));
+            let [ones, zeros] = Value::read(&self.values, self.graph.side_of(edge));
             lanes & if self.graph.gate(edge.node()).is_xor() { ones | zeros } else { ones }
         })
     }
@@ -102,7 +86,7 @@ impl<'a> Flipper<'a> {
                         lanes & !differs(places[node] as usize, flipped & lanes, blurred & lanes);
                 }
             }
-            next = self.queue.pop().map(|node| (node, evaluate(&self.values, graph.gate(node))));
+            next = self.queue.pop().map(|node| (node, graph.gate(node).evaluate(&self.values)));
         }
         self.changed.drain(..).for_each(|node| self.values[node as usize] = good[node as usize]);
     }

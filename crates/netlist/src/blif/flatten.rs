@@ -7,15 +7,16 @@ use sensitize_text::{Result, Source};
 
 use super::parse::{Design, Kind, Model, Part};
 use crate::{
-    Attribute, Cell, CellId, Direction, Name, Net, Netlist, Origin, Role, Scope, ScopeId, TypeId,
-    Wire,
+    Attribute, Cell, CellId, Direction, Name, Net, Netlist, Origin, Role, Scope, ScopeId, Sets,
+    TypeId, Wire,
 };
 
 pub fn flatten(source: &Source, design: &Design, top: usize) -> Result<Netlist> {
     let mut netlist = Netlist::new(design.models[top].name);
     netlist.files.push(source.name().to_owned());
     let types = vec![None; design.types.len()];
-    let mut flattener = Flattener { source, design, netlist, types, joined: Vec::new() };
+    let joined = Sets::new(netlist.net_count());
+    let mut flattener = Flattener { source, design, netlist, types, joined };
     let mut queue = VecDeque::from([(ScopeId::TOP, top, Vec::new())]);
     while let Some((scope, model, ports)) = queue.pop_front() {
         let model = &design.models[model];
@@ -42,8 +43,7 @@ struct Flattener<'a> {
     design: &'a Design<'a>,
     netlist: Netlist,
     types: Vec<Option<TypeId>>,
-    /// A union-find forest over the nets. The lowest net is the root, so a constant always is.
-    joined: Vec<Net>,
+    joined: Sets<u32>,
 }
 
 impl Flattener<'_> {
@@ -57,6 +57,7 @@ impl Flattener<'_> {
         ports.into_iter().for_each(|(local, net)| bound[local] = Some(net));
         let nets: Vec<_> =
             bound.into_iter().map(|net| net.unwrap_or_else(|| self.netlist.add_net())).collect();
+        (self.joined.members()..self.netlist.net_count()).for_each(|_| _ = self.joined.add());
         let ports = model.ports.iter().map(|&(local, direction)| (local, Some(direction)));
         let inner = (0..nets.len()).filter(|&local| {
             let net = &model.nets[local];
@@ -69,16 +70,14 @@ impl Flattener<'_> {
         }
         let joins = model.joins.iter().map(|&[from, to]| (to, nets[from]));
         for (local, other) in model.constants.iter().copied().chain(joins) {
-            self.joined
-                .extend((self.joined.len()..self.netlist.net_count()).map(|net| Net(net as u32)));
-            let (a, b) = (root(&mut self.joined, nets[local]), root(&mut self.joined, other));
+            let (a, b) = (self.joined.net(nets[local]), self.joined.net(other));
             if a != b && a.is_constant() && b.is_constant() {
                 let name = model.nets[local].name;
                 return Err(self
                     .source
                     .error_at(name, format!("`{name}` is tied to two constants")));
             }
-            self.joined[a.max(b).index()] = a.min(b);
+            self.joined.join(a.0, b.0);
         }
         Ok(nets)
     }
@@ -125,7 +124,7 @@ impl Flattener<'_> {
             self.source.error_on_line(origin.line as usize, format!("`{name}` drives a constant"))
         };
         for wire in wires {
-            wire.nets[0] = root(&mut self.joined, wire.nets[0]);
+            wire.nets[0] = self.joined.net(wire.nets[0]);
             let is_input = wire.scope == ScopeId::TOP && wire.direction == Some(Direction::Input);
             if is_input && wire.nets[0].is_constant() {
                 return Err(driven_constant(&wire.name, wire.origin));
@@ -133,7 +132,7 @@ impl Flattener<'_> {
         }
         for cell in cells {
             for (pin, net) in cell.pins.iter_mut().enumerate() {
-                *net = net.map(|net| root(&mut self.joined, net));
+                *net = net.map(|net| self.joined.net(net));
                 if net.is_some_and(Net::is_constant) && types[cell.kind.index()].drives(pin) {
                     return Err(driven_constant(&cell.name, cell.origin));
                 }
@@ -141,14 +140,6 @@ impl Flattener<'_> {
         }
         Ok(self.netlist)
     }
-}
-
-fn root(joined: &mut [Net], mut net: Net) -> Net {
-    while let Some(&parent) = joined.get(net.index()).filter(|&&parent| parent != net) {
-        joined[net.index()] = joined[parent.index()];
-        net = joined[net.index()];
-    }
-    net
 }
 
 /// Yosys writes a value as bits or as a string. The netlist holds it as Verilog would.

@@ -14,6 +14,7 @@ pub(crate) mod power;
 mod preprocessor;
 mod strength;
 mod syntax;
+pub mod testbench;
 #[cfg(test)]
 mod tests;
 mod udp;

@@ -225,13 +225,8 @@ impl Run<'_> {
         let gate = self.logic.gates[node - self.logic.sources.len()];
         let [a, b] = gate.inputs();
         let (a, b) = (self.value(a), self.value(b));
-        self.values[node] = match gate.is_xor() {
-            true => Lanes {
-                ones: a.ones & b.zeros | a.zeros & b.ones,
-                zeros: a.ones & b.ones | a.zeros & b.zeros,
-            },
-            false => Lanes { ones: a.ones & b.ones, zeros: a.zeros | b.zeros },
-        };
+        let [ones, zeros] = gate.apply([a.ones, a.zeros], [b.ones, b.zeros]);
+        self.values[node] = Lanes { ones, zeros };
     }
 
     /// What a chain's first cell is about to store.

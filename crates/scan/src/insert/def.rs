@@ -1,6 +1,7 @@
 //! Where a DEF file puts its components and pins. The rest of it is skipped.
 
 use rustc_hash::FxHashMap;
+use sensitize_netlist::lef_def::{Tokens, tokens};
 use sensitize_text::{Diagnostic, Result, Source};
 
 /// In the file's database units.
@@ -17,20 +18,20 @@ pub struct Placement {
 
 struct Reader<'a> {
     source: &'a Source,
-    rest: &'a str,
+    tokens: Tokens<'a>,
     /// The file's divider and its two bus characters.
     marks: [char; 3],
 }
 
 impl Placement {
     pub fn read(source: &Source) -> Result<Self> {
-        let mut reader = Reader { source, rest: source.text(), marks: ['/', '[', ']'] };
+        let mut reader = Reader { source, tokens: tokens(source.text()), marks: ['/', '[', ']'] };
         let file = source.name().to_owned();
         let mut placement = Self { file, units_per_micron: 100.0, ..Self::default() };
         let mut has_components = false;
-        while let Some(word) = reader.next() {
+        while let Some(word) = reader.tokens.next() {
             match word.to_ascii_uppercase().as_str() {
-                "END" => _ = reader.next(),
+                "END" => _ = reader.tokens.next(),
                 "BEGINEXT" => while !is(reader.expect("`ENDEXT`")?, "ENDEXT") {},
                 "PROPERTYDEFINITIONS" => {}
                 "COMPONENTS" => {
@@ -73,31 +74,11 @@ fn is(word: &str, keyword: &str) -> bool {
 }
 
 impl<'a> Reader<'a> {
-    fn next(&mut self) -> Option<&'a str> {
-        self.rest = self.rest.trim_start();
-        while self.rest.starts_with('#') {
-            self.rest = self.rest[self.rest.find('\n').unwrap_or(self.rest.len())..].trim_start();
-        }
-        let is_quoted = self.rest.starts_with('"');
-        let mut is_escaped = false;
-        let end = self.rest.char_indices().find_map(|(at, c)| {
-            let is_plain = !std::mem::replace(&mut is_escaped, false);
-            is_escaped = is_plain && c == '\\';
-            match c {
-                '"' if is_quoted && is_plain && at > 0 => Some(at + 1),
-                // The format wants a space before `;`, and people leave it out.
-                ';' if !is_quoted && is_plain => Some(at.max(1)),
-                _ => (!is_quoted && c.is_whitespace()).then_some(at),
-            }
-        });
-        let (word, rest) = self.rest.split_at(end.unwrap_or(self.rest.len()));
-        self.rest = rest;
-        (!word.is_empty()).then_some(word)
-    }
-
     fn expect(&mut self, what: &str) -> Result<&'a str> {
-        let word = self.next();
-        word.ok_or_else(|| self.source.error_at(self.rest, format!("the file ends before {what}")))
+        let word = self.tokens.next();
+        word.ok_or_else(|| {
+            self.source.error_at(self.tokens.rest, format!("the file ends before {what}"))
+        })
     }
 
     /// The words up to the next `;`.

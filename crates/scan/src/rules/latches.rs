@@ -2,6 +2,8 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::Driver;
 use sensitize_text::counted;
@@ -84,10 +86,10 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     }
 }
 
-/// By net, whether it would be on a loop with every latch open: Kosaraju's two searches.
+/// By net, whether it would be on a loop with every latch open.
 fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
     let count = circuit.netlist.net_count();
-    let (mut sources, mut sinks) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+    let mut graph = DiGraph::<(), ()>::default();
     for net in circuit.nets() {
         let mut pins = circuit.fan_in(net);
         for &driver in circuit.wiring.drivers(net) {
@@ -101,32 +103,14 @@ fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
             }
         }
         let read = pins.into_iter().map(|pin| circuit.net(pin));
-        for source in read.filter(|net| !survey.cuts.contains(net)).map(Net::index) {
-            sources[net.index()].push(source);
-            sinks[source].push(net.index());
-        }
+        graph.extend_with_edges(
+            read.filter(|net| !survey.cuts.contains(net)).map(|source| (source.0, net.0)),
+        );
     }
-    let (mut seen, mut finished) = (vec![false; count], Vec::with_capacity(count));
-    let mut waiting: Vec<_> = (0..count).map(|net| (net, false)).collect();
-    while let Some((net, is_done)) = waiting.pop() {
-        if is_done {
-            finished.push(net);
-        } else if !std::mem::replace(&mut seen[net], true) {
-            waiting.push((net, true));
-            waiting.extend(sinks[net].iter().map(|&sink| (sink, false)));
-        }
-    }
-    let (mut is_in_loop, mut placed) = (vec![false; count], vec![false; count]);
-    for &first in finished.iter().rev() {
-        let (mut members, mut waiting) = (Vec::new(), vec![first]);
-        while let Some(net) = waiting.pop() {
-            if !std::mem::replace(&mut placed[net], true) {
-                members.push(net);
-                waiting.extend(&sources[net]);
-            }
-        }
-        if members.len() > 1 || sources[first].contains(&first) {
-            members.into_iter().for_each(|net| is_in_loop[net] = true);
+    let mut is_in_loop = vec![false; count];
+    for nets in kosaraju_scc(&graph) {
+        if nets.len() > 1 || graph.contains_edge(nets[0], nets[0]) {
+            nets.into_iter().for_each(|net| is_in_loop[net.index()] = true);
         }
     }
     is_in_loop

@@ -11,6 +11,7 @@ mod cycles;
 mod data;
 mod include;
 mod lexer;
+mod locate;
 mod machine;
 mod outline;
 mod parse;
@@ -28,6 +29,7 @@ mod write;
 
 use sensitize_text::Source;
 
+pub use locate::locate;
 pub use sequence::Recorded;
 pub use syntax::Stil;
 pub use write::{AT_SPEED, CAPTURE, DEFAULT, Table, write};

@@ -35,6 +35,7 @@ impl Stil {
             level: 0,
             sheets: Sheets::default(),
             chains_read: FxHashSet::default(),
+            has_pull: false,
         };
         parser.file()?;
         let stil = parser.stil;
@@ -63,6 +64,8 @@ pub struct Parser<'a> {
     pub sheets: Sheets,
     /// By how far each ends from the end of the text.
     pub chains_read: FxHashSet<usize>,
+    /// A pin with a pull has been met, and warned of.
+    pub has_pull: bool,
 }
 
 impl<'a> Parser<'a> {

@@ -128,11 +128,11 @@ impl Parser<'_> {
 
     /// The load that the tester puts on a pin.
     pub fn termination(&mut self) -> Result<()> {
-        const PULLED: &str = "the tester's pull on a pin is not simulated";
         let pulls = matches!(self.word()?, "TerminateHigh" | "TerminateLow");
-        if pulls && self.stil.doubts.iter().all(|doubt| doubt.message() != PULLED) {
-            let doubt =
-                self.error(PULLED).with_help("where nothing drives that pin, it reads as Z");
+        if pulls && !std::mem::replace(&mut self.has_pull, true) {
+            let doubt = self
+                .error("the tester's pull on a pin is not simulated")
+                .with_help("where nothing drives that pin, it reads as Z");
             self.stil.doubts.push(doubt);
         }
         Ok(())

@@ -61,6 +61,35 @@ impl Capture {
     }
 }
 
+/// One pass through the chains.
+#[derive(Clone, Copy)]
+pub(super) struct Scan<'p> {
+    pub unloads: Option<&'p Pattern>,
+    loads: Option<&'p Pattern>,
+}
+
+impl Scan<'_> {
+    pub fn is_compressed(self) -> bool {
+        self.unloads.or(self.loads).is_some_and(|pattern| pattern.stream.is_some())
+    }
+}
+
+/// The passes between two patterns: one, or two if just one of the patterns is compressed.
+pub(super) fn scans<'p>(
+    access: &Access,
+    unloads: Option<&'p Pattern>,
+    loads: Option<&'p Pattern>,
+) -> impl Iterator<Item = Scan<'p>> {
+    let apart = [Scan { unloads, loads: None }, Scan { unloads: None, loads }];
+    let scans = match apart[0].is_compressed() == apart[1].is_compressed() {
+        true => vec![Scan { unloads, loads }],
+        false => apart.into(),
+    };
+    scans
+        .into_iter()
+        .filter(|scan| !access.chains.is_empty() && scan.unloads.or(scan.loads).is_some())
+}
+
 /// Some ports, and their name in quotes.
 struct Group {
     name: String,
@@ -417,12 +446,10 @@ impl<'a> Writer<'a> {
             self.condition(|it| self.fixed[it])
         )?;
         writeln!(out, "   Macro \"test_setup\";")?;
-        let has_chains = !self.access.chains.is_empty();
         for (number, pattern) in patterns.iter().enumerate() {
             writeln!(out, "   \"pattern {number}\":")?;
-            if has_chains {
-                self.scan(out, patterns[..number].last(), Some(pattern))?;
-            }
+            scans(self.access, patterns[..number].last(), Some(pattern))
+                .try_for_each(|scan| self.scan(out, scan))?;
             for (index, cycle) in pattern.cycles.iter().enumerate() {
                 let is_last = index + 1 == pattern.cycles.len();
                 let output = |port: usize| if is_last { pattern.outputs[port] } else { Logic::X };
@@ -433,28 +460,15 @@ impl<'a> Writer<'a> {
                 writeln!(out, "   IddqTestPoint;")?;
             }
         }
-        if has_chains && !patterns.is_empty() {
+        for scan in scans(self.access, patterns.last(), None) {
             writeln!(out, "   \"end {} unload\":", patterns.len() - 1)?;
-            self.scan(out, patterns.last(), None)?;
+            self.scan(out, scan)?;
         }
         writeln!(out, "}}")
     }
 
-    fn scan(
-        &self,
-        out: &mut dyn Write,
-        done: Option<&Pattern>,
-        next: Option<&Pattern>,
-    ) -> io::Result<()> {
-        let is_compressed = |pattern: &Pattern| pattern.stream.is_some();
-        if done.zip(next).is_some_and(|(done, next)| is_compressed(done) != is_compressed(next)) {
-            return self.scan(out, done, None).and_then(|()| self.scan(out, None, next));
-        }
-        writeln!(
-            out,
-            "   Call \"{}\" {{",
-            SCANS[usize::from(done.or(next).is_some_and(is_compressed))]
-        )?;
+    fn scan(&self, out: &mut dyn Write, scan: Scan<'_>) -> io::Result<()> {
+        writeln!(out, "   Call \"{}\" {{", SCANS[usize::from(scan.is_compressed())])?;
         for (number, chain) in self.access.chains.iter().enumerate() {
             let bits = |count: usize| (number..count).step_by(self.access.chains.len());
             let serial = |values: &[Logic], inverts: bool, character: fn(Logic) -> char| {
@@ -463,14 +477,14 @@ impl<'a> Writer<'a> {
                 };
                 chain.cells.clone().rev().map(at_pin).collect::<String>()
             };
-            if let Some(done) = done {
+            if let Some(done) = scan.unloads {
                 let data = match &done.stream {
                     Some(it) => bits(it.outputs.len()).map(|bit| expect(it.outputs[bit])).collect(),
                     None => serial(&done.unload, chain.inverts, expect),
                 };
                 writeln!(out, "      {}={};", self.names[chain.output], broken(&data, "\n"))?;
             }
-            if let Some(next) = next {
+            if let Some(next) = scan.loads {
                 let data = match &next.stream {
                     Some(it) => {
                         bits(it.inputs.len()).map(|bit| drive(it.inputs[bit].into())).collect()

@@ -2,6 +2,7 @@
 
 use std::io::{self, Write};
 
+use sensitize_netlist::verilog::testbench::{DUMP_USAGE, Preamble, with_dump};
 use sensitize_netlist::verilog::{identifier, instance_path, number};
 use sensitize_netlist::{Direction, Logic, Netlist, Role, ScopeId, Supply};
 use sensitize_sim::model::PortUse;
@@ -10,6 +11,7 @@ use crate::{Access, Chain, Cycle, Pattern, ScanCell, Stream, Vector, chain_test,
 
 /// The bits in a row of data. Simulators limit the length of a number.
 const WORD: usize = 1024;
+const PRINTS: &str = "It prints PATTERN NAME for each mismatch, and then PASS or FAIL.";
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Options {
@@ -48,18 +50,16 @@ pub fn write(
         cells: access.cells.len().max(access.compression.as_ref().map_or(1, |it| it.width())),
     };
     let how = if bench.parallel { "loads the scan cells in parallel" } else { "shifts every bit" };
-    writeln!(out, "// A test bench written by Sensitize. It {how}.")?;
-    writeln!(out, "// It prints PATTERN NAME for each mismatch, and then PASS or FAIL.")?;
-    writeln!(out, "// +first=N +patterns=N +stride=N choose patterns. +vcd writes testbench.vcd.")?;
+    let choices = format!("+first=N +patterns=N +stride=N choose patterns. {DUMP_USAGE}");
+    let mut usage = vec![PRINTS, &choices];
     if !test_logic.is_empty() {
-        writeln!(
-            out,
-            "// The test logic's cycles follow if all patterns are chosen, or with +test_logic."
-        )?;
+        usage.push(
+            "The test logic's cycles follow if all patterns are chosen, or with +test_logic.",
+        );
     }
-    writeln!(out, "`timescale 1ns / 1ps\n/* verilator lint_off WIDTH */\nmodule testbench;")?;
+    Preamble { purpose: &format!("It {how}."), usage: &usage, mixes_widths: true }.write(out)?;
     bench.constants(out)?;
-    writeln!(out, "\n{}", include_str!("run.v"))?;
+    writeln!(out, "\n{}", with_dump(include_str!("run.v")))?;
     bench.design(out)?;
     bench.chains(out)?;
     bench.cell_pins(out)?;
@@ -89,13 +89,11 @@ pub fn write_sequence(
         ports,
         cells: 1,
     };
-    writeln!(out, "// A test bench written by Sensitize. It applies every vector, in order.")?;
-    writeln!(out, "// It prints PATTERN NAME for each mismatch, and then PASS or FAIL.")?;
-    writeln!(out, "// +vcd writes testbench.vcd.")?;
-    writeln!(out, "`timescale 1ns / 1ps\n/* verilator lint_off WIDTH */\nmodule testbench;")?;
+    let purpose = "It applies every vector, in order.";
+    Preamble { purpose, usage: &[PRINTS, DUMP_USAGE], mixes_widths: true }.write(out)?;
     bench.constants(out)?;
     writeln!(out, "  localparam MEASURED = {measured};")?;
-    writeln!(out, "\n{}", include_str!("sequence.v"))?;
+    writeln!(out, "\n{}", with_dump(include_str!("sequence.v")))?;
     bench.design(out)?;
     bench.names(out)?;
     bench.data(out, |index| numbers[index])?;

@@ -133,10 +133,7 @@
     if (!$value$plusargs("first=%d", first)) first = 0;
     if (!$value$plusargs("patterns=%d", count)) count = PATTERNS;
     if (!$value$plusargs("stride=%d", stride)) stride = 1;
-    if ($test$plusargs("vcd")) begin
-      $dumpfile("testbench.vcd");
-      $dumpvars(0, testbench);
-    end
+    // DUMP
     fill_data;
     ran = 0;
     mismatches = 0;

@@ -5,10 +5,7 @@
   integer vector, word, k, mismatches, failed;
 
   initial begin
-    if ($test$plusargs("vcd")) begin
-      $dumpfile("testbench.vcd");
-      $dumpvars(0, testbench);
-    end
+    // DUMP
     fill_data;
     mismatches = 0;
     failed = 0;

@@ -65,12 +65,18 @@ fn rules_classify_new_rows_and_say_where_they_cannot() {
 fn a_table_reads_as_spreadsheets_save_it() {
     let clean = Scratch::new().with("t.csv", "a,b,d\né,1,x\ne,1,y\n").json(0, "reduct t.csv");
     for saved in [
-        &b"a;b;d;;\r\n\xe9;1;x;;\r\ne;1;y;;\r\n;;;;\r\n"[..],
+        "a;b;d;;\r\né;1;x;;\r\ne;1;y;;\r\n;;;;\r\n".as_bytes(),
         "sep=|\na|b|d\né|1|x\ne|1|y".as_bytes(),
         "\"a\", b ,d\ré,\"1\",x\r\re,1,y\r".as_bytes(),
     ] {
         assert_eq!(Scratch::new().with("t.csv", saved).json(0, "reduct t.csv"), clean);
     }
+}
+
+#[test]
+fn a_table_in_latin1_is_refused() {
+    let scratch = Scratch::new().with("t.csv", &b"a,d\n\xe9,x\n\xe8,y\n"[..]);
+    assert_has(&scratch.run(2, "reduct t.csv").err, &["t.csv:2", "not in UTF-8"]);
 }
 
 #[test]

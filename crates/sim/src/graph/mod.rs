@@ -5,14 +5,18 @@
 
 mod builder;
 mod collapse;
+mod evaluate;
 mod rails;
 
 use std::collections::VecDeque;
 use std::ops::{BitXor, Not, Range};
 
+use sensitize_netlist::Logic;
+
 pub(crate) use builder::Lits;
 pub use builder::{Builder, Built, Placement};
 pub use collapse::Equivalence;
+pub use evaluate::GateValue;
 pub(crate) use rails::{Ancestry, Rails};
 
 /// A node's value or its complement.
@@ -245,22 +249,18 @@ impl Graph {
     /// By node, whether it leads to an observed value that an X may reach past the held inputs, or may
     /// be X itself. Three-valued logic is pessimistic, so it proves nothing of a fault there.
     pub fn doubted(&self) -> Vec<bool> {
-        let (mut is_doubted, mut constants) = (vec![false; self.len()], vec![None; self.len()]);
+        let (mut is_doubted, mut constants) = (vec![false; self.len()], vec![Logic::X; self.len()]);
         if self.unknown_nodes().is_empty() {
             return is_doubted;
         }
-        constants[0] = Some(false);
-        constants[self.input_nodes()].copy_from_slice(&self.held);
+        constants[0] = Logic::Zero;
+        self.input_nodes().zip(&self.held).for_each(|(node, &held)| constants[node] = held.into());
         is_doubted[self.unknown_nodes()].fill(true);
         for node in self.gate_nodes() {
             let (gate, inputs) = (self.gates[node], self.gates[node].inputs());
-            constants[node] = match inputs.map(|it| Some(constants[it.node()]? != it.inverted())) {
-                [Some(a), Some(b)] => Some(if gate.is_xor() { a != b } else { a && b }),
-                [Some(false), _] | [_, Some(false)] if !gate.is_xor() => Some(false),
-                _ => None,
-            };
+            constants[node] = gate.evaluate(&constants);
             is_doubted[node] =
-                constants[node].is_none() && inputs.iter().any(|it| is_doubted[it.node()]);
+                constants[node] == Logic::X && inputs.iter().any(|it| is_doubted[it.node()]);
         }
         if self.constraints.iter().any(|it| is_doubted[it.node()]) {
             return vec![true; self.len()];

@@ -4,7 +4,7 @@
 use std::ops::{BitAnd, BitOr, BitXor, Not};
 
 use crate::Lit;
-use crate::graph::Gate;
+use crate::graph::GateValue;
 
 /// Aligns `N` words so that no vector load straddles two cache lines.
 pub struct Words<const N: usize>;
@@ -155,32 +155,18 @@ where
 }
 
 /// A node's value in every lane.
-pub trait Value: Copy + Send {
+pub trait Value: GateValue + Send {
     type Mask: Mask;
 
     /// A lane in neither mask is X, which [`Binary`] reads as 0.
     fn new(ones: Self::Mask, zeros: Self::Mask) -> Self;
-    fn read(values: &[Self], lit: Lit) -> Self;
     fn ones(self) -> Self::Mask;
     fn zeros(self) -> Self::Mask;
     fn known(self) -> Self::Mask;
-    fn xor(self, other: Self) -> Self;
     /// The lanes where both are known and disagree.
     fn conflicts(self, other: Self) -> Self::Mask;
     /// The lanes that are not the same, counting X as a value.
     fn differences(self, other: Self) -> Self::Mask;
-
-    #[inline(always)]
-    fn and(self, other: Self) -> Self {
-        Self::new(self.ones() & other.ones(), self.zeros() | other.zeros())
-    }
-
-    #[inline(always)]
-    fn evaluate(values: &[Self], gate: Gate) -> Self {
-        let [a, b] = gate.inputs();
-        let (a, b) = (Self::read(values, a), Self::read(values, b));
-        if gate.is_xor() { a.xor(b) } else { a.and(b) }
-    }
 
     /// `other` in `lanes`, and `self` elsewhere.
     #[inline(always)]
@@ -199,7 +185,24 @@ pub trait Value: Copy + Send {
 
 /// One plane, for where no X can arise.
 #[derive(Clone, Copy)]
-pub struct Binary<M>(M);
+pub struct Binary<M>(pub M);
+
+impl<M: Mask> GateValue for Binary<M> {
+    #[inline(always)]
+    fn read(values: &[Self], lit: Lit) -> Self {
+        Self(values[lit.node()].0 ^ M::splat(lit.inverted()))
+    }
+
+    #[inline(always)]
+    fn and_gate(self, other: Self) -> Self {
+        Self(self.0 & other.0)
+    }
+
+    #[inline(always)]
+    fn xor_gate(self, other: Self) -> Self {
+        Self(self.0 ^ other.0)
+    }
+}
 
 impl<M: Mask> Value for Binary<M> {
     type Mask = M;
@@ -207,11 +210,6 @@ impl<M: Mask> Value for Binary<M> {
     #[inline(always)]
     fn new(ones: M, _: M) -> Self {
         Self(ones)
-    }
-
-    #[inline(always)]
-    fn read(values: &[Self], lit: Lit) -> Self {
-        Self(values[lit.node()].0 ^ M::splat(lit.inverted()))
     }
 
     #[inline(always)]
@@ -230,11 +228,6 @@ impl<M: Mask> Value for Binary<M> {
     }
 
     #[inline(always)]
-    fn xor(self, other: Self) -> Self {
-        Self(self.0 ^ other.0)
-    }
-
-    #[inline(always)]
     fn conflicts(self, other: Self) -> M {
         self.0 ^ other.0
     }
@@ -245,42 +238,30 @@ impl<M: Mask> Value for Binary<M> {
     }
 }
 
-/// A plane of the lanes at 1 and a plane of those at 0, so that inverting is choosing a plane.
-#[derive(Clone, Copy)]
-pub struct Ternary<M>([M; 2]);
+/// A plane of the lanes at 1 and a plane of those at 0.
+pub type Ternary<M> = [M; 2];
 
 impl<M: Mask> Value for Ternary<M> {
     type Mask = M;
 
     #[inline(always)]
     fn new(ones: M, zeros: M) -> Self {
-        Self([ones, zeros])
-    }
-
-    #[inline(always)]
-    fn read(values: &[Self], lit: Lit) -> Self {
-        let (planes, first) = (&values[lit.node()].0, usize::from(lit.inverted()));
-        Self([planes[first], planes[first ^ 1]])
+        [ones, zeros]
     }
 
     #[inline(always)]
     fn ones(self) -> M {
-        self.0[0]
+        self[0]
     }
 
     #[inline(always)]
     fn zeros(self) -> M {
-        self.0[1]
+        self[1]
     }
 
     #[inline(always)]
     fn known(self) -> M {
         self.ones() | self.zeros()
-    }
-
-    #[inline(always)]
-    fn xor(self, other: Self) -> Self {
-        Self([self.conflicts(other), self.conflicts(other.inverted())])
     }
 
     #[inline(always)]

@@ -105,7 +105,7 @@ impl<V: Value> Machine<V> {
         }
         let values = self.values.as_mut_slice();
         for &(node, gate) in &plan.gates {
-            values[node as usize] = V::evaluate(values, gate);
+            values[node as usize] = gate.evaluate(values);
         }
     }
 
@@ -257,7 +257,7 @@ impl<V: Value> Machine<V> {
         self.change(graph, stem, good.replaced(lanes, good.inverted()));
         while let Some(node) = self.events.pop() {
             self.visited.push(node as u32);
-            let (good, faulty) = (self.values[node], V::evaluate(&self.values, graph.gate(node)));
+            let (good, faulty) = (self.values[node], graph.gate(node).evaluate(&self.values));
             if !(faulty.differences(good) & open).any() {
                 continue;
             }
@@ -297,10 +297,7 @@ impl<V: Value> Machine<V> {
             Line::Output(node) => (node as usize, line),
             Line::Input(edge) => {
                 let side = self.value(graph.side_of(edge));
-                (
-                    edge.node(),
-                    if graph.gate(edge.node()).is_xor() { line.xor(side) } else { line.and(side) },
-                )
+                (edge.node(), graph.gate(edge.node()).apply(line, side))
             }
         });
         while let Some((node, faulty)) = event {
@@ -311,7 +308,7 @@ impl<V: Value> Machine<V> {
                 self.change(graph, node, faulty);
             }
             event = match self.events.pop() {
-                Some(node) => Some((node, V::evaluate(&self.values, graph.gate(node)))),
+                Some(node) => Some((node, graph.gate(node).evaluate(&self.values))),
                 None => None,
             };
         }

@@ -69,7 +69,7 @@ impl Script {
         let good = values[stem as usize];
         values[base] = good.replaced(lanes, good.inverted());
         for (place, &gate) in (base + 1..).zip(&self.gates) {
-            values[place] = V::evaluate(values, gate);
+            values[place] = gate.evaluate(values);
         }
         let (mut open, mut escaped) = (lanes, V::Mask::NONE);
         // In order, since what is seen after an escape may rest on a value that should have changed.

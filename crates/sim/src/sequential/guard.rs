@@ -5,6 +5,7 @@ use sensitize_netlist::Logic;
 use super::grader::Narrow;
 use super::machine::{Machine, State, logic};
 use super::schedule::Schedule;
+use crate::graph::GateValue;
 use crate::kernel::lanes::Mask;
 use crate::{Graph, Lit, Patterns, Simd};
 
@@ -36,12 +37,8 @@ pub fn first_unsafe(
             |stored| {
                 let inputs = values[graph.input_nodes()].iter_mut().zip(stored);
                 inputs.for_each(|(value, planes)| *value = logic(planes, 0));
-                let read = |values: &[Logic], lit: Lit| values[lit.node()] ^ lit.inverted().into();
-                for &node in &gates {
-                    let [a, b] = graph.gate(node).inputs().map(|it| read(&values, it));
-                    values[node] = if graph.gate(node).is_xor() { a ^ b } else { a & b };
-                }
-                fights |= read(&values, fight) == Logic::One;
+                gates.iter().for_each(|&node| values[node] = graph.gate(node).evaluate(&values));
+                fights |= Logic::read(&values, fight) == Logic::One;
             },
         );
         fights |= is_read_fighting;

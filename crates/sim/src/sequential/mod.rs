@@ -39,4 +39,4 @@ pub use schedule::{Form, Schedule, Step};
 pub use sequence::{Cycle, Phases, Sequence};
 pub use trace::{Trace, shown, trace, waves};
 
-pub use crate::kernel::lanes::Mask;
+pub use crate::kernel::lanes::{Binary, Mask};

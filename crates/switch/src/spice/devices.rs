@@ -74,17 +74,20 @@ impl Deck {
             (.., count) => {
                 let known = self.subcircuits.iter().map(|it| it.name.as_str());
                 let transistor = format!("`--nmos {model}` or `--pmos {model}`");
-                let help = match closest(model, known) {
-                    _ if letter == 'm' => format!("say what it is with {transistor}"),
-                    Some(near) => format!("did you mean `{near}`?"),
-                    None if matches!(count, 3 | 4) => {
-                        format!("give the file that defines it, or for a transistor {transistor}")
-                    }
-                    None => "give the file that defines it too".into(),
+                let (help, names_option) = match closest(model, known) {
+                    _ if letter == 'm' => (format!("say what it is with {transistor}"), true),
+                    Some(near) => (format!("did you mean `{near}`?"), false),
+                    None if matches!(count, 3 | 4) => (
+                        format!("give the file that defines it, or for a transistor {transistor}"),
+                        true,
+                    ),
+                    None => ("give the file that defines it too".into(), false),
                 };
                 let what =
                     if letter == 'm' { "device model" } else { "device model or subcircuit" };
-                refuse(format!("unknown {what} `{model}`"), &help)
+                refuse(format!("unknown {what} `{model}`"), &help).map_err(|refusal: Refusal| {
+                    if names_option { refusal.of_options() } else { refusal }
+                })
             }
         }
     }

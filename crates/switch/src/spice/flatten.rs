@@ -66,7 +66,7 @@ impl Deck {
         let has_inferred_pins =
             pins::connect(&mut work.network, &ports, &wells).map_err(|message| {
                 let help = "give the directions in a `*.PININFO A:I Y:O` line, or with `--lib`";
-                self.refuse(top.origin, message, help.into())
+                self.refuse(top.origin, message, help.into()).of_options()
             })?;
         Ok(Flat { network: work.network, supplies: work.supplies, has_inferred_pins })
     }
@@ -187,11 +187,10 @@ impl Flattener<'_> {
         let top = &self.deck.subcircuits[index];
         if self.wires.first(POWER) == GROUND {
             let message = format!("`{}` joins power to ground", top.name);
-            return Err(self.deck.refuse(
-                top.origin,
-                message,
-                "check `--power` and `--ground`".into(),
-            ));
+            return Err(self
+                .deck
+                .refuse(top.origin, message, "check `--power` and `--ground`".into())
+                .of_options());
         }
         let lacking =
             ["ground", "power"].into_iter().zip(&self.supplies).filter(|it| it.1.is_empty());
@@ -203,11 +202,10 @@ impl Flattener<'_> {
         let options =
             Vec::from_iter(lacking.iter().map(|it| format!("`--{it} NET`"))).join(" and ");
         let ports = sensitize_text::listed(ports.iter().map(|port| &port.name));
-        Err(self.deck.refuse(
-            top.origin,
-            message,
-            format!("give {options}; its other ports are {ports}"),
-        ))
+        Err(self
+            .deck
+            .refuse(top.origin, message, format!("give {options}; its other ports are {ports}"))
+            .of_options())
     }
 
     /// A large resistor between two signals is a wire too. Gives the new number of every node.

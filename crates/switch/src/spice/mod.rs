@@ -73,6 +73,13 @@ pub struct Refusal {
     pub error: Diagnostic,
 }
 
+impl Refusal {
+    /// Marks it as one whose remedy is an option of the reader.
+    fn of_options(self) -> Self {
+        Self { error: self.error.of_kind(sensitize_text::ErrorKind::Options), ..self }
+    }
+}
+
 fn key(name: &str) -> Name {
     Name::new(name).to_lowercase()
 }

@@ -112,6 +112,7 @@ impl Stages {
 }
 
 /// Strongly connected components, each after those that it has edges to: Tarjan's, without recursion.
+/// `petgraph` has only a recursive one, which a deep circuit would overflow, and Kosaraju's gives another order.
 fn components(roots: impl Iterator<Item = u32>, edges: &[Vec<u32>]) -> Vec<Vec<u32>> {
     const DONE: usize = usize::MAX;
     let (mut found, mut open, mut path) = (Vec::new(), Vec::new(), Vec::new());

@@ -13,37 +13,14 @@ use super::template::{Drive, FIRST_NET};
 use super::unknown::Context;
 use crate::verilog::files::{Outcome, Problem};
 use crate::verilog::syntax::NetKind;
-use crate::{Cell, CellType, Direction, Expr, Name, Net, Netlist, Origin, ScopeId, Supply};
-
-/// Union-find in which the lowest net stands for its class, so a constant stays itself.
-pub(super) struct Classes(Vec<u32>);
-
-impl Classes {
-    pub fn find(&mut self, Net(mut net): Net) -> usize {
-        while self.0[net as usize] != net {
-            self.0[net as usize] = self.0[self.0[net as usize] as usize];
-            net = self.0[net as usize];
-        }
-        net as usize
-    }
-
-    fn merge(&mut self, a: Net, b: Net) {
-        let (a, b) = (self.find(a), self.find(b));
-        self.0[a.max(b)] = a.min(b) as u32;
-    }
-
-    fn add(&mut self) -> Net {
-        self.0.push(self.0.len() as u32);
-        Net(self.0.len() as u32 - 1)
-    }
-}
+use crate::{Cell, CellType, Direction, Expr, Name, Net, Netlist, Origin, ScopeId, Sets, Supply};
 
 impl<'a> Elaborator<'a> {
     /// Gives the names of the unknown modules that were let through.
     pub(super) fn join(&mut self, mut links: Links) -> Outcome<'a, Vec<Name>> {
-        let mut classes = Classes((0..links.net_count).collect());
-        links.aliases.iter().for_each(|&[a, b]| classes.merge(a, b));
-        links.drives.retain(|(it, _)| classes.find(it.target) != classes.find(it.source));
+        let mut classes = Sets::new(links.net_count as usize);
+        links.aliases.iter().for_each(|&[a, b]| classes.join(a.0, b.0));
+        links.drives.retain(|(it, _)| classes.net(it.target) != classes.net(it.source));
         let mut unknown = Vec::new();
         if !self.unknowns.is_empty() {
             let contexts = contexts(&self.netlist, &links, &mut classes);
@@ -53,17 +30,20 @@ impl<'a> Elaborator<'a> {
         let drivers = count_drivers(&self.netlist, &links, &mut classes);
         self.apply_strengths(&links.strengths, &mut classes, &drivers)?;
         hold_supplies(&self.netlist, &mut links, &mut classes);
-        let (sole, contested): (Vec<_>, Vec<_>) =
-            links.drives.iter().partition(|(drive, _)| drivers[classes.find(drive.target)] == 1);
-        sole.iter().for_each(|(drive, _): &(Drive, _)| classes.merge(drive.target, drive.source));
+        let (sole, contested): (Vec<_>, Vec<_>) = links
+            .drives
+            .iter()
+            .partition(|(drive, _)| drivers[classes.net(drive.target).index()] == 1);
+        sole.iter()
+            .for_each(|(drive, _): &(Drive, _)| classes.join(drive.target.0, drive.source.0));
         for (Drive { target, source, origin }, scope) in contested {
-            if classes.find(target) != classes.find(source) {
+            if classes.net(target) != classes.net(source) {
                 let kind = self.shared_type(CellType::connection());
                 let pins = vec![Some(target), Some(source)];
                 self.netlist.add_cell(Cell { name: Name::default(), scope, kind, pins, origin });
             }
         }
-        name_cells(&mut self.netlist, classes.0.len() as u32);
+        name_cells(&mut self.netlist, classes.members() as u32);
         renumber(&mut self.netlist, classes);
         self.mark_supplies(&links);
         Ok(unknown)
@@ -116,10 +96,10 @@ fn supply_claims(netlist: &Netlist, links: &Links) -> impl Iterator<Item = (Net,
 }
 
 /// How many things drive each class, up to 255.
-fn count_drivers(netlist: &Netlist, links: &Links, classes: &mut Classes) -> Vec<u8> {
-    let mut drivers = vec![0u8; classes.0.len()];
+fn count_drivers(netlist: &Netlist, links: &Links, classes: &mut Sets<u32>) -> Vec<u8> {
+    let mut drivers = vec![0u8; classes.members()];
     let mut count = |net: Net| {
-        let class = classes.find(net);
+        let class = classes.net(net).index();
         drivers[class] = drivers[class].saturating_add(1);
     };
     (0..FIRST_NET).map(Net).for_each(&mut count);
@@ -140,26 +120,26 @@ fn count_drivers(netlist: &Netlist, links: &Links, classes: &mut Classes) -> Vec
     drivers
 }
 
-fn contexts(netlist: &Netlist, links: &Links, classes: &mut Classes) -> Vec<Context> {
+fn contexts(netlist: &Netlist, links: &Links, classes: &mut Sets<u32>) -> Vec<Context> {
     let context = |&drivers: &u8| if drivers > 0 { Context::Driven } else { Context::Undriven };
     let mut contexts: Vec<_> = count_drivers(netlist, links, classes).iter().map(context).collect();
     for (net, _) in supply_claims(netlist, links).filter(|(net, _)| !net.is_constant()) {
-        contexts[classes.find(net)] = Context::Supply;
+        contexts[classes.net(net).index()] = Context::Supply;
     }
-    (0..links.net_count).map(|net| contexts[classes.find(Net(net))]).collect()
+    (0..links.net_count).map(|net| contexts[classes.net(Net(net)).index()]).collect()
 }
 
 /// Leads the outputs and assigns on each `wand` or `wor` net into a gate that drives it.
 fn resolve_wired(
     netlist: &mut Netlist,
     links: &mut Links,
-    classes: &mut Classes,
+    classes: &mut Sets<u32>,
 ) -> Outcome<'static, ()> {
     let mut wired = BTreeMap::new();
     for &(wire, kind) in &links.special {
         let NetKind::Wired(gate) = kind else { continue };
         for &net in &netlist.wires[wire].nets {
-            wired.entry(classes.find(net)).or_insert((gate, wire, vec![Some(net)]));
+            wired.entry(classes.net(net).index()).or_insert((gate, wire, vec![Some(net)]));
         }
     }
     if wired.is_empty() {
@@ -168,14 +148,14 @@ fn resolve_wired(
     let drivers = count_drivers(netlist, links, classes);
     wired.retain(|&class, _| drivers[class] > 1);
     for cell in links.strengths.keys().map(|&cell| &netlist[cell]) {
-        if cell.pins[0].is_some_and(|net| wired.contains_key(&classes.find(net))) {
+        if cell.pins[0].is_some_and(|net| wired.contains_key(&classes.net(net).index())) {
             let message = "a drive strength on a `wand` or `wor` net cannot be read";
             return Err(problem_at(netlist, cell.origin, message.into()));
         }
     }
     // The outputs are about to move to nets with no names.
     name_cells(netlist, links.net_count);
-    links.drives.retain(|(drive, _)| match wired.get_mut(&classes.find(drive.target)) {
+    links.drives.retain(|(drive, _)| match wired.get_mut(&classes.net(drive.target).index()) {
         Some((.., pins)) => {
             pins.push(Some(drive.source));
             false
@@ -187,9 +167,10 @@ fn resolve_wired(
         for (index, pin) in cell.pins.iter_mut().enumerate() {
             if kind.drives(index)
                 && kind.pins[index].direction == Direction::Output
-                && let Some((.., pins)) = pin.and_then(|net| wired.get_mut(&classes.find(net)))
+                && let Some((.., pins)) =
+                    pin.and_then(|net| wired.get_mut(&classes.net(net).index()))
             {
-                *pin = Some(classes.add());
+                *pin = Some(Net(classes.add()));
                 pins.push(*pin);
             }
         }
@@ -203,9 +184,9 @@ fn resolve_wired(
 }
 
 /// A `supply0` or `supply1` net does not give way to a gate that drives it, so the two fight.
-fn hold_supplies(netlist: &Netlist, links: &mut Links, classes: &mut Classes) {
+fn hold_supplies(netlist: &Netlist, links: &mut Links, classes: &mut Sets<u32>) {
     let declared =
-        declared_supplies(netlist, links).map(|(net, supply)| (classes.find(net), supply));
+        declared_supplies(netlist, links).map(|(net, supply)| (classes.net(net).index(), supply));
     let mut declared: BTreeMap<_, _> = declared.collect();
     for cell in &netlist.cells {
         if declared.is_empty() {
@@ -217,7 +198,7 @@ fn hold_supplies(netlist: &Netlist, links: &mut Links, classes: &mut Classes) {
         };
         for (_, net) in cell.pins.iter().enumerate().filter(|(pin, _)| is_logic(*pin)) {
             if let Some((target, supply)) =
-                net.and_then(|net| Some((net, declared.remove(&classes.find(net))?)))
+                net.and_then(|net| Some((net, declared.remove(&classes.net(net).index())?)))
             {
                 let source = if supply == Supply::Power { Net::ONE } else { Net::ZERO };
                 links.drives.push((Drive { target, source, origin: cell.origin }, cell.scope));
@@ -233,11 +214,12 @@ pub(super) fn problem_at(netlist: &Netlist, origin: Origin, message: String) -> 
 }
 
 /// Gives each class one net of the netlist.
-fn renumber(netlist: &mut Netlist, Classes(mut numbers): Classes) {
-    // A net's parent is lower, so it already holds its new number.
+fn renumber(netlist: &mut Netlist, mut classes: Sets<u32>) {
+    let mut numbers = Vec::from_iter(0..classes.members() as u32);
+    // The first net of a class is its lowest, so it already holds its new number.
     for net in FIRST_NET as usize..numbers.len() {
-        let parent = numbers[net] as usize;
-        numbers[net] = if parent == net { netlist.add_net().0 } else { numbers[parent] };
+        let first = classes.first(net as u32) as usize;
+        numbers[net] = if first == net { netlist.add_net().0 } else { numbers[first] };
     }
     let pins = netlist.cells.iter_mut().flat_map(|cell| cell.pins.iter_mut().flatten());
     for net in pins.chain(netlist.wires.iter_mut().flat_map(|wire| &mut wire.nets)) {

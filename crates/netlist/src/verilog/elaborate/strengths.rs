@@ -9,10 +9,10 @@ use rustc_hash::FxHashMap;
 
 use super::Elaborator;
 use super::inline::{ONE, Pinout, ZERO, gate, leaf};
-use super::join::Classes;
 use super::lower::Bit;
 use super::resolve::{Half, Share, resolve};
 use super::truth::rewritten;
+use crate::Sets;
 use crate::verilog::files::Outcome;
 use crate::verilog::strength::{Level, Strength};
 use crate::{CellId, CellType, Direction, Expr, Gate, Net, Netlist, Pin, Pull, Role};
@@ -22,15 +22,15 @@ impl<'a> Elaborator<'a> {
     pub(super) fn apply_strengths(
         &mut self,
         strengths: &FxHashMap<CellId, Strength>,
-        classes: &mut Classes,
+        classes: &mut Sets<u32>,
         drivers: &[u8],
     ) -> Outcome<'a, ()> {
         let outputs = strengths.keys().filter_map(|&cell| self.netlist[cell].pins[0]);
         let mut rivals: BTreeMap<_, _> =
-            outputs.map(|net| (classes.find(net), Vec::new())).collect();
+            outputs.map(|net| (classes.net(net).index(), Vec::new())).collect();
         for cell in self.netlist.cell_ids().take_while(|_| !strengths.is_empty()) {
             if let Some(&Some(net)) = self.netlist[cell].pins.first()
-                && let Some(cells) = rivals.get_mut(&classes.find(net))
+                && let Some(cells) = rivals.get_mut(&classes.net(net).index())
             {
                 cells.extend(
                     share_of(&self.netlist, cell, strengths.get(&cell).copied())

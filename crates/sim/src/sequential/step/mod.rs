@@ -10,6 +10,7 @@ use sensitize_netlist::Logic;
 use super::circuit::{Circuit, Element, RamPins, Source};
 use super::clocks::Levels;
 use crate::Lit;
+use crate::graph::GateValue;
 
 /// What tells the logic of one step from another's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -85,20 +86,17 @@ pub struct StepLogic {
 /// no unfolded step.
 pub fn constants(circuit: &Circuit, levels: Levels) -> Vec<Option<bool>> {
     let graph = &circuit.model.graph;
-    let mut values = vec![None; graph.len()];
+    let mut values = vec![Logic::X; graph.len()];
     for (number, clock) in circuit.clocks.iter().enumerate() {
-        values[1 + clock.input] = levels.of(number).known();
+        values[1 + clock.input] = levels.of(number);
     }
     for node in graph.gate_nodes() {
-        let gate = graph.gate(node);
-        values[node] = match gate.inputs().map(|lit| Some(values[lit.node()]? ^ lit.inverted())) {
-            [only, _] if graph.buffered(node).is_some() => only,
-            [Some(a), Some(b)] => Some(if gate.is_xor() { a ^ b } else { a & b }),
-            [Some(false), _] | [_, Some(false)] if !gate.is_xor() => Some(false),
-            _ => None,
+        values[node] = match graph.buffered(node) {
+            Some(input) => Logic::read(&values, input),
+            None => graph.gate(node).evaluate(&values),
         };
     }
-    values
+    values.into_iter().map(Logic::known).collect()
 }
 
 const BEFORE: usize = 0;
