@@ -1,4 +1,4 @@
-//! Letting an interrupted run resume, with the result that it would have had.
+//! Checkpointing: an interrupted run resumes, and gives the result that it would have had.
 //!
 //! A run is a fixed sequence of costly steps, and the journal holds the answer to each. A record's
 //! checksum also covers its question and every earlier one, so a torn record, a damaged one and one

@@ -1,11 +1,12 @@
-//! A design's compression, laid over one graph.
+//! Test compression during ATPG: a design's linear decompressor and output compactor, applied to
+//! one graph.
 //!
 //! The search sees each cell by itself. Simulation sees the compactor's sums, with a mask input for
 //! each cell, so it counts what masks hide and what cancels. A row has the stream after the inputs.
 
 use sensitize_gf2::Equations;
 use sensitize_netlist::Logic;
-use sensitize_scan::Procedure;
+use sensitize_scan::UnrolledProcedure;
 use sensitize_scan::compression::{Channel, Compression};
 use sensitize_sim::{Graph, Lit, Random};
 
@@ -27,7 +28,8 @@ pub struct Codec<'a> {
 pub enum Masking {
     /// All, but where there is X some fills try masks.
     Usual,
-    /// Each fill has as few as can be, which leaves nothing to cancel or blur a fault.
+    /// Each fill lets as few chains through as it can, so that no other chain cancels the fault or
+    /// hides it with an X.
     Narrow,
     /// As with this stream.
     Kept(Vec<bool>),
@@ -66,7 +68,7 @@ fn splat(value: bool) -> u64 {
 
 impl<'a> Codec<'a> {
     /// `graph` is that of a procedure with masks.
-    pub fn new(compression: &'a Compression, procedure: &Procedure, graph: &Graph) -> Self {
+    pub fn new(compression: &'a Compression, procedure: &UnrolledProcedure, graph: &Graph) -> Self {
         let unrolled = &procedure.unrolled;
         let mut cells = vec![None; graph.input_count()];
         unrolled.load.iter().zip(0..).for_each(|(&input, cell)| cells[input] = Some(cell));

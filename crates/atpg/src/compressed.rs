@@ -1,18 +1,19 @@
-//! Packing one plan's targets into patterns: compressed, where the design and the targets allow.
+//! Patterns for one capture procedure's targets: compressed where the design and the targets allow,
+//! and otherwise in bypass.
 
-use sensitize_scan::{Pattern, Procedure};
+use sensitize_scan::{Pattern, UnrolledProcedure};
 use sensitize_sim::{FaultList, Graph, Patterns, Stimulus};
 
+use crate::classification::Target;
 use crate::codec::Codec;
-use crate::survey::Target;
 use crate::trials::Trials;
-use crate::{Campaign, Generated, Job, Options, pack};
+use crate::{AtpgContext, AtpgRun, Generated, Options, dynamic_compaction};
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     /// Adds patterns for `targets`, and marks what they detect in `faults`.
-    pub(crate) fn pack(
+    pub(crate) fn add_patterns(
         &self,
-        (job, procedure): (&Job<'_>, &Procedure),
+        (context, procedure): (&AtpgContext<'_>, &UnrolledProcedure),
         (targets, trials): (&[Target], &Trials<'_>),
         faults: &mut FaultList,
         generated: &mut Generated<Vec<Pattern>>,
@@ -29,19 +30,31 @@ impl Campaign<'_> {
             generated.patterns.extend((0..rows.len()).map(decode));
         };
         let Some(compression) = self.tester.compression.filter(|_| !targets.is_empty()) else {
-            return add(&job.graph, pack::pack(job, targets, trials));
+            return add(&context.graph, dynamic_compaction::generate_set(context, targets, trials));
         };
-        let codec = Codec::new(compression, procedure, &job.graph);
-        // It is no result, so it is neither shown nor saved as it goes.
+        let codec = Codec::new(compression, procedure, &context.graph);
+        // The plain set is only counted, so it reports no progress and has no checkpoint.
         let (options, compares) =
             (Options { checkpoint: None, ..self.options.clone() }, self.compares);
-        let plain = Job { options: &options, progress: &|_| {}, ..job.clone() };
+        let plain = AtpgContext { options: &options, progress: &|_| {}, ..context.clone() };
         let ([compressed, bypassing], count) = rayon::join(
-            || pack::pack_compressed([&job.through(&codec), job], targets, trials),
-            || if compares { pack::pack(&plain, targets, trials).len() } else { 0 },
+            || {
+                dynamic_compaction::generate_compressed_set(
+                    [&context.through(&codec), context],
+                    targets,
+                    trials,
+                )
+            },
+            || {
+                if compares {
+                    dynamic_compaction::generate_set(&plain, targets, trials).len()
+                } else {
+                    0
+                }
+            },
         );
         add(&codec.summed, compressed);
-        add(&job.graph, bypassing);
-        generated.plain.extend(std::iter::repeat_n(procedure.timeline.beats.len(), count));
+        add(&context.graph, bypassing);
+        generated.plain.extend(std::iter::repeat_n(procedure.timeline.cycles.len(), count));
     }
 }

@@ -1,4 +1,4 @@
-//! Finding the constraints that one pattern can meet together.
+//! ATPG constraints, such as no bus contention: finding those that one pattern can meet together.
 
 use sensitize_sim::{Graph, Lit, Scoap};
 

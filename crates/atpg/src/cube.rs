@@ -1,4 +1,4 @@
-//! Reducing a solved problem to the few inputs that it needs.
+//! Test cubes. A backtrace reduces a satisfying assignment to the few inputs that the test needs.
 
 use sensitize_sim::{Fault, Graph, Lit, Scoap};
 

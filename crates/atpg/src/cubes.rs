@@ -1,4 +1,4 @@
-//! A sparse test for each of some faults, with no compaction.
+//! A test cube for each of some faults, with no compaction.
 
 use sensitize_sim::{Fault, Graph, Scoap};
 

@@ -1,23 +1,24 @@
-//! Tests for bridges and cell defects.
+//! ATPG for bridging faults and cell-aware faults.
 //!
-//! Each plan surveys every form of the defects that are left, and packs the easiest form of each.
+//! Each capture procedure classifies every form of the defects that are left, and targets the
+//! easiest form of each.
 
 use rustc_hash::FxHashMap;
-use sensitize_scan::{Pattern, Plan, Procedure, distinct, pattern_file};
+use sensitize_scan::{CaptureProcedure, Pattern, UnrolledProcedure, distinct, pattern_file};
 use sensitize_sim::defects::{Defects, Fit, Forms, Purpose, Wanted};
 use sensitize_sim::{Fault, FaultList, Obstacle, Status};
 
-use crate::campaign::{Verdict, is_open};
-use crate::survey::{self, Target};
-use crate::{Campaign, Generated, Job};
+use crate::classification::{self, Target};
+use crate::run::{Verdict, is_open};
+use crate::{AtpgContext, AtpgRun, Generated};
 
-/// What a plan leaves of a class.
+/// What one capture procedure has found out about a class.
 struct Step {
     is_detected: bool,
     verdict: Verdict,
 }
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     pub(crate) fn run_defects(
         &self,
         defects: &dyn Defects,
@@ -32,13 +33,15 @@ impl Campaign<'_> {
         for (cycles, kinds) in
             [(2, &[[false, true]][..]), (1, &[[true, false], [true; 2]]), (2, &[[true; 2]])]
         {
-            for plan in self.plans.iter().filter(|plan| plan.timeline.beats.len() == cycles) {
+            for capture in
+                self.captures.iter().filter(|capture| capture.timeline.cycles.len() == cycles)
+            {
                 let mut wanted = list.defects(|class, _| is_left[class as usize]);
                 wanted.retain(|it| kinds.contains(&defects.vectors(it.1)));
                 let before = generated.patterns.len();
                 let output = makes_patterns.then_some(&mut generated);
                 for (&(class, _), step) in
-                    wanted.iter().zip(self.step(plan, &wanted, &stream, output))
+                    wanted.iter().zip(self.step(capture, &wanted, &stream, output))
                 {
                     is_left[class as usize] = !step.is_detected;
                     verdicts[class as usize] = verdicts[class as usize].max(step.verdict);
@@ -48,8 +51,8 @@ impl Campaign<'_> {
                 }
             }
         }
-        let (is_entangled, is_unfollowed) =
-            (self.tester.entangled(list), self.tester.unfollowed(list));
+        let (depends_on_non_scan, is_unfollowed) =
+            (self.tester.depends_on_non_scan(list), self.tester.unfollowed(list));
         let unexplained = list.defects(|class, _| is_left[class as usize]);
         let proofs = self.prove_harmless(defects, &unexplained);
         for (&(class, _), proof) in unexplained.iter().zip(proofs) {
@@ -57,7 +60,9 @@ impl Campaign<'_> {
             *status = match (proof, verdicts[class as usize]) {
                 (Some(status), _) => status,
                 (_, Verdict::Doubted | Verdict::Open) => continue,
-                _ if is_entangled[class as usize] || is_unfollowed[class as usize] => continue,
+                _ if depends_on_non_scan[class as usize] || is_unfollowed[class as usize] => {
+                    continue;
+                }
                 (_, Verdict::Unreached) => Status::Untestable(Obstacle::Unobserved),
                 (_, Verdict::Impossible) => Status::Untestable(Obstacle::Blocked),
             };
@@ -67,28 +72,28 @@ impl Campaign<'_> {
 
     fn step(
         &self,
-        plan: &Plan,
+        capture: &CaptureProcedure,
         wanted: &[Wanted],
         stream: &pattern_file::Stream,
         mut output: Option<&mut Generated<Vec<Pattern>>>,
     ) -> Vec<Step> {
         let sought = (!wanted.is_empty())
-            .then(|| self.tester.seek(plan.timeline.clone(), wanted, Purpose::Generating));
+            .then(|| self.tester.seek(capture.timeline.clone(), wanted, Purpose::Generating));
         let Some((mut procedure, Forms { faults: forms, fits, .. })) = sought.flatten() else {
             return Vec::new();
         };
-        plan.hold(&mut procedure);
-        let procedure: &Procedure = &procedure;
+        capture.hold(&mut procedure);
+        let procedure: &UnrolledProcedure = &procedure;
         let (graph, (mut faults, places)) = (&procedure.unrolled.graph, distinct(&forms));
         let render = self.renderer(stream, procedure);
-        let job = self.job(procedure, graph, &render);
-        let (targets, trials) = survey::survey(&job, &mut faults, None);
-        if let Some(generated) = output.as_mut().filter(|_| !job.unmet_constraints.is_empty()) {
-            generated.unavoidable.extend(job.unavoidable(&procedure.unrolled.hazards));
+        let context = self.context(procedure, graph, &render);
+        let (targets, trials) = classification::classify(&context, &mut faults, None);
+        if let Some(generated) = output.as_mut().filter(|_| !context.unmet_constraints.is_empty()) {
+            generated.unavoidable.extend(context.unavoidable(&procedure.unrolled.hazards));
         } else if let Some(generated) = output {
             let mut targets = easiest(&forms, targets);
-            job.find_needs(&mut targets);
-            self.pack((&job, procedure), (&targets, &trials), &mut faults, generated);
+            context.find_needs(&mut targets);
+            self.add_patterns((&context, procedure), (&targets, &trials), &mut faults, generated);
         }
         let (mut best, is_doubted) = (FxHashMap::default(), self.doubted(graph));
         for (form, place) in forms.iter().zip(places) {
@@ -130,7 +135,10 @@ impl Campaign<'_> {
         let relaxed = model.graph.relaxed();
         let (faults, places) = distinct(&forms.faults);
         let faults = faults.classes.iter().filter_map(|class| class.fault).collect();
-        let proofs = survey::have_no_test(&Job::new(&relaxed, self.options, self.progress), faults);
+        let proofs = classification::have_no_test(
+            &AtpgContext::new(&relaxed, self.options, self.progress),
+            faults,
+        );
         let unproven = forms.faults.iter().zip(places).filter(|it| !proofs[it.1]).map(|it| it.0.0);
         let unproven: rustc_hash::FxHashSet<_> = unproven.collect();
         let status = |(&(class, _), fit): (&Wanted, Fit)| match fit {

@@ -1,14 +1,15 @@
-//! Filling the inputs that no target needs, and dropping the faults that the pattern detects.
+//! X-fill and fault dropping: it fills a test cube's unspecified inputs, and drops the faults that
+//! the pattern then detects.
 
 use sensitize_sim::{Patterns, Random, Simd, Stimulus};
 use serde::{Deserialize, Serialize};
 
-use crate::survey::Target;
+use crate::classification::Target;
 use crate::team::Team;
-use crate::{Fill, Job};
+use crate::{AtpgContext, Fill};
 
 pub struct Filler<'g> {
-    job: &'g Job<'g>,
+    context: &'g AtpgContext<'g>,
     targets: &'g [Target],
     team: Option<(Team<'g>, Simd)>,
     /// By target.
@@ -25,8 +26,12 @@ pub struct Filled {
 }
 
 /// 64 ways to fill a cube, as a word for each input.
-pub fn fills(job: &Job<'_>, cube: &[Option<bool>], random: &mut Random) -> Vec<[u64; 2]> {
-    let fill = job.options.fill;
+pub fn fills(
+    context: &AtpgContext<'_>,
+    cube: &[Option<bool>],
+    random: &mut Random,
+) -> Vec<[u64; 2]> {
+    let fill = context.options.fill;
     let word = |value: &Option<bool>| match value {
         Some(value) => [u64::from(*value).wrapping_neg(), 0],
         None if fill == Fill::X => [0, !0],
@@ -34,20 +39,20 @@ pub fn fills(job: &Job<'_>, cube: &[Option<bool>], random: &mut Random) -> Vec<[
     };
     let mut words: Vec<_> = cube.iter().map(word).collect();
     if fill == Fill::LowPower {
-        job.chains.iter().for_each(|chain| smooth(chain, cube, &mut words));
+        context.chains.iter().for_each(|chain| smooth(chain, cube, &mut words));
     }
     words
 }
 
 impl<'g> Filler<'g> {
-    pub fn new(job: &'g Job<'g>, targets: &'g [Target]) -> Self {
-        Self { job, targets, team: None, is_detected: vec![false; targets.len()] }
+    pub fn new(context: &'g AtpgContext<'g>, targets: &'g [Target]) -> Self {
+        Self { context, targets, team: None, is_detected: vec![false; targets.len()] }
     }
 
     /// Simulates the [`fills`] of each cube at the price of one, and keeps the one that detects most.
     /// With compression a fill can hide a target, so those that the cube was begun for come first.
     pub fn choose(&mut self, fills: &[Vec<[u64; 2]>], firsts: &[&[u32]]) -> Filled {
-        let width = self.job.width();
+        let width = self.context.width();
         let shares = self.simulate(&Patterns::from_words(width, 64 * fills.len(), fills.concat()));
         let mut filled = Filled { rows: Vec::new(), detected: Vec::new() };
         for (word, fills) in fills.iter().enumerate() {
@@ -57,7 +62,7 @@ impl<'g> Filler<'g> {
                 .filter(|hit| !self.is_detected[hit.0 as usize])
                 .for_each(|hit| counts.add(hit.1));
             let mut needed = LaneCounts::default();
-            if self.job.codec.is_some() {
+            if self.context.codec.is_some() {
                 hits()
                     .filter(|hit| firsts[word].binary_search(&hit.0).is_ok())
                     .for_each(|hit| needed.add(hit.1));
@@ -79,7 +84,7 @@ impl<'g> Filler<'g> {
     /// Takes in what [`Self::choose`] gave, in this run or an interrupted one.
     pub fn accept(&mut self, filled: &Filled) -> Patterns {
         filled.detected.iter().for_each(|&target| self.is_detected[target as usize] = true);
-        let width = self.job.width();
+        let width = self.context.width();
         let mut words = vec![[0; 2]; width];
         for (lane, row) in filled.rows.iter().enumerate() {
             for (input, [ones, unknown]) in words.iter_mut().enumerate() {
@@ -93,9 +98,9 @@ impl<'g> Filler<'g> {
 
     /// By thread and word, each target that some lanes detect.
     fn simulate(&mut self, fills: &Patterns) -> Vec<Vec<Vec<(u32, u64)>>> {
-        let Self { job, targets, team, is_detected, .. } = self;
+        let Self { context, targets, team, is_detected, .. } = self;
         let words = fills.len() / 64;
-        let simd = match job.simd() {
+        let simd = match context.simd() {
             _ if words < 3 => Simd::Scalar,
             Simd::Avx512 if words <= Simd::Avx2.words() => Simd::Avx2,
             simd => simd,
@@ -104,7 +109,7 @@ impl<'g> Filler<'g> {
         let (team, simd) = team.get_or_insert_with(|| {
             let numbered = (0..).zip(targets.iter().map(|target| target.fault));
             let faults: Vec<_> = numbered.filter(|it| !is_detected[it.0 as usize]).collect();
-            (Team::new(job.observing(), faults, simd, job.leaves_unknowns()), simd)
+            (Team::new(context.observing(), faults, simd, context.leaves_unknowns()), simd)
         });
         team.each(|simulator| {
             simulator.drop_where(|target| is_detected[target as usize]);

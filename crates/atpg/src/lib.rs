@@ -1,34 +1,40 @@
-//! Test generation and compaction.
+//! Automatic test pattern generation (ATPG). The main functions are [`generate`],
+//! [`AtpgRun::generate`] for scan, and [`sequential::generate`] for no scan.
+//!
+//! A run classifies the faults, builds patterns by dynamic compaction, and drops the needless ones
+//! by static compaction.
 //!
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
-mod campaign;
 mod checkpoint;
+mod classification;
 mod clock_pins;
 mod cnf;
 mod codec;
-mod compose;
 mod compressed;
 mod constraints;
 mod cube;
 mod cubes;
 mod defects;
+mod dynamic_compaction;
 mod fill;
-mod outlets;
-mod pack;
 mod paths;
 mod pool;
-mod prune;
 mod repeat;
 mod replay;
+mod run;
 mod sat;
 mod search;
+mod secondary_targeting;
 pub mod sequential;
-mod survey;
+mod static_compaction;
+mod target_queue;
 mod team;
+#[cfg(test)]
+mod tests;
 mod trials;
 mod untestable;
-mod waiting;
+mod x_path;
 
 use std::borrow::Cow;
 use std::hash::Hash;
@@ -41,12 +47,12 @@ use sensitize_sim::{Fault, FaultList, Graph, Model, Patterns, Scoap, Simd, Statu
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-pub use campaign::{Campaign, count_easy};
 pub use checkpoint::Checkpoint;
+use classification::{Evidence, Target, Wider};
 use codec::Codec;
 pub use cubes::cubes;
+pub use run::{AtpgRun, count_easy};
 use search::{Readers, Search};
-use survey::{Evidence, Target, Wider};
 pub use untestable::shift_hazard;
 
 /// How much time to spend on a smaller test set and on hard faults.
@@ -74,13 +80,17 @@ pub enum Effort {
 }
 
 impl Effort {
-    fn limits(self) -> compose::Limits {
-        let (conflicts, waste, rebuilding) = match self {
+    fn limits(self) -> secondary_targeting::SecondaryLimits {
+        let (conflicts, search_work_per_16_nodes, rebuild_work_per_node) = match self {
             Self::Fast => (1, 2, 0),
             Self::Normal => (8, 16, 0),
             Self::High => (30, 500, 100),
         };
-        compose::Limits { conflicts, waste, rebuilding }
+        secondary_targeting::SecondaryLimits {
+            conflicts,
+            search_work_per_16_nodes,
+            rebuild_work_per_node,
+        }
     }
 
     /// The most passes of compaction after the first, for so many patterns and nodes.
@@ -92,9 +102,9 @@ impl Effort {
         }
     }
 
-    /// How much work SAT may waste on attempts that it gives up: about a minute's, and more in a
-    /// large graph. Past it the faults left are undetected, rather than holding up the run.
-    fn patience(self, nodes: usize) -> u64 {
+    /// The most work that SAT may spend on attempts that it aborts: about a minute's, and more in a
+    /// large graph. Past it the faults left stay undetected, rather than holding up the run.
+    fn abort_budget(self, nodes: usize) -> u64 {
         ((1 << 30) + 2048 * nodes as u64) * if self == Self::High { 32 } else { 1 }
     }
 }
@@ -127,17 +137,17 @@ pub struct Progress {
 #[derive(Clone, Debug, Default)]
 pub struct Generated<P = Patterns> {
     pub patterns: P,
-    /// What no pattern of some kind was found to avoid, along with the other hazards.
+    /// The hazards that no pattern was found to avoid together with the others.
     pub unavoidable: Vec<Hazard>,
-    /// For [`Campaign::compares`]: the cycles of each pattern that plain scan needs instead.
+    /// For [`AtpgRun::compares`]: the cycles of each pattern that plain scan needs instead.
     pub plain: Vec<usize>,
 }
 
 type Render<'a> = &'a (dyn Fn(&mut dyn Write, &Patterns) -> io::Result<()> + Sync);
 
-/// What every stage shares.
+/// What every stage of ATPG on one graph shares.
 #[derive(Clone)]
-struct Job<'a> {
+struct AtpgContext<'a> {
     graph: Cow<'a, Graph>,
     costs: Scoap,
     readers: Arc<OnceLock<Readers>>,
@@ -153,7 +163,7 @@ struct Job<'a> {
     progress: &'a (dyn Fn(Progress) + Sync),
 }
 
-impl<'a> Job<'a> {
+impl<'a> AtpgContext<'a> {
     fn new(
         graph: &'a Graph,
         options: &'a Options,
@@ -181,11 +191,11 @@ impl<'a> Job<'a> {
         }
     }
 
-    fn through<'c>(&self, codec: &'c Codec<'c>) -> Job<'c>
+    fn through<'c>(&self, codec: &'c Codec<'c>) -> AtpgContext<'c>
     where
         'a: 'c,
     {
-        Job { codec: Some(codec), ..self.clone() }
+        AtpgContext { codec: Some(codec), ..self.clone() }
     }
 
     /// The graph that shows what a tester sees.
@@ -198,7 +208,7 @@ impl<'a> Job<'a> {
         self.options.fill == Fill::X || self.codec.is_some_and(Codec::leaves_unknowns)
     }
 
-    /// Of a pattern's row.
+    /// The width of a pattern's row: the graph's inputs, and then any compressed stream.
     fn width(&self) -> usize {
         self.graph.input_count() + self.codec.map_or(0, Codec::width)
     }
@@ -211,15 +221,15 @@ impl<'a> Job<'a> {
         self.readers.get_or_init(|| Readers::new(&self.graph))
     }
 
-    /// `hazards` are those of the graph that the job was made from.
+    /// The hazards whose constraints were dropped. `hazards` are those of the original graph.
     fn unavoidable(&self, hazards: &[Hazard]) -> Vec<Hazard> {
         self.unmet_constraints.iter().map(|&at| hazards[at]).collect()
     }
 
     fn generate(&self, list: &mut FaultList, wider: Option<Wider<'_>>) -> Patterns {
-        let (mut targets, trials) = survey::survey(self, list, wider);
+        let (mut targets, trials) = classification::classify(self, list, wider);
         self.find_needs(&mut targets);
-        pack::pack(self, &targets, &trials)
+        dynamic_compaction::generate_set(self, &targets, &trials)
     }
 
     fn compact(&self, list: &FaultList, patterns: &Patterns) -> Patterns {
@@ -234,15 +244,15 @@ impl<'a> Job<'a> {
         let target =
             |(_, fault)| Target { fault, evidence: Evidence::Inherited, needs: Vec::new() };
         let mut shown = graded.select(|status| status == Status::Detected);
-        // What is found late is hard.
+        // Faults that are first detected by late patterns are the hard ones, so they go first.
         shown.sort_by_key(|&(class, _)| std::cmp::Reverse(graded.class(class).first_pattern));
         let mut targets: Vec<_> = shown.into_iter().map(target).collect();
         self.find_needs(&mut targets);
-        pack::repack(self, &targets, patterns.clone())
+        dynamic_compaction::compact(self, &targets, patterns.clone())
     }
 
     fn find_needs(&self, targets: &mut [Target]) {
-        if self.options.effort.limits().rebuilding > 0 {
+        if self.options.effort.limits().rebuild_work_per_node > 0 {
             let searches = pool::Pool::default();
             let make = || Search::new(&self.graph, &self.costs, self.readers());
             let needs = pool::map_in_turn(targets, |it| {
@@ -252,7 +262,8 @@ impl<'a> Job<'a> {
         }
     }
 
-    /// Starts a checkpoint: tells this run from others at its first step, and heads its patterns.
+    /// Starts a checkpoint: records what identifies this run, and writes the header of its pattern
+    /// file.
     fn begin(&self, list: &FaultList, header: impl FnOnce(&mut dyn Write) -> io::Result<()>) {
         if let Some(checkpoint) = &self.options.checkpoint {
             let Options { effort, seed, fill, .. } = *self.options;
@@ -294,14 +305,15 @@ pub fn generate(
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Generated {
     let render = |out: &mut dyn Write, rows: &Patterns| patterns::write_inputs(out, model, rows);
-    let job = Job { render: Some(&render), ..Job::new(&model.graph, options, progress) };
-    job.begin(list, |out| patterns::write_header(out, model));
-    let unavoidable = job.unavoidable(&model.hazards);
+    let context =
+        AtpgContext { render: Some(&render), ..AtpgContext::new(&model.graph, options, progress) };
+    context.begin(list, |out| patterns::write_header(out, model));
+    let unavoidable = context.unavoidable(&model.hazards);
     // With flip-flops these patterns are for no tester: the chip will have other logic.
     let is_real = model.inputs.iter().all(|it| matches!(it.terminal, Terminal::Port(_)));
     let patterns = match is_real && !unavoidable.is_empty() {
-        true => Patterns::new(job.width()),
-        false => widened(&job, list, |list, wider| job.generate(list, wider)),
+        true => Patterns::new(context.width()),
+        false => widened(&context, list, |list, wider| context.generate(list, wider)),
     };
     Generated { patterns, unavoidable, plain: Vec::new() }
 }
@@ -314,7 +326,7 @@ pub fn compact(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Patterns {
-    Job::new(graph, options, progress).compact(list, patterns)
+    AtpgContext::new(graph, options, progress).compact(list, patterns)
 }
 
 /// Marks the faults that are proven to have no test.
@@ -324,29 +336,29 @@ pub fn prove(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) {
-    let job = Job::new(graph, options, progress);
-    widened(&job, list, |list, wider| drop(survey::survey(&job, list, wider)));
+    let context = AtpgContext::new(graph, options, progress);
+    widened(&context, list, |list, wider| drop(classification::classify(&context, list, wider)));
 }
 
-/// Runs `work` with the view in which to tell the faults that this protocol cannot test from those
-/// that none could.
+/// Runs `work` with the unrestricted circuit, which tells redundant faults from those that only
+/// this protocol cannot test.
 fn widened<T>(
-    job: &Job<'_>,
+    context: &AtpgContext<'_>,
     list: &mut FaultList,
     work: impl FnOnce(&mut FaultList, Option<Wider<'_>>) -> T,
 ) -> T {
-    if !job.graph.is_restricted() {
+    if !context.graph.is_restricted() {
         return work(list, None);
     }
-    let relaxed = job.graph.relaxed();
-    let relaxed = Job::new(&relaxed, job.options, job.progress);
+    let relaxed = context.graph.relaxed();
+    let relaxed = AtpgContext::new(&relaxed, context.options, context.progress);
     mark_redundant(&relaxed, list, list.select(|status| matches!(status, Status::Untestable(_))));
     let faults: Vec<_> = list.classes.iter().map(|class| class.fault).collect();
     work(list, Some((&relaxed, &faults)))
 }
 
-fn mark_redundant(relaxed: &Job<'_>, list: &mut FaultList, faults: Vec<(u32, Fault)>) {
-    let proofs = survey::have_no_test(relaxed, faults.iter().map(|it| it.1).collect());
+fn mark_redundant(relaxed: &AtpgContext<'_>, list: &mut FaultList, faults: Vec<(u32, Fault)>) {
+    let proofs = classification::have_no_test(relaxed, faults.iter().map(|it| it.1).collect());
     for ((class, _), _) in faults.into_iter().zip(proofs).filter(|it| it.1) {
         list.classes[class as usize].status = Status::Redundant;
     }

@@ -1,23 +1,23 @@
-//! Tests for path delay faults.
+//! ATPG for path delay faults.
 //!
-//! Each plan first finds the strongest sense in which each fault has a test. It then fills patterns
-//! with as many faults as fit, and drops the patterns that later ones make needless.
+//! Each capture procedure first finds the strongest sense in which each fault has a test. It then
+//! fills patterns with as many faults as fit, and drops the patterns that later ones make needless.
 
 use std::cmp::Reverse;
 
-use sensitize_scan::{Pattern, Procedure};
+use sensitize_scan::{Pattern, UnrolledProcedure};
 use sensitize_sim::defects::Wanted;
 use sensitize_sim::defects::path::{Grader, Paths, Probes, Sense};
-use sensitize_sim::model::{Beat, Reload, Setting, Timeline, flip_flops};
+use sensitize_sim::model::{CycleSpec, Reload, Setting, Timeline, flip_flops};
 use sensitize_sim::{Fault, FaultList, Lit, Obstacle, Patterns, Random, Status, Stimulus};
 use serde::{Deserialize, Serialize};
 
-use crate::campaign::{Verdict, is_open};
 use crate::cube::{Cube, Outcome};
 use crate::pool::{Pool, map_in_turn};
+use crate::run::{Verdict, is_open};
 use crate::sat::Problem;
 use crate::search::Search;
-use crate::{Campaign, Effort, Generated, Job, fill};
+use crate::{AtpgContext, AtpgRun, Effort, Generated, fill};
 
 const SEARCH_CONFLICTS: usize = 100;
 /// So many faults go to a thread at a time, and so many such shares make a step.
@@ -25,7 +25,7 @@ const SHARE: usize = 64;
 const SHARES: usize = 256;
 const MOST_ABREAST: usize = 64;
 
-/// What one plan allows a fault.
+/// What one capture procedure can do for a fault.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Finding {
     /// The strongest sense that was found and is new, and a test in it.
@@ -35,13 +35,13 @@ struct Finding {
 }
 
 struct Prover<'j> {
-    job: &'j Job<'j>,
+    context: &'j AtpgContext<'j>,
     paths: &'j Paths,
     probes: &'j Probes,
     searches: Pool<Search<'j>>,
 }
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     pub(crate) fn run_paths(
         &self,
         paths: &Paths,
@@ -65,20 +65,21 @@ impl Campaign<'_> {
         for (&(class, _), _) in open.iter().zip(self.prove_false(paths, &open)).filter(|it| it.1) {
             list.classes[class as usize].status = Status::Redundant;
         }
-        for plan in self.plans {
+        for capture in self.captures {
             let wanted = in_order(list.defects(|number, class| {
                 senses[number as usize].map_or(is_open(class), |sense| sense < most)
             }));
-            let (unrolled, probes) = paths.unroll(tester.parts, &plan.timeline, &wanted);
-            let mut procedure = Procedure { timeline: plan.timeline.clone(), unrolled };
-            plan.hold(&mut procedure);
+            let (unrolled, probes) = paths.unroll(tester.parts, &capture.timeline, &wanted);
+            let mut procedure = UnrolledProcedure { timeline: capture.timeline.clone(), unrolled };
+            capture.hold(&mut procedure);
             let render = self.renderer(&stream, &procedure);
-            let job = self.job(&procedure, &procedure.unrolled.graph, &render);
-            let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
+            let context = self.context(&procedure, &procedure.unrolled.graph, &render);
+            let prover =
+                Prover { context: &context, paths, probes: &probes, searches: Pool::default() };
             let faults: Vec<_> =
                 wanted.iter().map(|it| (it.1, senses[it.0 as usize], most)).collect();
             let mut targets = Vec::new();
-            for (&(class, path), finding) in wanted.iter().zip(prover.survey(&faults, true)) {
+            for (&(class, path), finding) in wanted.iter().zip(prover.classify(&faults, true)) {
                 let class = class as usize;
                 verdicts[class] =
                     verdicts[class].max(match (&finding, probes.flip(paths.route(path))) {
@@ -92,9 +93,9 @@ impl Campaign<'_> {
                     targets.push(Target { path, sense, cube });
                 }
             }
-            generated.unavoidable.extend(job.unavoidable(&procedure.unrolled.hazards));
-            if makes_patterns && job.unmet_constraints.is_empty() {
-                let rows = prover.prune(&targets, prover.pack(&targets));
+            generated.unavoidable.extend(context.unavoidable(&procedure.unrolled.hazards));
+            if makes_patterns && context.unmet_constraints.is_empty() {
+                let rows = prover.compact_statically(&targets, prover.generate_set(&targets));
                 generated
                     .patterns
                     .extend((0..rows.len()).map(|row| procedure.decode(tester.access, &rows, row)));
@@ -102,12 +103,12 @@ impl Campaign<'_> {
         }
         let left =
             list.defects(|number, class| is_open(class) && senses[number as usize].is_none());
-        let is_entangled = tester.entangled(list);
+        let depends_on_non_scan = tester.depends_on_non_scan(list);
         let is_unfollowed = tester.unfollowed(list);
         for (number, _) in left {
             let (status, number) = (&mut list.classes[number as usize].status, number as usize);
             *status = match verdicts[number] {
-                _ if is_entangled[number] || is_unfollowed[number] => continue,
+                _ if depends_on_non_scan[number] || is_unfollowed[number] => continue,
                 Verdict::Doubted | Verdict::Open => continue,
                 Verdict::Unreached => Status::Untestable(Obstacle::Unobserved),
                 Verdict::Impossible => Status::Untestable(Obstacle::Blocked),
@@ -121,26 +122,27 @@ impl Campaign<'_> {
     fn prove_false(&self, paths: &Paths, wanted: &[Wanted]) -> Vec<bool> {
         let parts = self.tester.parts;
         let ports = parts.sites.ports.len();
-        let beat =
-            |reload| Beat { settings: vec![Setting::Free; ports], pulses: Vec::new(), reload };
+        let cycle =
+            |reload| CycleSpec { settings: vec![Setting::Free; ports], pulses: Vec::new(), reload };
         let timeline = Timeline {
             scanned: flip_flops(parts.netlist).collect(),
             is_ideal: true,
             rest: vec![None; ports],
-            ..self.tester.timeline(vec![beat(Reload::No), beat(Reload::Free)])
+            ..self.tester.timeline(vec![cycle(Reload::No), cycle(Reload::Free)])
         };
         let (unrolled, probes) = paths.unroll(parts, &timeline, wanted);
         let relaxed = unrolled.graph.relaxed();
-        let job = Job::new(&relaxed, self.options, self.progress);
-        let prover = Prover { job: &job, paths, probes: &probes, searches: Pool::default() };
+        let context = AtpgContext::new(&relaxed, self.options, self.progress);
+        let prover =
+            Prover { context: &context, paths, probes: &probes, searches: Pool::default() };
         let faults: Vec<_> = wanted.iter().map(|it| (it.1, None, Sense::NonRobust)).collect();
-        prover.survey(&faults, false).iter().map(|it| it.test.is_none() && !it.gave_up).collect()
+        prover.classify(&faults, false).iter().map(|it| it.test.is_none() && !it.gave_up).collect()
     }
 }
 
 /// The two ways to solve the faults of one share.
 struct Solvers<'s, 'j> {
-    job: &'j Job<'j>,
+    context: &'j AtpgContext<'j>,
     search: &'s mut Search<'j>,
     sat: Option<Problem<'j>>,
     /// How often each has given up.
@@ -159,14 +161,15 @@ impl Solvers<'_, '_> {
             return outcome;
         }
         self.failures[0] += 1;
-        let conflicts = match self.job.options.effort {
+        let conflicts = match self.context.options.effort {
             Effort::Fast => 2_000,
             Effort::Normal => 20_000,
             Effort::High => 1_000_000,
         };
-        let sat = self.sat.get_or_insert_with(|| Problem::new(&self.job.graph, None));
+        let sat = self.sat.get_or_insert_with(|| Problem::new(&self.context.graph, None));
         // Neighbours of a hopeless fault are most often hopeless too.
-        let outcome = sat.test(&self.job.costs, flip, goals, conflicts >> self.failures[1].min(6));
+        let outcome =
+            sat.test(&self.context.costs, flip, goals, conflicts >> self.failures[1].min(6));
         self.failures[1] += usize::from(outcome == Outcome::GaveUp);
         outcome
     }
@@ -180,9 +183,9 @@ struct Target {
 
 impl<'j> Prover<'j> {
     fn with_search<R>(&self, work: impl FnOnce(&mut Search<'j>) -> R) -> R {
-        let job = self.job;
+        let context = self.context;
         self.searches.with(
-            || Search::new(&job.graph, &job.costs, job.readers()),
+            || Search::new(&context.graph, &context.costs, context.readers()),
             |search| {
                 search.reset();
                 work(search)
@@ -195,25 +198,27 @@ impl<'j> Prover<'j> {
     }
 
     /// A fault is a path, the sense in which it has a test already, and the strongest to try.
-    fn survey(&self, faults: &[(u32, Option<Sense>, Sense)], must_show: bool) -> Vec<Finding> {
-        self.job.depend_on((&*self.job.graph, self.probes));
+    fn classify(&self, faults: &[(u32, Option<Sense>, Sense)], must_show: bool) -> Vec<Finding> {
+        self.context.depend_on((&*self.context.graph, self.probes));
         let mut findings = Vec::new();
         for step in faults.chunks(SHARE * SHARES) {
-            self.job.report("Proving", findings.len(), faults.len());
-            self.job.depend_on(Vec::from_iter(
+            self.context.report("Proving", findings.len(), faults.len());
+            self.context.depend_on(Vec::from_iter(
                 step.iter().map(|it| (self.paths.route(it.0), it.1, it.2)),
             ));
             let share = |faults: &&[_]| {
                 self.with_search(|search| {
                     let mut solvers =
-                        Solvers { job: self.job, search, sat: None, failures: [0; 2] };
+                        Solvers { context: self.context, search, sat: None, failures: [0; 2] };
                     Vec::from_iter(
                         faults.iter().map(|&it| self.strongest(&mut solvers, it, must_show)),
                     )
                 })
             };
             findings.extend(
-                self.job.step(|| map_in_turn(&Vec::from_iter(step.chunks(SHARE)), share)).concat(),
+                self.context
+                    .step(|| map_in_turn(&Vec::from_iter(step.chunks(SHARE)), share))
+                    .concat(),
             );
         }
         findings
@@ -255,36 +260,36 @@ impl<'j> Prover<'j> {
         let weaker = |sense: Sense| Sense::ALL.into_iter().rfind(|&it| it < sense);
         let faults: Vec<_> =
             targets.iter().map(|it| (it.path, weaker(it.sense), it.sense)).collect();
-        Grader::new((&self.job.graph, self.probes), self.paths, &faults, self.job.simd())
+        Grader::new((&self.context.graph, self.probes), self.paths, &faults, self.context.simd())
     }
 
-    fn pack(&self, targets: &[Target]) -> Patterns {
-        let (job, mut grader) = (self.job, self.grader(targets));
+    fn generate_set(&self, targets: &[Target]) -> Patterns {
+        let (context, mut grader) = (self.context, self.grader(targets));
         let mut waiting: Vec<_> = (0..targets.len()).collect();
         // Neighbours in the list share their ends, and so cannot share a pattern.
-        Random::new(job.options.seed, 0).shuffle(&mut waiting);
+        Random::new(context.options.seed, 0).shuffle(&mut waiting);
         waiting.sort_by_key(|&it| Reverse(targets[it].cube.len()));
-        let mut patterns = Patterns::new(job.graph.input_count());
+        let mut patterns = Patterns::new(context.graph.input_count());
         while !waiting.is_empty() {
-            job.report("Generating", targets.len() - waiting.len(), targets.len());
+            context.report("Generating", targets.len() - waiting.len(), targets.len());
             let lanes: Vec<_> =
                 (0..(patterns.len() / 8).clamp(2, MOST_ABREAST).min(waiting.len())).collect();
-            let compose = |&lane: &usize| {
+            let merge_targets = |&lane: &usize| {
                 let own = waiting[lane..].iter().step_by(lanes.len()).map(|&it| &targets[it]);
-                self.with_search(|search| self.compose(search, own))
+                self.with_search(|search| self.merge_targets(search, own))
             };
             let mut rows = Patterns::new(patterns.width());
-            for cube in job.step(|| map_in_turn(&lanes, compose)) {
+            for cube in context.step(|| map_in_turn(&lanes, merge_targets)) {
                 let mut random =
-                    Random::new(job.options.seed, !((patterns.len() + rows.len()) as u64));
+                    Random::new(context.options.seed, !((patterns.len() + rows.len()) as u64));
                 rows.append(&Patterns::from_words(
                     patterns.width(),
                     1,
-                    fill::fills(job, &cube, &mut random),
+                    fill::fills(context, &cube, &mut random),
                 ));
             }
             grader.run(Stimulus::Stored(&rows));
-            job.stream(&rows);
+            context.stream(&rows);
             patterns.append(&rows);
             debug_assert!(
                 waiting[..lanes.len()]
@@ -298,14 +303,16 @@ impl<'j> Prover<'j> {
     }
 
     /// The inputs of a pattern for the first target, and for as many of the others as fit.
-    fn compose<'t>(
+    fn merge_targets<'t>(
         &self,
         search: &mut Search<'_>,
         mut targets: impl Iterator<Item = &'t Target>,
     ) -> Vec<Option<bool>> {
-        let limits = self.job.options.effort.limits();
+        let limits = self.context.options.effort.limits();
         targets.next().inspect(|first| search.settle(&first.cube));
-        let mut waste = (limits.waste * self.job.graph.len() / 4) as isize;
+        // Four times the limit for other faults.
+        let mut search_work =
+            (limits.search_work_per_16_nodes * self.context.graph.len() / 4) as isize;
         for Target { path, sense, .. } in targets {
             let (goals, before) = (self.goals(*path, *sense), search.work);
             if goals.clone().all(|goal| search.value(goal) != Some(false))
@@ -316,16 +323,16 @@ impl<'j> Prover<'j> {
                 search.settle(&cube);
                 continue;
             }
-            waste -= (1 + search.work - before) as isize;
-            if waste < 0 {
+            search_work -= (1 + search.work - before) as isize;
+            if search_work < 0 {
                 break;
             }
         }
-        self.job.graph.input_nodes().map(|node| search.value(Lit::new(node, false))).collect()
+        self.context.graph.input_nodes().map(|node| search.value(Lit::new(node, false))).collect()
     }
 
     /// Keeps, for each target, the last pattern that tests it.
-    fn prune(&self, targets: &[Target], patterns: Patterns) -> Patterns {
+    fn compact_statically(&self, targets: &[Target], patterns: Patterns) -> Patterns {
         let (mut grader, count) = (self.grader(targets), patterns.len());
         grader.run(Stimulus::Stored(&patterns.select((0..count).rev())));
         let mut is_needed = vec![false; count];

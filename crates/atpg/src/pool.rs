@@ -6,7 +6,7 @@ use std::sync::{Mutex, PoisonError};
 
 use rayon::prelude::*;
 
-/// Scratch state that is costly to make. It must forget each job before the next.
+/// Scratch state that is costly to make. No result may depend on what it was used for before.
 pub struct Pool<T>(Mutex<Vec<Box<T>>>);
 
 impl<T> Default for Pool<T> {

@@ -1,15 +1,16 @@
-//! N-detect: further patterns, until each fault is detected by several different ones.
+//! N-detect ATPG: further patterns, until each fault is detected by several different ones.
 
 use rustc_hash::FxHashSet;
 use sensitize_scan::Pattern;
 use sensitize_sim::{FaultList, Random, Status};
 
-use crate::{Campaign, Options};
+use crate::{AtpgRun, Options};
 
-/// Rounds in a row that gain nothing. The faults left most likely have no more tests.
-const PATIENCE: usize = 24;
+/// It stops after this many rounds in a row that gain nothing. The faults left most likely have no
+/// more tests.
+const MOST_IDLE_ROUNDS: usize = 24;
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     /// Adds patterns for each fault that `patterns` detect fewer than `times` times. `list` is graded
     /// with them. With `is_blind` no output is measured.
     pub fn repeat(
@@ -24,7 +25,7 @@ impl Campaign<'_> {
         let (mut left, mut idle) = (list.clone(), 0);
         for round in 1.. {
             let is_short = |count: usize| (1..times).contains(&count);
-            if idle == PATIENCE || !counts.iter().any(|&count| is_short(count)) {
+            if idle == MOST_IDLE_ROUNDS || !counts.iter().any(|&count| is_short(count)) {
                 break;
             }
             let mark = |list: &mut FaultList, short: Status, other: Status| {
@@ -40,7 +41,7 @@ impl Campaign<'_> {
             let sitting_out = left.classes.iter_mut().filter(|_| random.below(1 + idle) > 0);
             sitting_out.for_each(|class| class.status = Status::Detected);
             let options = Options { seed, checkpoint: None, ..self.options.clone() };
-            let mut fresh = Campaign { options: &options, compares: false, ..*self }
+            let mut fresh = AtpgRun { options: &options, compares: false, ..*self }
                 .generate(&mut left)
                 .patterns;
             let known: FxHashSet<_> = patterns.iter().map(Pattern::stimulus).collect();

@@ -1,4 +1,4 @@
-//! Cutting a pattern that is known to detect some faults down to the inputs that they need.
+//! Test relaxation: cutting a full pattern that detects some faults down to a test cube for them.
 
 use sensitize_netlist::Logic;
 use sensitize_sim::graph::GateValue;

@@ -1,4 +1,5 @@
-//! One fault list split between threads, for work that has only one block of patterns at a time.
+//! Fault-parallel simulation: one fault list split between threads, for work that has only one
+//! block of patterns at a time.
 
 use rayon::prelude::*;
 use sensitize_sim::{Fault, Graph, Simd, Simulator, share_count, share_of};
@@ -7,7 +8,8 @@ pub struct Team<'g> {
     graph: &'g Graph,
     simd: Simd,
     unknown_inputs: bool,
-    /// Made when needed, since they are most of a run's memory. Until then the faults wait.
+    /// One simulator for each thread. They are most of a run's memory, so they are made only when
+    /// needed.
     members: Vec<Simulator<'g>>,
     waiting: Vec<(u32, Fault)>,
 }

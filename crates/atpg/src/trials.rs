@@ -1,4 +1,5 @@
-//! Throwaway patterns, simulated to learn which faults have a test and how hard each is to hit.
+//! Random-pattern fault simulation, to learn which faults have a test and how hard each is to
+//! detect. No pattern of it is kept in the test set.
 //!
 //! A batch is kept only as its recipe, so that a pattern which showed a fault can be made again.
 
@@ -29,7 +30,8 @@ pub enum Recipe {
 pub struct Parents(Arc<Vec<[u64; 2]>>);
 
 impl Parents {
-    /// Cubes that share a lane overwrite each other, which costs only luck.
+    /// Cubes that share a lane overwrite each other. That is harmless, since these patterns are
+    /// only guesses.
     pub fn of(graph: &Graph, cubes: &[Cube]) -> Self {
         let mut inputs = vec![[0; 2]; graph.input_count()];
         for (index, cube) in cubes.iter().cycle().take(cubes.len().max(64)).enumerate() {

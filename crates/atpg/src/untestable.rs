@@ -1,12 +1,12 @@
-//! Proofs that hold for the chip: that a fault has no test, and that shifting is safe.
+//! Untestability proofs that hold in any state of the chip, and the proof that shifting is safe.
 
 use sensitize_sim::model::{AnyState, Hazard};
 use sensitize_sim::{Fault, FaultKind, FaultList, Graph, Obstacle, Scoap, Status, on_pins};
 
 use crate::cube::Outcome;
-use crate::{Campaign, Job, constraints, survey};
+use crate::{AtpgContext, AtpgRun, classification, constraints};
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     /// Marks the classes that can change nothing in any state of the chip: as redundant among those
     /// that are `unproven`, and as untestable among the `doubted`. A slow site does no more than a stuck
     /// one, so this serves transition faults too.
@@ -32,9 +32,9 @@ impl Campaign<'_> {
             places[class as usize] = places[class as usize].or(view.place(fault));
         }
         let mut prove = |graph: &Graph, open: &mut Vec<(usize, Fault)>, status: Status| {
-            let job = Job::new(graph, self.options, self.progress);
+            let context = AtpgContext::new(graph, self.options, self.progress);
             let faults = open.iter().map(|it| it.1).collect();
-            let mut proofs = survey::have_no_test(&job, faults).into_iter();
+            let mut proofs = classification::have_no_test(&context, faults).into_iter();
             for (class, _) in open.extract_if(.., |_| proofs.next() == Some(true)) {
                 list.classes[class].status = status;
             }

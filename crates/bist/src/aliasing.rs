@@ -1,4 +1,5 @@
-//! Which detected faults leave the signature as it should be. It is exact, and drops no fault.
+//! MISR aliasing: which detected faults leave the signature as it should be. It is exact, and drops
+//! no fault.
 //!
 //! An error at stage `i`, `d` clocks before the end of pattern `k`, adds `x^(i + d - k * clocks)` to
 //! the signature, but for a factor that all share. Bit `b` of that is the top coefficient of its

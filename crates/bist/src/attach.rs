@@ -1,4 +1,4 @@
-//! Putting the engine into a core.
+//! Putting the LBIST controller into a core.
 
 use rustc_hash::FxHashMap;
 use sensitize_blocks::engine::{Engine, SYNCHRONISER};

@@ -1,4 +1,5 @@
-//! How a self-test reaches a design: where each bit of a pattern goes, and when each result comes out.
+//! The STUMPS architecture of LBIST: where each bit of a pattern goes, and when each result enters
+//! the MISR.
 
 use std::ops::Range;
 
@@ -6,7 +7,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_blocks::feeder::Frame;
 use sensitize_blocks::signature::entries;
 use sensitize_scan::insert::Isolated;
-use sensitize_scan::{Access, Plan, Tester};
+use sensitize_scan::{Access, CaptureProcedure, Tester};
 use sensitize_sim::Graph;
 use sensitize_sim::model::{PortUse, Reload, Unrolled};
 
@@ -81,8 +82,8 @@ impl Harness {
         Self::new((0..chains).map(strand).collect(), driven, watched, 1)
     }
 
-    /// For a core, and the plan of its captures: one for each group of clocks.
-    pub fn of_core(tester: &Tester<'_>, isolated: &Isolated) -> (Self, Plan) {
+    /// For a core. Also gives its capture procedure, which has a cycle for each group of clocks.
+    pub fn of_core(tester: &Tester<'_>, isolated: &Isolated) -> (Self, CaptureProcedure) {
         let access = tester.access;
         let ports: FxHashMap<_, _> = access.ports.iter().map(|port| &port.name).zip(0..).collect();
         let [driven, watched] = [&isolated.driven, &isolated.watched]
@@ -93,31 +94,31 @@ impl Harness {
             input: Some(it.input),
             inverts: it.inverts,
         });
-        let beats: Vec<_> =
-            tester.clock_groups().into_iter().map(|group| tester.beat(group)).collect();
+        let cycles: Vec<_> =
+            tester.clock_groups().into_iter().map(|group| tester.cycle_spec(group)).collect();
         let read: FxHashSet<_> = watched.iter().collect();
         let outputs = (0..access.ports.len()).filter(|&port| access.uses[port] != PortUse::Input);
         let unread = outputs.enumerate().filter(|it| !read.contains(&End::Port(it.1)));
         let unread = unread.map(|it| it.0).collect();
-        let holds =
-            (0..beats.len()).flat_map(|beat| access.enables().map(move |it| (beat, it.0, !it.1)));
+        let holds = (0..cycles.len())
+            .flat_map(|cycle| access.enables().map(move |it| (cycle, it.0, !it.1)));
         let holds = holds.collect();
         (
-            Self::new(chains.collect(), driven, watched, beats.len()),
-            Plan::new(tester.timeline(beats), holds, unread),
+            Self::new(chains.collect(), driven, watched, cycles.len()),
+            CaptureProcedure::new(tester.timeline(cycles), holds, unread),
         )
     }
 
     /// For the full-scan view: one vector, or with `is_paired` the one before it too. With
     /// `masks_unknowns`, no result is read that an unknown source leads to. Also gives how many those are.
-    pub fn assumed_plan(
+    pub fn assumed_capture(
         tester: &Tester<'_>,
         is_paired: bool,
         masks_unknowns: bool,
-    ) -> (Plan, usize) {
-        let mut beats = vec![tester.beat(Vec::new()); 1 + usize::from(is_paired)];
-        beats[1..].iter_mut().for_each(|beat| beat.reload = Reload::Free);
-        let (timeline, mut unread) = (tester.timeline(beats), Vec::new());
+    ) -> (CaptureProcedure, usize) {
+        let mut cycles = vec![tester.cycle_spec(Vec::new()); 1 + usize::from(is_paired)];
+        cycles[1..].iter_mut().for_each(|cycle| cycle.reload = Reload::Free);
+        let (timeline, mut unread) = (tester.timeline(cycles), Vec::new());
         if masks_unknowns {
             let graph = &tester.procedure(timeline.clone()).unrolled.graph;
             let mut is_tainted = vec![false; graph.len()];
@@ -130,7 +131,7 @@ impl Harness {
             );
         }
         let count = unread.len();
-        (Plan::new(timeline, Vec::new(), unread), count)
+        (CaptureProcedure::new(timeline, Vec::new(), unread), count)
     }
 
     /// The name of what each channel drives.
@@ -151,14 +152,14 @@ impl Harness {
         self.chains.len() + self.watched.len()
     }
 
-    /// By input of the graph, whose held inputs are the plan's.
+    /// By input of the graph, whose held inputs are the capture procedure's.
     pub(crate) fn feeds(&self, access: &Access, unrolled: &Unrolled, graph: &Graph) -> Vec<Feed> {
         let (frame, mut feeds) = (self.frame, vec![Feed::Unknown; graph.input_count()]);
         let is_paired = unrolled.ports.len() > frame.captures;
-        let feed = |channel: usize, beat: usize| match (is_paired, beat) {
+        let feed = |channel: usize, cycle: usize| match (is_paired, cycle) {
             (true, 0) => Feed::Earlier(channel),
             (true, _) => Feed::Bit(channel, false),
-            _ => Feed::Bit(frame.bit(channel, frame.shifts + beat), false),
+            _ => Feed::Bit(frame.bit(channel, frame.shifts + cycle), false),
         };
         let ends = self.chains.iter().map(|chain| chain.input.map(End::Port));
         for (channel, end) in ends.chain(self.driven.iter().copied().map(Some)).enumerate() {
@@ -171,8 +172,8 @@ impl Harness {
                 }
                 None => Vec::new(),
             };
-            for (beat, input) in inputs.into_iter().enumerate() {
-                input.inspect(|&input| feeds[input] = feed(channel, beat));
+            for (cycle, input) in inputs.into_iter().enumerate() {
+                input.inspect(|&input| feeds[input] = feed(channel, cycle));
             }
         }
         for (channel, chain) in self.chains.iter().enumerate() {

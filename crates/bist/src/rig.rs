@@ -1,10 +1,10 @@
-//! Applying a generator's patterns to the model of a design.
+//! LBIST fault simulation: applying a pattern generator's output to the model of a design.
 
 use std::rc::Rc;
 
 use sensitize_blocks::Source;
 use sensitize_blocks::exhaustive::Cones;
-use sensitize_scan::{Pattern, Plan, Procedure, Tester};
+use sensitize_scan::{CaptureProcedure, Pattern, Tester, UnrolledProcedure};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::defects::path::{Grader, Paths, Sense};
 use sensitize_sim::{Class, FaultList, Graph, Patterns, Simd, Status, Stimulus};
@@ -21,8 +21,8 @@ const UNLOADS: usize = 256;
 pub struct Rig<'a> {
     pub harness: Harness,
     pub(crate) tester: &'a Tester<'a>,
-    plan: &'a Plan,
-    pub(crate) procedure: Rc<Procedure>,
+    capture: &'a CaptureProcedure,
+    pub(crate) procedure: Rc<UnrolledProcedure>,
     pub(crate) graph: Graph,
     pub(crate) feeds: Vec<Feed>,
     pub(crate) simd: Simd,
@@ -65,14 +65,14 @@ pub(crate) fn batches(
 
 impl<'a> Rig<'a> {
     pub fn new(
-        (tester, plan): (&'a Tester<'a>, &'a Plan),
+        (tester, capture): (&'a Tester<'a>, &'a CaptureProcedure),
         harness: Harness,
         simd: Simd,
         progress: &'a (dyn Fn(&str, usize, usize) + Sync),
     ) -> Self {
-        let (procedure, graph) = plan.build(tester);
+        let (procedure, graph) = capture.build(tester);
         let feeds = harness.feeds(tester.access, &procedure.unrolled, &graph);
-        Self { harness, tester, plan, procedure, graph, feeds, simd, progress }
+        Self { harness, tester, capture, procedure, graph, feeds, simd, progress }
     }
 
     /// The channels that each result depends on. A cone is cut off just past `most`.
@@ -137,10 +137,10 @@ impl<'a> Rig<'a> {
         count: usize,
     ) -> Vec<Option<Sense>> {
         let (wanted, timeline) =
-            (list.defects(|_, class| is_open(class)), self.plan.timeline.clone());
+            (list.defects(|_, class| is_open(class)), self.capture.timeline.clone());
         let (unrolled, probes) = paths.unroll(self.tester.parts, &timeline, &wanted);
-        let mut procedure = Procedure { timeline, unrolled };
-        self.plan.hold(&mut procedure);
+        let mut procedure = UnrolledProcedure { timeline, unrolled };
+        self.capture.hold(&mut procedure);
         let graph = &procedure.unrolled.graph;
         let faults: Vec<_> = wanted.iter().map(|it| (it.1, None, Sense::Robust)).collect();
         let mut grader = Grader::new((graph, &probes), paths, &faults, self.simd);

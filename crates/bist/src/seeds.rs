@@ -1,4 +1,4 @@
-//! Stored seeds (Könemann). Each bit of a pattern is a sum of the seed's bits, so a test is a set of
+//! LFSR reseeding (Könemann). Each bit of a pattern is a sum of the seed's bits, so a test is a set of
 //! linear equations, and one seed can solve several tests.
 
 use sensitize_blocks::feeder::Feeder;

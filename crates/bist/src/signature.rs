@@ -1,4 +1,5 @@
-//! The fault-free signature. A register is linear, so each pattern's share is found apart, 64 at a time.
+//! The MISR's golden signature. The register is linear, so each pattern's share is found apart, 64
+//! at a time.
 
 use sensitize_blocks::Source;
 use sensitize_blocks::feeder::Feeder;

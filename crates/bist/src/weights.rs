@@ -1,5 +1,6 @@
-//! Weights from the circuit. The first set is uniform. Each further one is fitted to tests for the
-//! faults that are left, so that as many as possible are likely to come up, and is then simulated.
+//! Weighted random patterns, with weights from the circuit. The first set is uniform. Each further
+//! one is fitted to tests for the faults that are left, so that as many as possible are likely to
+//! come up, and is then simulated.
 
 use sensitize_blocks::Source;
 use sensitize_blocks::feeder::{Feeder, Weight};

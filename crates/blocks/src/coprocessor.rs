@@ -24,13 +24,13 @@ pub const MEMORIES: [(&str, [&str; 6]); 3] = [
 ];
 
 /// The logic with its clock, and what clears it for a new table.
-struct Machine {
+struct Datapath {
     logic: Builder,
     clock: Bit,
     clear: Bit,
 }
 
-impl Machine {
+impl Datapath {
     fn register(&mut self, width: usize) -> Vec<Bit> {
         self.logic.register(self.clock, width)
     }
@@ -107,7 +107,7 @@ impl Coprocessor {
         let read = [0, 1, 2]
             .map(|at| [4, 5].map(|pin| logic.input(MEMORIES[at].1[pin], self.memories()[at][2])));
         let clear = logic.or(reset, start);
-        let mut it = Machine { logic, clock, clear };
+        let mut it = Datapath { logic, clock, clear };
         let [discerns, scans, picks, done] = [(); 4].map(|()| it.register(1)[0]);
         let reduct = it.register(self.attributes);
 
@@ -177,7 +177,7 @@ impl Coprocessor {
     /// past one comparator, which also clears them. Gives the last clock of that.
     fn add_choice(
         self,
-        it: &mut Machine,
+        it: &mut Datapath,
         row: &[Bit],
         reduct: &[Bit],
         [ended, picks]: [Bit; 2],

@@ -255,7 +255,7 @@ pub fn diagnose(test: &Test<'_>, log: &Log, most: usize) -> Diagnosis {
         members.iter().partition(|&&it| access.is_flush(&test.patterns[it]));
     let sample = Vec::from_iter(others.into_iter().take(SAMPLE));
     let mut breaks = judge.identify(&flushes, &sample);
-    // Each break blurs the view of the others, so several get a second look.
+    // Each break hides some of what the others do, so several get a second look.
     for number in (0..breaks.len()).cycle().take(2 * breaks.len().saturating_sub(1) + 1) {
         breaks[number].place = judge.narrow(&breaks, number, &sample);
     }

@@ -10,6 +10,8 @@ pub mod log;
 mod logic;
 pub mod rough;
 mod suspect;
+#[cfg(test)]
+mod tests;
 
 use sensitize_scan::{Pattern, Tester, pattern_file};
 use sensitize_sim::Patterns;

@@ -177,7 +177,7 @@ impl CellsSummary {
         let skipped = tables.skipped.iter().cloned();
         self.skipped =
             skipped.map(|(name, reason)| SkippedCell { name: name.into(), reason }).collect();
-        for CellDefect { exposures, currents, blurs, .. } in
+        for CellDefect { exposures, currents, unknown_under, .. } in
             tables.cells.iter().flat_map(|it| &it.defects)
         {
             self.defects += 1;
@@ -187,7 +187,7 @@ impl CellsSummary {
                 &mut self.two_vectors
             } else if !currents.is_empty() {
                 &mut self.supply_current
-            } else if !blurs.is_empty() {
+            } else if !unknown_under.is_empty() {
                 &mut self.uncertain
             } else {
                 &mut self.harmless

@@ -8,7 +8,7 @@ use sensitize_sim::{Model, model};
 use sensitize_switch::Network;
 use sensitize_switch::expand::{self, Technology};
 use sensitize_switch::spice::{self, Deck};
-use sensitize_switch::whole::Machine;
+use sensitize_switch::whole::SwitchSimulator;
 use sensitize_text::{Diagnostic, Result, Source, listed};
 
 use crate::cells::read_liberty;
@@ -88,7 +88,7 @@ fn read(files: &[PathBuf], options: &ReadOptions) -> Result<Switches> {
     }
     let mut warnings = [deck.warnings.clone(), deck.idle_options(&spice)].concat();
     if let Some(size) =
-        Machine::new(&network).loops().into_iter().max().filter(|&it| it > SLOW_LOOP)
+        SwitchSimulator::new(&network).loops().into_iter().max().filter(|&it| it > SLOW_LOOP)
     {
         warnings.push(
             Diagnostic::new(format!(

@@ -52,6 +52,7 @@ fn easy_share(design: &Design, options: &Options) -> Result<f64> {
     });
     let parts = chains.parts(&[]);
     let tester = Tester::new(&parts, &chains.access, kind, Simd::best());
-    let plans = tester.plans(AtSpeed { launch: Launch::Capture, slow_pins: false }, 1)?;
-    Ok(sensitize_atpg::count_easy(&tester, &plans, &list) as f64 / list.faults.len().max(1) as f64)
+    let captures = tester.captures(AtSpeed { launch: Launch::Capture, slow_pins: false }, 1)?;
+    Ok(sensitize_atpg::count_easy(&tester, &captures, &list) as f64
+        / list.faults.len().max(1) as f64)
 }

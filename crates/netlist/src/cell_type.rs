@@ -114,7 +114,7 @@ pub enum Trigger {
     Edge(Expr),
     /// A latch that is transparent while this is 1.
     Level(Expr),
-    /// A flip-flop on the one clock that `.bench`, BLIF and AIGER leave unsaid.
+    /// A flip-flop on the implicit clock of `.bench`, BLIF and AIGER.
     Implicit,
 }
 

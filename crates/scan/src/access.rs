@@ -6,7 +6,7 @@ use rustc_hash::FxHashSet;
 use sensitize_netlist::{CellId, Logic, Name, Netlist, Port};
 use sensitize_sim::FaultKind;
 use sensitize_sim::model::{
-    Beat, Parts, PortUse, Reload, Setting, Timeline, column_name, flip_flops,
+    CycleSpec, Parts, PortUse, Reload, Setting, Timeline, column_name, flip_flops,
 };
 
 use crate::compression::Compression;
@@ -145,13 +145,13 @@ impl Access {
         Cycle { inputs: set.iter().zip(&self.uses).map(value).collect(), pulses }
     }
 
-    pub(crate) fn timeline(&self, beats: Vec<Beat>, kind: FaultKind) -> Timeline {
+    pub(crate) fn timeline(&self, cycles: Vec<CycleSpec>, kind: FaultKind) -> Timeline {
         Timeline {
             scanned: self.cells.iter().map(|it| (it.cell, it.bit)).collect(),
             is_ideal: self.is_assumed(),
             rest: self.rest(),
             shift_clocks: self.clock_ports(),
-            beats,
+            cycles,
             kind,
             measured: true,
             masked: false,
@@ -179,8 +179,8 @@ impl Access {
                 settings[port] = setting;
             }
         }
-        let beat = Beat { settings, pulses: self.clock_ports(), reload: Reload::No };
-        Timeline { is_ideal: false, ..self.timeline(vec![beat], FaultKind::Stuck) }
+        let cycle = CycleSpec { settings, pulses: self.clock_ports(), reload: Reload::No };
+        Timeline { is_ideal: false, ..self.timeline(vec![cycle], FaultKind::Stuck) }
     }
 }
 

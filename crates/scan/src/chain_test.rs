@@ -1,4 +1,4 @@
-//! The chain test, and the faults that it must catch.
+//! The chain test (flush test), and the faults that it must catch.
 //!
 //! It loads a pattern, pulses nothing, and unloads it, so each bit passes every cell. A fault that
 //! makes one point of a chain constant, such as a stuck link, a dead clock or a reset that is on,

@@ -9,7 +9,7 @@ use sensitize_sim::{
     Class, Fault, FaultKind, FaultList, Graph, Lit, Simd, Simulator, Status, Stimulus,
 };
 
-use crate::{Pattern, Plan, Procedure, Tester};
+use crate::{CaptureProcedure, Pattern, Tester, UnrolledProcedure};
 
 /// What grading finds of each class, besides its status.
 #[derive(Clone, Debug, Default)]
@@ -30,18 +30,22 @@ pub(crate) enum Trial<'t> {
     /// With the places of those that are meant.
     Given(&'t [Pattern], &'t [usize]),
     /// With the number of the first.
-    Random { plan: &'t Plan, seed: u64, first: usize, count: usize },
+    Random { capture: &'t CaptureProcedure, seed: u64, first: usize, count: usize },
 }
 
 impl Trial<'_> {
-    fn run<T>(self, procedure: &mut Procedure, work: impl FnOnce(&Graph, Stimulus<'_>) -> T) -> T {
+    fn run<T>(
+        self,
+        procedure: &mut UnrolledProcedure,
+        work: impl FnOnce(&Graph, Stimulus<'_>) -> T,
+    ) -> T {
         match self {
             Self::Given(patterns, members) => {
                 let rows = procedure.encode(members.iter().map(|&member| &patterns[member]));
                 work(&procedure.unrolled.graph, Stimulus::Stored(&rows))
             }
-            Self::Random { plan, seed, count, .. } => {
-                plan.hold(procedure);
+            Self::Random { capture, seed, count, .. } => {
+                capture.hold(procedure);
                 work(&procedure.unrolled.graph, Stimulus::Random { seed, count })
             }
         }
@@ -87,9 +91,9 @@ impl Tester<'_> {
         timeline: Timeline,
         wanted: &[Wanted],
         purpose: Purpose,
-    ) -> Option<(Procedure, Forms)> {
+    ) -> Option<(UnrolledProcedure, Forms)> {
         let (unrolled, forms) = self.defects?.unroll(self.parts, &timeline, wanted, purpose);
-        Some((Procedure { timeline, unrolled }, forms))
+        Some((UnrolledProcedure { timeline, unrolled }, forms))
     }
 
     /// Grades patterns that are not final, and so leaves [`Self::shown`] as it is.
@@ -164,7 +168,7 @@ impl Tester<'_> {
         let (unrolled, probes) = paths.unroll(self.parts, &timeline, &wanted);
         let faults: Vec<_> =
             wanted.iter().map(|it| (it.1, shown.senses[it.0 as usize], Sense::Robust)).collect();
-        trial.run(&mut Procedure { timeline, unrolled }, |graph, stimulus| {
+        trial.run(&mut UnrolledProcedure { timeline, unrolled }, |graph, stimulus| {
             let mut grader = Grader::new((graph, &probes), paths, &faults, self.simd());
             grader.run(stimulus);
             for (fault, &(class, _)) in wanted.iter().enumerate() {

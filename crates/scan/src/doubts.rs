@@ -1,4 +1,4 @@
-//! Where the lack of a test in every plan proves nothing of the chip.
+//! Where the lack of a test in every capture procedure proves nothing of the chip.
 
 use sensitize_netlist::{CellId, Expr, Role};
 use sensitize_sim::FaultList;
@@ -9,9 +9,9 @@ use crate::Tester;
 use crate::at_speed::trailing_cells;
 
 impl Tester<'_> {
-    /// By class: it lies on a clock, or leads to something that a plan does not follow to the end. That
-    /// is a latch, a flip-flop on no chain, a clock or reset pin, a cell on a trailing edge, or a place
-    /// where data from two clocks meets.
+    /// By class: it lies on a clock, or leads to something that a capture procedure does not follow
+    /// to the end. That is a latch, a flip-flop on no chain, a clock or reset pin, a cell on a
+    /// trailing edge, or a place where data from two clocks meets.
     pub fn unfollowed(&self, list: &FaultList) -> Vec<bool> {
         let Parts { netlist, wiring, sites, .. } = self.parts;
         let (access, mut is_unfollowed) = (self.access, vec![false; list.classes.len()]);

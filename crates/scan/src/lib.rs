@@ -4,6 +4,7 @@
 
 mod access;
 mod at_speed;
+mod captures;
 mod chain_test;
 mod defects;
 mod discover;
@@ -12,11 +13,12 @@ mod doubts;
 mod no_scan;
 mod partial;
 mod pattern;
-mod plans;
 mod protocol;
 mod safety;
 mod serial;
 mod tester;
+#[cfg(test)]
+mod tests;
 mod trace;
 mod vectors;
 
@@ -31,13 +33,13 @@ pub mod testbench;
 
 pub use access::{Access, Chain, Clock, ScanCell};
 pub use at_speed::{slow_sites, trailing_cells};
+pub use captures::{AtSpeed, CaptureProcedure, Launch};
 pub use defects::{Shown, distinct};
 pub use discover::{Discovered, discover};
 pub use no_scan::Pins;
 pub use pattern::{Cycle, Pattern, Stream};
-pub use plans::{AtSpeed, Launch, Plan};
 pub use protocol::{ChainSpec, ClockSpec, CompressionSpec, Levels, Protocol, StreamSpec, TapSpec};
 pub use safety::Unsafe;
-pub use tester::{Procedure, Tester};
+pub use tester::{Tester, UnrolledProcedure};
 pub use trace::{Traced, trace, trace_in_any_order};
 pub use vectors::{Budget, Player, Vector};

@@ -3,14 +3,14 @@
 use sensitize_netlist::{Logic, Netlist};
 use sensitize_sim::Patterns;
 use sensitize_sim::model::{PortUse, Terminal, Wiring};
-use sensitize_sim::sequential::{Circuit, Sequence};
+use sensitize_sim::sequential::{Sequence, SequentialCircuit};
 
 use crate::insert::prepare::with_clock;
 use crate::{Access, Clock, Cycle, Pattern};
 
-/// A design's pins as a tester sees them. An unsaid clock is a last port.
+/// A design's pins as a tester sees them. An implicit clock is a last port.
 pub struct Pins<'a> {
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     netlist: std::borrow::Cow<'a, Netlist>,
     pub access: Access,
     /// By input column and by output column, the port.
@@ -19,7 +19,7 @@ pub struct Pins<'a> {
 }
 
 impl<'a> Pins<'a> {
-    pub fn new(netlist: &'a Netlist, circuit: &'a Circuit) -> Self {
+    pub fn new(netlist: &'a Netlist, circuit: &'a SequentialCircuit) -> Self {
         let netlist = match circuit.clocks.iter().find(|clock| clock.column.is_none()) {
             Some(clock) => std::borrow::Cow::Owned(with_clock(netlist, Some(&clock.name))),
             None => std::borrow::Cow::Borrowed(netlist),
@@ -49,7 +49,7 @@ impl<'a> Pins<'a> {
         Self { circuit, netlist, access, inputs, outputs }
     }
 
-    pub(crate) fn circuit(&self) -> &Circuit {
+    pub(crate) fn circuit(&self) -> &SequentialCircuit {
         self.circuit
     }
 

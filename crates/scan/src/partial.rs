@@ -16,11 +16,11 @@ impl Tester<'_> {
 
     /// By class: it can reach a scan cell or an output that a flip-flop on no chain reaches too. More
     /// captures may then find a test where fewer have none, so running out of them proves nothing.
-    pub fn entangled(&self, list: &FaultList) -> Vec<bool> {
+    pub fn depends_on_non_scan(&self, list: &FaultList) -> Vec<bool> {
         let Parts { netlist, wiring, sites, .. } = self.parts;
-        let (unscanned, mut is_entangled) = (self.unscanned(), self.of_codec(list));
+        let (unscanned, mut depends_on_non_scan) = (self.unscanned(), self.of_codec(list));
         if unscanned.is_empty() {
-            return is_entangled;
+            return depends_on_non_scan;
         }
         let passes = |cell: CellId| {
             let kind = netlist.type_of(cell);
@@ -72,9 +72,10 @@ impl Tester<'_> {
             }
         });
         for &(fault, class) in &list.faults {
-            is_entangled[class as usize] |= self.nets_of(fault).any(|net| matters[net.index()]);
+            depends_on_non_scan[class as usize] |=
+                self.nets_of(fault).any(|net| matters[net.index()]);
         }
-        is_entangled
+        depends_on_non_scan
     }
 
     /// By class, whether it is in the logic that compresses. The graphs have only the bypass.

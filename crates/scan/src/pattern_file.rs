@@ -14,7 +14,7 @@ use sensitize_sim::files::table::{Columns, Entry, input_names};
 use sensitize_sim::model::{PortUse, Reload, Timeline, as_word};
 use sensitize_text::{Result, Source};
 
-use crate::{Access, Chain, Pattern, Plan};
+use crate::{Access, CaptureProcedure, Chain, Pattern};
 
 /// More would be a test without scan.
 pub(crate) const MOST_CYCLES: usize = 64;
@@ -202,15 +202,15 @@ pub fn symbols<'p>(
     (columns, patterns.iter().map(row))
 }
 
-/// Writes the patterns of some plans as they come, with the expected values left off.
+/// Writes the patterns of some capture procedures as they come, with the expected values left off.
 pub struct Stream(Columns, Vec<Column>);
 
 impl Stream {
-    pub fn new(access: &Access, plans: &[Plan]) -> Self {
-        let beats = || plans.iter().map(Plan::beats);
-        let has_reload = beats().flatten().any(|beat| beat.reload != Reload::No);
+    pub fn new(access: &Access, captures: &[CaptureProcedure]) -> Self {
+        let cycles = || captures.iter().map(CaptureProcedure::cycles);
+        let has_reload = cycles().flatten().any(|cycle| cycle.reload != Reload::No);
         let (columns, meanings) =
-            layout(access, beats().map(<[_]>::len).max().unwrap_or(1), has_reload);
+            layout(access, cycles().map(<[_]>::len).max().unwrap_or(1), has_reload);
         Self(columns, meanings)
     }
 
@@ -226,7 +226,7 @@ impl Stream {
 pub struct PatternFile {
     pub patterns: Vec<Pattern>,
     /// By pattern, the results that the file leaves off, in the order of [`result_names`].
-    pub unsaid: Vec<Vec<usize>>,
+    pub implicit: Vec<Vec<usize>>,
 }
 
 impl PatternFile {
@@ -234,9 +234,11 @@ impl PatternFile {
     pub fn completed(&self, access: &Access, responses: &[Pattern]) -> Vec<Pattern> {
         let ports: Vec<_> = output_ports(access).collect();
         let mut patterns = self.patterns.clone();
-        for ((pattern, unsaid), response) in patterns.iter_mut().zip(&self.unsaid).zip(responses) {
+        for ((pattern, implicit), response) in
+            patterns.iter_mut().zip(&self.implicit).zip(responses)
+        {
             let known: Vec<_> = results(access, response).collect();
-            for &column in unsaid {
+            for &column in implicit {
                 result(pattern, &ports, column).into_iter().for_each(|it| *it = known[column]);
             }
             if let Some(compression) =
@@ -264,12 +266,12 @@ pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
     let has_reload = later.iter().any(|it| !is_port(it.0));
     let (columns, meanings) = layout(access, cycles, has_reload);
     let outputs: Vec<_> = output_ports(access).collect();
-    let mut file = PatternFile { patterns: Vec::new(), unsaid: Vec::new() };
+    let mut file = PatternFile { patterns: Vec::new(), implicit: Vec::new() };
     columns.read(source, |inputs, expected| {
         let mut pattern = apply(source, access, &meanings, inputs)?;
-        let mut is_said = vec![false; columns.outputs.len()];
+        let mut is_explicit = vec![false; columns.outputs.len()];
         for &Entry { column, value, text } in expected {
-            is_said[column] = true;
+            is_explicit[column] = true;
             match (result(&mut pattern, &outputs, column), value.unwrap_or(Logic::X)) {
                 (Some(place), value) => *place = value,
                 (None, Logic::X) => {}
@@ -280,7 +282,7 @@ pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
             }
         }
         file.patterns.push(pattern);
-        file.unsaid.push((0..is_said.len()).filter(|&column| !is_said[column]).collect());
+        file.implicit.push((0..is_explicit.len()).filter(|&column| !is_explicit[column]).collect());
         Ok(())
     })?;
     Ok(file)

@@ -1,6 +1,6 @@
 //! Applying scan patterns to the model of a design.
 //!
-//! Patterns that pulse the same clocks share a [`Procedure`], which is one graph. A fault list
+//! Patterns that pulse the same clocks share a [`UnrolledProcedure`], which is one graph. A fault list
 //! belongs to the full-scan view, and is placed in each graph in turn.
 
 use std::cell::RefCell;
@@ -11,7 +11,7 @@ use rustc_hash::FxHashMap;
 use sensitize_netlist::Logic;
 use sensitize_sim::defects::Defects;
 use sensitize_sim::model::{
-    Beat, Parts, Placed, PortUse, Reload, Setting, ShiftView, Timeline, Unrolled,
+    CycleSpec, Parts, Placed, PortUse, Reload, Setting, ShiftView, Timeline, Unrolled,
 };
 use sensitize_sim::{
     Class, FaultKind, FaultList, Graph, Obstacle, Patterns, Simd, Status, Stimulus, on_pins,
@@ -20,7 +20,7 @@ use sensitize_sim::{
 use crate::chain_test::{self, Stoppers};
 use crate::compression::{Compression, flush};
 use crate::defects::{Shown, Trial};
-use crate::{Access, Cycle, Pattern, Plan, Stream};
+use crate::{Access, CaptureProcedure, Cycle, Pattern, Stream};
 
 pub struct Tester<'a> {
     pub parts: &'a Parts<'a>,
@@ -32,17 +32,17 @@ pub struct Tester<'a> {
     /// What new patterns go through, unless they are to bypass it.
     pub compression: Option<&'a Compression>,
     simd: Simd,
-    built: RefCell<FxHashMap<Timeline, Rc<Procedure>>>,
+    built: RefCell<FxHashMap<Timeline, Rc<UnrolledProcedure>>>,
 }
 
-/// A timeline and its graph.
+/// A capture procedure's timeline, and the combinational graph that it unrolls to.
 #[derive(Debug)]
-pub struct Procedure {
+pub struct UnrolledProcedure {
     pub timeline: Timeline,
     pub unrolled: Unrolled,
 }
 
-impl Procedure {
+impl UnrolledProcedure {
     /// Where each class of `list` lies.
     pub fn place(&self, list: &FaultList) -> Vec<Placed> {
         let mut placed = vec![Placed::Unreached; list.classes.len()];
@@ -103,8 +103,8 @@ impl Procedure {
     pub fn decode(&self, access: &Access, rows: &Patterns, row: usize) -> Pattern {
         let cells = |inputs: &[usize]| inputs.iter().map(|&input| rows.get(row, input)).collect();
         let mut cycles: Vec<Cycle> = Vec::new();
-        for (beat, ports) in self.timeline.beats.iter().zip(&self.unrolled.ports) {
-            let value = |port: usize| match (ports[port], beat.settings[port]) {
+        for (cycle, ports) in self.timeline.cycles.iter().zip(&self.unrolled.ports) {
+            let value = |port: usize| match (ports[port], cycle.settings[port]) {
                 _ if access.uses[port] == PortUse::Output => Logic::X,
                 (Some(input), _) => match input.enable.map(|enable| rows.get(row, enable)) {
                     None | Some(Logic::One) => rows.get(row, input.value),
@@ -114,7 +114,7 @@ impl Procedure {
                 (None, _) => cycles.last().map_or(Logic::X, |last| last.inputs[port]),
             };
             let inputs = (0..ports.len()).map(value).collect();
-            cycles.push(Cycle { inputs, pulses: beat.pulses.clone() });
+            cycles.push(Cycle { inputs, pulses: cycle.pulses.clone() });
         }
         let stream = self.unrolled.graph.input_count()..rows.width();
         let stream: Vec<_> = stream.map(|column| rows.get(row, column) == Logic::One).collect();
@@ -163,42 +163,42 @@ impl<'a> Tester<'a> {
     }
 
     /// A cycle with the clocks off, the held pins fixed and the others free.
-    pub fn beat(&self, pulses: Vec<usize>) -> Beat {
+    pub fn cycle_spec(&self, pulses: Vec<usize>) -> CycleSpec {
         let mut levels = self.access.held.clone();
         for clock in &self.access.clocks {
             levels[clock.port].get_or_insert(clock.off);
         }
         let settings = levels.into_iter().map(|it| it.map_or(Setting::Free, Setting::Fixed));
-        Beat { settings: settings.collect(), pulses, reload: Reload::No }
+        CycleSpec { settings: settings.collect(), pulses, reload: Reload::No }
     }
 
-    pub fn timeline(&self, beats: Vec<Beat>) -> Timeline {
-        self.access.timeline(beats, self.kind)
+    pub fn timeline(&self, cycles: Vec<CycleSpec>) -> Timeline {
+        self.access.timeline(cycles, self.kind)
     }
 
-    pub fn procedure(&self, timeline: Timeline) -> Rc<Procedure> {
+    pub fn procedure(&self, timeline: Timeline) -> Rc<UnrolledProcedure> {
         let mut built = self.built.borrow_mut();
         let build = |timeline: &Timeline| {
             let unrolled = Unrolled::new(self.parts, timeline, true);
-            Rc::new(Procedure { timeline: timeline.clone(), unrolled })
+            Rc::new(UnrolledProcedure { timeline: timeline.clone(), unrolled })
         };
         Rc::clone(built.entry(timeline).or_insert_with_key(build))
     }
 
-    fn beats_of(&self, pattern: &Pattern) -> Vec<Beat> {
-        let beat = |cycle: &Cycle| {
-            let mut beat = self.beat(cycle.pulses.clone());
+    fn beats_of(&self, pattern: &Pattern) -> Vec<CycleSpec> {
+        let spec_of = |cycle: &Cycle| {
+            let mut spec = self.cycle_spec(cycle.pulses.clone());
             for port in self.access.clock_ports().into_iter().chain(cycle.pulses.iter().copied()) {
-                beat.settings[port] =
+                spec.settings[port] =
                     cycle.inputs[port].known().map_or(Setting::Free, Setting::Fixed);
             }
-            beat
+            spec
         };
-        let mut beats: Vec<_> = pattern.cycles.iter().map(beat).collect();
-        if let (false, Some(last)) = (pattern.reload.is_empty(), beats.last_mut()) {
+        let mut cycles: Vec<_> = pattern.cycles.iter().map(spec_of).collect();
+        if let (false, Some(last)) = (pattern.reload.is_empty(), cycles.last_mut()) {
             last.reload = Reload::Free;
         }
-        beats
+        cycles
     }
 
     /// The patterns of each procedure, in order of first use.
@@ -206,8 +206,8 @@ impl<'a> Tester<'a> {
         let (mut numbers, mut groups) = (FxHashMap::default(), Vec::new());
         for (index, pattern) in patterns.iter().enumerate() {
             let key = (self.beats_of(pattern), pattern.stream.is_some());
-            let number = *numbers.entry(key).or_insert_with_key(|(beats, _)| {
-                groups.push((self.timeline(beats.clone()), Vec::new()));
+            let number = *numbers.entry(key).or_insert_with_key(|(cycles, _)| {
+                groups.push((self.timeline(cycles.clone()), Vec::new()));
                 groups.len() - 1
             });
             groups[number].1.push(index);
@@ -263,7 +263,7 @@ impl<'a> Tester<'a> {
                 || self.defects.is_some() && results.any(|&it| it == Logic::X)
         };
         let mut groups = self.groups(patterns);
-        groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.beats.len() > 1);
+        groups.retain(|(timeline, _)| self.kind == FaultKind::Stuck || timeline.cycles.len() > 1);
         for (timeline, members) in &mut groups {
             match self.access.compression.as_ref().filter(|_| patterns[members[0]].stream.is_some())
             {
@@ -307,7 +307,7 @@ impl<'a> Tester<'a> {
     fn credit(
         &self,
         list: &mut FaultList,
-        (procedure, graph): (&Procedure, &Graph),
+        (procedure, graph): (&UnrolledProcedure, &Graph),
         stimulus: Stimulus<'_>,
         pattern_of: impl Fn(usize) -> usize,
         earned: Status,
@@ -333,17 +333,23 @@ impl<'a> Tester<'a> {
         }
     }
 
-    /// Random patterns, shared evenly between the main plans. They hold no chain test.
-    pub fn grade_random(&self, list: &mut FaultList, plans: &[Plan], seed: u64, count: usize) {
-        let plans: Vec<_> = plans.iter().filter(|plan| !plan.is_fallback).collect();
-        for (index, plan) in plans.iter().enumerate() {
-            let [first, end] = [index, index + 1].map(|it| it * count / plans.len());
+    /// Random patterns, shared evenly between the main capture procedures. They hold no chain test.
+    pub fn grade_random(
+        &self,
+        list: &mut FaultList,
+        captures: &[CaptureProcedure],
+        seed: u64,
+        count: usize,
+    ) {
+        let captures: Vec<_> = captures.iter().filter(|capture| !capture.is_fallback).collect();
+        for (index, capture) in captures.iter().enumerate() {
+            let [first, end] = [index, index + 1].map(|it| it * count / captures.len());
             if self.defects.is_some() {
-                let trial = Trial::Random { plan, seed, first, count: end - first };
-                self.credit_defects(list, plan.timeline.clone(), trial);
+                let trial = Trial::Random { capture, seed, first, count: end - first };
+                self.credit_defects(list, capture.timeline.clone(), trial);
                 continue;
             }
-            let (procedure, graph) = plan.build(self);
+            let (procedure, graph) = capture.build(self);
             let stimulus = Stimulus::Random { seed, count: end - first };
             self.credit(list, (&procedure, &graph), stimulus, |row| first + row, Status::Detected);
         }

@@ -5,7 +5,9 @@ use std::io::{self, Write};
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Logic, Netlist};
 use sensitize_sim::model::Terminal;
-use sensitize_sim::sequential::{self, Circuit, Defect, Faulty, Grader, Schedule, Sequence};
+use sensitize_sim::sequential::{
+    self, Defect, Faulty, Grader, Schedule, Sequence, SequentialCircuit,
+};
 use sensitize_sim::{FaultList, Patterns, Simd, Status, on_pins};
 
 use crate::{Access, Clock, Cycle, Pattern};
@@ -76,7 +78,7 @@ impl Access {
 
 /// A design that takes vectors, from an unknown state.
 pub struct Player {
-    circuit: Circuit,
+    circuit: SequentialCircuit,
     /// By the circuit's input, output and clock, the port.
     inputs: Vec<usize>,
     outputs: Vec<usize>,
@@ -106,7 +108,7 @@ impl Player {
         };
         let clocks = clocks.iter().map(named).collect();
         let options = sequential::Options { clocks, sees_floating, ..Default::default() };
-        let circuit = Circuit::new(netlist, &options).ok()?;
+        let circuit = SequentialCircuit::new(netlist, &options).ok()?;
         let port = |terminal| if let Terminal::Port(port) = terminal { port } else { 0 };
         let inputs: Vec<_> = circuit.model.inputs.iter().map(|it| port(it.terminal)).collect();
         let outputs = circuit.model.outputs.iter().map(|it| port(it.terminal)).collect();
@@ -122,7 +124,7 @@ impl Player {
         Self { circuit: self.circuit.forgetting(remembers), inputs, outputs, clocks, ..*self }
     }
 
-    pub fn circuit(&self) -> &Circuit {
+    pub fn circuit(&self) -> &SequentialCircuit {
         &self.circuit
     }
 
@@ -214,7 +216,7 @@ impl Player {
         others.extend(self.confirm(schedule, sequence, &doubted, cycles));
         let mut found = Vec::new();
         for faulty in detected.into_iter().chain(others) {
-            let (credit, cycle) = match (faulty.detected, faulty.blurred) {
+            let (credit, cycle) = match (faulty.detected, faulty.possibly_detected) {
                 (Some(cycle), _) => (Status::Detected, cycle),
                 (None, Some(cycle)) => (Status::PossiblyDetected, cycle),
                 (None, None) => continue,

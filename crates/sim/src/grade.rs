@@ -1,4 +1,4 @@
-//! Whole pattern sets, shared between threads.
+//! Fault grading of whole pattern sets, with fault dropping, shared between threads.
 //!
 //! Threads take blocks in order, or shares of the faults, and agree on each fault's lowest detecting
 //! pattern, so the result does not depend on their number or timing.
@@ -42,7 +42,7 @@ pub fn grade(
         passes.push(Status::PossiblyDetected);
     }
     for earned in passes {
-        // A proof that nothing detects a fault leaves it free to blur an output.
+        // A fault that is proven to have no test can still be possibly detected.
         let faults = list.select(|status| match status {
             Status::Undetected => true,
             Status::PossiblyDetected => earned == Status::Detected,

@@ -102,13 +102,13 @@ impl Patterns {
     }
 
     /// Puts X wherever `other` has one, and gives how many values that changes.
-    pub fn blur_with(&mut self, other: &Self) -> usize {
+    pub fn copy_unknowns(&mut self, other: &Self) -> usize {
         let mut count = 0;
         for (index, (own, other)) in self.words.iter_mut().zip(&other.words).enumerate() {
             let rows = (self.len - index / self.width * 64).min(64);
-            let blurred = other[1] & !other[0] & (own[0] | !own[1]) & u64::MAX >> (64 - rows);
-            *own = [own[0] & !blurred, own[1] | blurred];
-            count += blurred.count_ones() as usize;
+            let changed = other[1] & !other[0] & (own[0] | !own[1]) & u64::MAX >> (64 - rows);
+            *own = [own[0] & !changed, own[1] | changed];
+            count += changed.count_ones() as usize;
         }
         count
     }

@@ -9,7 +9,7 @@ use sensitize_sim::defects::table::{CellDefect, CellTable, Cube, Exposure};
 
 use crate::Network;
 use crate::block::{Block, Scratch};
-use crate::circuit::{Change, Circuit};
+use crate::circuit::{Change, SwitchCircuit};
 use crate::cover::cover;
 use crate::lanes::Lanes;
 use crate::network::FIXED;
@@ -29,7 +29,7 @@ struct Settled {
 }
 
 impl Settled {
-    fn new(circuit: &Circuit, changes: &[Change]) -> Self {
+    fn new(circuit: &SwitchCircuit, changes: &[Change]) -> Self {
         let switches = circuit.changed(0..circuit.switches.len() as u32, changes);
         let first_stimulus = (circuit.sizes.len() - circuit.stimuli.len()) as u32;
         let block = Block::new(switches, &Vec::from_iter(FIXED..first_stimulus), &circuit.sizes);
@@ -81,13 +81,13 @@ impl Settled {
     }
 
     /// By the outputs that flip, the pairs that expose stored charge, with `before` in the high bits.
-    fn pairs(&mut self, blurs: &[u32], function: &[u32]) -> BTreeMap<u32, Vec<u32>> {
+    fn pairs(&mut self, unknown_under: &[u32], function: &[u32]) -> BTreeMap<u32, Vec<u32>> {
         let (width, rows) = (self.stimuli.len(), self.rows());
         let is_right: Vec<_> =
             (0..rows).map(|it| self.response(it) == Some(function[it])).collect();
         let mut pairs = BTreeMap::<_, Vec<_>>::new();
-        for now in blurs.iter().map(|&now| now as usize) {
-            let befores: Vec<_> = match blurs.len() * rows > MOST_PAIRS {
+        for now in unknown_under.iter().map(|&now| now as usize) {
+            let befores: Vec<_> = match unknown_under.len() * rows > MOST_PAIRS {
                 true => (0..width).map(|input| now ^ 1 << input).collect(),
                 false => (0..rows).collect(),
             };
@@ -128,7 +128,7 @@ pub struct Behaviour {
 }
 
 pub fn behaviour(network: &Network) -> Behaviour {
-    let mut cell = Settled::new(&Circuit::new(network), &[]);
+    let mut cell = Settled::new(&SwitchCircuit::new(network), &[]);
     let drives: Vec<_> =
         cell.words.iter().map(|it| cell.block.drives(it, &mut cell.scratch)).collect();
     let column = |&slot: &usize| {
@@ -145,7 +145,7 @@ pub fn behaviour(network: &Network) -> Behaviour {
 
 /// None unless the sound cell's outputs are always 0 or 1.
 pub fn table(network: &Network) -> Option<CellTable> {
-    let circuit = Circuit::new(network);
+    let circuit = SwitchCircuit::new(network);
     let mut sound = Settled::new(&circuit, &[]);
     let function: Vec<_> =
         (0..sound.rows()).map(|row| sound.response(row)).collect::<Option<_>>()?;
@@ -160,7 +160,7 @@ pub fn table(network: &Network) -> Option<CellTable> {
                 kind: defect.flaw.kind(),
                 place: Name::default(),
                 exposures: Vec::new(),
-                blurs: vec![Cube { care: 0, ones: 0 }],
+                unknown_under: vec![Cube { care: 0, ones: 0 }],
                 currents: vec![Cube { care: 0, ones: 0 }],
             };
             if !change.joins_supplies() {
@@ -189,10 +189,10 @@ fn describe(
     usual_currents: &[u64],
 ) {
     let width = cell.stimuli.len();
-    let (mut wrong, mut blurs) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
+    let (mut wrong, mut unknown_under) = (BTreeMap::<_, Vec<_>>::new(), Vec::new());
     for (vector, right) in (0..).zip(function) {
         match cell.response(vector as usize).map(|bits| bits ^ right) {
-            None => blurs.push(vector),
+            None => unknown_under.push(vector),
             Some(0) => {}
             Some(flips) => wrong.entry(flips).or_default().push(vector),
         }
@@ -201,7 +201,8 @@ fn describe(
         let cubes = cover(&vectors, width).into_iter();
         defect.exposures.extend(cubes.map(|now| Exposure { before: None, now, flips }));
     }
-    for (flips, pairs) in if stores_charge { cell.pairs(&blurs, function) } else { BTreeMap::new() }
+    for (flips, pairs) in
+        if stores_charge { cell.pairs(&unknown_under, function) } else { BTreeMap::new() }
     {
         defect.exposures.extend(cover(&pairs, 2 * width).into_iter().map(|Cube { care, ones }| {
             let low = (1 << width) - 1;
@@ -215,5 +216,5 @@ fn describe(
         (currents[word] & !usual_currents[word]) >> (vector % 64) & 1 == 1
     };
     defect.currents = cover(&Vec::from_iter((0..function.len() as u32).filter(draws)), width);
-    defect.blurs = cover(&blurs, width);
+    defect.unknown_under = cover(&unknown_under, width);
 }

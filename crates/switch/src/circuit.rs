@@ -66,7 +66,7 @@ impl Change {
 }
 
 #[derive(Clone, Debug)]
-pub(crate) struct Circuit {
+pub(crate) struct SwitchCircuit {
     /// One for each transistor, then two that drive each input.
     pub switches: Vec<Switch>,
     pub sizes: Vec<Size>,
@@ -77,7 +77,7 @@ pub(crate) struct Circuit {
     pub islands: Vec<Node>,
 }
 
-impl Circuit {
+impl SwitchCircuit {
     /// Outputs are large, and all other nodes small.
     pub fn new(network: &Network) -> Self {
         let count = network.nodes.len() + network.inputs.len();

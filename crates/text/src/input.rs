@@ -32,7 +32,8 @@ fn cannot(what: &str, path: &Path, error: io::Error) -> Diagnostic {
 }
 
 /// A text file, unpacked, with no byte order mark and not in UTF-16. Its line ends and any Latin-1
-/// stay as they are. It may have any size, unless it is packed. The first buffer holds its first 64 KiB.
+/// stay as they are. It may have any size, unless it is packed. The first buffer holds its first 64
+/// KiB.
 pub fn open_stream(path: &Path) -> Result<Box<dyn BufRead>> {
     fn buffered(reader: impl Read + 'static) -> Box<dyn BufRead> {
         Box::new(BufReader::with_capacity(1 << 16, reader))

@@ -36,7 +36,7 @@ pub struct Board {
 }
 
 /// What each sector that an image touches must hold.
-pub struct Job {
+pub struct SectorContents {
     /// By offset.
     sectors: Vec<(u32, Vec<u8>)>,
     /// What shares those sectors and is not blank. Between erasing and writing, only we have it.
@@ -161,7 +161,7 @@ impl Uploader<'_> {
     }
 
     /// The image may be at the flash's address, or at 0, where the flash is at reset. Nothing is changed.
-    pub fn prepare(&mut self, image: &Image) -> Result<Job> {
+    pub fn prepare(&mut self, image: &Image) -> Result<SectorContents> {
         let (base, flash, mut pieces) =
             (self.board.layout.base, self.board.flash.clone(), Vec::new());
         image.check_byte_order(self.debugger.is_big_endian)?;
@@ -178,7 +178,7 @@ impl Uploader<'_> {
         let pieces = Image { segments: pieces, ..Image::default() }
             .tidied()
             .map_err(|error| error.in_file(&image.file))?;
-        let mut job = Job { sectors: Vec::new(), kept: Image::default() };
+        let mut job = SectorContents { sectors: Vec::new(), kept: Image::default() };
         for sector in flash.each_sector() {
             let (mut contents, mut next) = (Vec::new(), sector.start);
             for (offset, bytes) in &pieces.segments {
@@ -227,7 +227,7 @@ impl Uploader<'_> {
     /// `goes_on` is told the bytes done and their total before each sector, and may stop it there.
     pub fn write(
         &mut self,
-        job: &Job,
+        job: &SectorContents,
         mut goes_on: impl FnMut(usize, usize) -> bool,
     ) -> Result<Written> {
         let (total, mut done) = (job.sectors.iter().map(|it| it.1.len()).sum(), 0);

@@ -1,4 +1,4 @@
-//! The gates that only make up the conditions of faults.
+//! Implication through the gates that only compute the activation conditions of faults.
 //!
 //! Cell defects have several times as many of them as the circuit has gates, and a search needs those
 //! of one fault. So no node lists them as readers, and the search in hand goes over its own each time.

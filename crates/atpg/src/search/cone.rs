@@ -1,4 +1,5 @@
-//! The part of the circuit that a flipped stem can change, given the pattern so far.
+//! The fault's output cone and its dominators: what a flipped stem can change, given the test cube
+//! so far.
 
 use sensitize_sim::graph::Edge;
 use sensitize_sim::{Graph, NodeQueue};

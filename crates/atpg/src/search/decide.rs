@@ -1,4 +1,5 @@
-//! Choosing what to try next: first a path to an output, then a cause for each value that has none.
+//! The decision heuristic: first propagate the fault to an output, then justify each value that has
+//! no cause yet (the J-frontier).
 
 use std::collections::BinaryHeap;
 
@@ -45,7 +46,7 @@ impl Decisions {
         }
     }
 
-    /// Forgets all, so that no fault's search depends on which came before it.
+    /// Clears the state, so that no search depends on which faults came before it.
     pub fn start(&mut self, tip: usize) {
         self.levels.clear();
         self.frontier.clear();

@@ -1,4 +1,4 @@
-//! Drawing the consequences of each assignment, forwards and backwards.
+//! Forward and backward implication of each assignment.
 
 use sensitize_sim::Lit;
 

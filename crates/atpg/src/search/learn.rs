@@ -1,4 +1,5 @@
-//! Learning a clause from each conflict, as a SAT solver does. The clauses last for one fault.
+//! CDCL conflict analysis: a clause is learnt at the first unique implication point of each
+//! conflict. The clauses last for one fault.
 
 use super::Search;
 use super::trail::{Conflict, Fact, Reason, Trail};

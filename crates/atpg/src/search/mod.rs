@@ -1,4 +1,5 @@
-//! The structural search: path sensitisation on the circuit itself, with conflict learning.
+//! Structural ATPG: path sensitisation on the circuit itself, with conflict-driven clause learning
+//! (CDCL). The main function is [`Search::test`].
 //!
 //! Unlike a SAT solver it needs no encoding, and it stops once every assigned value has a cause,
 //! so its tests are sparse. It works on top of a pattern that earlier tests have partly settled,

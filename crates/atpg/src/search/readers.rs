@@ -1,4 +1,4 @@
-//! Who reads each node, and which outputs each reader concerns.
+//! Fanout lists for implication, each entry with a summary of the outputs that it leads to.
 
 use std::ops::{BitOrAssign, Range};
 
@@ -25,7 +25,8 @@ pub struct Reader {
 pub struct Reach {
     /// A bit for each 64th of the outputs.
     coarse: u64,
-    /// A bit for each small group, round and round, so that a large design filters as well.
+    /// A bit for each small group of outputs, wrapping round after 64, so that the filter works in
+    /// a large design too.
     fine: u64,
 }
 
@@ -43,7 +44,8 @@ impl Reach {
         (self.coarse & other.coarse != 0) & (self.fine & other.fine != 0)
     }
 
-    /// Grows by as little as will make it meet `other`. Then it meets all that feeds `other` too.
+    /// Adds as few outputs as will make this overlap `other`. It then overlaps all that feeds
+    /// `other` too.
     pub fn touch(&mut self, other: Self) {
         for (own, other) in [(&mut self.coarse, other.coarse), (&mut self.fine, other.fine)] {
             if *own & other == 0 {

@@ -1,4 +1,4 @@
-//! The values that the search has assigned, in order, each with its reason.
+//! The CDCL trail: the values that the search has assigned, in order, each with its reason.
 
 use std::ops::Not;
 

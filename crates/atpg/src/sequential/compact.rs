@@ -1,4 +1,4 @@
-//! Shortening a sequence by restoration in reverse order (Guo, Pomeranz and Reddy).
+//! Static compaction of a sequence, by vector restoration in reverse order (Guo, Pomeranz and Reddy).
 //!
 //! A new sequence takes, for the fault that the old one detects last, the fewest rows before that
 //! detection which still show it. Lanes try many lengths, and many cuts, at once.
@@ -110,7 +110,7 @@ pub fn compact<'a>(task: &'a Task<'a>, start: &Grader<'a>, mut draft: Draft<'a>)
         let end =
             draft.detected.iter().filter_map(|it| it.detected).max().map_or(0, |last| last + 1);
         draft.rows = draft.rows.select(0..end);
-        if work > 2 * task.patience() || task.options.effort == Effort::Fast && pass > 0 {
+        if work > 2 * task.abort_budget() || task.options.effort == Effort::Fast && pass > 0 {
             break;
         }
         let Some(shorter) = restore_all(task, start, &draft, &mut work) else { break };
@@ -145,7 +145,7 @@ fn restore_all<'a>(
         let groups = 1 + new.grader.live.len() / Wide::LANES;
         trials.work += task.cycle_cost(None) * (rows.len() * groups) as u64;
         let gain = new.append(&old.rows.select(rows));
-        if gain == 0 || new.rows.len() >= old.rows.len() || trials.work > 8 * task.patience() {
+        if gain == 0 || new.rows.len() >= old.rows.len() || trials.work > 8 * task.abort_budget() {
             return None;
         }
     }

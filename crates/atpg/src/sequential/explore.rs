@@ -1,5 +1,6 @@
-//! Visiting every state that a small circuit and its faulty twin can reach from the unknown one.
-//! That finds the shortest test, or proves that there is none.
+//! Explicit reachability on the product machine: it visits every pair of states that a small
+//! circuit and its faulty copy can reach from the unknown one. That finds the shortest test, or
+//! proves that there is none.
 
 use rustc_hash::FxHashSet;
 use sensitize_netlist::Logic;
@@ -44,7 +45,7 @@ pub fn settle(
                 Outcome::GaveUp => wasted += work,
             }
         }
-        if wasted > task.patience() / 2 {
+        if wasted > task.abort_budget() / 2 {
             return;
         }
     }

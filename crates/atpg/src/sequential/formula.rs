@@ -1,4 +1,5 @@
-//! Time frames as a graph of AND gates, of which SAT is given only the part that a question needs.
+//! Time frames as an and-inverter graph in dual rail. Only the cone that a query needs is turned
+//! into CNF.
 
 use sensitize_sim::Lit;
 use sensitize_sim::sequential::{Frame, Tap};

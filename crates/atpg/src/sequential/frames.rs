@@ -1,5 +1,5 @@
-//! Looking for a test by SAT, with the fault present in every time frame. It starts from the states
-//! that the sequence has reached, X and all, so what it finds is what simulation will confirm.
+//! Time-frame expansion: SAT looks for a test with the fault present in every frame. It starts from
+//! the three-valued states that the sequence has reached, so simulation will confirm what it finds.
 
 use sensitize_netlist::Logic;
 use sensitize_sim::sequential::{Defect, Faulty, Form, Frame, State};

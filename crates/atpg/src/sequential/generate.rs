@@ -1,10 +1,12 @@
-//! Growing the sequence.
+//! The main loop of sequential ATPG: initialise the circuit, add random cycles, then target one
+//! fault at a time.
 
 use std::collections::VecDeque;
 
 use sensitize_netlist::Logic;
 use sensitize_sim::sequential::{
-    Circuit, Difference, Faulty, Grader, Mask, Schedule, Sequence, State, Wide, first_unsafe,
+    Difference, Faulty, Grader, Mask, Schedule, Sequence, SequentialCircuit, State, Wide,
+    first_unsafe,
 };
 use sensitize_sim::{FaultList, Patterns, Random, Status};
 
@@ -92,7 +94,7 @@ impl Generator<'_> {
         let elements: Vec<_> = task.circuit.elements().map(|it| it.0).collect();
         let mut pair = Pair::new(task, None);
         let any_way = vec![None; self.leanings.len()];
-        while work < task.patience() {
+        while work < task.abort_budget() {
             let unknown = self.draft.unknown_elements();
             task.report("Initialising", elements.len() - unknown.len(), elements.len());
             if unknown.is_empty() || idle > IDLE_TRIES {
@@ -127,7 +129,7 @@ impl Generator<'_> {
         }
     }
 
-    /// Of a cycle.
+    /// The work of fault-simulating one cycle.
     fn grading_cost(&self) -> u64 {
         self.task.cycle_cost(None) * (1 + self.draft.grader.live.len() / Wide::LANES) as u64
     }
@@ -136,7 +138,7 @@ impl Generator<'_> {
     fn add_bursts(&mut self, total: usize) {
         let (task, mut idle, mut wasted) = (self.task, 0, 0);
         while idle < 8 * IDLE_TRIES
-            && wasted < task.patience() / 2
+            && wasted < task.abort_budget() / 2
             && !self.draft.grader.live.is_empty()
         {
             task.report("Random cycles", self.draft.detected.len(), total);
@@ -157,13 +159,13 @@ impl Generator<'_> {
 
     /// Searches for each fault in turn, several at once while few searches succeed. Gives how many
     /// faults that detects.
-    fn aim(&mut self, stage: &'static str, patience: u64, search: Search<'_>) -> usize {
+    fn aim(&mut self, stage: &'static str, abort_budget: u64, search: Search<'_>) -> usize {
         let mut waiting: Vec<_> = self.draft.grader.live.iter().map(|it| it.class).collect();
         self.random.shuffle(&mut waiting);
         let (total, before, seed) = (waiting.len(), self.draft.detected.len(), self.random.bits());
         let (mut waiting, mut at_once, mut wasted) = (VecDeque::from(waiting), 2, 0);
         let mut is_retried = rustc_hash::FxHashSet::default();
-        while !waiting.is_empty() && wasted < patience {
+        while !waiting.is_empty() && wasted < abort_budget {
             self.task.report(stage, total - waiting.len(), total);
             let classes = std::iter::from_fn(|| waiting.pop_front());
             let batch: Vec<_> =
@@ -197,9 +199,9 @@ impl Generator<'_> {
         self.draft.detected.len() - before
     }
 
-    fn wander(&mut self, cycles: usize, patience: u64) -> usize {
+    fn wander(&mut self, cycles: usize, abort_budget: u64) -> usize {
         let (task, leanings) = (self.task, self.leanings.clone());
-        self.aim("Searching by simulation", patience, &|good, faulty, random| {
+        self.aim("Searching by simulation", abort_budget, &|good, faulty, random| {
             let mut pair = Pair::new(task, Some(faulty.defect));
             pair.load(good, &faulty.difference);
             let first = |_: &Pair<'_>, wrong, cycle| lanes(wrong).next().map(|lane| (lane, cycle));
@@ -212,9 +214,9 @@ impl Generator<'_> {
         })
     }
 
-    fn unroll(&mut self, limits: Limits, patience: u64) -> usize {
+    fn unroll(&mut self, limits: Limits, abort_budget: u64) -> usize {
         let task = self.task;
-        self.aim("Unrolling time frames", patience, &|good, faulty, random| {
+        self.aim("Unrolling time frames", abort_budget, &|good, faulty, random| {
             frames::test(task, good, faulty, limits, random)
         })
     }
@@ -241,20 +243,20 @@ impl Generator<'_> {
     }
 
     fn run(&mut self, list: &mut FaultList) {
-        let (limits, patience) = (self.limits, self.task.patience());
+        let (limits, abort_budget) = (self.limits, self.task.abort_budget());
         self.initialise();
         self.add_bursts(self.draft.grader.live.len() + self.draft.detected.len());
-        self.wander(limits.cycles.min(32), patience / 2);
+        self.wander(limits.cycles.min(32), abort_budget / 2);
         self.prove(list);
-        self.wander(limits.cycles.min(256), patience / 2);
+        self.wander(limits.cycles.min(256), abort_budget / 2);
         self.unroll(
             Limits { frames: limits.frames.min(8), conflicts: limits.conflicts.min(100), ..limits },
-            patience / 2,
+            abort_budget / 2,
         );
         self.explore(list);
         // Each round starts from a new state, which may bring other faults within reach.
         for round in 1..=3 {
-            let share = patience / round;
+            let share = abort_budget / round;
             let gain = self.unroll(limits, share) + self.wander(limits.cycles, share / 2);
             if gain == 0 {
                 break;
@@ -283,7 +285,7 @@ fn unknown_counts(pair: &Pair<'_>, sources: &[usize]) -> Vec<usize> {
 /// Gives `first` and then cycles for the faults that it leaves, and marks those that are proven to
 /// have no test. It marks no detection: only simulating the result earns that.
 pub fn generate(
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     list: &mut FaultList,
     mut first: Sequence,
     (options, limits): (&Options, Limits),

@@ -1,4 +1,4 @@
-//! Proofs by induction that no sequence detects a fault.
+//! Sequential untestability proofs, by induction.
 //!
 //! The unknown state stands for every state, so it is enough to find one from which the good and
 //! the faulty circuit never differ at an output. We take a state some way into a random run, with
@@ -66,7 +66,7 @@ impl<'a> Prover<'a> {
                 }
                 let answer = formula.solve(&fact.map(|it| read(&next, it)[1]), &mut conflicts);
                 is_broken[index] =
-                    answer != Some(false) || work + formula.work() > self.task.patience();
+                    answer != Some(false) || work + formula.work() > self.task.abort_budget();
                 if answer == Some(true) {
                     let breaks = |fact: &Fact| {
                         fact.iter().all(|&it| formula.value(read(&next, it)[1]) == Some(true))

@@ -1,4 +1,4 @@
-//! Test generation without scan: one long sequence, from an unknown state.
+//! Sequential ATPG, without scan: one long sequence, from an unknown state.
 //!
 //! The sequence grows by what random cycles, searches by simulation and SAT over time frames find
 //! from the state that it has reached. Each piece is fault-simulated before it counts.
@@ -13,12 +13,14 @@ mod pair;
 mod weights;
 
 use sensitize_netlist::Logic;
-use sensitize_sim::sequential::{Circuit, Defect, Form, Frame, Mask, Schedule, Sequence, Wide};
+use sensitize_sim::sequential::{
+    Defect, Form, Frame, Mask, Schedule, Sequence, SequentialCircuit, Wide,
+};
 use sensitize_sim::{FaultList, Obstacle, Patterns, Status};
 
 pub use generate::generate;
 
-use crate::{Effort, Job, Options, Progress, pool};
+use crate::{AtpgContext, Effort, Options, Progress, pool};
 
 /// What the user may set. Each counts work, so that a run gives the same result on any machine.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,22 +44,22 @@ impl Limits {
     }
 }
 
-/// What every stage shares.
+/// What every stage of sequential ATPG shares.
 struct Task<'a> {
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     schedule: &'a Schedule<'a>,
     /// By form.
     frames: [Frame<'a>; 2],
     /// A row with the inputs that may not change, and the others at 0.
     plain_row: Vec<Logic>,
-    /// The inputs that may.
+    /// The inputs that may change.
     free: Vec<usize>,
     options: &'a Options,
     progress: &'a (dyn Fn(Progress) + Sync),
 }
 
 /// With several clocks, each cycle pulses any of them: an LSSD design, for one, must not pulse all.
-fn is_choosing(circuit: &Circuit) -> bool {
+fn is_choosing(circuit: &SequentialCircuit) -> bool {
     circuit.clocks.len() > 1
 }
 
@@ -100,8 +102,9 @@ impl<'a> Task<'a> {
         ((frame.len() + rams) as u64 + 100) * if frame.is_exact { 1 } else { 3 }
     }
 
-    /// The work that a stage may spend in vain: some seconds' worth at normal effort.
-    fn patience(&self) -> u64 {
+    /// The most work that a stage may spend on searches that fail: some seconds' worth at normal
+    /// effort.
+    fn abort_budget(&self) -> u64 {
         let effort = [1, 12, 150][self.options.effort as usize];
         effort * ((1 << 29) + (1 << 14) * self.cycle_cost(None))
     }
@@ -141,7 +144,7 @@ impl<'a> Task<'a> {
         let faults = classes.iter().filter_map(|&class| Some((class, list.class(class).fault?)));
         let faults: Vec<_> = faults.collect();
         crate::mark_redundant(
-            &Job::new(&relaxed, self.options, self.progress),
+            &AtpgContext::new(&relaxed, self.options, self.progress),
             list,
             faults.clone(),
         );
@@ -160,7 +163,7 @@ impl<'a> Task<'a> {
                     false => wasted += work,
                 }
             }
-            if wasted > self.patience() {
+            if wasted > self.abort_budget() {
                 break;
             }
         }
@@ -171,7 +174,7 @@ fn mark_untestable(list: &mut FaultList, class: u32) {
     list.classes[class as usize].status = Status::Untestable(Obstacle::Blocked);
 }
 
-fn open_faults(circuit: &Circuit, list: &FaultList) -> Vec<(u32, Defect)> {
+fn open_faults(circuit: &SequentialCircuit, list: &FaultList) -> Vec<(u32, Defect)> {
     let is_open =
         |class| matches!(list.class(class).status, Status::Undetected | Status::PossiblyDetected);
     let defects = (0..).zip(circuit.defects(list));
@@ -182,7 +185,7 @@ fn open_faults(circuit: &Circuit, list: &FaultList) -> Vec<(u32, Defect)> {
 
 /// Marks the faults that are proven to have no test.
 pub fn prove(
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     list: &mut FaultList,
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),

@@ -1,6 +1,7 @@
-//! The good circuit and a faulty one, under many different rows at once.
+//! Simulation-based search: the good circuit and a faulty one, under many different input streams
+//! at once.
 
-use sensitize_sim::sequential::{Defect, Difference, Machine, Mask, State, Wide};
+use sensitize_sim::sequential::{Defect, Difference, LaneSimulator, Mask, State, Wide};
 use sensitize_sim::{Patterns, Random};
 
 use super::Task;
@@ -18,14 +19,14 @@ pub fn lanes(half: Half) -> impl Iterator<Item = usize> {
 
 pub struct Pair<'a> {
     task: &'a Task<'a>,
-    pub machine: Machine<'a, Wide>,
+    pub machine: LaneSimulator<'a, Wide>,
     /// The lanes in which the good circuit's drivers have not fought.
     pub sound: Half,
 }
 
 impl<'a> Pair<'a> {
     pub fn new(task: &'a Task<'a>, defect: Option<Defect>) -> Self {
-        let mut machine = Machine::new(task.schedule, task.options.simd);
+        let mut machine = LaneSimulator::new(task.schedule, task.options.simd);
         machine.inject(defect.map(|defect| (HALF..Wide::LANES, defect)));
         machine.apply_row(&task.plain_row);
         Self { task, machine, sound: [!0; SETS] }

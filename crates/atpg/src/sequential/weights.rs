@@ -1,4 +1,4 @@
-//! Random inputs with habits. Deep states need a reset kept off, or an input held, for many cycles.
+//! Weighted random input streams. Deep states need a reset kept off, or an input held, for many cycles.
 
 use sensitize_netlist::Logic;
 use sensitize_sim::sequential::{Mask, Wide};
@@ -63,7 +63,7 @@ impl Streams {
         let kept = self.holds[0] & !often | self.holds[1] & !seldom;
         let kept = if std::mem::replace(&mut self.is_started, true) { kept } else { 0 };
         self.habits.iter_mut().map(move |habit| {
-            // Turned copies of three words are unrelated enough within each lane.
+            // Rotated copies of three random words are independent enough within each lane.
             let [a, b, c] = [(); 3].map(|()| random.bits());
             let sixteenth = a & b & c & a.rotate_left(21);
             let chances = [a, a & b, sixteenth, sixteenth & b.rotate_left(29) & c.rotate_left(37)];
@@ -87,10 +87,10 @@ impl Streams {
     }
 }
 
-/// As many sets of streams as make half of a machine's lanes.
+/// As many sets of streams as make half of the simulator's lanes.
 pub const SETS: usize = Wide::LANES / 128;
 
-/// Resets lean to off.
+/// By free input, the value that it should mostly have. A reset should mostly be off.
 pub fn leanings(task: &Task<'_>) -> Vec<Option<bool>> {
     task.circuit.resets().into_iter().map(|level| level.map(|on| !on)).collect()
 }

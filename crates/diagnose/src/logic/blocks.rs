@@ -4,7 +4,7 @@ use std::rc::Rc;
 
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
-use sensitize_scan::{Procedure, pattern_file};
+use sensitize_scan::{UnrolledProcedure, pattern_file};
 use sensitize_sim::model::Placed;
 use sensitize_sim::{Fault, Patterns, PinFault, Random};
 
@@ -19,7 +19,7 @@ const TAGS: usize = 4;
 pub struct Block {
     pub patterns: Vec<usize>,
     /// For stuck-at faults, and for transition faults if the patterns have a launch.
-    pub views: [Option<Rc<Procedure>>; 2],
+    pub views: [Option<Rc<UnrolledProcedure>>; 2],
     pub results: Results,
 }
 
@@ -85,11 +85,12 @@ impl Results {
     ) -> Vec<Flip> {
         let flip = |flipper: &mut Flipper, &stem: &usize| {
             let mut flip = Flip::default();
-            flipper.flip(stem, lanes, |observed, flipped, blurred| {
+            flipper.flip(stem, lanes, |observed, flipped, possibly_detected| {
                 let slot = self.slots[observed];
                 let failed = slot.map_or(Lanes::NONE, |slot| self.failed[slot as usize]);
-                let hits =
-                    (flipped | blurred & self.unknown_hits) & self.compared[observed] & failed;
+                let hits = (flipped | possibly_detected & self.unknown_hits)
+                    & self.compared[observed]
+                    & failed;
                 flip.hits.extend(slot.filter(|_| hits.any()).map(|slot| (slot, hits)));
                 let wrong = flipped & self.compared[observed] & !failed;
                 if wrong.any() {

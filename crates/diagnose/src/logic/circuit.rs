@@ -80,10 +80,14 @@ impl<'a> Flipper<'a> {
                 self.changed.push(node as u32);
                 graph.fanouts(node).iter().for_each(|edge| self.queue.insert(edge.node()));
                 if places[node] != u32::MAX {
-                    let blurred = (old[0] | old[1]) & !(value[0] | value[1]);
+                    let possibly_detected = (old[0] | old[1]) & !(value[0] | value[1]);
                     let flipped = value[0] & old[1] | value[1] & old[0];
-                    lanes =
-                        lanes & !differs(places[node] as usize, flipped & lanes, blurred & lanes);
+                    lanes = lanes
+                        & !differs(
+                            places[node] as usize,
+                            flipped & lanes,
+                            possibly_detected & lanes,
+                        );
                 }
             }
             next = self.queue.pop().map(|node| (node, graph.gate(node).evaluate(&self.values)));

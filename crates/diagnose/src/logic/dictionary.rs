@@ -1,4 +1,4 @@
-//! How each pattern fails under each fault.
+//! The full-response fault dictionary: how each pattern fails under each fault.
 
 use rustc_hash::FxHashMap;
 use sensitize_sim::Random;

@@ -1,4 +1,4 @@
-//! Diagnosis of defects in the logic, from patterns that were loaded rightly.
+//! Effect-cause diagnosis of defects in the logic, from patterns that were loaded rightly.
 
 mod blocks;
 mod candidates;

@@ -1,4 +1,4 @@
-//! Choosing the patterns that tell faults apart.
+//! Diagnostic pattern selection: choosing the patterns that tell faults apart.
 
 use super::dictionary;
 use crate::rough::{Column, Method, Table, reduct};

@@ -3,7 +3,7 @@
 use std::io::{self, Write};
 
 use sensitize_netlist::{Logic, Name, Netlist};
-use sensitize_sim::sequential::{self, Circuit, Defect, Schedule, Sequence};
+use sensitize_sim::sequential::{self, Defect, Schedule, Sequence, SequentialCircuit};
 use sensitize_sim::{Patterns, Simd};
 use vcd::Value;
 
@@ -64,7 +64,7 @@ fn vcd_name(name: &str) -> String {
 pub(crate) fn write_cycles(
     out: &mut dyn Write,
     netlist: &Netlist,
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     sequence: &Sequence,
     (defects, simd): (&[Defect], Simd),
 ) -> io::Result<()> {
@@ -74,8 +74,8 @@ pub(crate) fn write_cycles(
     let driver =
         |terminal| model.inputs.iter().find(|it| it.enable.is_some() && it.terminal == terminal);
     let drivers: Vec<_> = model.outputs.iter().map(|output| driver(output.terminal)).collect();
-    let unsaid = circuit.clocks.iter().filter(|clock| clock.column.is_none());
-    let applied = unsaid
+    let implicit = circuit.clocks.iter().filter(|clock| clock.column.is_none());
+    let applied = implicit
         .map(|it| (it.name.clone(), it.input))
         .chain(inputs.iter().map(|it| (it.name.clone(), it.input)));
     let (mut ports, applied): (Vec<Name>, Vec<usize>) = applied.unzip();

@@ -88,6 +88,6 @@ impl PatternInput {
         if patterns.is_empty() {
             return Err(Diagnostic::new("the file holds no patterns").in_file(self.source.name()));
         }
-        Ok(PatternFile { unsaid: vec![Vec::new(); patterns.len()], patterns })
+        Ok(PatternFile { implicit: vec![Vec::new(); patterns.len()], patterns })
     }
 }

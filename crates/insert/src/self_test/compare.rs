@@ -1,6 +1,6 @@
 //! Trying each generator on the full-scan view of a design.
 
-use sensitize_atpg::Campaign;
+use sensitize_atpg::AtpgRun;
 use sensitize_bist::{Harness, Rig};
 use sensitize_blocks::exhaustive::MOST_VARIABLES;
 use sensitize_blocks::feeder::Feeder;
@@ -8,7 +8,7 @@ use sensitize_blocks::{Bench, Block, Source};
 use sensitize_gf2::Modulus;
 use sensitize_netlist::{Library, Role};
 use sensitize_scan::insert::usual_chains;
-use sensitize_scan::{Plan, Tester};
+use sensitize_scan::{CaptureProcedure, Tester};
 use sensitize_sim::{FaultList, Status};
 use sensitize_text::{Diagnostic, Result};
 
@@ -60,11 +60,11 @@ pub(super) fn set_up(
 pub(super) fn prove(
     chains: &Chains,
     Run { settings, list, .. }: &mut Run,
-    (tester, plan): (&Tester<'_>, &Plan),
+    (tester, capture): (&Tester<'_>, &CaptureProcedure),
 ) {
     let (options, progress) = (&settings.generator, &settings.progress.of_engine());
-    let (plans, full_scan) = (std::slice::from_ref(plan), &chains.view.model.graph);
-    Campaign { tester, plans, full_scan, options, compares: false, progress }.prove(list);
+    let (captures, full_scan) = (std::slice::from_ref(capture), &chains.view.model.graph);
+    AtpgRun { tester, captures, full_scan, options, compares: false, progress }.prove(list);
 }
 
 fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
@@ -89,7 +89,7 @@ fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
     let (parts, faults) = (scanned.parts(&[]), run.faults.clone());
     let mut tester = Tester::new(&parts, &scanned.access, run.list.kind, run.simd());
     tester.defects = faults.defects();
-    let (plan, masked) = Harness::assumed_plan(&tester, is_paired, options.mask_unknown);
+    let (capture, masked) = Harness::assumed_capture(&tester, is_paired, options.mask_unknown);
     let chains = options.chains.unwrap_or(if is_paired {
         0
     } else {
@@ -97,7 +97,12 @@ fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
     });
     let progress = |stage: &str, done, total| test.progress.report(stage, done, total);
     let [chained, direct] = [chains, 0].map(|chains| {
-        Rig::new((&tester, &plan), Harness::assumed(&scanned.access, chains), run.simd(), &progress)
+        Rig::new(
+            (&tester, &capture),
+            Harness::assumed(&scanned.access, chains),
+            run.simd(),
+            &progress,
+        )
     });
     if direct.harness.frame.channels == 0 {
         return Err(Diagnostic::new(
@@ -105,7 +110,7 @@ fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
         ));
     }
     if options.prove {
-        prove(&scanned, &mut run, (&tester, &plan));
+        prove(&scanned, &mut run, (&tester, &capture));
     }
     let contest = Contest {
         config: &config,

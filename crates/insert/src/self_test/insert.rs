@@ -58,15 +58,15 @@ pub(crate) fn add(
 
     let (parts, access) = (chains.parts(&[]), &chains.access);
     let tester = Tester::new(&parts, access, FaultKind::Stuck, run.simd());
-    let (harness, plan) = Harness::of_core(&tester, &isolated);
+    let (harness, procedure) = Harness::of_core(&tester, &isolated);
     if harness.frame.channels == 0 || harness.signature_inputs() == 0 {
         return Err(Diagnostic::new(
             "the design has no logic that a self-test could drive and watch",
         ));
     }
     let report = |stage: &str, done, total| progress.report(stage, done, total);
-    let rig = Rig::new((&tester, &plan), harness, run.simd(), &report);
-    prove(&chains, &mut run, (&tester, &plan));
+    let rig = Rig::new((&tester, &procedure), harness, run.simd(), &report);
+    prove(&chains, &mut run, (&tester, &procedure));
     let feeder = rig.feeder(&mut run.list, recipe)?;
     let help = "`sensitize check` lists what is not repaired; `--dont-touch` and `--no-repair` can leave an X";
     let signatures = rig.signatures(&feeder, modulus).map_err(|problem| problem.with_help(help))?;

@@ -5,7 +5,7 @@ use sensitize_text::{Diagnostic, Result};
 use super::fit::MAX_COLUMNS;
 use super::names::Names;
 use super::signals::{Lane, Shared, Signal, Signals, expand};
-use super::statetable::Machine;
+use super::statetable::StateTable;
 use super::syntax::{Group, is_true, words};
 use super::{Context, clock_gate, driver, pads, restrictions, serial, storage};
 use crate::{CellType, Direction, Expr, Logic, Pin, PinUse, Role};
@@ -89,7 +89,7 @@ fn read_logic<'a>(
     let (banks, mut stored) = storage::declare(names, group)?;
     let mut machines = Vec::new();
     for table in group.groups("statetable") {
-        let Some(machine) = Machine::declare(names, table, stored)? else {
+        let Some(machine) = StateTable::declare(names, table, stored)? else {
             let message = format!(
                 "`{}` is a black box: its state table is not that of latches or flip-flops, or has \
                  more than {MAX_COLUMNS} columns",

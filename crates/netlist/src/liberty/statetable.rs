@@ -132,7 +132,7 @@ fn next(context: &Context, word: &str, second: bool) -> Result<Next> {
 }
 
 /// A cell's state table, and a stored bit for each way in which its pins wire up a node.
-pub struct Machine<'a> {
+pub struct StateTable<'a> {
     table: Table<'a>,
     fits: Vec<Fit>,
     bits: Vec<Bit<'a>>,
@@ -150,7 +150,7 @@ struct Bit<'a> {
     lane: Lane,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> StateTable<'a> {
     /// Gives drafts to the pins with an `internal_node`. None if the table fits no storage.
     pub fn declare(names: &mut Names<'a>, group: &Group<'a>, first: usize) -> Result<Option<Self>> {
         let table = Table::parse(names.context, group)?;

@@ -7,7 +7,7 @@ use rayon::prelude::*;
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::CellId;
 use sensitize_sim::model::{
-    Beat, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops,
+    CycleSpec, Parts, Reload, Setting, Timeline, Unrolled, column_name, flip_flops,
 };
 use sensitize_sim::{Graph, Lit, Patterns, Random, Simd};
 use sensitize_text::{Diagnostic, Result, counted};
@@ -167,10 +167,10 @@ fn between_patterns(
         let level = |port: usize| access.clock(port).map(|it| it.off).or(access.held[port]);
         let settings =
             (0..access.ports.len()).map(|it| level(it).map_or(Setting::Free, Setting::Fixed));
-        let beats = vec![Beat { settings: settings.collect(), pulses, reload: Reload::No }];
+        let cycles = vec![CycleSpec { settings: settings.collect(), pulses, reload: Reload::No }];
         let timeline = Timeline {
             scanned: flip_flops.to_vec(),
-            beats,
+            cycles,
             measured: false,
             ..access.shift_timeline()
         };

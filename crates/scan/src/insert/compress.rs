@@ -11,7 +11,7 @@ use super::editor::{Editor, Place, Signal};
 use super::flip_flops::Converter;
 use super::ports::{self, Input, TestPort};
 use super::{Options, under};
-use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::circuit::{DesignView, PinRef};
 use crate::rules::scan_cell::flip_flop;
 use crate::{ClockSpec, compression};
 
@@ -77,7 +77,7 @@ pub fn plan(
 }
 
 /// The most `members` behind one of them or behind an output, up to `enough`.
-fn widest_cone(circuit: &Circuit, members: &[Member], enough: usize) -> usize {
+fn widest_cone(circuit: &DesignView, members: &[Member], enough: usize) -> usize {
     let netlist = circuit.netlist;
     let inputs = |cell: CellId| {
         let pins = netlist[cell].pins.iter().enumerate();
@@ -269,7 +269,7 @@ impl Wirer<'_, '_> {
 }
 
 /// Whether a flip-flop of the original design takes just what `net` carries.
-fn copies(circuit: &Circuit, cell: CellId, net: Net) -> bool {
+fn copies(circuit: &DesignView, cell: CellId, net: Net) -> bool {
     let netlist = circuit.netlist;
     let is_original = cell.index() < netlist.cells.len() && net.index() < netlist.net_count();
     let data = is_original.then(|| flip_flop(netlist.type_of(cell))?.data.as_pin()).flatten();

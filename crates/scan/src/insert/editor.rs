@@ -7,18 +7,18 @@ pub use sensitize_netlist::edit::{Place, Signal};
 use sensitize_netlist::{Library, Net, edit};
 
 use super::hook_up::Hook;
-use crate::rules::circuit::Circuit;
+use crate::rules::circuit::DesignView;
 
 pub struct Editor<'a> {
     plain: edit::Editor<'a>,
     /// The design before any edit. Its cells and nets keep their numbers.
-    pub circuit: &'a Circuit<'a>,
+    pub circuit: &'a DesignView<'a>,
     /// By port, where the user wants the test to join it.
     pub hooks: BTreeMap<usize, Hook>,
 }
 
 impl<'a> Editor<'a> {
-    pub fn new(circuit: &'a Circuit<'a>, library: &'a Library, dont_use: &[String]) -> Self {
+    pub fn new(circuit: &'a DesignView<'a>, library: &'a Library, dont_use: &[String]) -> Self {
         Self {
             plain: edit::Editor::new(circuit.netlist.clone(), library, dont_use),
             circuit,

@@ -12,9 +12,9 @@ use super::editor::{Editor, Place, Signal};
 use super::flip_flops::Converter;
 use super::isolate::{Taken, settle_buses};
 use super::ports::{self, Named, TestPort};
-use super::{Inserted, Isolated, Job, Options, under};
-use crate::rules::Survey;
-use crate::rules::circuit::{Circuit, PinRef};
+use super::{Inserted, Insertion, Isolated, Options, under};
+use crate::rules::Drc;
+use crate::rules::circuit::{DesignView, PinRef};
 
 /// `inserted` has its engine, and `cells` are those to scan. They shift while the scan enable is 1
 /// and the start pin is 0. The protocol has that pin as a reset, so that a capture may raise it.
@@ -40,7 +40,7 @@ pub fn scan_engine(
     }
     members.sort_by_key(|member| member.domain.is_leading);
 
-    let circuit = Circuit::new(&netlist);
+    let circuit = DesignView::new(&netlist);
     let start = circuit.ports.iter().find(|port| port.name == isolated.start);
     let stitcher = Stitcher {
         editor: Editor::new(&circuit, library, &options.dont_use),
@@ -93,9 +93,9 @@ impl Stitcher<'_, '_> {
 
     /// For a design with no chain, and so with no scan pins yet.
     fn make_chains(mut self, members: Vec<Member>, options: &Options) -> Result<()> {
-        let (circuit, survey) = (self.editor.circuit, Survey::default());
+        let (circuit, drc) = (self.editor.circuit, Drc::default());
         let named = Named::new(&mut self.editor, options)?;
-        named.check(circuit, &survey)?;
+        named.check(circuit, &drc)?;
         for port in named.all() {
             if let TestPort::New(name) = port {
                 self.editor.claim(ScopeId::TOP, name);
@@ -107,18 +107,18 @@ impl Stitcher<'_, '_> {
         if !options.no_repair {
             settle_buses(&mut self.editor, shifts, &under(circuit.netlist, &options.dont_touch)?);
         }
-        let mut job = Job {
+        let mut insertion = Insertion {
             editor: self.editor,
             // No placement has the engine.
             options: &Options { placement: None, ..options.clone() },
             named: &named,
-            survey: &survey,
+            drc: &drc,
             result: self.inserted.clone(),
             models: FxHashMap::default(),
         };
-        job.stitch(members, shifts)?;
-        *self.inserted = Inserted { conversions: Vec::new(), ..job.result };
-        adopt(self.inserted, job.editor);
+        insertion.stitch(members, shifts)?;
+        *self.inserted = Inserted { conversions: Vec::new(), ..insertion.result };
+        adopt(self.inserted, insertion.editor);
         Ok(())
     }
 

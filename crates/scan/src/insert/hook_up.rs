@@ -5,7 +5,7 @@ use sensitize_netlist::{Direction, Expr, Net, Role, ScopeId};
 use sensitize_sim::model::{Driver, PortUse};
 use sensitize_text::{Diagnostic, Result, listed, slashed};
 
-use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::circuit::{DesignView, PinRef};
 
 /// A pin of a cell, or else a port of a module's instance.
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ pub struct Point {
 pub type Hook = (PinRef, bool);
 
 /// None if `name` is no path with a pin at its end.
-pub fn point(circuit: &Circuit, name: &str) -> Option<Result<Point>> {
+pub fn point(circuit: &DesignView, name: &str) -> Option<Result<Point>> {
     let (netlist, path) = (circuit.netlist, slashed(name));
     let (instance, pin) = path.rsplit_once('/')?;
     let mut known = Vec::new();
@@ -61,7 +61,7 @@ fn unreached(name: &str, problem: &str) -> Diagnostic {
 }
 
 /// The input that a point follows, and the hook unless the point is on the port's own net.
-pub fn input(circuit: &Circuit, name: &str, point: Point) -> Result<(usize, Option<Hook>)> {
+pub fn input(circuit: &DesignView, name: &str, point: Point) -> Result<(usize, Option<Hook>)> {
     let port_on = |net: Net| {
         circuit.wiring.drivers(net).iter().find_map(|driver| match *driver {
             Driver::Port(port) => Some(port as usize),
@@ -91,7 +91,7 @@ pub fn input(circuit: &Circuit, name: &str, point: Point) -> Result<(usize, Opti
 }
 
 /// The output that follows a point, and the hook unless the point is on the port's own net.
-pub fn output(circuit: &Circuit, name: &str, point: Point) -> Result<(usize, Option<Hook>)> {
+pub fn output(circuit: &DesignView, name: &str, point: Point) -> Result<(usize, Option<Hook>)> {
     let is_input = |&(cell, pin): &PinRef| {
         circuit.netlist.type_of(cell).pins[pin].direction == Direction::Input
     };
@@ -133,7 +133,7 @@ pub fn output(circuit: &Circuit, name: &str, point: Point) -> Result<(usize, Opt
 }
 
 /// The input pins that an output's value comes through, from the port inwards.
-fn way_to(circuit: &Circuit, port: usize) -> Vec<PinRef> {
+fn way_to(circuit: &DesignView, port: usize) -> Vec<PinRef> {
     let before = |net: Net| {
         let output = circuit.driver(net)?;
         Some((output.0, circuit.followed(output)?.0))
@@ -155,7 +155,7 @@ pub struct Exit {
 
 impl Exit {
     /// None unless one driver, at most, can be made to show a signal.
-    pub fn of(circuit: &Circuit, port: usize) -> Option<Self> {
+    pub fn of(circuit: &DesignView, port: usize) -> Option<Self> {
         let pins =
             circuit.wiring.drivers(circuit.ports[port].net).iter().filter_map(|it| match *it {
                 Driver::Pin(cell, pin) => Some((cell, pin as usize)),

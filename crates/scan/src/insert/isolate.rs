@@ -13,9 +13,9 @@ use sensitize_text::{Diagnostic, Result};
 
 use super::editor::{Editor, Place, Signal};
 use super::{Inserted, Options, ports, under};
-use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::circuit::{DesignView, PinRef};
 use crate::rules::taint::{Given, Taint};
-use crate::rules::{Rule, Survey, Value, buses};
+use crate::rules::{Drc, Rule, Value, buses};
 use crate::{ChainSpec, ClockSpec, Protocol};
 
 /// Ports go by the names of their bits.
@@ -67,19 +67,19 @@ pub fn isolate(inserted: &mut Inserted, library: &Library, options: &Options) ->
     inserted.is_order_fixed = true;
     let netlist = inserted.netlist.clone();
     let mut is_spared = under(&netlist, &options.dont_touch)?;
-    let circuit = Circuit::new(&netlist);
+    let circuit = DesignView::new(&netlist);
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     let (mut isolated, start) = take_controls(&mut editor, inserted);
     settle_buses(&mut editor, start, &is_spared);
     let editor = editor.into_plain();
     inserted.note_cells(&editor);
     is_spared.resize(editor.netlist.cells.len(), false);
-    let circuit = Circuit::new(&editor.netlist);
+    let circuit = DesignView::new(&editor.netlist);
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     block_unknowns(&mut editor, &mut isolated, inserted, (start, &is_spared), options)?;
     let editor = editor.into_plain();
     inserted.note_cells(&editor);
-    let circuit = Circuit::new(&editor.netlist);
+    let circuit = DesignView::new(&editor.netlist);
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     sever_loops(&mut editor, &mut isolated, inserted);
     Ok(Isolated { core: editor.into_plain().netlist, ..isolated })
@@ -201,9 +201,9 @@ fn take_controls(editor: &mut Editor, inserted: &mut Inserted) -> (Isolated, Sig
 
 /// Random patterns would make tri-state drivers fight in capture too, so they stay as in shift.
 pub(super) fn settle_buses(editor: &mut Editor, start: Signal, is_spared: &[bool]) {
-    let (mut survey, mut forced) = (Survey::default(), BTreeMap::new());
-    buses::survey(editor.circuit, &mut survey);
-    for change in survey.findings.iter().flat_map(|finding| &finding.overrides) {
+    let (mut drc, mut forced) = (Drc::default(), BTreeMap::new());
+    buses::check(editor.circuit, &mut drc);
+    for change in drc.findings.iter().flat_map(|finding| &finding.overrides) {
         let (cell, pin) = change.pin;
         if let (Value::Level(level), false) = (change.value, is_spared[cell.index()]) {
             let (net, at) = (editor.netlist[cell].pins[pin], editor.beside(cell, "bist_fix"));
@@ -216,7 +216,7 @@ pub(super) fn settle_buses(editor: &mut Editor, start: Signal, is_spared: &[bool
 }
 
 /// Whether a pin may read a gate in place of its net.
-fn can_cut(circuit: &Circuit, (cell, pin): PinRef) -> bool {
+fn can_cut(circuit: &DesignView, (cell, pin): PinRef) -> bool {
     let kind = circuit.netlist.type_of(cell);
     let is_outer = || circuit.is_port[circuit.net((cell, pin)).index()];
     kind.pins[pin].direction == Direction::Input
@@ -283,7 +283,7 @@ fn interpose(
 }
 
 /// The nets to watch for an output: its own, or those that enter its pad or its tri-state drivers.
-fn taps(circuit: &Circuit, port: Net) -> Vec<Net> {
+fn taps(circuit: &DesignView, port: Net) -> Vec<Net> {
     let (mut waiting, mut seen, mut taps) = (vec![port], FxHashSet::default(), Vec::new());
     while let Some(net) = waiting.pop() {
         let is_outer = |&(cell, pin): &PinRef| {
@@ -311,7 +311,7 @@ fn scan_cells(inserted: &Inserted) -> impl Iterator<Item = CellId> {
 
 /// The core in its test, with the scan enable as `shift` says.
 fn taint<'a>(
-    circuit: &'a Circuit,
+    circuit: &'a DesignView,
     isolated: &Isolated,
     inserted: &Inserted,
     shift: Given,

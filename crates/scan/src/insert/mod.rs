@@ -22,9 +22,9 @@ use sensitize_netlist::edit;
 use sensitize_netlist::{CellId, Library, Name, Netlist, Origin, Role, ScopeId};
 use sensitize_text::{Diagnostic, PathPattern, Result, Wildcards, counted, listed};
 
-use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::circuit::{DesignView, PinRef};
 use crate::rules::scan_cell::can_scan;
-use crate::rules::{Finding, Rule, Survey};
+use crate::rules::{Drc, Finding, Rule};
 use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
 pub use chains::usual_chains;
 use chains::{Domain, Member, Stitched};
@@ -168,16 +168,16 @@ impl Inserted {
 /// The result awaits [`Inserted::review`].
 pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Result<Inserted> {
     let netlist = prepare::with_clock(original, options.test_clock.as_deref());
-    let circuit = Circuit::new(&netlist);
+    let circuit = DesignView::new(&netlist);
     prepare::refuse_scanned(&circuit)?;
     let mut editor = Editor::new(&circuit, library, &options.dont_use);
     let named = Named::new(&mut editor, options)?;
-    let mut survey = Survey::new(&circuit, None);
-    named.check(&circuit, &survey)?;
+    let mut drc = Drc::new(&circuit, None);
+    named.check(&circuit, &drc)?;
     if let Some(clock) = &named.test_clock {
-        survey = Survey::new(&circuit, Some(clock.shared().unwrap_or(circuit.ports.len())));
+        drc = Drc::new(&circuit, Some(clock.shared().unwrap_or(circuit.ports.len())));
     }
-    named.spare_scan_outs(&circuit, &mut survey);
+    named.spare_scan_outs(&circuit, &mut drc);
     let result = Inserted {
         netlist: Netlist::new(""),
         protocol: Protocol::default(),
@@ -201,52 +201,52 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         reluctant: BTreeSet::new(),
         unmapped: BTreeSet::new(),
     };
-    let mut job = Job {
+    let mut insertion = Insertion {
         editor,
         options,
         named: &named,
-        survey: &survey,
+        drc: &drc,
         result,
         models: FxHashMap::default(),
     };
     for port in named.all() {
         if let TestPort::New(name) = port {
-            job.editor.claim(ScopeId::TOP, name);
+            insertion.editor.claim(ScopeId::TOP, name);
         }
     }
-    let cells = job.choose()?;
+    let cells = insertion.choose()?;
     if cells.is_empty() && options.channels.is_some() {
         return Err(Diagnostic::new("there is no flip-flop to scan, and so nothing to compress"));
     } else if cells.is_empty() {
         let warning = Diagnostic::new("there is no flip-flop to scan, so nothing was added");
-        job.result.warnings.extend((!options.adds_more).then_some(warning));
-        job.result.unrepaired.append(&mut job.result.repairs);
+        insertion.result.warnings.extend((!options.adds_more).then_some(warning));
+        insertion.result.unrepaired.append(&mut insertion.result.repairs);
     } else {
-        named.check_scan_ins(&circuit, &job.result.unrepaired)?;
-        let (members, enable) = job.repair(cells)?;
-        job.stitch(members, enable)?;
+        named.check_scan_ins(&circuit, &insertion.result.unrepaired)?;
+        let (members, enable) = insertion.repair(cells)?;
+        insertion.stitch(members, enable)?;
     }
-    let (editor, mut result) = (job.editor.into_plain(), job.result);
+    let (editor, mut result) = (insertion.editor.into_plain(), insertion.result);
     result.note_cells(&editor);
     Ok(Inserted { netlist: editor.netlist, ..result })
 }
 
-struct Job<'a> {
+struct Insertion<'a> {
     editor: Editor<'a>,
     options: &'a Options,
     named: &'a Named,
-    survey: &'a Survey,
+    drc: &'a Drc,
     result: Inserted,
     /// For each observation cell, the flip-flop that it copies.
     models: FxHashMap<CellId, CellId>,
 }
 
-impl Job<'_> {
+impl Insertion<'_> {
     /// Sorts the findings into those to repair and those to leave, and gives the cells to scan.
     fn choose(&mut self) -> Result<Vec<CellId>> {
         let circuit = self.editor.circuit;
         let is_spared = under(circuit.netlist, &self.options.dont_touch)?;
-        for finding in &self.survey.findings {
+        for finding in &self.drc.findings {
             let is_left =
                 self.options.no_repair || self.options.leaves_latches && finding.is_optional;
             let is_wanted = !is_left || finding.rule == Rule::ClockGate || finding.is_unsafe;
@@ -273,11 +273,11 @@ impl Job<'_> {
 
     /// Builds the repairs, and gives the cells that can then shift, in the order of their domains.
     fn repair(&mut self, mut cells: Vec<CellId>) -> Result<(Vec<Member>, Signal)> {
-        let (editor, survey, protocol) = (&mut self.editor, self.survey, &mut self.result.protocol);
+        let (editor, drc, protocol) = (&mut self.editor, self.drc, &mut self.result.protocol);
         let enable = ports::input(editor, self.named.scan_enable.as_ref(), "scan_en");
         let mut repairer = Repairer {
             named: self.named,
-            survey,
+            drc,
             scan_cells: &cells,
             scan_enable: enable.signal,
             test_mode: None,
@@ -300,18 +300,18 @@ impl Job<'_> {
         protocol.hold.extend(test_mode.map(|input| (input.name.into(), true)));
         protocol
             .reset
-            .extend(survey.resets.iter().map(|(&it, &off)| (ports[it].name.to_string(), off)));
+            .extend(drc.resets.iter().map(|(&it, &off)| (ports[it].name.to_string(), off)));
         let clock = |(&port, &off)| Some(ClockSpec { pin: name(port)?.to_string(), off });
-        protocol.clocks = survey.clocks.iter().filter_map(clock).collect();
+        protocol.clocks = drc.clocks.iter().filter_map(clock).collect();
 
         let (mut members, mut stuck) = (Vec::new(), Vec::new());
         for (&cell, edge) in cells.iter().zip(chains::edges(&editor.netlist, protocol, &cells)) {
-            let port = survey.domains[self.models.get(&cell).unwrap_or(&cell)];
+            let port = drc.domains[self.models.get(&cell).unwrap_or(&cell)];
             match edge
                 .and_then(|edge| Ok((edge, name(port).ok_or("it has no test clock")?.clone())))
             {
                 Ok((is_leading, clock)) => {
-                    let rises = is_leading != survey.clocks[&port];
+                    let rises = is_leading != drc.clocks[&port];
                     let member = Member { cell, domain: Domain { is_leading, clock, rises } };
                     members.extend(vec![member; editor.netlist.type_of(cell).flip_flops()]);
                 }

@@ -8,9 +8,9 @@ use sensitize_text::{Diagnostic, Result, counted};
 use super::editor::{Editor, Place, Signal};
 use super::hook_up::{self, Exit};
 use super::{Options, TapPin, located};
-use crate::rules::circuit::{Circuit, PinRef};
+use crate::rules::circuit::{DesignView, PinRef};
 use crate::rules::scan_cell::scan_pins;
-use crate::rules::{Finding, Rule, Survey, Value, buses};
+use crate::rules::{Drc, Finding, Rule, Value, buses};
 
 const TDO: usize = 4;
 
@@ -114,7 +114,7 @@ impl Named {
         controls.chain(&self.compress_enable).chain(data).chain(self.tap.iter().flatten())
     }
 
-    pub fn tap_pins(&self, circuit: &Circuit) -> [Option<TapPin>; 5] {
+    pub fn tap_pins(&self, circuit: &DesignView) -> [Option<TapPin>; 5] {
         std::array::from_fn(|place| {
             let port = self.tap[place].as_ref()?;
             let is_used = port.shared().is_some_and(|port| match place {
@@ -126,14 +126,14 @@ impl Named {
     }
 
     /// A scan-out's driver is to be on in shift, where the rules would turn it off.
-    pub fn spare_scan_outs(&self, circuit: &Circuit, survey: &mut Survey) {
+    pub fn spare_scan_outs(&self, circuit: &DesignView, drc: &mut Drc) {
         let exits = self.scan_out.iter().filter_map(|port| Exit::of(circuit, port.shared()?));
         let drivers: Vec<_> = exits.filter_map(|exit| Some(exit.switched?.0)).collect();
-        survey.findings.retain(|it| it.rule != Rule::TwoWayPin || !drivers.contains(&it.cell));
+        drc.findings.retain(|it| it.rule != Rule::TwoWayPin || !drivers.contains(&it.cell));
     }
 
     /// Refuses a two-way scan-in whose driver was not repaired.
-    pub fn check_scan_ins(&self, circuit: &Circuit, unrepaired: &[Finding]) -> Result<()> {
+    pub fn check_scan_ins(&self, circuit: &DesignView, unrepaired: &[Finding]) -> Result<()> {
         let left = unrepaired.iter().filter(|finding| finding.rule == Rule::TwoWayPin);
         for cell in left.flat_map(|finding| &finding.affected) {
             let mut ports = self.scan_in.iter().filter_map(|it| Some(&circuit.ports[it.shared()?]));
@@ -164,7 +164,7 @@ impl Named {
     }
 
     /// Refuses the shared ports that cannot do both jobs.
-    pub fn check(&self, circuit: &Circuit, survey: &Survey) -> Result<()> {
+    pub fn check(&self, circuit: &DesignView, drc: &Drc) -> Result<()> {
         let [tck, tms, tdi, trst, tdo] = self.tap.each_ref().map(Option::as_slice);
         for (ports, role, need) in [
             (self.scan_enable.as_slice(), "the scan enable", Need::Enable),
@@ -187,9 +187,9 @@ impl Named {
                     Some("it is not an output with one plain driver, buffer or pad".into())
                 } else if need != Need::Output && !is_input {
                     Some("it is not an input".into())
-                } else if survey.resets.contains_key(&index) {
+                } else if drc.resets.contains_key(&index) {
                     Some("it is a reset".into())
-                } else if survey.clocks.contains_key(&index) && need != Need::Clock {
+                } else if drc.clocks.contains_key(&index) && need != Need::Clock {
                     Some("it is a clock".into())
                 } else if matches!(need, Need::Enable | Need::Unused) {
                     let reader = reader(circuit, index, need == Need::Enable);
@@ -216,7 +216,7 @@ impl TestPort {
         }
     }
 
-    fn name<'a>(&'a self, circuit: &'a Circuit) -> &'a Name {
+    fn name<'a>(&'a self, circuit: &'a DesignView) -> &'a Name {
         match self {
             Self::Shared(index) => &circuit.ports[*index].name,
             Self::New(name) => name,
@@ -254,7 +254,7 @@ fn look_up(editor: &mut Editor, name: &str, is_output: bool) -> Result<Vec<TestP
 }
 
 /// Something that an input matters to. A scan enable may already reach the pins meant for it.
-fn reader(circuit: &Circuit, port: usize, is_scan_enable: bool) -> Option<Name> {
+fn reader(circuit: &DesignView, port: usize, is_scan_enable: bool) -> Option<Name> {
     let follows = |net: Net| circuit.entry(circuit.root_of(net).0).is_some_and(|it| it.0 == port);
     let pad = circuit.input_pad(port).map(|(pin, _)| pin.0);
     let matters = |&&(cell, pin): &&PinRef| {
@@ -271,7 +271,7 @@ fn reader(circuit: &Circuit, port: usize, is_scan_enable: bool) -> Option<Name> 
 }
 
 /// Whether an output shows nothing but a constant, or nothing at all, and the design never reads it.
-fn is_idle_output(circuit: &Circuit, port: usize) -> bool {
+fn is_idle_output(circuit: &DesignView, port: usize) -> bool {
     let Some(Exit { data, switched }) = Exit::of(circuit, port) else { return false };
     let net = data.map_or(circuit.ports[port].net, |pin| circuit.net(pin));
     let root = circuit.root_of(net).0;

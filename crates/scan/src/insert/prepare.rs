@@ -4,7 +4,7 @@ use sensitize_netlist::{CellId, Direction, Expr, Name, Netlist, Origin, Pin, Tri
 use sensitize_text::Result;
 
 use super::located;
-use crate::rules::circuit::Circuit;
+use crate::rules::circuit::DesignView;
 use crate::rules::scan_cell::scan_pins;
 
 /// Puts the flip-flops of `.bench`, BLIF and AIGER on the rising edge of a new port.
@@ -39,7 +39,7 @@ pub fn with_clock(netlist: &Netlist, wanted: Option<&str>) -> Netlist {
 }
 
 /// A few scan flip-flops in a row may be a loadable shift register. Most of them are a chain.
-pub fn refuse_scanned(circuit: &Circuit) -> Result<()> {
+pub fn refuse_scanned(circuit: &DesignView) -> Result<()> {
     let netlist = circuit.netlist;
     let scan: Vec<_> = netlist.types.iter().map(scan_pins).collect();
     let follows_cell = |&cell: &CellId| {

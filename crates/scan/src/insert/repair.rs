@@ -9,14 +9,14 @@ use super::editor::{Editor, Place, Signal};
 use super::flip_flops::way_out;
 use super::ports::{self, Input, Named, TestPort};
 use crate::rules::scan_cell::{flip_flop, way_in};
-use crate::rules::{Finding, Rule, Survey, Value, When};
+use crate::rules::{Drc, Finding, Rule, Value, When};
 
 /// How many nets one added scan cell observes. An X on any of them hides the rest.
 const NETS_PER_OBSERVER: usize = 16;
 
 pub struct Repairer<'a> {
     pub named: &'a Named,
-    pub survey: &'a Survey,
+    pub drc: &'a Drc,
     /// The flip-flops that the chains are to hold.
     pub scan_cells: &'a [CellId],
     pub scan_enable: Signal,
@@ -144,7 +144,7 @@ impl Repairer<'_> {
             let (data, levels) = way_in(kind, &vec![Logic::X; kind.pins.len()])?;
             (kind.role == Role::Logic || levels.is_empty()).then_some((cell, data, levels))
         });
-        let (model, data, levels) = usable.min_by_key(|it| self.survey.gated.contains(&it.0))?;
+        let (model, data, levels) = usable.min_by_key(|it| self.drc.gated.contains(&it.0))?;
         let at = Place { scope: netlist[near].scope, beside: Some(model), purpose: "test_xor" };
         let mut layer = nets.to_vec();
         while layer.len() > 1 {

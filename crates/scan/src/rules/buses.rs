@@ -5,11 +5,11 @@ use sensitize_netlist::{CellId, Logic, Net, Role};
 use sensitize_sim::model::Driver;
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
-use super::{Finding, Override, Rule, Survey, Value, When, cube};
+use super::circuit::{DesignView, PinRef};
+use super::{Drc, Finding, Override, Rule, Value, When, cube};
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
-    survey.findings.extend(circuit.netlist.cell_ids().filter_map(|it| inner_fight(circuit, it)));
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
+    drc.findings.extend(circuit.netlist.cell_ids().filter_map(|it| inner_fight(circuit, it)));
     // A driver can reach several nets through connections, and must be told only one thing.
     let mut settled = FxHashSet::default();
     let mut buses: Vec<_> = (circuit.nets())
@@ -40,7 +40,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             _ => (Rule::Bus, "", "turn just one on with scan enable"),
         };
         let problem = format!("{drivers} of `{name}` can fight{rival} while the chains shift");
-        survey.findings.push(Finding {
+        drc.findings.push(Finding {
             affected: switched.iter().map(|pin| pin.0).collect(),
             overrides,
             is_unsafe: true,
@@ -50,7 +50,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
 }
 
 /// A cell such as a one-hot multiplexer, whose drivers are inside it.
-fn inner_fight(circuit: &Circuit, cell: CellId) -> Option<Finding> {
+fn inner_fight(circuit: &DesignView, cell: CellId) -> Option<Finding> {
     let kind = circuit.netlist.type_of(cell);
     let forbidden = kind.forbidden.as_ref()?;
     // The tester can keep to the rule at the pins that it drives itself.
@@ -80,7 +80,7 @@ fn in_shift(cell: CellId, found: Option<(Vec<(usize, bool)>, ())>) -> Vec<Overri
 }
 
 /// The pins that drive a net, through any connections, and whether a port does.
-fn drivers(circuit: &Circuit, net: Net) -> (Vec<PinRef>, bool) {
+fn drivers(circuit: &DesignView, net: Net) -> (Vec<PinRef>, bool) {
     let (mut pins, mut has_port) = (Vec::new(), false);
     let (mut waiting, mut seen) = (vec![net], FxHashSet::default());
     while let Some(net) = waiting.pop() {
@@ -101,7 +101,7 @@ fn drivers(circuit: &Circuit, net: Net) -> (Vec<PinRef>, bool) {
 }
 
 /// What turns a driver off, or on, in shift.
-pub fn levels(circuit: &Circuit, (cell, pin): PinRef, off: bool) -> Vec<Override> {
+pub fn levels(circuit: &DesignView, (cell, pin): PinRef, off: bool) -> Vec<Override> {
     let Some(floats) = &circuit.netlist.type_of(cell).pins[pin].three_state else {
         return Vec::new();
     };

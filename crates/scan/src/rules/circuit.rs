@@ -12,7 +12,7 @@ use super::{Override, Value, When, cube};
 /// A cell, and a pin of its type.
 pub type PinRef = (CellId, usize);
 
-pub struct Circuit<'a> {
+pub struct DesignView<'a> {
     pub netlist: &'a Netlist,
     pub ports: Vec<Port>,
     pub wiring: Wiring,
@@ -28,7 +28,7 @@ pub struct Circuit<'a> {
     names: OnceCell<Vec<Name>>,
 }
 
-impl<'a> Circuit<'a> {
+impl<'a> DesignView<'a> {
     pub fn new(netlist: &'a Netlist) -> Self {
         let ports = netlist.ports();
         let wiring = Wiring::for_editing(netlist, &ports);

@@ -7,18 +7,18 @@ use sensitize_netlist::{Net, Role};
 use sensitize_sim::model::PortUse;
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
-use super::{Finding, Rule, Survey, Value};
+use super::circuit::{DesignView, PinRef};
+use super::{Drc, Finding, Rule, Value};
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
-    if survey.clock_roots.is_empty() {
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
+    if drc.clock_roots.is_empty() {
         return;
     }
     let netlist = circuit.netlist;
     // Where a loop is cut, an added scan cell captures it.
-    let mut captured = Vec::from_iter(survey.cuts.iter().flat_map(|&net| circuit.fan_in(net)));
+    let mut captured = Vec::from_iter(drc.cuts.iter().flat_map(|&net| circuit.fan_in(net)));
     for cell in netlist.cell_ids() {
-        let is_gate = survey.gating_latches.contains(&cell);
+        let is_gate = drc.gating_latches.contains(&cell);
         for bit in netlist.type_of(cell).storage.iter().filter(|bit| !bit.is_latch() || is_gate) {
             let clock = bit.trigger.expr().map_or(Vec::new(), |clock| clock.pins());
             let data = bit.data.pins().into_iter().filter(|pin| !is_gate || !clock.contains(pin));
@@ -29,8 +29,8 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     let outputs = ports.filter(|(_, used)| **used != PortUse::Input);
     let shown = outputs.flat_map(|(port, _)| circuit.fan_in(port.net)).collect();
 
-    let racing = clock_pins(circuit, survey, captured);
-    let mut others = clock_pins(circuit, survey, shown);
+    let racing = clock_pins(circuit, drc, captured);
+    let mut others = clock_pins(circuit, drc, shown);
     others.retain(|pin| racing.binary_search(pin).is_err());
     for (pins, races) in [(racing, true), (others, false)] {
         let mut by_root: BTreeMap<Net, Vec<PinRef>> = BTreeMap::new();
@@ -44,7 +44,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             let problem =
                 format!("the clock `{}` is data to {readers}, and {effect}", circuit.name(root));
             let cut = if races { &pins[..] } else { &[] };
-            survey.findings.push(Finding {
+            drc.findings.push(Finding {
                 affected: pins.iter().map(|pin| pin.0).collect(),
                 overrides: circuit.override_tree(cut, Value::Level(false)),
                 ..Finding::new(Rule::ClockAsData, pins[0].0, problem, fix)
@@ -54,12 +54,12 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
 }
 
 /// The pins at which a clock enters the logic and latches before `ends`, sorted.
-fn clock_pins(circuit: &Circuit, survey: &Survey, mut ends: Vec<PinRef>) -> Vec<PinRef> {
+fn clock_pins(circuit: &DesignView, drc: &Drc, mut ends: Vec<PinRef>) -> Vec<PinRef> {
     let (mut found, mut seen) = (Vec::new(), FxHashSet::default());
     while let Some(pin) = ends.pop() {
         let net = circuit.net(pin);
-        if survey.clock_roots.contains(&circuit.root(pin).0) {
-            found.extend((!survey.gate_pins.contains(&pin)).then_some(pin));
+        if drc.clock_roots.contains(&circuit.root(pin).0) {
+            found.extend((!drc.gate_pins.contains(&pin)).then_some(pin));
         } else if seen.insert(net) {
             ends.extend(circuit.fan_in(net));
             if let Some((cell, _)) =

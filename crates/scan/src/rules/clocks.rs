@@ -6,8 +6,8 @@ use sensitize_netlist::{CellId, Expr, Logic, Net, PinUse, Role};
 use sensitize_sim::model::{Order, Through};
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
-use super::{Finding, Override, Rule, Survey, Value, When, cube};
+use super::circuit::{DesignView, PinRef};
+use super::{Drc, Finding, Override, Rule, Value, When, cube};
 
 /// More gates in a row than this are taken for a loop.
 const MOST_GATES: usize = 32;
@@ -52,7 +52,7 @@ struct Path {
     source: Net,
 }
 
-pub fn survey(circuit: &Circuit, test_clock: Option<usize>, survey: &mut Survey) {
+pub fn check(circuit: &DesignView, test_clock: Option<usize>, drc: &mut Drc) {
     let paths = paths(circuit);
     let mut loads: BTreeMap<usize, usize> = BTreeMap::new();
     for path in &paths {
@@ -69,20 +69,19 @@ pub fn survey(circuit: &Circuit, test_clock: Option<usize>, survey: &mut Survey)
     };
     for path in &paths {
         let (port, inverted) = origin(path);
-        *survey.clocks.entry(port).or_insert(true) &= !path.edges[usize::from(!inverted)];
+        *drc.clocks.entry(port).or_insert(true) &= !path.edges[usize::from(!inverted)];
     }
     let mut repairs = Repairs { circuit, found: BTreeMap::new(), replaced: BTreeMap::new() };
     for path in &paths {
-        repairs.add(path, origin(path), survey);
+        repairs.add(path, origin(path), drc);
     }
-    let is_clock =
-        |net: &Net| circuit.entry(*net).is_some_and(|it| survey.clocks.contains_key(&it.0));
+    let is_clock = |net: &Net| circuit.entry(*net).is_some_and(|it| drc.clocks.contains_key(&it.0));
     let roots: Vec<_> = circuit.nets().filter(is_clock).collect();
-    survey.clock_roots.extend(roots);
-    survey.findings.extend(repairs.finish());
+    drc.clock_roots.extend(roots);
+    drc.findings.extend(repairs.finish());
 }
 
-fn paths(circuit: &Circuit) -> Vec<Path> {
+fn paths(circuit: &DesignView) -> Vec<Path> {
     let netlist = circuit.netlist;
     let mut paths: BTreeMap<Net, Path> = BTreeMap::new();
     for cell in netlist.cell_ids() {
@@ -115,7 +114,7 @@ fn paths(circuit: &Circuit) -> Vec<Path> {
 
 /// By net, the clock ports that reach it through logic. A port is a clock if it triggers a stored
 /// bit. Where none does, a gate's two inputs differ in nothing but their names.
-fn carried(circuit: &Circuit) -> Vec<Carries> {
+fn carried(circuit: &DesignView) -> Vec<Carries> {
     let netlist = circuit.netlist;
     let mut is_clock = vec![false; circuit.ports.len()];
     for cell in netlist.cell_ids() {
@@ -145,7 +144,7 @@ fn carried(circuit: &Circuit) -> Vec<Carries> {
     carried
 }
 
-fn gate(circuit: &Circuit, output: Net, carried: &[Carries]) -> Option<Gate> {
+fn gate(circuit: &DesignView, output: Net, carried: &[Carries]) -> Option<Gate> {
     let (cell, pin) = circuit.driver(output).filter(|_| circuit.entry(output).is_none())?;
     let kind = circuit.netlist.type_of(cell);
     let function = kind.pins[pin].function.as_ref()?;
@@ -169,7 +168,7 @@ fn gate(circuit: &Circuit, output: Net, carried: &[Carries]) -> Option<Gate> {
 }
 
 /// The latch on `clock` that drives an enable.
-fn latch(circuit: &Circuit, enable: PinRef, level: bool, clock: Net) -> Option<Latch> {
+fn latch(circuit: &DesignView, enable: PinRef, level: bool, clock: Net) -> Option<Latch> {
     let (root, inverted) = circuit.root(enable);
     let (cell, output) = circuit.driver(root)?;
     let kind = circuit.netlist.type_of(cell);
@@ -185,7 +184,7 @@ fn latch(circuit: &Circuit, enable: PinRef, level: bool, clock: Net) -> Option<L
     })
 }
 
-fn integrated_gate(circuit: &Circuit, cell: CellId, function: &Expr) -> Option<Gate> {
+fn integrated_gate(circuit: &DesignView, cell: CellId, function: &Expr) -> Option<Gate> {
     let kind = circuit.netlist.type_of(cell);
     let [bit] = &kind.storage[..] else { return None };
     let (clock, open_low) = bit.trigger.expr().filter(|_| bit.is_latch())?.as_pin()?;
@@ -212,7 +211,7 @@ fn integrated_gate(circuit: &Circuit, cell: CellId, function: &Expr) -> Option<G
 }
 
 struct Repairs<'a> {
-    circuit: &'a Circuit<'a>,
+    circuit: &'a DesignView<'a>,
     /// By gate.
     found: BTreeMap<CellId, Finding>,
     /// By root and what replaces it: the pins to move, and the flip-flops behind them.
@@ -220,13 +219,13 @@ struct Repairs<'a> {
 }
 
 impl Repairs<'_> {
-    fn add(&mut self, path: &Path, (port, mut inverted): (usize, bool), survey: &mut Survey) {
+    fn add(&mut self, path: &Path, (port, mut inverted): (usize, bool), drc: &mut Drc) {
         let cells: Vec<_> = path.pins.iter().map(|pin| pin.0).collect();
-        survey.domains.extend(cells.iter().map(|&cell| (cell, port)));
+        drc.domains.extend(cells.iter().map(|&cell| (cell, port)));
         let mut sinks = path.pins.clone();
         let mut is_reached = self.circuit.entry(path.source).is_some();
         for gate in &path.gates {
-            let rest = survey.clocks[&port] ^ inverted ^ gate.inverts;
+            let rest = drc.clocks[&port] ^ inverted ^ gate.inverts;
             let is_open =
                 |enable: &Enable| enable.latch.as_ref().is_some_and(|it| it.open_at == rest);
             // A latch that is shut between pulses would swallow the first pulse of a shift.
@@ -234,16 +233,16 @@ impl Repairs<'_> {
                 is_reached = false;
                 break;
             }
-            survey.clock_roots.insert(self.circuit.root(sinks[0]).0);
-            survey.gate_pins.insert(gate.clock);
-            survey.gated.extend(&cells);
+            drc.clock_roots.insert(self.circuit.root(sinks[0]).0);
+            drc.gate_pins.insert(gate.clock);
+            drc.gated.extend(&cells);
             (sinks, inverted) = (vec![gate.clock], inverted != gate.inverts);
             let mut overrides = Vec::new();
             for enable in &gate.enables {
                 overrides.push(match enable.latch.as_ref().filter(|_| is_open(enable)) {
                     Some(&Latch { data, level, clock, .. }) => {
                         sinks.push(clock);
-                        survey.gating_latches.insert(data.0);
+                        drc.gating_latches.insert(data.0);
                         Override { pin: data, when: When::Shift, value: Value::Level(level) }
                     }
                     None => {

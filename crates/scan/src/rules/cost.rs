@@ -5,9 +5,9 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Net};
 
 use super::Finding;
-use super::circuit::Circuit;
+use super::circuit::DesignView;
 
-pub fn estimate(circuit: &Circuit, findings: &mut [Finding]) {
+pub fn estimate(circuit: &DesignView, findings: &mut [Finding]) {
     let all = circuit.netlist.cell_ids().map(|cell| faults(circuit, cell));
     let total = all.sum::<usize>() + 2 * circuit.ports.len();
     for finding in findings {
@@ -17,12 +17,12 @@ pub fn estimate(circuit: &Circuit, findings: &mut [Finding]) {
     }
 }
 
-fn faults(circuit: &Circuit, cell: CellId) -> usize {
+fn faults(circuit: &DesignView, cell: CellId) -> usize {
     let kind = circuit.netlist.type_of(cell);
     2 * kind.pins.iter().filter(|pin| kind.has_faults() && pin.is_signal()).count()
 }
 
-fn at_risk(circuit: &Circuit, affected: &[CellId]) -> FxHashSet<CellId> {
+fn at_risk(circuit: &DesignView, affected: &[CellId]) -> FxHashSet<CellId> {
     let netlist = circuit.netlist;
     let is_logic = |cell: CellId| netlist.type_of(cell).storage.is_empty();
     let mut cells = FxHashSet::default();

@@ -8,9 +8,9 @@ use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::Driver;
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
+use super::circuit::{DesignView, PinRef};
 use super::values::Values;
-use super::{Finding, Rule, Survey, Value, When, cube};
+use super::{Drc, Finding, Rule, Value, When, cube};
 
 #[derive(Default)]
 struct Group {
@@ -21,16 +21,16 @@ struct Group {
     pins: [Vec<PinRef>; 2],
 }
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
     let netlist = circuit.netlist;
     let mut latches: Vec<_> = netlist.cell_ids().collect();
-    latches.retain(|it| netlist.type_of(*it).latches() > 0 && !survey.gating_latches.contains(it));
+    latches.retain(|it| netlist.type_of(*it).latches() > 0 && !drc.gating_latches.contains(it));
     if latches.is_empty() {
         return;
     }
     let mut rest = Values::new(netlist, &circuit.wiring);
-    rest.settle(|port| survey.clocks.get(&port).copied().into());
-    let is_in_loop = nets_in_loops(circuit, survey);
+    rest.settle(|port| drc.clocks.get(&port).copied().into());
+    let is_in_loop = nets_in_loops(circuit, drc);
     let mut groups: BTreeMap<(Net, bool), Group> = BTreeMap::new();
     for cell in latches {
         let bits = netlist.type_of(cell).storage.iter().filter(|bit| bit.is_latch());
@@ -77,17 +77,12 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         let finding = Finding::new(Rule::Latch, cells[0], problem, fix);
         let mut overrides = [open(false), open(true)].concat();
         overrides.iter_mut().filter(|_| is_word).for_each(|change| change.when = When::Chosen);
-        survey.findings.push(Finding {
-            affected: cells,
-            overrides,
-            is_optional: !is_shut,
-            ..finding
-        });
+        drc.findings.push(Finding { affected: cells, overrides, is_optional: !is_shut, ..finding });
     }
 }
 
 /// By net, whether it would be on a loop with every latch open.
-fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
+fn nets_in_loops(circuit: &DesignView, drc: &Drc) -> Vec<bool> {
     let count = circuit.netlist.net_count();
     let mut graph = DiGraph::<(), ()>::default();
     for net in circuit.nets() {
@@ -95,7 +90,7 @@ fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
         for &driver in circuit.wiring.drivers(net) {
             let Driver::Pin(cell, _) = driver else { continue };
             let kind = circuit.netlist.type_of(cell);
-            if kind.latches() > 0 && !survey.gating_latches.contains(&cell) {
+            if kind.latches() > 0 && !drc.gating_latches.contains(&cell) {
                 for bit in kind.storage.iter().filter(|bit| bit.is_latch()) {
                     let read = bit.clear.iter().chain(&bit.preset).chain([&bit.data]);
                     pins.extend(read.flat_map(Expr::pins).map(|pin| (cell, pin)));
@@ -104,7 +99,7 @@ fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
         }
         let read = pins.into_iter().map(|pin| circuit.net(pin));
         graph.extend_with_edges(
-            read.filter(|net| !survey.cuts.contains(net)).map(|source| (source.0, net.0)),
+            read.filter(|net| !drc.cuts.contains(net)).map(|source| (source.0, net.0)),
         );
     }
     let mut is_in_loop = vec![false; count];

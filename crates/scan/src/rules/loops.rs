@@ -5,15 +5,15 @@ use sensitize_netlist::{CellId, Logic, Net};
 use sensitize_sim::model::{Driver, Loop, Order, Through};
 use sensitize_text::counted;
 
-use super::circuit::Circuit;
+use super::circuit::DesignView;
 use super::unknowns::stand_in;
 use super::values::Values;
-use super::{Finding, Rule, Survey};
+use super::{Drc, Finding, Rule};
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
     let (netlist, wiring) = (circuit.netlist, &circuit.wiring);
     let is_latch =
-        |cell| netlist.type_of(cell).latches() > 0 && !survey.gating_latches.contains(&cell);
+        |cell| netlist.type_of(cell).latches() > 0 && !drc.gating_latches.contains(&cell);
     let through = |is_open| if is_open { Through::Levels } else { Through::Logic };
     let order = Order::new(netlist, wiring, |cell| through(is_latch(cell)));
     if order.loops.is_empty() {
@@ -23,7 +23,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     let mut closed = FxHashSet::default();
     let mut values = Values::new(netlist, wiring);
     let shut = [false, true].map(|is_pulsed| {
-        values.settle(|port| survey.clocks.get(&port).map(|&off| off != is_pulsed).into());
+        values.settle(|port| drc.clocks.get(&port).map(|&off| off != is_pulsed).into());
         let is_shut = |cell: CellId| {
             netlist.type_of(cell).storage.iter().all(|bit| {
                 let is_plain = bit.clear.is_none() && bit.preset.is_none();
@@ -43,12 +43,12 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     let risky: FxHashSet<_> = order.tangles.iter().filter(is_risky).flatten().collect();
     for cut in order.loops.iter().filter(|cut| risky.contains(&cut.nets[0])) {
         let Some(finding) = finding(circuit, cut) else { continue };
-        survey.cuts.extend(&finding.observed);
-        survey.findings.push(finding);
+        drc.cuts.extend(&finding.observed);
+        drc.findings.push(finding);
     }
 }
 
-fn finding(circuit: &Circuit, Loop { nets, length }: &Loop) -> Option<Finding> {
+fn finding(circuit: &DesignView, Loop { nets, length }: &Loop) -> Option<Finding> {
     let cell_of = |net: &Net| match circuit.wiring.drivers(*net).first()? {
         &Driver::Pin(cell, _) => Some(cell),
         Driver::Port(_) => None,

@@ -1,4 +1,4 @@
-//! Design rules: what stands between a design and a scan test, and how to repair it.
+//! Design rule checking (DRC): what stands between a design and a scan test, and how to repair it.
 //!
 //! Every repair is a list of [`Override`]s, so `check` and `insert` cannot disagree.
 
@@ -21,7 +21,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 pub(crate) use sensitize_netlist::cube;
 use sensitize_netlist::{CellId, Net, Netlist};
 
-use circuit::{Circuit, PinRef};
+use circuit::{DesignView, PinRef};
 pub use taint::explain_unknown;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -144,7 +144,7 @@ impl Value {
 
 /// The findings, and how a tester runs the design once they are repaired.
 #[derive(Default)]
-pub(crate) struct Survey {
+pub(crate) struct Drc {
     /// In the order in which to repair them: a later override of a pin wins.
     pub findings: Vec<Finding>,
     /// Off values, by port.
@@ -163,32 +163,32 @@ pub(crate) struct Survey {
     cuts: FxHashSet<Net>,
 }
 
-impl Survey {
-    pub fn new(circuit: &Circuit, test_clock: Option<usize>) -> Self {
-        let mut survey = Self::default();
-        clocks::survey(circuit, test_clock, &mut survey);
-        resets::survey(circuit, &mut survey);
-        loops::survey(circuit, &mut survey);
-        clock_data::survey(circuit, &mut survey);
-        latches::survey(circuit, &mut survey);
-        buses::survey(circuit, &mut survey);
-        unknowns::survey(circuit, &mut survey);
-        survey.findings.sort_by_key(|finding| finding.rule);
-        cost::estimate(circuit, &mut survey.findings);
+impl Drc {
+    pub fn new(circuit: &DesignView, test_clock: Option<usize>) -> Self {
+        let mut drc = Self::default();
+        clocks::check(circuit, test_clock, &mut drc);
+        resets::check(circuit, &mut drc);
+        loops::check(circuit, &mut drc);
+        clock_data::check(circuit, &mut drc);
+        latches::check(circuit, &mut drc);
+        buses::check(circuit, &mut drc);
+        unknowns::check(circuit, &mut drc);
+        drc.findings.sort_by_key(|finding| finding.rule);
+        cost::estimate(circuit, &mut drc.findings);
         if !circuit.netlist.cell_ids().any(|cell| scan_cell::can_scan(circuit, cell)) {
             // With nothing to scan, `insert` leaves the design as it is.
-            for finding in &mut survey.findings {
+            for finding in &mut drc.findings {
                 finding.overrides.clear();
                 finding.observed.clear();
             }
         }
-        survey
+        drc
     }
 }
 
 /// The costliest first.
 pub fn check(netlist: &Netlist) -> Vec<Finding> {
-    let mut findings = Survey::new(&Circuit::new(netlist), None).findings;
+    let mut findings = Drc::new(&DesignView::new(netlist), None).findings;
     findings.sort_by_key(|finding| std::cmp::Reverse(finding.faults));
     findings
 }

@@ -5,8 +5,8 @@ use std::collections::BTreeMap;
 use sensitize_netlist::{Expr, Logic, Net};
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
-use super::{Finding, Rule, Survey, Value, cube};
+use super::circuit::{DesignView, PinRef};
+use super::{Drc, Finding, Rule, Value, cube};
 
 struct Reset {
     pin: PinRef,
@@ -17,12 +17,12 @@ struct Reset {
     is_alone: bool,
 }
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
-    let resets = resets(circuit, survey);
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
+    let resets = resets(circuit, drc);
     // The port, and its level at which this reset is off.
     let source = |reset: &Reset| {
         let (port, inverted) = circuit.entry(reset.root)?;
-        (!survey.clocks.contains_key(&port)).then_some((port, reset.off != inverted))
+        (!drc.clocks.contains_key(&port)).then_some((port, reset.off != inverted))
     };
     let mut votes: BTreeMap<usize, [usize; 2]> = BTreeMap::new();
     for (port, off) in resets.iter().filter_map(source) {
@@ -45,7 +45,7 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
     }
     for ((root, value), pins) in groups {
         let cause = match circuit.entry(root) {
-            Some((port, _)) if survey.clocks.contains_key(&port) => "is also a clock",
+            Some((port, _)) if drc.clocks.contains_key(&port) => "is also a clock",
             Some(_) => "resets others at its other level",
             None => "a tester cannot hold it off",
         };
@@ -58,20 +58,20 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             _ => "hold the reset off in test mode".into(),
         };
         let cell = circuit.driver(root).map_or(pins[0].0, |driver| driver.0);
-        survey.findings.push(Finding {
+        drc.findings.push(Finding {
             affected: pins.iter().map(|pin| pin.0).collect(),
             overrides: circuit.override_tree(&pins, value),
             ..Finding::new(Rule::Reset, cell, problem, fix)
         });
     }
-    survey.resets = levels;
+    drc.resets = levels;
 }
 
-fn resets(circuit: &Circuit, survey: &Survey) -> Vec<Reset> {
+fn resets(circuit: &DesignView, drc: &Drc) -> Vec<Reset> {
     let mut resets = Vec::new();
     for cell in circuit.netlist.cell_ids() {
         let bits = circuit.netlist.type_of(cell).storage.iter();
-        let bits = bits.filter(|bit| !bit.is_latch() || survey.gating_latches.contains(&cell));
+        let bits = bits.filter(|bit| !bit.is_latch() || drc.gating_latches.contains(&cell));
         let causes: Vec<_> = bits.flat_map(|bit| bit.clear.iter().chain(&bit.preset)).collect();
         if causes.is_empty() {
             continue;
@@ -82,7 +82,7 @@ fn resets(circuit: &Circuit, survey: &Survey) -> Vec<Reset> {
         let levels = found.map_or(Vec::new(), |found| found.0);
         for &(pin, level) in &levels {
             let (root, inverted) = circuit.root((cell, pin));
-            let is_alone = levels.len() == 1 && !survey.gating_latches.contains(&cell);
+            let is_alone = levels.len() == 1 && !drc.gating_latches.contains(&cell);
             resets.push(Reset { pin: (cell, pin), root, off: level != inverted, is_alone });
         }
     }

@@ -2,7 +2,7 @@
 
 use sensitize_netlist::{CellId, CellType, Expr, Logic, PinUse, Role, Storage};
 
-use super::circuit::Circuit;
+use super::circuit::DesignView;
 use super::cube;
 
 /// The multiplexers inside a scan flip-flop.
@@ -135,7 +135,7 @@ pub fn ways_in(kind: &CellType, constants: &[Logic]) -> Option<Vec<WayIn>> {
 }
 
 /// Whether a cell is a flip-flop that a chain can enter and leave.
-pub fn can_scan(circuit: &Circuit, cell: CellId) -> bool {
+pub fn can_scan(circuit: &DesignView, cell: CellId) -> bool {
     let kind = circuit.netlist.type_of(cell);
     let Some(first) = flip_flop(kind) else { return false };
     let has_way_out = |bit: usize| {

@@ -6,7 +6,7 @@ use sensitize_netlist::{CellId, Direction, Expr, Logic, Net, Netlist, Role};
 use sensitize_sim::model::{Driver, Terminal};
 use sensitize_text::Diagnostic;
 
-use super::circuit::{Circuit, PinRef};
+use super::circuit::{DesignView, PinRef};
 use super::values::Values;
 use crate::insert::located;
 
@@ -35,7 +35,7 @@ enum Visit {
 }
 
 pub struct Taint<'a> {
-    circuit: &'a Circuit<'a>,
+    circuit: &'a DesignView<'a>,
     ports: Vec<Given>,
     /// By cell.
     is_scanned: Vec<bool>,
@@ -50,7 +50,7 @@ pub struct Taint<'a> {
 }
 
 impl<'a> Taint<'a> {
-    pub fn new(circuit: &'a Circuit<'a>, ports: Vec<Given>, is_scanned: Vec<bool>) -> Self {
+    pub fn new(circuit: &'a DesignView<'a>, ports: Vec<Given>, is_scanned: Vec<bool>) -> Self {
         let [steady, at_rest] = [false, true].map(|is_at_rest| {
             let mut values = Values::new(circuit.netlist, &circuit.wiring);
             values.settle(|port| match ports[port] {
@@ -195,7 +195,7 @@ impl<'a> Taint<'a> {
 
 impl Cause {
     /// `preface`, and then the cause, at the place of a cell on its net.
-    pub fn explain(self, circuit: &Circuit, preface: &str) -> Diagnostic {
+    pub fn explain(self, circuit: &DesignView, preface: &str) -> Diagnostic {
         let driver = circuit.wiring.drivers(self.net).iter().find_map(|driver| match *driver {
             Driver::Pin(cell, _) => Some(cell),
             Driver::Port(_) => None,
@@ -210,7 +210,7 @@ impl Cause {
 
 /// Says where the X at an output or a flip-flop of the full-scan view can come from.
 pub fn explain_unknown(netlist: &Netlist, end: Terminal, preface: &str) -> Diagnostic {
-    let circuit = Circuit::new(netlist);
+    let circuit = DesignView::new(netlist);
     let given = |port: &sensitize_netlist::Port| match port.direction {
         Direction::Inout => Given::Unknown,
         _ => Given::Known,

@@ -3,22 +3,22 @@
 use sensitize_netlist::{CellId, Direction, Net, Role};
 use sensitize_sim::model::Driver;
 
-use super::circuit::Circuit;
+use super::circuit::DesignView;
 use super::scan_cell::can_scan;
-use super::{Finding, Override, Rule, Survey, Value, When};
+use super::{Drc, Finding, Override, Rule, Value, When};
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
     let netlist = circuit.netlist;
     for cell in netlist.cell_ids() {
         let kind = netlist.type_of(cell);
         if kind.role == Role::BlackBox {
-            let finding = black_box(circuit, survey, cell);
-            survey.findings.push(finding);
+            let finding = black_box(circuit, drc, cell);
+            drc.findings.push(finding);
         } else if kind.flip_flops() > 0 && !can_scan(circuit, cell) {
             let problem = format!("no chain can pass through this `{}`, so it holds X", kind.name);
             let fix =
                 "use flip-flops with one clock pin, and a data pin and a plain output for each bit";
-            survey.findings.push(Finding::new(Rule::Unscannable, cell, problem, fix));
+            drc.findings.push(Finding::new(Rule::Unscannable, cell, problem, fix));
         }
     }
     for net in circuit.nets().filter(|net| !net.is_constant()) {
@@ -31,13 +31,13 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
             let problem = format!("nothing drives `{}`, so it reads X", circuit.name(net));
             let finding = Finding::new(Rule::Undriven, cell, problem, "drive it, or tie it off");
             let affected = readers.iter().map(|pin| pin.0).collect();
-            survey.findings.push(Finding { affected, ..finding });
+            drc.findings.push(Finding { affected, ..finding });
         }
     }
 }
 
 /// Gives the logic that reads a net a scan cell to read instead.
-pub fn stand_in(circuit: &Circuit, net: Net) -> Vec<Override> {
+pub fn stand_in(circuit: &DesignView, net: Net) -> Vec<Override> {
     let readers = circuit.readers[net.index()].iter().filter(|&&(cell, pin)| {
         let kind = circuit.netlist.type_of(cell);
         kind.role != Role::BlackBox && kind.pins[pin].direction == Direction::Input
@@ -45,7 +45,7 @@ pub fn stand_in(circuit: &Circuit, net: Net) -> Vec<Override> {
     readers.map(|&pin| Override { pin, when: When::Test, value: Value::StandIn(net) }).collect()
 }
 
-fn black_box(circuit: &Circuit, survey: &Survey, cell: CellId) -> Finding {
+fn black_box(circuit: &DesignView, drc: &Drc, cell: CellId) -> Finding {
     let netlist = circuit.netlist;
     let kind = netlist.type_of(cell);
     let (mut overrides, mut observed) = (Vec::new(), Vec::new());
@@ -65,7 +65,7 @@ fn black_box(circuit: &Circuit, survey: &Survey, cell: CellId) -> Finding {
         } else if is_known
             && circuit.constant(net).is_none()
             && !is_shown
-            && !survey.clock_roots.contains(&root)
+            && !drc.clock_roots.contains(&root)
         {
             observed.push(net);
         }

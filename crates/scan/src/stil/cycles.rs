@@ -2,7 +2,7 @@
 
 use sensitize_netlist::Logic;
 
-use super::machine::Context;
+use super::interpreter::Context;
 use crate::Cycle;
 
 pub struct Step {

@@ -1,4 +1,5 @@
-//! Which result each tester cycle measures, in the STIL that [`write`](super::write()) gives for some patterns.
+//! Which result each tester cycle measures, in the STIL that [`write`](super::write()) gives for
+//! some patterns.
 
 use sensitize_netlist::Logic;
 use sensitize_sim::model::PortUse;

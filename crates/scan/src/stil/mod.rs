@@ -1,7 +1,7 @@
 //! IEEE 1450 STIL: patterns and protocols, to and from testers and other tools.
 //!
 //! Reading has three steps. `outline` finds the blocks that each pattern sees and has their names
-//! resolved, `machine` runs the statements as a tester would, and `protocol`, `patterns` or
+//! resolved, `interpreter` runs the statements as a tester would, and `protocol`, `patterns` or
 //! `sequence` watches what happens on the pins.
 
 mod arguments;
@@ -10,9 +10,9 @@ mod compression;
 mod cycles;
 mod data;
 mod include;
+mod interpreter;
 mod lexer;
 mod locate;
-mod machine;
 mod outline;
 mod parse;
 mod patterns;

@@ -8,7 +8,7 @@ use sensitize_text::{Diagnostic, Result, counted};
 
 use super::binding::bind;
 use super::cycles::Cycles;
-use super::machine::{Change, Context, Event, Machine, Watcher};
+use super::interpreter::{Change, Context, Event, Interpreter, Watcher};
 use super::strobes::Strobes;
 use super::syntax::Stil;
 use crate::compression::Compression;
@@ -44,11 +44,11 @@ impl Stil {
             let error = self.places.error(1, "this file has no patterns");
             return Err(error.with_help("a protocol file goes after `--protocol`"));
         }
-        let mut machine = Machine::new(self, Reader::new(self, access, ports, strobes));
+        let mut interpreter = Interpreter::new(self, Reader::new(self, access, ports, strobes));
         for &block in &self.order {
-            machine.run(&self.blocks[block])?;
+            interpreter.run(&self.blocks[block])?;
         }
-        let (mut reader, doubts) = machine.finish();
+        let (mut reader, doubts) = interpreter.finish();
         reader.end_scan()?;
         reader.end_pattern(None)?;
         if reader.patterns.is_empty() {

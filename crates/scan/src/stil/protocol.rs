@@ -3,7 +3,7 @@
 use sensitize_netlist::Logic;
 use sensitize_text::Result;
 
-use super::machine::{Change, Context, Event, Machine, Watcher};
+use super::interpreter::{Change, Context, Event, Interpreter, Watcher};
 use super::syntax::{Action, Kind, Routine, Stil, Tie, walk};
 use crate::{ChainSpec, ClockSpec, CompressionSpec, Protocol};
 
@@ -99,20 +99,20 @@ impl Stil {
     fn watch(&self) -> Result<Pins> {
         let pin = Pin { level: Logic::X, in_shift: None, shift_clock: None, constant: Logic::X };
         let pins = Pins { pins: vec![pin; self.signals.len()], in_setup: true, has_shifted: false };
-        let mut machine = Machine::new(self, pins);
-        machine.skims = true;
+        let mut interpreter = Interpreter::new(self, pins);
+        interpreter.skims = true;
         for &block in &self.order {
             // The condition that opens a block gives every pin some value, needed or not.
             let body = &self.blocks[block].body;
-            machine.begin(&self.blocks[block]);
+            interpreter.begin(&self.blocks[block]);
             let opening = body.iter().take_while(|statement| {
                 matches!(statement.action, Action::Label | Action::Table(_) | Action::Condition(_))
             });
             let (opening, rest) = body.split_at(opening.count());
             for statement in opening.iter().filter(|it| matches!(it.action, Action::Table(_))) {
-                machine.run_part(std::slice::from_ref(statement))?;
+                interpreter.run_part(std::slice::from_ref(statement))?;
             }
-            machine.run_part(rest)?;
+            interpreter.run_part(rest)?;
         }
         if !self.has_patterns() {
             // With no calls to follow, the customary names choose.
@@ -120,16 +120,16 @@ impl Stil {
             let shifts = |routine: &&Routine| routine.shifts;
             let scan = named("load_unload").filter(shifts).or(self.seen_routines().find(shifts));
             for routine in named("test_setup").into_iter().chain(scan) {
-                machine.run_routine(routine)?;
+                interpreter.run_routine(routine)?;
             }
             for routine in self.captures() {
-                machine.run_routine(routine)?;
+                interpreter.run_routine(routine)?;
             }
         }
         // What patterns may choose is no constant, even if these all chose alike.
-        let streamed = machine.watcher.pins.iter_mut().zip(&machine.is_streamed);
+        let streamed = interpreter.watcher.pins.iter_mut().zip(&interpreter.is_streamed);
         streamed.filter(|it| *it.1).for_each(|it| it.0.constant = Logic::X);
-        Ok(machine.watcher)
+        Ok(interpreter.watcher)
     }
 
     /// Those that no domain hides.

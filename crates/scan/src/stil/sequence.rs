@@ -7,7 +7,7 @@ use sensitize_sim::sequential::files::{Recorder, Recording};
 use sensitize_text::{Diagnostic, Result};
 
 use super::binding::bind_pins;
-use super::machine::{Change, Context, Event, Machine, Watcher};
+use super::interpreter::{Change, Context, Event, Interpreter, Watcher};
 use super::syntax::Stil;
 use crate::Pins;
 
@@ -38,11 +38,11 @@ impl Stil {
         let (recorder, room) =
             (Recorder::new(pins.circuit()), (256 << 20) + self.size.saturating_mul(256));
         let reader = Reader { stil: self, pins, ports, levels, recorder, room, vector: 0, most };
-        let mut machine = Machine::new(self, reader);
+        let mut interpreter = Interpreter::new(self, reader);
         for &block in &self.order {
-            machine.run(&self.blocks[block])?;
+            interpreter.run(&self.blocks[block])?;
         }
-        let (Reader { mut recorder, vector, .. }, doubts) = machine.finish();
+        let (Reader { mut recorder, vector, .. }, doubts) = interpreter.finish();
         recorder.finish();
         let (Recorder { recording, times, .. }, warnings) =
             (recorder, [unmatched, doubts].concat());

@@ -4,7 +4,7 @@ use sensitize_netlist::Logic;
 use sensitize_text::Result;
 
 use super::binding::bind;
-use super::machine::{Change, Context, Event, Machine, Watcher};
+use super::interpreter::{Change, Context, Event, Interpreter, Watcher};
 use super::syntax::Stil;
 use crate::{Access, Vector};
 
@@ -25,10 +25,12 @@ impl Stil {
         let Some(block) = self.test_logic else { return Ok(Vec::new()) };
         let cycle = access.cycle(&vec![None; access.ports.len()], Logic::X, Vec::new());
         let next = Vector { cycle, outputs: vec![Logic::X; access.ports.len()] };
-        let mut machine =
-            Machine::new(self, Reader { ports: bind(self, access)?.0, next, vectors: Vec::new() });
-        machine.run(&self.blocks[block])?;
-        Ok(machine.watcher.vectors)
+        let mut interpreter = Interpreter::new(
+            self,
+            Reader { ports: bind(self, access)?.0, next, vectors: Vec::new() },
+        );
+        interpreter.run(&self.blocks[block])?;
+        Ok(interpreter.watcher.vectors)
     }
 }
 

@@ -1,4 +1,4 @@
-//! Two nets that touch.
+//! Bridging faults: two nets that touch.
 //!
 //! A bridge makes one net, the victim, take the value of the other, the aggressor. Where the victim
 //! leads to the aggressor, that closes a loop, which may latch or oscillate. A test then counts only
@@ -15,7 +15,7 @@ use crate::files::bridges::NetNames;
 use crate::files::defects::Speller;
 use crate::graph::Ancestry;
 use crate::model::{
-    Driver, Frame, Instant, Machine, Parts, Placed, PortUse, Timeline, Unrolled, as_word,
+    Driver, Frame, Instant, Parts, Placed, PortUse, Timeline, Unrolled, Unroller, as_word,
     control_cone, forbid_hazards,
 };
 use crate::model::{Model, Sites};
@@ -167,13 +167,13 @@ impl Bridges {
     /// A stuck-at fault acts at every instant, so the aggressor must have one value at them all.
     fn draft(
         &self,
-        machine: &mut Machine<'_>,
+        unroller: &mut Unroller<'_>,
         ancestry: &mut Ancestry,
         bridge: Bridge,
         instants: &[usize],
     ) -> Draft {
         let mut values = |net: Net| {
-            let mut values: Vec<_> = instants.iter().map(|&it| machine.net_at(it, net)).collect();
+            let mut values: Vec<_> = instants.iter().map(|&it| unroller.net_at(it, net)).collect();
             values.sort_unstable();
             values.dedup();
             values
@@ -182,7 +182,7 @@ impl Bridges {
         let of = |net: Net| &values[usize::from(net == bridge.nets[1])];
         let mut effects = Vec::new();
         for (victim, aggressor, value) in bridge.ways() {
-            let builder = &mut machine.builder;
+            let builder = &mut unroller.builder;
             let sure =
                 of(aggressor).iter().map(|it| ancestry.surely(builder, of(victim), it.is(value)));
             let sure: Vec<_> = sure.collect();
@@ -244,10 +244,10 @@ impl Defects for Bridges {
             true => control_cone(parts.netlist, parts.wiring),
             false => vec![false; parts.netlist.net_count()],
         };
-        let (unrolled, drafts, lits) = Unrolled::with(parts, timeline, true, None, |machine| {
-            let instants = machine.marks[0].start..=machine.marks[machine.marks.len() - 1].end;
-            let asked: Vec<_> = instants.map(|it| (it, machine.asked_for(it))).collect();
-            forbid_hazards(machine);
+        let (unrolled, drafts, lits) = Unrolled::with(parts, timeline, true, None, |unroller| {
+            let instants = unroller.marks[0].start..=unroller.marks[unroller.marks.len() - 1].end;
+            let asked: Vec<_> = instants.map(|it| (it, unroller.asked_for(it))).collect();
+            forbid_hazards(unroller);
             let mut ancestry = Ancestry::default();
             let draft = |&(_, defect): &Wanted| {
                 let bridge = self.list[defect as usize];
@@ -257,7 +257,7 @@ impl Defects for Bridges {
                     return Draft { fit: Fit::Unmodelled, effects: Vec::new() };
                 }
                 let acting = asked.iter().filter(|it| victims.iter().any(|net| it.1[net.index()]));
-                self.draft(machine, &mut ancestry, bridge, &Vec::from_iter(acting.map(|it| it.0)))
+                self.draft(unroller, &mut ancestry, bridge, &Vec::from_iter(acting.map(|it| it.0)))
             };
             Vec::from_iter(wanted.iter().map(draft))
         });
@@ -286,8 +286,8 @@ impl Defects for Bridges {
         })
     }
 
-    fn build_in(&self, machine: &mut Machine<'_>) {
-        inject::build_in(self, machine, |spots, _| spots.bridge(self));
+    fn build_in(&self, unroller: &mut Unroller<'_>) {
+        inject::build_in(self, unroller, |spots, _| spots.bridge(self));
     }
 
     fn speller<'a>(&'a self, parts: &'a Parts<'a>) -> Option<Speller<'a>> {

@@ -1,4 +1,4 @@
-//! The defects inside a design's cells, as their tables describe them.
+//! Cell-aware faults: the defects inside a design's cells, as their tables describe them.
 //!
 //! A cell has a copy in the graph for each set of values that it sees. A form flips one copy's
 //! outputs, and asks that every other copy that matters be surely right.
@@ -13,7 +13,8 @@ use super::{Captures, Defects, Effect, Fit, Forms, Purpose, Wanted, inject, with
 use crate::Model;
 use crate::graph::{Ancestry, Builder};
 use crate::model::{
-    Copy, Frame, Instant, Machine, Parts, Sites, Taps, Timeline, Unrolled, as_word, forbid_hazards,
+    Copy, Frame, InjectionPoints, Instant, Parts, Sites, Timeline, Unrolled, Unroller, as_word,
+    forbid_hazards,
 };
 use crate::{Fault, Lit, Obstacle, PinFault, Status};
 
@@ -85,7 +86,9 @@ impl Bound {
         }
         let mut seen = FxHashMap::default();
         let firsts = (0..).zip(&table.defects).map(|(number, defect)| {
-            *seen.entry((&defect.exposures, &defect.blurs, &defect.currents)).or_insert(number)
+            *seen
+                .entry((&defect.exposures, &defect.unknown_under, &defect.currents))
+                .or_insert(number)
         });
         let exposures = table.defects.iter().flat_map(|defect| &defect.exposures);
         let mut flips: Vec<_> = exposures.map(|it| it.flips).collect();
@@ -116,12 +119,13 @@ pub(super) struct History {
 }
 
 impl History {
-    pub fn new(machine: &mut Machine<'_>, nets: &[Net]) -> Option<Self> {
-        let [.., first, last] = &machine.marks[..] else { return None };
+    pub fn new(unroller: &mut Unroller<'_>, nets: &[Net]) -> Option<Self> {
+        let [.., first, last] = &unroller.marks[..] else { return None };
         let is_reloaded = !last.reload.is_empty();
         let (first, last) = (first.start, last.start);
-        let instants = machine.settled(first, last - 1).skip(1);
-        let mut at = |instant| Vec::from_iter(nets.iter().map(|&net| machine.net_at(instant, net)));
+        let instants = unroller.settled(first, last - 1).skip(1);
+        let mut at =
+            |instant| Vec::from_iter(nets.iter().map(|&net| unroller.net_at(instant, net)));
         let (before, now) = (at(first), at(last));
         // A reload stands for the launch, so what the cells would have captured never shows.
         let instants = instants.filter(|_| !is_reloaded);
@@ -162,7 +166,7 @@ pub(super) fn exposed(
 
 fn is_right(builder: &mut Builder, defect: &CellDefect, values: &[Lit]) -> Lit {
     let wrong = defect.exposures.iter().filter(|it| it.before.is_none()).map(|it| it.now);
-    !any_holds(builder, values, wrong.chain(defect.blurs.iter().copied()))
+    !any_holds(builder, values, wrong.chain(defect.unknown_under.iter().copied()))
 }
 
 /// One cell in one graph.
@@ -228,21 +232,23 @@ impl CellDefects {
     /// Gives each class's switches with their conditions, and the rest of the forms.
     fn draft(
         &self,
-        machine: &mut Machine<'_>,
+        unroller: &mut Unroller<'_>,
         timeline: &Timeline,
         wanted: &[Wanted],
         purpose: Purpose,
     ) -> (Vec<(u32, usize, Lit)>, Forms) {
-        let reached = machine.builder.copies(machine.taps.as_ref().map_or(0, Taps::site_count));
-        forbid_hazards(machine);
+        let reached = unroller
+            .builder
+            .copies(unroller.points.as_ref().map_or(0, InjectionPoints::site_count));
+        forbid_hazards(unroller);
         let by_cell = || wanted.chunk_by(|a, b| self.get(a.1).0 == self.get(b.1).0);
-        let instances = by_cell().map(|own| self.instance(machine, timeline, own[0].1, &reached));
+        let instances = by_cell().map(|own| self.instance(unroller, timeline, own[0].1, &reached));
         let instances: Vec<_> = instances.collect();
-        let builder = &mut machine.builder;
+        let builder = &mut unroller.builder;
         builder.begin_conditions();
         let (mut switches, mut forms, mut ancestry) =
             (Vec::new(), Forms::default(), Ancestry::default());
-        let is_single = timeline.beats.len() == 1;
+        let is_single = timeline.cycles.len() == 1;
         let all =
             by_cell().zip(&instances).flat_map(|(own, it)| own.iter().map(move |own| (own, it)));
         for (&(class, number), Instance { loaded, copies, history, fit }) in all {
@@ -280,29 +286,30 @@ impl CellDefects {
 
     fn instance(
         &self,
-        machine: &mut Machine<'_>,
+        unroller: &mut Unroller<'_>,
         timeline: &Timeline,
         defect: u32,
         reached: &[u8],
     ) -> Instance {
-        let (Parts { netlist, sites, .. }, (cell, bound, _)) = (machine.parts(), self.get(defect));
+        let (Parts { netlist, sites, .. }, (cell, bound, _)) = (unroller.parts(), self.get(defect));
         let (outputs, nets) = (self.sites(sites, defect), bound.nets(netlist, cell));
-        let loaded = nets.iter().map(|&net| machine.net_at(machine.marks[0].start, net)).collect();
-        if outputs.iter().any(|site| machine.folded.contains(site)) {
+        let loaded =
+            nets.iter().map(|&net| unroller.net_at(unroller.marks[0].start, net)).collect();
+        if outputs.iter().any(|site| unroller.folded.contains(site)) {
             return Instance { loaded, copies: Vec::new(), history: None, fit: Fit::Unmodelled };
         }
         let matters = |copy: &&Copy| {
             let own = reached.get(copy.first_site..copy.first_site + bound.flips.len());
             own.is_some_and(|own| own.iter().any(|&count| count > 0))
         };
-        let all = machine.taps.iter().flat_map(|taps| taps.copies(outputs[0]));
+        let all = unroller.points.iter().flat_map(|points| points.copies(outputs[0]));
         let copies: Vec<_> = all.filter(matters).cloned().collect();
         let fit = match copies.len() {
             0 => Fit::Unreached,
-            count if count <= timeline.beats.len() => Fit::Exact,
+            count if count <= timeline.cycles.len() => Fit::Exact,
             _ => Fit::Partial,
         };
-        let history = (fit != Fit::Unreached).then(|| History::new(machine, &nets));
+        let history = (fit != Fit::Unreached).then(|| History::new(unroller, &nets));
         Instance { loaded, copies, history: history.flatten(), fit }
     }
 
@@ -313,7 +320,8 @@ impl CellDefects {
         let (cell, bound, defect) = self.get(defect);
         let values: Vec<_> =
             bound.nets(netlist, cell).into_iter().map(|it| frame.net(it)).collect();
-        let cubes = defect.exposures.iter().map(|it| it.now).chain(defect.blurs.iter().copied());
+        let cubes =
+            defect.exposures.iter().map(|it| it.now).chain(defect.unknown_under.iter().copied());
         let condition = any_holds(frame.builder, &values, cubes);
         Some([false, true].map(|stuck| (PinFault { site: site as u32, stuck }, condition)).into())
     }
@@ -348,15 +356,15 @@ impl Defects for CellDefects {
         wanted: &[Wanted],
         purpose: Purpose,
     ) -> (Unrolled, Forms) {
-        let mut taps = Taps::new(parts.sites.count());
+        let mut points = InjectionPoints::new(parts.sites.count());
         for &(_, defect) in wanted {
             let (cell, bound, _) = self.get(defect);
             let nets = bound.nets(parts.netlist, cell);
-            taps.add(&self.sites(parts.sites, defect), nets, bound.flips.clone());
+            points.add(&self.sites(parts.sites, defect), nets, bound.flips.clone());
         }
         let (unrolled, (switches, mut forms), lits) =
-            Unrolled::with(parts, timeline, true, Some(taps), |machine| {
-                self.draft(machine, timeline, wanted, purpose)
+            Unrolled::with(parts, timeline, true, Some(points), |unroller| {
+                self.draft(unroller, timeline, wanted, purpose)
             });
         for (class, site, condition) in switches {
             let condition = lits.get(condition);
@@ -369,7 +377,7 @@ impl Defects for CellDefects {
     /// The first defect of the same cell that behaves the same, and what its table alone proves.
     fn class(&self, defect: u32) -> (u32, Status) {
         let ((_, bound, own), number) = (self.get(defect), self.list[defect as usize].2);
-        let status = match (own.exposures.is_empty(), own.blurs.is_empty()) {
+        let status = match (own.exposures.is_empty(), own.unknown_under.is_empty()) {
             (false, _) => Status::Undetected,
             (true, true) => Status::Redundant,
             (true, false) => Status::Untestable(Obstacle::Blocked),
@@ -395,7 +403,7 @@ impl Defects for CellDefects {
         with_effects(netlist, wanted, |frame, _, defect| self.effects(frame, defect))
     }
 
-    fn build_in(&self, machine: &mut Machine<'_>) {
-        inject::build_in(self, machine, |spots, is_launch| spots.flip_outputs(self, is_launch));
+    fn build_in(&self, unroller: &mut Unroller<'_>) {
+        inject::build_in(self, unroller, |spots, is_launch| spots.flip_outputs(self, is_launch));
     }
 }

@@ -10,52 +10,54 @@ use super::bridge::{BridgeKind, Bridges};
 use super::cell::{CellDefects, History, exposed};
 use super::path::Paths;
 use crate::Lit;
-use crate::model::{Instant, Machine, Site};
+use crate::model::{Instant, Site, Unroller};
 
 /// `act` changes the values of an instant, and is told whether that is the launch.
 pub(super) fn build_in(
     defects: &dyn Defects,
-    machine: &mut Machine<'_>,
+    unroller: &mut Unroller<'_>,
     act: impl Fn(&mut Spots<'_, '_>, bool),
 ) {
-    let (sites, all) = (machine.parts().sites, 0..defects.len() as u32);
+    let (sites, all) = (unroller.parts().sites, 0..defects.len() as u32);
     let mut changed: Vec<_> = all.flat_map(|defect| defects.sites(sites, defect)).collect();
     changed.sort_unstable();
     changed.dedup();
-    let launch = machine.marks.iter().skip(1).next_back().map(|marks| marks.start);
-    for instant in 0..=machine.last() {
+    let launch = unroller.marks.iter().skip(1).next_back().map(|marks| marks.start);
+    for instant in 0..=unroller.last() {
         let is_launch = launch == Some(instant);
         if defects.paths().is_some() && !is_launch {
             continue;
         }
-        let mut values: Vec<_> = changed.iter().map(|_| machine.builder.unknown()).collect();
+        let mut values: Vec<_> = changed.iter().map(|_| unroller.builder.unknown()).collect();
         // Each round settles at least one more defect of those that lead into each other.
         for round in 0..=defects.len() {
-            machine.forget(instant);
-            machine.imposed.extend(changed.iter().map(|&it| (instant, it)).zip(values.clone()));
+            unroller.forget(instant);
+            unroller.imposed.extend(changed.iter().map(|&it| (instant, it)).zip(values.clone()));
             if round == defects.len() {
                 break;
             }
-            values = changed.iter().map(|&site| sound(machine, instant, site)).collect();
-            act(&mut Spots { machine, instant, sites: &changed, values: &mut values }, is_launch);
+            values = changed.iter().map(|&site| sound(unroller, instant, site)).collect();
+            act(&mut Spots { unroller, instant, sites: &changed, values: &mut values }, is_launch);
         }
     }
 }
 
 /// What a site would carry without a defect of its own.
-fn sound(machine: &mut Machine<'_>, instant: usize, site: usize) -> Lit {
-    let parts = machine.parts();
+fn sound(unroller: &mut Unroller<'_>, instant: usize, site: usize) -> Lit {
+    let parts = unroller.parts();
     let net = parts.sites.net(parts.netlist, site).unwrap_or(Net::UNKNOWN);
-    machine.at(instant, |machine| match parts.sites.get(site) {
-        Site::Pin(cell, pin) if parts.type_of(cell).drives(pin) => machine.function(cell, pin),
-        Site::Port(port) if parts.wiring.input_port(net) == Some(port) => machine.force(port).value,
-        _ => machine.net(net),
+    unroller.at(instant, |unroller| match parts.sites.get(site) {
+        Site::Pin(cell, pin) if parts.type_of(cell).drives(pin) => unroller.function(cell, pin),
+        Site::Port(port) if parts.wiring.input_port(net) == Some(port) => {
+            unroller.force(port).value
+        }
+        _ => unroller.net(net),
     })
 }
 
 /// The changed sites at one instant, in ascending order, and their values so far.
 pub(super) struct Spots<'s, 'a> {
-    machine: &'s mut Machine<'a>,
+    unroller: &'s mut Unroller<'a>,
     instant: usize,
     sites: &'s [usize],
     values: &'s mut [Lit],
@@ -73,27 +75,27 @@ impl Spots<'_, '_> {
             let places: Vec<_> = places.map(|site| self.place(site)).collect();
             let drives = places.iter().map(|&at| self.values[at]);
             let value = match bridge.kind {
-                BridgeKind::And => self.machine.builder.all(drives),
-                BridgeKind::Or => self.machine.builder.any(drives),
-                BridgeKind::Dominant => self.machine.net_at(self.instant, bridge.nets[0]),
+                BridgeKind::And => self.unroller.builder.all(drives),
+                BridgeKind::Or => self.unroller.builder.any(drives),
+                BridgeKind::Dominant => self.unroller.net_at(self.instant, bridge.nets[0]),
             };
             places.into_iter().for_each(|at| self.values[at] = value);
         }
     }
 
     pub(super) fn flip_outputs(&mut self, cells: &CellDefects, is_launch: bool) {
-        let parts = self.machine.parts();
+        let parts = self.unroller.parts();
         let mut flips = vec![Lit::FALSE; self.sites.len()];
         for number in 0..cells.list.len() as u32 {
             let (cell, bound, defect) = cells.get(number);
-            let (nets, machine) = (bound.nets(parts.netlist, cell), &mut *self.machine);
+            let (nets, unroller) = (bound.nets(parts.netlist, cell), &mut *self.unroller);
             let values: Vec<_> =
-                nets.iter().map(|&net| machine.net_at(self.instant, net)).collect();
-            let history = is_launch.then(|| History::new(machine, &nets)).flatten();
+                nets.iter().map(|&net| unroller.net_at(self.instant, net)).collect();
+            let history = is_launch.then(|| History::new(unroller, &nets)).flatten();
             for (output, &pin) in bound.outputs.iter().enumerate() {
                 let at = self.place(parts.sites.of_pin(cell, pin));
                 let (builder, is_own) =
-                    (&mut self.machine.builder, |it: u32| it >> output & 1 == 1);
+                    (&mut self.unroller.builder, |it: u32| it >> output & 1 == 1);
                 let is_wrong = exposed(builder, defect, is_own, Some(&values), history.as_ref());
                 flips[at] = builder.or(flips[at], is_wrong);
             }
@@ -103,7 +105,7 @@ impl Spots<'_, '_> {
 
     fn flip(&mut self, flips: Vec<Lit>) {
         for (value, flip) in self.values.iter_mut().zip(flips) {
-            *value = self.machine.builder.xor(*value, flip);
+            *value = self.unroller.builder.xor(*value, flip);
         }
     }
 
@@ -112,8 +114,8 @@ impl Spots<'_, '_> {
         let mut flips = vec![Lit::FALSE; self.sites.len()];
         for path in 0..paths.len() as u32 {
             let (at, is_tested) =
-                (self.place(paths.end(path)), paths.sensitised(self.machine, path));
-            flips[at] = self.machine.builder.or(flips[at], is_tested);
+                (self.place(paths.end(path)), paths.sensitised(self.unroller, path));
+            flips[at] = self.unroller.builder.or(flips[at], is_tested);
         }
         self.flip(flips);
     }

@@ -16,7 +16,7 @@ use sensitize_text::Result;
 
 use crate::files::defects::Speller;
 use crate::graph::Ancestry;
-use crate::model::{Frame, Machine, Model, Parts, Sites, Timeline, Unrolled};
+use crate::model::{Frame, Model, Parts, Sites, Timeline, Unrolled, Unroller};
 use crate::{Class, Fault, FaultId, FaultKind, FaultList, Lit, PinFault, Status};
 use path::Paths;
 
@@ -50,7 +50,7 @@ pub trait Defects: Debug + Send + Sync {
     }
 
     /// Makes all the defects act in a circuit. By default they change no logic value.
-    fn build_in(&self, _: &mut Machine<'_>) {}
+    fn build_in(&self, _: &mut Unroller<'_>) {}
 
     /// The first defect of its class, and what is known of it without any pattern.
     fn class(&self, defect: u32) -> (u32, Status) {

@@ -50,21 +50,21 @@ pub fn unroll(
 ) -> (Unrolled, Forms) {
     // No compactor hides a probe.
     let timeline = &Timeline { sums: Vec::new(), ..timeline.clone() };
-    let (unrolled, probes, lits) = Unrolled::with(parts, timeline, false, None, |machine| {
-        forbid_hazards(machine);
+    let (unrolled, probes, lits) = Unrolled::with(parts, timeline, false, None, |unroller| {
+        forbid_hazards(unroller);
         // The full-scan view captures whatever its clocks do, so it is probed before that.
-        let marks = &machine.marks[machine.marks.len() - 1];
+        let marks = &unroller.marks[unroller.marks.len() - 1];
         let instant = if timeline.is_ideal { marks.start } else { marks.end };
         let nets = (0..parts.netlist.net_count() as u32).map(Net).filter(|net| !net.is_constant());
         let by_net =
-            Vec::from_iter(nets.map(|net| machine.at(instant, |now| probed.is_valid(now, net))));
-        let is_valid = machine.builder.all(by_net);
+            Vec::from_iter(nets.map(|net| unroller.at(instant, |now| probed.is_valid(now, net))));
+        let is_valid = unroller.builder.all(by_net);
         let condition = |&(_, defect): &Wanted| {
-            let own = machine.at(instant, |now| probed.condition(now, defect));
-            machine.builder.and(own, is_valid)
+            let own = unroller.at(instant, |now| probed.condition(now, defect));
+            unroller.builder.and(own, is_valid)
         };
         let conditions = wanted.iter().map(condition).collect();
-        Probes::new(&mut machine.builder, conditions)
+        Probes::new(&mut unroller.builder, conditions)
     });
     (unrolled, probes.forms(&lits, wanted))
 }

@@ -62,7 +62,8 @@ impl fmt::Display for DefectKind {
     }
 }
 
-/// Under a vector that is in no blur and in no exposure without `before`, the outputs are right.
+/// The outputs are right under any vector that is neither in `unknown_under` nor in an exposure
+/// without `before`.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct CellDefect {
     pub kind: DefectKind,
@@ -70,7 +71,7 @@ pub struct CellDefect {
     pub place: Name,
     pub exposures: Vec<Exposure>,
     /// The vectors under which some output is not surely 0 or 1, from an unknown state.
-    pub blurs: Vec<Cube>,
+    pub unknown_under: Vec<Cube>,
     /// The vectors under which current surely flows from supply to ground.
     pub currents: Vec<Cube>,
 }

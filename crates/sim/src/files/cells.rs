@@ -37,7 +37,7 @@ pub fn write(out: &mut dyn Write, tables: &CellTables) -> io::Result<()> {
                     (0..cell.outputs.len()).map(|at| b"=F"[(flips >> at & 1) as usize] as char);
                 write!(out, " {before}{}:{}", cube(*now), String::from_iter(flips))?;
             }
-            defect.blurs.iter().try_for_each(|&it| write!(out, " {}:X", cube(it)))?;
+            defect.unknown_under.iter().try_for_each(|&it| write!(out, " {}:X", cube(it)))?;
             defect.currents.iter().try_for_each(|&it| write!(out, " {}:I", cube(it)))?;
             writeln!(out)?;
         }
@@ -128,9 +128,9 @@ fn add(
             cell.outputs.push(name.into());
         }
         (_, [place, effects @ ..], Some(kind)) if !cell.outputs.is_empty() => {
-            let (exposures, blurs, currents) = Default::default();
+            let (exposures, unknown_under, currents) = Default::default();
             let mut defect =
-                CellDefect { kind, place: (*place).into(), exposures, blurs, currents };
+                CellDefect { kind, place: (*place).into(), exposures, unknown_under, currents };
             for &effect in effects {
                 add_effect(cell, &mut defect, &effect.to_ascii_uppercase()).ok_or_else(|| {
                     source.error_at(
@@ -168,7 +168,7 @@ fn add_effect(cell: &CellTable, defect: &mut CellDefect, text: &str) -> Option<(
         fits.then(|| Cube { care: bits(text, "01"), ones: bits(text, "1") })
     };
     match text.split_once(':')? {
-        (now, "X") => defect.blurs.push(cube(now)?),
+        (now, "X") => defect.unknown_under.push(cube(now)?),
         (now, "I") => defect.currents.push(cube(now)?),
         (vectors, flips) if is_of(flips, cell.outputs.len(), "=F") && flips.contains('F') => {
             let (before, now) = match vectors.split_once('>') {
@@ -203,7 +203,7 @@ mod tests {
             nand.defects.iter().find(|it| it.kind == DefectKind::StuckOpen && it.place == "MP0");
         let (before, now) = (Some(Cube { care: 3, ones: 3 }), Cube { care: 3, ones: 2 });
         assert_eq!(open.unwrap().exposures, [Exposure { before, now, flips: 1 }]);
-        assert_eq!(open.unwrap().blurs, [now]);
+        assert_eq!(open.unwrap().unknown_under, [now]);
         let mut written = Vec::new();
         write(&mut written, &tables).unwrap();
         assert_eq!(String::from_utf8(written).unwrap(), SAMPLE);

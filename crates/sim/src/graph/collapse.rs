@@ -1,4 +1,4 @@
-//! Structural equivalence of stuck-at faults.
+//! Fault collapsing, by structural equivalence of stuck-at faults.
 //!
 //! Each fault is pushed towards the outputs for as long as it stays the same fault: along a line
 //! with one reader, through a buffer, and through an AND that it holds at 0. Never through an XOR.

@@ -64,7 +64,8 @@ impl GateValue for i8 {
     }
 }
 
-/// Dual rail: a plane of the lanes at 1 and a plane of those at 0, so that inverting is choosing a plane.
+/// Dual rail: a plane of the lanes at 1 and a plane of those at 0, so that inverting is choosing a
+/// plane.
 impl<M: Copy + BitAnd<Output = M> + BitOr<Output = M>> GateValue for [M; 2] {
     #[inline(always)]
     fn read(values: &[Self], lit: Lit) -> Self {

@@ -1,18 +1,19 @@
-//! The fault simulator that every command uses, at a width chosen at run time.
+//! The combinational fault simulator that every command uses: PPSFP, at a vector width chosen at
+//! run time.
 
 pub(crate) mod lanes;
-mod machine;
-mod plan;
+mod ppsfp;
 mod script;
 pub(crate) mod simd;
+mod work_list;
 
 use std::marker::PhantomData;
 
 use lanes::{Binary, Lanes, Mask, Ternary, Value};
-use machine::Machine;
-use plan::Plan;
+use ppsfp::Ppsfp;
 pub use simd::Simd;
 use simd::{Avx2, Avx512, Baseline, Target};
+use work_list::WorkList;
 
 use crate::{Fault, Graph, Lit, Patterns};
 
@@ -48,42 +49,54 @@ impl Stimulus<'_> {
 /// Takes a fault's number and a bit for each pattern of the block, and says whether to drop it.
 type Report<'a> = &'a mut dyn FnMut(u32, &[u64]) -> bool;
 
-/// A [`Machine`] of any width.
+/// A [`Ppsfp`] of any width.
 trait Kernel: Send {
-    fn load(&mut self, graph: &Graph, plan: &Plan, stimulus: Stimulus<'_>, first_word: usize);
-    fn detect(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>);
-    fn blur(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>);
+    fn load(
+        &mut self,
+        graph: &Graph,
+        work_list: &WorkList,
+        stimulus: Stimulus<'_>,
+        first_word: usize,
+    );
+    fn detect(&mut self, graph: &Graph, work_list: &mut WorkList, report: Report<'_>);
+    fn detect_possibly(&mut self, graph: &Graph, work_list: &mut WorkList, report: Report<'_>);
     fn value(&self, lit: Lit, word: usize) -> [u64; 2];
     fn ones(&self, lits: &[Lit], words: &mut [u64]);
 }
 
-struct Compiled<V: Value, T>(Machine<V>, PhantomData<T>);
+struct Compiled<V: Value, T>(Ppsfp<V>, PhantomData<T>);
 
 impl<V: Value, T: Target> Kernel for Compiled<V, T> {
-    fn load(&mut self, graph: &Graph, plan: &Plan, stimulus: Stimulus<'_>, first_word: usize) {
+    fn load(
+        &mut self,
+        graph: &Graph,
+        work_list: &WorkList,
+        stimulus: Stimulus<'_>,
+        first_word: usize,
+    ) {
         T::run(
             #[inline(always)]
-            || self.0.load(graph, plan, stimulus, first_word),
+            || self.0.load(graph, work_list, stimulus, first_word),
         );
     }
 
-    fn detect(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>) {
+    fn detect(&mut self, graph: &Graph, work_list: &mut WorkList, report: Report<'_>) {
         T::run(
             #[inline(always)]
-            || self.0.detect(graph, plan, report),
+            || self.0.detect(graph, work_list, report),
         );
     }
 
-    fn blur(&mut self, graph: &Graph, plan: &mut Plan, report: Report<'_>) {
+    fn detect_possibly(&mut self, graph: &Graph, work_list: &mut WorkList, report: Report<'_>) {
         T::run(
             #[inline(always)]
             || {
-                for probe in 0..plan.faults.len() {
-                    let (id, fault) = plan.faults[probe];
-                    if plan.is_live(probe) {
-                        let lanes = self.0.blur(graph, fault);
+                for probe in 0..work_list.faults.len() {
+                    let (id, fault) = work_list.faults[probe];
+                    if work_list.is_live(probe) {
+                        let lanes = self.0.detect_possibly(graph, fault);
                         if lanes.any() && report(id, lanes.words()) {
-                            plan.drop_fault(probe);
+                            work_list.drop_fault(probe);
                         }
                     }
                 }
@@ -111,7 +124,7 @@ impl<V: Value, T: Target> Kernel for Compiled<V, T> {
 /// One thread's simulator. Load a block of patterns, then ask what it detects.
 pub struct Simulator<'g> {
     graph: &'g Graph,
-    plan: Plan,
+    work_list: WorkList,
     kernel: Box<dyn Kernel>,
 }
 
@@ -124,33 +137,33 @@ impl<'g> Simulator<'g> {
         simd: Simd,
         unknown_inputs: bool,
     ) -> Self {
-        let plan = Plan::new(graph, faults);
+        let work_list = WorkList::new(graph, faults);
         // A fault's condition may hang on an unknown source that nothing observes.
-        let is_conditional = plan.probes.iter().any(|probe| probe.condition != Lit::TRUE);
+        let is_conditional = work_list.probes.iter().any(|probe| probe.condition != Lit::TRUE);
         let meets_unknowns =
             graph.observes_unknowns() || is_conditional && !graph.unknown_nodes().is_empty();
-        Self::with_plan(graph, plan, simd, unknown_inputs || meets_unknowns)
+        Self::with_work_list(graph, work_list, simd, unknown_inputs || meets_unknowns)
     }
 
     /// Computes every node, for [`Self::value`].
     pub fn fault_free(graph: &'g Graph, simd: Simd, unknown_inputs: bool) -> Self {
-        Self::with_plan(
+        Self::with_work_list(
             graph,
-            Plan::fault_free(graph),
+            WorkList::fault_free(graph),
             simd,
             unknown_inputs || !graph.unknown_nodes().is_empty(),
         )
     }
 
-    fn with_plan(graph: &'g Graph, plan: Plan, simd: Simd, unknowns: bool) -> Self {
+    fn with_work_list(graph: &'g Graph, work_list: WorkList, simd: Simd, unknowns: bool) -> Self {
         fn kernel<M: Mask + 'static, T: Target + 'static>(
             graph: &Graph,
             unknowns: bool,
         ) -> Box<dyn Kernel> {
             if unknowns {
-                Box::new(Compiled::<Ternary<M>, T>(Machine::new(graph), PhantomData))
+                Box::new(Compiled::<Ternary<M>, T>(Ppsfp::new(graph), PhantomData))
             } else {
-                Box::new(Compiled::<Binary<M>, T>(Machine::new(graph), PhantomData))
+                Box::new(Compiled::<Binary<M>, T>(Ppsfp::new(graph), PhantomData))
             }
         }
         let kernel = match simd {
@@ -161,42 +174,43 @@ impl<'g> Simulator<'g> {
             Simd::Avx2 => kernel::<Lanes<{ Simd::Avx2.words() }>, Avx2>(graph, unknowns),
             Simd::Avx512 => kernel::<Lanes<{ Simd::Avx512.words() }>, Avx512>(graph, unknowns),
         };
-        Self { graph, plan, kernel }
+        Self { graph, work_list, kernel }
     }
 
     /// How many faults it still looks for.
     pub fn live(&self) -> usize {
-        self.plan.live()
+        self.work_list.live()
     }
 
     pub fn live_faults(&self) -> impl Iterator<Item = (u32, Fault)> {
-        let probes = (0..self.plan.faults.len()).filter(|&probe| self.plan.is_live(probe));
-        probes.map(|probe| self.plan.faults[probe])
+        let probes =
+            (0..self.work_list.faults.len()).filter(|&probe| self.work_list.is_live(probe));
+        probes.map(|probe| self.work_list.faults[probe])
     }
 
     pub fn drop_where(&mut self, mut is_done: impl FnMut(u32) -> bool) {
-        for probe in 0..self.plan.faults.len() {
-            if self.plan.is_live(probe) && is_done(self.plan.faults[probe].0) {
-                self.plan.drop_fault(probe);
+        for probe in 0..self.work_list.faults.len() {
+            if self.work_list.is_live(probe) && is_done(self.work_list.faults[probe].0) {
+                self.work_list.drop_fault(probe);
             }
         }
     }
 
     /// Simulates the block of patterns that starts at `64 * first_word`.
     pub fn load(&mut self, stimulus: Stimulus<'_>, first_word: usize) {
-        self.plan.refresh(self.graph);
-        self.kernel.load(self.graph, &self.plan, stimulus, first_word);
+        self.work_list.refresh(self.graph);
+        self.kernel.load(self.graph, &self.work_list, stimulus, first_word);
     }
 
     /// Calls `report` with each fault that the block detects and a bit for each pattern that does,
     /// and drops the fault if it returns true.
     pub fn detect(&mut self, mut report: impl FnMut(u32, &[u64]) -> bool) {
-        self.kernel.detect(self.graph, &mut self.plan, &mut report);
+        self.kernel.detect(self.graph, &mut self.work_list, &mut report);
     }
 
     /// Like [`Self::detect`], for patterns in which a fault turns a known output into X.
     pub fn detect_possibly(&mut self, mut report: impl FnMut(u32, &[u64]) -> bool) {
-        self.kernel.blur(self.graph, &mut self.plan, &mut report);
+        self.kernel.detect_possibly(self.graph, &mut self.work_list, &mut report);
     }
 
     /// The patterns of one word of the block in which `lit` is 1, and those in which it is 0.

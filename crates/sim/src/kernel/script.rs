@@ -1,11 +1,11 @@
-//! Flipping a stem without events.
+//! Compiled-code propagation of a stem's fault effect, in place of events.
 //!
 //! Late in a long run the same few stems are flipped in every block, and each flip dies out in much
 //! the same gates. A script is those gates as straight-line code, which costs a sixth of an event a
 //! gate. It watches its own border, and gives way to events when the effect gets past.
 
 use super::lanes::{Mask, Value};
-use super::plan::interleave;
+use super::work_list::interleave;
 use crate::graph::Gate;
 use crate::{Graph, Lit};
 

@@ -6,7 +6,7 @@ use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::{CellId, Direction, Expr, Net, Netlist};
 
 use super::cells::{Instant, Parts};
-use super::{Driver, Machine, Tangle, Tangles, flip_flops};
+use super::{Driver, Tangle, Tangles, Unroller, flip_flops};
 use crate::Lit;
 
 /// Each follows a disturbance once more round a loop. One that outlasts them is taken to go on.
@@ -139,9 +139,9 @@ fn add_arcs(
 }
 
 /// Constrains every settled instant, from the setting of the inputs until the chains shift again.
-pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
-    let (parts, timeline) = (machine.parts(), machine.timeline);
-    let tangles = Arc::clone(&machine.tangles);
+pub(crate) fn forbid_hazards(unroller: &mut Unroller<'_>) {
+    let (parts, timeline) = (unroller.parts(), unroller.timeline);
+    let tangles = Arc::clone(&unroller.tangles);
     let hazards = if timeline.is_ideal {
         Hazard::of_full_scan(parts, true)
     } else {
@@ -151,15 +151,15 @@ pub(crate) fn forbid_hazards(machine: &mut Machine<'_>) {
         return;
     }
     // Fault sites hide constants, which show most hazards to be none.
-    let mut sound = Machine::new(parts, timeline, false);
+    let mut sound = Unroller::new(parts, timeline, false);
     let mut seen = FxHashSet::default();
-    for instant in machine.settled(machine.marks[0].start, machine.last()) {
+    for instant in unroller.settled(unroller.marks[0].start, unroller.last()) {
         for &hazard in &hazards {
-            let occurs = sound.at(instant, |machine| hazard.occurs(machine, &tangles));
+            let occurs = sound.at(instant, |unroller| hazard.occurs(unroller, &tangles));
             if occurs != Lit::FALSE && seen.insert(occurs) {
-                let occurs = machine.at(instant, |machine| hazard.occurs(machine, &tangles));
-                machine.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
-                machine.builder.constrain(!occurs);
+                let occurs = unroller.at(instant, |unroller| hazard.occurs(unroller, &tangles));
+                unroller.hazards.extend((occurs != Lit::FALSE).then_some(hazard));
+                unroller.builder.constrain(!occurs);
             }
         }
     }

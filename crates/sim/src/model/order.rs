@@ -1,4 +1,5 @@
-//! An order in which to compute the nets, and the loops that stand in its way.
+//! Levelisation: an order in which to compute the nets, and the combinational loops that stand in
+//! its way.
 
 use sensitize_netlist::{CellId, CellType, Direction, Expr, Net, Netlist};
 

@@ -5,7 +5,7 @@ use sensitize_netlist::{CellId, Logic, Net};
 
 use super::Timeline;
 use super::cells::{Instant, Parts};
-use super::machine::Machine;
+use super::unroller::Unroller;
 use crate::Lit;
 
 /// What a value is a copy of, and whether it is the complement.
@@ -19,27 +19,27 @@ pub enum Origin {
 }
 
 pub struct ShiftView<'a> {
-    machine: Machine<'a>,
+    unroller: Unroller<'a>,
     symbols: FxHashMap<Lit, Origin>,
 }
 
 impl<'a> ShiftView<'a> {
-    /// `timeline` has one beat.
+    /// `timeline` has one cycle.
     pub fn new(parts: &'a Parts<'a>, timeline: &'a Timeline) -> Self {
-        let machine = Machine::new(parts, timeline, false);
-        let inputs = machine.builder.inputs();
+        let unroller = Unroller::new(parts, timeline, false);
+        let inputs = unroller.builder.inputs();
         let mut symbols = FxHashMap::default();
         for inverted in [false, true] {
             symbols.insert(inverted.into(), Origin::Constant);
-            for (cell, &input) in machine.load.iter().enumerate() {
+            for (cell, &input) in unroller.load.iter().enumerate() {
                 symbols.insert(inputs[input] ^ inverted, Origin::Cell(cell, inverted));
             }
-            for (port, input) in machine.marks[0].ports.iter().enumerate() {
+            for (port, input) in unroller.marks[0].ports.iter().enumerate() {
                 let origin = Origin::Port(port, inverted);
                 symbols.extend(input.map(|input| (inputs[input.value] ^ inverted, origin)));
             }
         }
-        Self { machine, symbols }
+        Self { unroller, symbols }
     }
 
     fn origin(&self, value: Lit) -> Origin {
@@ -48,24 +48,26 @@ impl<'a> ShiftView<'a> {
 
     /// What a flip-flop holds after the cycle.
     pub fn next(&mut self, cell: CellId, bit: usize) -> Origin {
-        let [value, _] = self.machine.at(self.machine.last(), |machine| machine.state(cell, bit));
+        let [value, _] =
+            self.unroller.at(self.unroller.last(), |unroller| unroller.state(cell, bit));
         self.origin(value)
     }
 
     fn values(&mut self, net: Net) -> Vec<Lit> {
-        let instants = self.machine.settled(self.machine.marks[0].start, self.machine.marks[0].end);
-        instants.map(|instant| self.machine.at(instant, |machine| machine.net(net))).collect()
+        let instants =
+            self.unroller.settled(self.unroller.marks[0].start, self.unroller.marks[0].end);
+        instants.map(|instant| self.unroller.at(instant, |unroller| unroller.net(net))).collect()
     }
 
     /// What a net carries before the pulse.
     pub fn before(&mut self, net: Net) -> Origin {
-        let value = self.machine.at(self.machine.marks[0].start, |machine| machine.net(net));
+        let value = self.unroller.at(self.unroller.marks[0].start, |unroller| unroller.net(net));
         self.origin(value)
     }
 
     /// A net's value while the clocks are off, or X.
     pub fn idle(&mut self, net: Net) -> Logic {
-        let value = self.machine.at(self.machine.marks[0].start, |machine| machine.net(net));
+        let value = self.unroller.at(self.unroller.marks[0].start, |unroller| unroller.net(net));
         (value.node() == 0).then_some(value == Lit::TRUE).into()
     }
 

@@ -28,7 +28,7 @@ pub enum Reload {
 
 /// The inputs are set, the outputs are measured, and then some ports pulse.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
-pub struct Beat {
+pub struct CycleSpec {
     /// By port.
     pub settings: Vec<Setting>,
     /// Each must be [`Setting::Fixed`].
@@ -48,7 +48,7 @@ pub struct Timeline {
     /// The ports that pulse to shift.
     pub shift_clocks: Vec<usize>,
     /// At least one, and two for transition faults to show.
-    pub beats: Vec<Beat>,
+    pub cycles: Vec<CycleSpec>,
     pub kind: FaultKind,
     /// Whether outputs are measured, in the last cycle.
     pub measured: bool,
@@ -65,8 +65,9 @@ impl Timeline {
     pub(super) fn held(&self, port: usize) -> Option<bool> {
         let level =
             self.rest[port].filter(|_| !self.is_ideal && !self.shift_clocks.contains(&port))?;
-        let keeps =
-            |it: &Beat| it.settings[port] == Setting::Fixed(level) && !it.pulses.contains(&port);
-        self.beats.iter().all(keeps).then_some(level)
+        let keeps = |it: &CycleSpec| {
+            it.settings[port] == Setting::Fixed(level) && !it.pulses.contains(&port)
+        };
+        self.cycles.iter().all(keeps).then_some(level)
     }
 }

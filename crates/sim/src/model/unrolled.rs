@@ -1,11 +1,12 @@
-//! A timeline as one combinational graph, so that the engines need know nothing of time.
+//! Time-frame expansion: a timeline as one combinational graph, so that the engines need know
+//! nothing of time.
 
 use rustc_hash::{FxHashMap, FxHashSet};
 use sensitize_netlist::CellId;
 
 use super::cells::{Instant, Parts};
-use super::machine::Machine;
-use super::{Hazard, PortUse, Reading, Taps, Timeline, forbid_hazards};
+use super::unroller::Unroller;
+use super::{Hazard, InjectionPoints, PortUse, Reading, Timeline, forbid_hazards};
 use crate::graph::{Lits, Placement};
 use crate::{Fault, FaultKind, Graph, Lit, PinFault};
 
@@ -33,9 +34,9 @@ pub struct Unrolled {
     pub graph: Graph,
     /// The input for each scanned bit.
     pub load: Vec<usize>,
-    /// By beat and port; none for a fixed port.
+    /// By cycle and port; none for a fixed port.
     pub ports: Vec<Vec<Option<PortInput>>>,
-    /// The inputs that set the scanned bits again before the last beat, if any do.
+    /// The inputs that set the scanned bits again before the last cycle, if any do.
     pub reload: Vec<usize>,
     /// The ports that are observed first. The scanned bits follow.
     pub measured: Vec<usize>,
@@ -62,40 +63,40 @@ impl Unrolled {
         parts: &Parts<'_>,
         timeline: &Timeline,
         has_faults: bool,
-        taps: Option<Taps>,
-        extra: impl FnOnce(&mut Machine<'_>) -> T,
+        points: Option<InjectionPoints>,
+        extra: impl FnOnce(&mut Unroller<'_>) -> T,
     ) -> (Self, T, Lits) {
         let count = parts.sites.count();
         let is_output = |&port: &usize| parts.wiring.port_uses[port] != PortUse::Input;
         let ports = 0..if timeline.measured { parts.sites.ports.len() } else { 0 };
         let measured: Vec<_> = ports.filter(is_output).collect();
 
-        let mut machine = Machine::new(parts, timeline, has_faults);
-        machine.taps = taps;
-        let mut readings = observe(&mut machine, timeline, &measured);
-        let copies = machine.builder.copies(count);
+        let mut unroller = Unroller::new(parts, timeline, has_faults);
+        unroller.points = points;
+        let mut readings = observe(&mut unroller, timeline, &measured);
+        let copies = unroller.builder.copies(count);
         let repeated =
-            (0..count).filter(|&site| copies[site] > 1 && !machine.folded.contains(&site));
+            (0..count).filter(|&site| copies[site] > 1 && !unroller.folded.contains(&site));
         let switched: FxHashMap<_, _> = repeated.zip((count..).step_by(2)).collect();
         if !switched.is_empty() {
-            let folded = machine.folded;
-            machine = Machine::new(parts, timeline, has_faults);
-            (machine.switched, machine.folded) = (switched, folded);
-            readings = observe(&mut machine, timeline, &measured);
+            let folded = unroller.folded;
+            unroller = Unroller::new(parts, timeline, has_faults);
+            (unroller.switched, unroller.folded) = (switched, folded);
+            readings = observe(&mut unroller, timeline, &measured);
         }
-        let added = extra(&mut machine);
+        let added = extra(&mut unroller);
         let mut launched_from = Vec::new();
         if timeline.kind == FaultKind::Transition {
             launched_from.resize(count, Lit::FALSE);
             for site in (0..count).filter(|&site| copies[site] > 0) {
-                launched_from[site] = machine.at(0, |machine| machine.launched_from(site));
-                machine.builder.keep_value(launched_from[site]);
+                launched_from[site] = unroller.at(0, |unroller| unroller.launched_from(site));
+                unroller.builder.keep_value(launched_from[site]);
             }
         }
 
-        let Machine { builder, mut marks, load, folded, still, switched, taps, hazards, .. } =
-            machine;
-        let built = builder.finish(taps.map_or(count + 2 * switched.len(), |it| it.site_count()));
+        let Unroller { builder, mut marks, load, folded, still, switched, points, hazards, .. } =
+            unroller;
+        let built = builder.finish(points.map_or(count + 2 * switched.len(), |it| it.site_count()));
         readings.iter_mut().for_each(|reading| reading.floating = built.lit(reading.floating));
         launched_from.iter_mut().for_each(|lit| *lit = built.lit(*lit));
         let reload = marks.last_mut().map(|last| std::mem::take(&mut last.reload));
@@ -128,12 +129,12 @@ impl Unrolled {
     ) -> (Self, Vec<Option<Fault>>) {
         // No pin has a fault here, so a pin's site is free to be the switch.
         let site = |cell: CellId| parts.sites.of_pin(cell, 0);
-        let add_probes = |machine: &mut Machine<'_>| {
-            let instants = [machine.marks[0].start, machine.marks[1].start, machine.last()];
+        let add_probes = |unroller: &mut Unroller<'_>| {
+            let instants = [unroller.marks[0].start, unroller.marks[1].start, unroller.last()];
             for &cell in cells {
                 let [loaded, launched, captured] =
-                    instants.map(|it| machine.at(it, |machine| machine.state(cell, 0))[0]);
-                let builder = &mut machine.builder;
+                    instants.map(|it| unroller.at(it, |unroller| unroller.state(cell, 0))[0]);
+                let builder = &mut unroller.builder;
                 let goals = [
                     builder.xor(loaded, launched),
                     builder.xor(launched, captured),
@@ -142,14 +143,14 @@ impl Unrolled {
                 let shown = builder.all(goals);
                 builder.observe(shown);
             }
-            forbid_hazards(machine);
+            forbid_hazards(unroller);
         };
         let unrolled = Self::with(parts, timeline, false, None, add_probes).0;
         let faults = cells.iter().map(|&cell| unrolled.switch(site(cell))).collect();
         (unrolled, faults)
     }
 
-    /// The fault that turns on a switch of the taps.
+    /// The fault that turns on an injection point.
     pub(crate) fn switch(&self, site: usize) -> Option<Fault> {
         self.placements[site].map(|it| Fault::stuck_at(it.line, !it.inverted))
     }
@@ -183,20 +184,20 @@ impl Unrolled {
     }
 }
 
-fn observe(machine: &mut Machine<'_>, timeline: &Timeline, ports: &[usize]) -> Vec<Reading> {
-    machine.parts().built_in.inspect(|defects| defects.build_in(machine));
-    let measure = machine.marks.last().map_or(0, |marks| marks.start);
+fn observe(unroller: &mut Unroller<'_>, timeline: &Timeline, ports: &[usize]) -> Vec<Reading> {
+    unroller.parts().built_in.inspect(|defects| defects.build_in(unroller));
+    let measure = unroller.marks.last().map_or(0, |marks| marks.start);
     let mut values: Vec<_> =
-        ports.iter().map(|&port| machine.at(measure, |machine| machine.port(port))).collect();
+        ports.iter().map(|&port| unroller.at(measure, |unroller| unroller.port(port))).collect();
     for (number, &(cell, bit)) in timeline.scanned.iter().enumerate() {
         let value = match timeline.doubted.binary_search(&number) {
-            Ok(_) => machine.builder.unknown(),
-            Err(_) => machine.at(machine.last(), |machine| machine.state(cell, bit))[0],
+            Ok(_) => unroller.builder.unknown(),
+            Err(_) => unroller.at(unroller.last(), |unroller| unroller.state(cell, bit))[0],
         };
         values.push((value, Lit::FALSE));
     }
     let read = |(value, floating)| {
-        Reading::observe(&mut machine.builder, value, floating, timeline.masked)
+        Reading::observe(&mut unroller.builder, value, floating, timeline.masked)
     };
     values.into_iter().map(read).collect()
 }

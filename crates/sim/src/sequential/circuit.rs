@@ -27,12 +27,12 @@ pub struct Element {
 pub enum Source {
     /// A value that the tester applies, or whether it drives a two-way port.
     Port,
-    /// An index into [`Circuit::clocks`].
+    /// An index into [`SequentialCircuit::clocks`].
     Clock(usize),
     Stored(Element),
     /// The inverted output of the element at this input, where clear and preset can make both alike.
     Inverse(usize),
-    /// What the latch at this input held, where its own data names it.
+    /// The previous value of the latch at this input, for a latch whose data depends on itself.
     Held(usize),
     /// The output register of a RAM's port.
     Read {
@@ -80,7 +80,7 @@ pub struct Ram {
     pub ports: Vec<RamPins>,
 }
 
-/// A fault as a machine holds it.
+/// A fault, in the form in which the simulator injects it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Defect {
     Line(Fault),
@@ -88,7 +88,7 @@ pub enum Defect {
 }
 
 #[derive(Clone, Debug)]
-pub struct Circuit {
+pub struct SequentialCircuit {
     /// Its columns are the ports alone, and its first observed values are the outputs.
     pub model: std::sync::Arc<Model>,
     /// By input of the graph. Those for ports come first.
@@ -104,7 +104,7 @@ pub struct Circuit {
     pub fight: Lit,
 }
 
-impl Circuit {
+impl SequentialCircuit {
     /// The signals that a source's next value depends on.
     pub fn controls(&self, source: usize) -> Vec<Lit> {
         match self.sources[source] {

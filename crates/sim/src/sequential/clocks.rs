@@ -4,16 +4,16 @@
 use sensitize_netlist::{Logic, Name, Netlist};
 use sensitize_text::{Diagnostic, Result};
 
-use super::circuit::{Circuit, Source};
+use super::circuit::{SequentialCircuit, Source};
 use crate::{Graph, Lit};
 
-/// Their levels fit a word. Further ones are left as ordinary inputs.
+/// The most clocks, so that their levels fit a word. Further ones are left as ordinary inputs.
 pub const MOST_CLOCKS: usize = 32;
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Clock {
     pub name: Name,
-    /// Among the model's inputs. None for the clock that `.bench`, BLIF and AIGER leave unsaid.
+    /// Its place among the model's inputs. None for the implicit clock of `.bench`, BLIF and AIGER.
     pub column: Option<usize>,
     /// The graph's input.
     pub input: usize,
@@ -47,7 +47,7 @@ impl Levels {
         }
     }
 
-    pub fn blurred(self, clocks: u32) -> Self {
+    pub fn with_unknown(self, clocks: u32) -> Self {
         Self { ones: self.ones & !clocks, zeros: self.zeros & !clocks }
     }
 
@@ -65,21 +65,21 @@ impl Levels {
 /// The clocks that the user names, each with its level between pulses if given; or else those found.
 pub fn choose(
     netlist: &Netlist,
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     named: &[NamedClock],
     implicit: Option<usize>,
 ) -> Result<Vec<Clock>> {
     let columns = &circuit.model.inputs;
     let found = find(circuit);
     let is_taken = |name: &str| netlist.wires.iter().any(|wire| wire.name == name);
-    let unsaid = |input| {
+    let implicit_clock = |input| {
         let mut name = Name::from("clk");
         while is_taken(&name) {
             name.push('_');
         }
         Clock { name, column: None, input, off: false }
     };
-    let mut clocks = Vec::from_iter(implicit.map(unsaid));
+    let mut clocks = Vec::from_iter(implicit.map(implicit_clock));
     let mut is_unnamed = implicit.is_some();
     let clock = |column: usize, off| Clock {
         name: columns[column].name.clone(),
@@ -89,7 +89,7 @@ pub fn choose(
     };
     for (name, off) in named {
         let Some(column) = columns.iter().position(|column| column.name == name) else {
-            // It names the unsaid clock, for a waveform.
+            // It names the implicit clock, for a waveform.
             if !is_taken(name) && std::mem::take(&mut is_unnamed) {
                 clocks[0].name = name.as_str().into();
                 continue;
@@ -117,7 +117,7 @@ pub fn choose(
 }
 
 /// By column, the level between pulses if it is a clock.
-fn find(circuit: &Circuit) -> Vec<Option<bool>> {
+fn find(circuit: &SequentialCircuit) -> Vec<Option<bool>> {
     let (graph, columns) = (&circuit.model.graph, &circuit.model.inputs);
     let mut column_of = vec![None; graph.len()];
     for (index, column) in columns.iter().enumerate() {

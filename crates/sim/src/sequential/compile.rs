@@ -1,10 +1,10 @@
-//! From a netlist to a [`Circuit`].
+//! From a netlist to a [`SequentialCircuit`].
 
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Expr, Logic, Net, Netlist, Role, Storage};
 use sensitize_text::{Diagnostic, Result};
 
-use super::circuit::{Circuit, Element, Ram, RamPins, Source};
+use super::circuit::{Element, Ram, RamPins, SequentialCircuit, Source};
 use super::clocks;
 use super::ram::RamType;
 use crate::graph::Builder;
@@ -42,7 +42,7 @@ struct Compiler<'a> {
     ends: usize,
 }
 
-impl Circuit {
+impl SequentialCircuit {
     pub fn new(netlist: &Netlist, options: &Options) -> Result<Self> {
         let ram_of =
             |cell: CellId| options.rams.iter().find(|it| it.kind == netlist[cell].kind.index());
@@ -229,8 +229,8 @@ impl Compiler<'_> {
     /// Computes every net, and gives whether any drivers fight.
     fn add_nets(&mut self, order: &Order) -> Lit {
         let mut fight = Lit::FALSE;
-        // In a tangle each gate reads stored values. With fewer stored, the order of the gates
-        // would decide a race.
+        // In a loop of gates every net is stored. If fewer were, the order of the gates would
+        // decide a race.
         let members = order.tangles.iter().flat_map(|it| it.iter().map(|&net| (net, it[0])));
         let last_of_tangle: FxHashMap<_, _> = members.collect();
         let mut withheld: FxHashMap<Net, Vec<_>> = FxHashMap::default();
@@ -246,7 +246,8 @@ impl Compiler<'_> {
                 }
             }
             if let Some(bus) = bus {
-                // A fault may swap one way of being X for another, which the chip can tell apart.
+                // A fault may turn one cause of X into another, which a real chip can show. So it
+                // must not be proven redundant.
                 self.builder.hide(bus.drive.high);
                 self.builder.hide(bus.drive.low);
                 if bus.is_pulled != Lit::FALSE {

@@ -1,4 +1,4 @@
-//! A whole cycle as one graph of AND gates, from the state before it to the state after.
+//! A time frame: a whole cycle as one graph of AND gates, from the state before it to the state after.
 
 use super::program::Tap;
 use super::schedule::{Form, Schedule};
@@ -17,7 +17,8 @@ pub struct Frame<'s> {
     /// Each output's value and whether it floats.
     pub outputs: Vec<[Lit; 2]>,
     pub fight: Lit,
-    /// It takes the word that a RAM reads, and a loop, to be X. Otherwise it is just as the steps are.
+    /// Whether the frame does just what the steps do. It does not where there are RAMs or loops,
+    /// which it takes to give X.
     pub is_exact: bool,
 }
 

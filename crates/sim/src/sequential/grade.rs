@@ -1,9 +1,9 @@
-//! Classing a fault list under a whole sequence.
+//! Sequential fault grading: it gives each fault of a list its class under a whole sequence.
 
 use super::grader::Grader;
+use super::inactive_faults;
 use super::schedule::Schedule;
 use super::sequence::Sequence;
-use super::sift;
 use super::trace::{Trace, trace_windows};
 use super::window::{Window, side_by_side};
 use crate::{FaultList, Obstacle, Simd, Status};
@@ -24,7 +24,7 @@ pub fn grade(
     simd: Simd,
     progress: &dyn Fn(usize),
 ) -> Outcome {
-    // A proof that nothing detects a fault leaves it free to blur an output.
+    // A fault that is proven to have no test can still be possibly detected.
     let is_open = |status| {
         matches!(
             status,
@@ -40,10 +40,10 @@ pub fn grade(
     let good = match &mut window {
         Some(window) => {
             let good = trace_windows(window);
-            sift::by_reasons(window, &mut faults);
+            inactive_faults::by_reasons(window, &mut faults);
             good
         }
-        None => sift::by_instants(schedule, sequence, &mut faults, simd),
+        None => inactive_faults::by_instants(schedule, sequence, &mut faults, simd),
     };
     let mut grader = Grader::new(schedule, simd, faults.into_iter());
     let detected = grader.finish(sequence, window, progress);
@@ -53,7 +53,7 @@ pub fn grade(
         .iter()
         .fold(0, |count, cycle| (count + u64::from(cycle.measures), patterns.push(count)).0);
     for faulty in detected.iter().chain(&grader.live) {
-        let (status, cycle) = match (faulty.detected, faulty.blurred) {
+        let (status, cycle) = match (faulty.detected, faulty.possibly_detected) {
             (Some(cycle), _) => (Status::Detected, cycle),
             (_, Some(cycle)) => (Status::PossiblyDetected, cycle),
             _ => continue,

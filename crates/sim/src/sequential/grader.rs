@@ -1,4 +1,5 @@
-//! Fault simulation of a sequence. Lane 0 is the good circuit, and each other lane has a fault.
+//! Parallel-fault simulation of a sequence, as in PROOFS. Lane 0 is the good circuit, and each
+//! other lane has a fault.
 //!
 //! Between runs of cycles a faulty circuit keeps only its differences, so the faults that are left
 //! can be packed into full groups again. No lane affects another, so the result does not depend on
@@ -10,11 +11,11 @@ use std::sync::{Mutex, PoisonError};
 use rayon::prelude::*;
 
 use super::circuit::Defect;
-use super::follower::{Follower, Readers};
-use super::machine::{Difference, Machine, Planes, State};
+use super::lane_simulator::{Difference, LaneSimulator, Planes, State};
 use super::program::Program;
 use super::schedule::{Form, Schedule};
 use super::sequence::Sequence;
+use super::single_fault::{Propagator, Readers};
 use super::window::Window;
 use crate::Simd;
 use crate::kernel::lanes::{Lanes, Mask};
@@ -23,7 +24,7 @@ pub type Wide = Lanes<8>;
 pub type Narrow = Lanes<1>;
 
 const SHORTEST_RUN: usize = 8;
-/// What a gate costs in following one fault, against its cost in a group.
+/// How many times as much a gate costs in single-fault propagation as in a parallel-fault group.
 const EVENT_COST: usize = 6;
 
 /// A faulty circuit.
@@ -35,17 +36,19 @@ pub struct Faulty {
     pub difference: Difference,
     /// The first cycle in which a watched output is known to be wrong.
     pub detected: Option<usize>,
-    /// The first in which one is X and should not be.
-    pub blurred: Option<usize>,
+    /// The first cycle in which a watched output is X, and is known in the good circuit.
+    pub possibly_detected: Option<usize>,
     pub oscillates: bool,
-    /// Neighbours share a group, and so do faults that need the whole form.
+    /// The order in which faults fill groups: by the form of program that they need, and then by
+    /// place in the graph.
     order: (Form, usize),
     is_followed: bool,
-    /// For following on a small budget, and on a large one.
+    /// When to try single-fault propagation again, on a small budget and on a large one.
     waits: [Wait; 2],
 }
 
-/// How many times running a fault has been too costly to follow, and the cycle to try again at.
+/// How many times in a row single-fault propagation was too costly for a fault, and the cycle at
+/// which to try again.
 #[derive(Clone, Copy, Debug, Default)]
 struct Wait {
     failures: u32,
@@ -95,7 +98,7 @@ impl<'s> Grader<'s> {
             defect,
             difference: Difference::default(),
             detected: None,
-            blurred: None,
+            possibly_detected: None,
             oscillates: false,
             order: match defect {
                 Defect::Line(fault) => (schedule.form_for(defect), fault.line.node()),
@@ -138,12 +141,12 @@ impl<'s> Grader<'s> {
             machines,
             |(wide, narrow), (index, group)| match group.len() < Narrow::LANES {
                 true => run.group::<Narrow>(
-                    narrow.get_or_insert_with(|| Machine::new(schedule, simd)),
+                    narrow.get_or_insert_with(|| LaneSimulator::new(schedule, simd)),
                     group,
                     index == 0,
                 ),
                 false => run.group::<Wide>(
-                    wide.get_or_insert_with(|| Machine::new(schedule, simd)),
+                    wide.get_or_insert_with(|| LaneSimulator::new(schedule, simd)),
                     group,
                     index == 0,
                 ),
@@ -156,7 +159,7 @@ impl<'s> Grader<'s> {
         self.live.extract_if(.., |faulty| faulty.detected.is_some()).collect()
     }
 
-    /// The same, in runs that grow as faults drop more slowly.
+    /// The same, split into runs of cycles. The runs get longer as faults drop more slowly.
     pub fn run(&mut self, sequence: &Sequence, range: Range<usize>) -> Vec<Faulty> {
         let (mut detected, mut done) = (Vec::new(), range.start);
         while done < range.end {
@@ -176,16 +179,17 @@ impl<'s> Grader<'s> {
         progress: &dyn Fn(usize),
     ) -> Vec<Faulty> {
         let readers = window.as_ref().map(|window| Readers::new(window.frame));
-        let mut followers = Vec::new();
+        let mut propagators = Vec::new();
         if let Some((window, readers)) = window.as_ref().zip(readers.as_ref()) {
-            followers
-                .resize_with(rayon::current_num_threads(), || Follower::new(window.frame, readers));
+            propagators.resize_with(rayon::current_num_threads(), || {
+                Propagator::new(window.frame, readers)
+            });
         }
         let mut detected = Vec::new();
         while self.cycle < sequence.len() && !self.live.is_empty() {
             let first = self.cycle;
             detected.append(&mut match &mut window {
-                Some(window) => self.follow(window, &mut followers),
+                Some(window) => self.propagate(window, &mut propagators),
                 None => self.run(sequence, first..sequence.len().min(first + Wide::LANES)),
             });
             progress(self.cycle);
@@ -193,9 +197,13 @@ impl<'s> Grader<'s> {
         detected
     }
 
-    /// Follows each fault through the next window by itself, and leaves to groups those for which
-    /// that would cost more.
-    fn follow(&mut self, window: &mut Window<'_>, followers: &mut [Follower<'_>]) -> Vec<Faulty> {
+    /// Propagates each fault through the next window by itself. Those for which that is too costly
+    /// are left to parallel-fault groups.
+    fn propagate(
+        &mut self,
+        window: &mut Window<'_>,
+        propagators: &mut [Propagator<'_>],
+    ) -> Vec<Faulty> {
         window.load(self.cycle / Wide::LANES);
         let (window, mut followed) = (&*window, Vec::new());
         let (cycle, least) = (self.cycle, window.frame.gates.len() / EVENT_COST);
@@ -208,7 +216,7 @@ impl<'s> Grader<'s> {
             };
             let share = (self.live.len() / 64).clamp(1, 32);
             let shares = Mutex::new(self.live.chunks_mut(share));
-            followers.par_iter_mut().for_each(|follower| {
+            propagators.par_iter_mut().for_each(|propagator| {
                 let next = || shares.lock().unwrap_or_else(PoisonError::into_inner).next();
                 for faulty in std::iter::from_fn(next).flatten() {
                     let wait = &mut faulty.waits[usize::from(is_last_try)];
@@ -216,7 +224,7 @@ impl<'s> Grader<'s> {
                         (faulty.defect, faulty.order.0, wait.until <= cycle)
                     {
                         let failures = wait.failures;
-                        faulty.is_followed = follower.follow(window, fault, faulty, budget);
+                        faulty.is_followed = propagator.propagate(window, fault, faulty, budget);
                         let failures = if faulty.is_followed { 0 } else { failures + 1 };
                         let until = cycle
                             + (Wide::LANES << (2 * failures.min(6)))
@@ -251,18 +259,18 @@ impl Run<'_> {
     /// Gives the good circuit's last state if this group `leads`.
     fn group<M: Mask>(
         &self,
-        machine: &mut Machine<'_, M>,
+        machine: &mut LaneSimulator<'_, M>,
         group: &mut [Faulty],
         leads: bool,
     ) -> Option<State> {
         machine.inject((1..).zip(&*group).map(|(lane, faulty)| (lane..lane + 1, faulty.defect)));
         machine.load(self.start);
-        let (mut live, mut sharp) = (M::NONE, M::NONE);
+        let (mut live, mut never_unknown) = (M::NONE, M::NONE);
         for (lane, faulty) in (1..).zip(&*group) {
             machine.load_difference(lane, &faulty.difference);
             machine.oscillating.set(lane, faulty.oscillates);
             live.set(lane, true);
-            sharp.set(lane, faulty.blurred.is_none());
+            never_unknown.set(lane, faulty.possibly_detected.is_none());
         }
         let is_watched = &self.schedule.circuit.is_watched;
         for (cycle, row) in (self.first_cycle..).zip(self.range.clone()) {
@@ -277,11 +285,13 @@ impl Run<'_> {
                     })
                 },
             );
-            let [wrong, blurred] = [seen[0] & live, seen[1] & sharp & live];
-            if (wrong | blurred).any() {
-                blurred.lanes().for_each(|lane| group[lane - 1].blurred = Some(cycle));
+            let [wrong, possibly_detected] = [seen[0] & live, seen[1] & never_unknown & live];
+            if (wrong | possibly_detected).any() {
+                possibly_detected
+                    .lanes()
+                    .for_each(|lane| group[lane - 1].possibly_detected = Some(cycle));
                 wrong.lanes().for_each(|lane| group[lane - 1].detected = Some(cycle));
-                (live, sharp) = (live & !wrong, sharp & !blurred);
+                (live, never_unknown) = (live & !wrong, never_unknown & !possibly_detected);
                 if !leads && !live.any() {
                     return None;
                 }

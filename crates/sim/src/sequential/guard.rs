@@ -1,9 +1,10 @@
-//! Finding the first cycle in which drivers fight or a loop oscillates, at any instant.
+//! The check for bus contention and oscillation: it finds the first cycle that has either, at any
+//! instant.
 
 use sensitize_netlist::Logic;
 
 use super::grader::Narrow;
-use super::machine::{Machine, State, logic};
+use super::lane_simulator::{LaneSimulator, State, logic};
 use super::schedule::Schedule;
 use crate::graph::GateValue;
 use crate::kernel::lanes::Mask;
@@ -24,7 +25,7 @@ pub fn first_unsafe(
     }
     let (gates, mut values) = (cone(graph, fight), vec![Logic::X; graph.len()]);
     values[0] = Logic::Zero;
-    let mut machine = Machine::<Narrow>::new(schedule, simd);
+    let mut machine = LaneSimulator::<Narrow>::new(schedule, simd);
     machine.load(state);
     (0..rows.len()).find_map(|row| {
         let (mut is_read_fighting, mut fights) = (false, false);

@@ -1,4 +1,5 @@
-//! What the RAMs hold: lane 0's contents, and for other lanes only the words that differ.
+//! Concurrent simulation of RAMs: it keeps lane 0's contents, and for other lanes only the words
+//! that differ.
 
 use std::ops::Range;
 
@@ -6,7 +7,7 @@ use rustc_hash::FxHashMap;
 use sensitize_netlist::Logic;
 
 use super::circuit::{Ram, RamPins};
-use super::machine::Planes;
+use super::lane_simulator::Planes;
 use super::step::Access;
 use crate::Lit;
 use crate::kernel::lanes::Mask;

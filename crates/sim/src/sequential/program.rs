@@ -1,6 +1,7 @@
-//! A step's logic as straight-line code over a few reused slots, which stay in the cache.
+//! Compiled-code simulation: a step's logic as straight-line code over a few reused slots, which
+//! stay in the cache.
 
-use super::circuit::Circuit;
+use super::circuit::SequentialCircuit;
 use super::step::{self, Access, Cut, Draft, Move, StepLogic};
 use crate::{Fault, Graph, Line, Lit};
 
@@ -45,7 +46,7 @@ const BLOCK: usize = 128;
 const TO_THE_END: u32 = u32::MAX;
 
 impl Program {
-    pub fn new(circuit: &Circuit, wanted: Move) -> Self {
+    pub fn new(circuit: &SequentialCircuit, wanted: Move) -> Self {
         let mut logic = step::build(circuit, wanted);
         let is_needed = needed(&logic);
         let order = interleaved(&logic, &is_needed);
@@ -114,7 +115,7 @@ impl Program {
             match (is_xor(graph, node), pin == Tap::OUTPUT) {
                 (false, _) => found(Tap { op, pin, stuck }),
                 (true, true) if part == 2 => found(Tap { op, pin, stuck: !stuck }),
-                // Of an XOR's halves, each inverts the other's own input.
+                // An XOR is made of two ANDs, and each reads one of its inputs inverted.
                 (true, false) if part < 2 => found(Tap { op, pin, stuck: stuck ^ (part != pin) }),
                 (true, _) => {}
             }
@@ -147,8 +148,8 @@ fn needed(logic: &StepLogic) -> Vec<bool> {
     is_needed
 }
 
-/// The gates in the order in which to run them. In the order of their making each would wait for
-/// the store of the one before, so each block goes level by level. None moves across a RAM's read.
+/// The gates in the order in which to run them. Each block goes level by level, so that a gate does
+/// not wait for the store of the one just before it. No gate moves across the read of a RAM.
 fn interleaved(logic: &StepLogic, is_needed: &[bool]) -> Vec<(usize, [Lit; 2])> {
     let gates = logic.drafts.iter().enumerate().filter_map(|(node, draft)| match *draft {
         Draft::And(inputs) if is_needed[node] => Some((node, inputs)),

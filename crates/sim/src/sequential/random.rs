@@ -2,7 +2,7 @@
 
 use sensitize_netlist::Logic;
 
-use super::circuit::{Circuit, Source};
+use super::circuit::{SequentialCircuit, Source};
 use super::sequence::Sequence;
 use crate::{Lit, Patterns, Random};
 
@@ -10,7 +10,7 @@ use crate::{Lit, Patterns, Random};
 pub const RESET_RARITY: usize = 6;
 const FIRST_RESETS: u64 = 0b11;
 
-impl Circuit {
+impl SequentialCircuit {
     /// By input that the tester sets: the value with which it alone clears or presets something.
     pub fn resets(&self) -> Vec<Option<bool>> {
         let graph = &self.model.graph;
@@ -59,7 +59,7 @@ impl Circuit {
 }
 
 impl Sequence {
-    pub fn random(circuit: &Circuit, seed: u64, count: usize) -> Self {
+    pub fn random(circuit: &SequentialCircuit, seed: u64, count: usize) -> Self {
         let (kinds, mut words) = (circuit.fixed().into_iter().zip(circuit.resets()), Vec::new());
         for word in 0..count.div_ceil(64) {
             let mut random = Random::new(seed, word as u64);

@@ -4,13 +4,13 @@ use std::sync::OnceLock;
 
 use rustc_hash::FxHashMap;
 
-use super::circuit::{Circuit, Defect};
+use super::circuit::{Defect, SequentialCircuit};
 use super::clocks::Levels;
 use super::program::Program;
 use super::sequence::Sequence;
 use super::step::{self, Change, Move};
 
-/// Past these, folding the clocks in costs more than it saves.
+/// With more distinct steps than this, folding the clocks into each costs more than it saves.
 const MOST_MOVES: usize = 256;
 const MOST_NODES: usize = 200_000_000;
 
@@ -18,7 +18,7 @@ const MOST_NODES: usize = 200_000_000;
 pub struct Step {
     /// An index into [`Schedule::moves`].
     kind: usize,
-    /// After it.
+    /// The clocks' levels after the step.
     pub levels: Levels,
     /// The clocks that take their level from the row instead.
     pub chosen: u32,
@@ -36,7 +36,7 @@ pub enum Form {
 
 #[derive(Debug)]
 pub struct Schedule<'c> {
-    pub circuit: &'c Circuit,
+    pub circuit: &'c SequentialCircuit,
     /// Each move with its program. The same move unfolded is at the index given.
     moves: Vec<(Move, usize, OnceLock<Program>)>,
     numbers: FxHashMap<Move, usize>,
@@ -50,7 +50,7 @@ pub struct Schedule<'c> {
 
 impl<'c> Schedule<'c> {
     /// `watches` makes each step read the outputs, for a waveform.
-    pub fn new(circuit: &'c Circuit, sequence: &Sequence, watches: bool) -> Self {
+    pub fn new(circuit: &'c SequentialCircuit, sequence: &Sequence, watches: bool) -> Self {
         Self::build(circuit, sequence, watches, false)
     }
 
@@ -65,13 +65,18 @@ impl<'c> Schedule<'c> {
 
     /// Any number of like cycles, with a phase for each clock. If it `is_choosing`, a row gives each
     /// clock's level in its phase, so that lanes can differ in which clocks they pulse.
-    pub fn repeating(circuit: &'c Circuit, is_choosing: bool) -> Self {
+    pub fn repeating(circuit: &'c SequentialCircuit, is_choosing: bool) -> Self {
         let mut sequence = Sequence::new(circuit);
         sequence.push(circuit.idle_row(), &circuit.phases(), true);
         Self::build(circuit, &sequence, false, is_choosing)
     }
 
-    fn build(circuit: &'c Circuit, sequence: &Sequence, watches: bool, is_choosing: bool) -> Self {
+    fn build(
+        circuit: &'c SequentialCircuit,
+        sequence: &Sequence,
+        watches: bool,
+        is_choosing: bool,
+    ) -> Self {
         let nodes = circuit.model.graph.len();
         let mut schedule = Self {
             circuit,
@@ -124,7 +129,7 @@ impl<'c> Schedule<'c> {
         let chosen = |phase: usize| phases.get(phase).copied().filter(|_| self.is_choosing);
         let chosen: Vec<_> = (0..=phases.len()).map(|phase| chosen(phase).unwrap_or(0)).collect();
         for pulsed in
-            phases.iter().zip(&chosen).map(|(&it, &chosen)| rest.flipped(it).blurred(chosen))
+            phases.iter().zip(&chosen).map(|(&it, &chosen)| rest.flipped(it).with_unknown(chosen))
         {
             moves.extend([([rest, pulsed], Change::Clocks), ([pulsed, rest], Change::Clocks)]);
         }

@@ -3,7 +3,7 @@
 
 use sensitize_netlist::Logic;
 
-use super::circuit::Circuit;
+use super::circuit::SequentialCircuit;
 use super::clocks::Levels;
 use crate::Patterns;
 
@@ -29,7 +29,7 @@ pub struct Sequence {
 }
 
 impl Sequence {
-    pub fn new(circuit: &Circuit) -> Self {
+    pub fn new(circuit: &SequentialCircuit) -> Self {
         Self {
             rows: Patterns::new(circuit.applied),
             cycles: Vec::new(),
@@ -53,7 +53,7 @@ impl Sequence {
     }
 
     pub fn push(&mut self, row: impl IntoIterator<Item = Logic>, phases: &[u32], measures: bool) {
-        // Stimulus that makes up ever new orders must not make this search long.
+        // Only recent orders are searched, so that a sequence with many different ones stays quick.
         let mut recent = self.orders.iter().enumerate().rev().take(64);
         let order = recent.find(|it| it.1 == phases).map(|it| it.0).unwrap_or_else(|| {
             self.orders.push(phases.to_vec());
@@ -86,7 +86,7 @@ impl Sequence {
     }
 
     /// What a tester is to expect, of all that a circuit shows.
-    pub fn compared(&self, circuit: &Circuit, shown: &Patterns) -> Patterns {
+    pub fn compared(&self, circuit: &SequentialCircuit, shown: &Patterns) -> Patterns {
         let width = shown.width();
         let words = (0..shown.len().div_ceil(64) * width).map(|index| {
             let (word, output) = (index / width, index % width);
@@ -107,7 +107,7 @@ impl Sequence {
         &self.orders[self.cycles[cycle].order as usize]
     }
 
-    pub fn levels(&self, circuit: &Circuit, cycle: usize) -> Levels {
+    pub fn levels(&self, circuit: &SequentialCircuit, cycle: usize) -> Levels {
         Levels::new(circuit.clocks.iter().map(|clock| self.rows.get(cycle, clock.input)))
     }
 }

@@ -1,10 +1,10 @@
-//! What one circuit, good or with faults built in, does under a sequence.
+//! Logic simulation of one circuit under a sequence, good or with faults built in.
 
 use sensitize_netlist::Logic;
 
 use super::circuit::Defect;
 use super::grader::Narrow;
-use super::machine::{Machine, Planes, logic};
+use super::lane_simulator::{LaneSimulator, Planes, logic};
 use super::program::Program;
 use super::schedule::{Form, Schedule};
 use super::sequence::Sequence;
@@ -12,7 +12,7 @@ use super::window::{Window, side_by_side};
 use crate::kernel::lanes::Mask;
 use crate::{Patterns, Simd};
 
-/// How many are gathered before they are handed on.
+/// How many instants are gathered before they are handed on.
 const MOST_INSTANTS: usize = 1 << 14;
 
 #[derive(Clone, Debug)]
@@ -77,7 +77,7 @@ pub fn trace_one_by_one(
     mut instants: Instants<'_>,
 ) -> Trace {
     let (mut trace, width) = (Trace::new(schedule), schedule.circuit.sources.len());
-    let mut machine = Machine::<Narrow>::new(schedule, simd);
+    let mut machine = LaneSimulator::<Narrow>::new(schedule, simd);
     machine.inject(defects.iter().map(|&defect| (0..Narrow::LANES, defect)));
     let mut seen = Patterns::new(width);
     for index in 0..sequence.len() {
@@ -139,7 +139,7 @@ pub fn waves<E>(
     simd: Simd,
     mut moment: impl FnMut([usize; 2], &[Logic], &[Logic]) -> Result<(), E>,
 ) -> Result<(), E> {
-    let mut machine = Machine::<Narrow>::new(schedule, simd);
+    let mut machine = LaneSimulator::<Narrow>::new(schedule, simd);
     machine.inject(defects.iter().map(|&defect| (0..Narrow::LANES, defect)));
     // A step shows the outputs that the step before it left.
     let mut last: Option<([usize; 2], Vec<Logic>)> = None;

@@ -1,4 +1,5 @@
-//! Consecutive cycles side by side in lanes (Gouders and Kaibel's PARIS).
+//! Parallel-pattern simulation of a sequence: consecutive cycles side by side in lanes (Gouders and
+//! Kaibel's PARIS).
 //!
 //! Each lane starts where the lane before it ended in the last sweep, until nothing changes. That
 //! takes as many sweeps as the circuit remembers cycles, so it pays for what is soon forgotten.
@@ -9,7 +10,7 @@ use sensitize_netlist::Logic;
 
 use super::frame::Frame;
 use super::grader::{Narrow, Wide};
-use super::machine::{Machine, Planes, State, splat};
+use super::lane_simulator::{LaneSimulator, Planes, State, splat};
 use super::schedule::{Form, Schedule};
 use super::sequence::Sequence;
 use crate::kernel::lanes::Mask;
@@ -61,7 +62,7 @@ pub struct Window<'f> {
     pub used: Wide,
     /// For each window so far, the state in each lane.
     states: Vec<Vec<Value>>,
-    /// The circuit has been found to remember for long.
+    /// The state depends on so many earlier cycles that sweeping does not pay.
     is_slow: bool,
 }
 
@@ -110,7 +111,7 @@ impl<'f> Window<'f> {
             .for_each(|(to, &it)| *to = splat(it));
         self.is_slow = self.is_slow || (0..MOST_SWEEPS).all(|_| self.pass_on(&start));
         if self.is_slow {
-            let mut machine = Machine::<Narrow>::new(self.frame.schedule, self.simd);
+            let mut machine = LaneSimulator::<Narrow>::new(self.frame.schedule, self.simd);
             machine.load(&start);
             for (lane, cycle) in self.cycles.clone().enumerate() {
                 for (to, from) in self.values.0[state.clone()].iter_mut().zip(machine.stored()) {

@@ -1,25 +1,25 @@
-//! Test generation. A fault's survey gives the conditions under which a signal is wrong, and the
-//! gate-level generator looks for pairs of vectors that meet them and show the signal. That is only
-//! a guide: switch-level simulation decides what is detected.
+//! Switch-level ATPG. A fault's local effects give the conditions under which a signal is wrong,
+//! and the gate-level generator looks for pairs of vectors that meet them and show the signal. That
+//! is only a guide: switch-level simulation decides what is detected.
 
 use sensitize_atpg::{Effort, Options, Progress};
 use sensitize_sim::{Lit, Patterns};
 
+use super::local_effects::{LocalEffects, all_effects};
 use super::logic::{Aim, Frames};
 use super::screen::may_flip;
-use super::survey::{Survey, surveys};
-use super::{Fault, Machine, Vectors, grade};
+use super::{Fault, SwitchSimulator, Vectors, grade};
 
 /// How many ways of detecting a fault are tried.
 const ROUNDS: usize = 4;
 
 /// Aims at the `round`th signal and value that the fault can make wrong, if there are so many.
-fn aim(frames: &mut Frames, survey: &Survey, round: usize) -> Option<usize> {
-    let ways = survey.signals.iter().flat_map(|signal| [(signal, false), (signal, true)]);
+fn aim(frames: &mut Frames, local_effects: &LocalEffects, round: usize) -> Option<usize> {
+    let ways = local_effects.signals.iter().flat_map(|signal| [(signal, false), (signal, true)]);
     let aims = ways.map(|(signal, value)| Aim {
         node: Some(signal.node),
         value,
-        condition: frames.gives(survey, signal, value),
+        condition: frames.gives(local_effects, signal, value),
     });
     let aim = aims.filter(|aim| aim.condition != Lit::FALSE).nth(round)?;
     Some(frames.aim(aim))
@@ -27,7 +27,7 @@ fn aim(frames: &mut Frames, survey: &Survey, round: usize) -> Option<usize> {
 
 /// A sequence that starts with `kept`.
 pub fn generate(
-    machine: &Machine<'_>,
+    machine: &SwitchSimulator<'_>,
     faults: &[Fault],
     (kept, masks): (&Patterns, Option<&Patterns>),
     held: &[Option<bool>],
@@ -44,8 +44,9 @@ pub fn generate(
     for round in 0..ROUNDS {
         left = select(&left, firsts(&left, &sequence).iter().map(Option::is_none));
         let mut frames = Frames::new(machine, held);
-        let has_aim = |it: Option<Survey>| it.and_then(|it| aim(&mut frames, &it, round)).is_some();
-        left = select(&left, surveys(machine, &left).into_iter().map(has_aim));
+        let has_aim =
+            |it: Option<LocalEffects>| it.and_then(|it| aim(&mut frames, &it, round)).is_some();
+        left = select(&left, all_effects(machine, &left).into_iter().map(has_aim));
         if left.is_empty() {
             break;
         }

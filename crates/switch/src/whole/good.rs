@@ -2,7 +2,7 @@
 
 use sensitize_sim::{Patterns, Random};
 
-use super::Machine;
+use super::SwitchSimulator;
 use super::order::Stages;
 use super::stage::Bench;
 use crate::lanes::Lanes;
@@ -67,7 +67,7 @@ pub(super) struct Word {
 
 impl Word {
     /// What comes before the first vector.
-    pub fn unknown(machine: &Machine<'_>) -> Self {
+    pub fn unknown(machine: &SwitchSimulator<'_>) -> Self {
         let mut values = vec![Lanes::X; machine.circuit.sizes.len()];
         values[..2].copy_from_slice(&[Lanes::ZERO, Lanes::ONE]);
         Self { values, floats: vec![0; machine.circuit.outputs.len()], quiet: !0 }
@@ -75,7 +75,7 @@ impl Word {
 
     pub fn next(
         &self,
-        machine: &Machine<'_>,
+        machine: &SwitchSimulator<'_>,
         stages: &Stages,
         vectors: Vectors<'_>,
         word: usize,
@@ -119,7 +119,7 @@ impl Word {
 }
 
 pub(super) fn respond(
-    machine: &Machine<'_>,
+    machine: &SwitchSimulator<'_>,
     faulty: Option<&Stages>,
     is_dead: bool,
     patterns: &Patterns,

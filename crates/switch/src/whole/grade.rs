@@ -6,11 +6,11 @@ use std::sync::Mutex;
 use rayon::prelude::*;
 use sensitize_sim::Patterns;
 
-use super::follow::{Follower, Scene, State};
 use super::good::{Vectors, Word};
+use super::local_effects::Prospects;
 use super::screen::Screen;
-use super::survey::Prospects;
-use super::{Fault, Machine, region};
+use super::single_fault::{Propagator, Scene, State};
+use super::{Fault, SwitchSimulator, region};
 
 /// The most values of nodes that a stretch keeps, and the most words in one.
 const MOST_VALUES: usize = 1 << 22;
@@ -35,7 +35,7 @@ struct Live {
 }
 
 struct Stretch<'a> {
-    machine: &'a Machine<'a>,
+    machine: &'a SwitchSimulator<'a>,
     first_word: usize,
     scenes: Vec<Scene<'a>>,
     has_quiet: bool,
@@ -44,7 +44,7 @@ struct Stretch<'a> {
 /// `masks` has a 1 for each output that a vector does not compare. `progress` hears how many
 /// vectors are done.
 pub fn grade(
-    machine: &Machine<'_>,
+    machine: &SwitchSimulator<'_>,
     faults: &[Fault],
     vectors: Vectors<'_>,
     masks: Option<&Patterns>,
@@ -60,7 +60,7 @@ pub fn grade(
     let longest = (MOST_VALUES / machine.circuit.sizes.len()).clamp(1, MOST_WORDS);
     let (mut words, mut first_word) = (vec![Word::unknown(machine)], 0);
     let count = rayon::current_num_threads().min(faults.len().div_ceil(LEAST_SHARE));
-    let worker = |_| (Follower::new(&machine.stages), Screen::default());
+    let worker = |_| (Propagator::new(&machine.stages), Screen::default());
     let mut workers: Vec<_> = (0..count).map(worker).collect();
     while first_word < all_words && !live.is_empty() {
         progress(64 * first_word);
@@ -104,7 +104,7 @@ impl Live {
 
 impl<'a> Stretch<'a> {
     /// The first of `words` is the one before the stretch.
-    fn new(machine: &'a Machine<'a>, words: &'a [Word], first_word: usize) -> Self {
+    fn new(machine: &'a SwitchSimulator<'a>, words: &'a [Word], first_word: usize) -> Self {
         let scenes = words.windows(2).map(|pair| {
             let mut compared = vec![0; pair[1].values.len()];
             for (&output, floats) in machine.circuit.outputs.iter().zip(&pair[1].floats) {
@@ -117,7 +117,7 @@ impl<'a> Stretch<'a> {
         Self { machine, first_word, scenes: scenes.collect(), has_quiet }
     }
 
-    fn run(&self, live: &mut Live, (follower, screen): &mut (Follower<'_>, Screen)) {
+    fn run(&self, live: &mut Live, (propagator, screen): &mut (Propagator<'_>, Screen)) {
         let (change, machine) = (live.fault.0, self.machine);
         if live.wants(self.has_quiet) == [false; 2] {
             return;
@@ -132,10 +132,10 @@ impl<'a> Stretch<'a> {
                 |lanes: u64| (lanes != 0).then(|| 64 * word + u64::from(lanes.trailing_zeros()));
             if live.wants(self.has_quiet)[0] {
                 live.outcome.detected =
-                    first(follower.run(scene, &members, &faulty, &mut live.state));
+                    first(propagator.run(scene, &members, &faulty, &mut live.state));
             }
             if live.wants(scene.good.quiet != 0)[1] {
-                let bench = &mut follower.bench;
+                let bench = &mut propagator.bench;
                 faulty.load(bench, |node| scene.good.values[node]);
                 live.outcome.current = first(
                     faulty.block.current(&bench.values, &mut bench.scratch) & scene.good.quiet,

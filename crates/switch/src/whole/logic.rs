@@ -6,9 +6,9 @@ use sensitize_sim::graph::Builder;
 use sensitize_sim::model::Sites;
 use sensitize_sim::{Class, Fault, FaultKind, FaultList, Lit, Model, Status};
 
-use super::Machine;
+use super::SwitchSimulator;
+use super::local_effects::{LocalEffects, Signal};
 use super::stage::{Bench, Stage};
-use super::survey::{Signal, Survey};
 use crate::Node;
 use crate::cover::cover;
 use crate::network::UNKNOWN;
@@ -33,7 +33,7 @@ pub(super) struct Frames {
 impl Frames {
     /// The graph's inputs are those of the observed vector, one that only aims without a node use,
     /// and then those of the vector before. What is stored is unknown.
-    pub fn new(machine: &Machine<'_>, held: &[Option<bool>]) -> Self {
+    pub fn new(machine: &SwitchSimulator<'_>, held: &[Option<bool>]) -> Self {
         let (values, aims, numbers) = Default::default();
         let mut frames = Self { builder: Builder::sharing(), values, aims, numbers };
         frames.add(machine, held, true);
@@ -44,7 +44,7 @@ impl Frames {
         frames
     }
 
-    fn add(&mut self, machine: &Machine<'_>, held: &[Option<bool>], is_now: bool) {
+    fn add(&mut self, machine: &SwitchSimulator<'_>, held: &[Option<bool>], is_now: bool) {
         let (circuit, at) = (&machine.circuit, usize::from(is_now));
         self.values[at] = vec![Lit::FALSE; circuit.sizes.len()];
         self.values[at][1] = Lit::TRUE;
@@ -74,12 +74,12 @@ impl Frames {
             }
             return vec![(gate.output as usize, !is_low)];
         }
-        let Some(survey) = Survey::new(&stage.timed, &stage.timed, bench) else {
+        let Some(local_effects) = LocalEffects::new(&stage.timed, &stage.timed, bench) else {
             return stage.timed.signals().map(|(_, node)| (node, self.builder.unknown())).collect();
         };
-        let signals = survey.signals.iter().map(|signal| {
+        let signals = local_effects.signals.iter().map(|signal| {
             let [is_one, is_unknown] = [Logic::One, Logic::X].map(|value| {
-                self.when(&survey, is_now, |vector| signal.values(vector)[0] == value)
+                self.when(&local_effects, is_now, |vector| signal.values(vector)[0] == value)
             });
             let unknown =
                 if is_unknown == Lit::FALSE { Lit::FALSE } else { self.builder.unknown() };
@@ -95,24 +95,34 @@ impl Frames {
         lits.fold(Lit::TRUE, |all, lit| self.builder.and(all, lit))
     }
 
-    /// True when the survey's inputs have a vector that passes the test.
-    pub fn when(&mut self, survey: &Survey, is_now: bool, is_wanted: impl Fn(u32) -> bool) -> Lit {
-        cover(&survey.vectors(is_wanted), survey.inputs.len()).into_iter().fold(
+    /// True when the faulty stages' inputs have a vector that passes the test.
+    pub fn when(
+        &mut self,
+        local_effects: &LocalEffects,
+        is_now: bool,
+        is_wanted: impl Fn(u32) -> bool,
+    ) -> Lit {
+        cover(&local_effects.vectors(is_wanted), local_effects.inputs.len()).into_iter().fold(
             Lit::FALSE,
             |any, cube| {
-                let holds = self
-                    .all(cube.values().map(|(input, level)| (survey.inputs[input], level)), is_now);
+                let holds = self.all(
+                    cube.values().map(|(input, level)| (local_effects.inputs[input], level)),
+                    is_now,
+                );
                 self.builder.or(any, holds)
             },
         )
     }
 
     /// True when the fault surely drives a signal to a wrong value, or has just done so and leaves it.
-    pub fn gives(&mut self, survey: &Survey, signal: &Signal, value: bool) -> Lit {
+    pub fn gives(&mut self, local_effects: &LocalEffects, signal: &Signal, value: bool) -> Lit {
         let is_driven = |vector| signal.values(vector)[1] == Logic::from(value);
-        let now = self.when(survey, true, |it| signal.may_be_wrong(it, value) && is_driven(it));
-        let kept = self.when(survey, true, |it| signal.may_be_wrong(it, value) && !is_driven(it));
-        let before = if kept == Lit::FALSE { kept } else { self.when(survey, false, is_driven) };
+        let now =
+            self.when(local_effects, true, |it| signal.may_be_wrong(it, value) && is_driven(it));
+        let kept =
+            self.when(local_effects, true, |it| signal.may_be_wrong(it, value) && !is_driven(it));
+        let before =
+            if kept == Lit::FALSE { kept } else { self.when(local_effects, false, is_driven) };
         let stored = self.builder.and(before, kept);
         self.builder.or(now, stored)
     }

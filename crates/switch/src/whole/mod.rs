@@ -1,19 +1,19 @@
-//! Fault simulation and test generation for a whole network.
+//! Switch-level fault simulation and ATPG for a whole network.
 //!
 //! Each lane is a vector, and a node's charge passes from one lane to the next. Stages settle one
 //! after another, so there are no glitches; inside a loop, a race gives X.
 
-mod follow;
 mod generate;
 mod good;
 mod grade;
+mod local_effects;
 mod logic;
 mod order;
 mod prove;
 mod region;
 mod screen;
+mod single_fault;
 mod stage;
-mod survey;
 
 use rustc_hash::FxHashMap;
 use sensitize_sim::Patterns;
@@ -23,7 +23,7 @@ pub use self::good::Vectors;
 pub use self::grade::{Outcome, grade};
 use self::order::Stages;
 pub use self::prove::prove;
-use crate::circuit::{Change, Circuit, Size};
+use crate::circuit::{Change, Size, SwitchCircuit};
 use crate::{Defect, Network};
 
 /// A defect, or any that is equivalent to it.
@@ -31,15 +31,15 @@ use crate::{Defect, Network};
 pub struct Fault(Change);
 
 /// A network that is ready to run.
-pub struct Machine<'a> {
+pub struct SwitchSimulator<'a> {
     network: &'a Network,
-    circuit: Circuit,
+    circuit: SwitchCircuit,
     stages: Stages,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> SwitchSimulator<'a> {
     pub fn new(network: &'a Network) -> Self {
-        let mut circuit = Circuit::new(network);
+        let mut circuit = SwitchCircuit::new(network);
         // Only the nodes that drive a gate or an output hold charge that matters.
         circuit.sizes.fill(Size::None);
         let gates = circuit.switches.iter().map(|switch| switch.gate);

@@ -7,7 +7,7 @@ use sensitize_netlist::Sets;
 use super::stage::{Behaviour, Stage, Timed};
 use crate::Node;
 use crate::block::{Block, Scratch};
-use crate::circuit::{Change, Circuit, Size};
+use crate::circuit::{Change, Size, SwitchCircuit};
 use crate::network::{FIXED, GROUND};
 
 pub(super) const NO_STAGE: u32 = u32::MAX;
@@ -24,7 +24,7 @@ pub(super) struct Stages {
 
 impl Stages {
     /// A stage is an island of nodes that channels and shorts join, or a loop of such islands.
-    pub fn new(circuit: &Circuit, changes: &[Change]) -> Self {
+    pub fn new(circuit: &SwitchCircuit, changes: &[Change]) -> Self {
         let count = circuit.sizes.len();
         let mut groups = Sets::new(count);
         circuit.islands.iter().zip(0..).for_each(|(&island, node)| groups.join(island, node));
@@ -80,7 +80,7 @@ impl Stages {
         stages
     }
 
-    fn link(&mut self, circuit: &Circuit) {
+    fn link(&mut self, circuit: &SwitchCircuit) {
         for &output in circuit.outputs.iter().filter(|&&output| output >= FIXED) {
             self.all[self.owners[output as usize] as usize].is_observable = true;
         }
@@ -111,8 +111,9 @@ impl Stages {
     }
 }
 
-/// Strongly connected components, each after those that it has edges to: Tarjan's, without recursion.
-/// `petgraph` has only a recursive one, which a deep circuit would overflow, and Kosaraju's gives another order.
+/// Strongly connected components, each after those that it has edges to: Tarjan's, without
+/// recursion. `petgraph` has only a recursive one, which a deep circuit would overflow, and
+/// Kosaraju's gives another order.
 fn components(roots: impl Iterator<Item = u32>, edges: &[Vec<u32>]) -> Vec<Vec<u32>> {
     const DONE: usize = usize::MAX;
     let (mut found, mut open, mut path) = (Vec::new(), Vec::new(), Vec::new());

@@ -5,54 +5,60 @@ use sensitize_atpg::{Options, Progress};
 use sensitize_netlist::Logic;
 use sensitize_sim::{Obstacle, Status};
 
+use super::local_effects::{LocalEffects, Signal, all_effects};
 use super::logic::{Aim, Frames};
 use super::screen::may_flip;
-use super::survey::{Signal, Survey, surveys};
-use super::{Fault, Machine};
+use super::{Fault, SwitchSimulator};
 use crate::Node;
 
 /// The graph follows an effect exactly only from one signal, and through plain gates.
-fn followed(machine: &Machine<'_>, survey: &Survey) -> Option<Node> {
-    let [signal] = &survey.signals[..] else { return None };
+fn followed(machine: &SwitchSimulator<'_>, local_effects: &LocalEffects) -> Option<Node> {
+    let [signal] = &local_effects.signals[..] else { return None };
     Some(signal.node).filter(|&node| !machine.stages.feeds_state[node as usize])
 }
 
 /// What it takes to change an output at all.
-fn to_change(frames: &mut Frames, survey: &Survey, node: Option<Node>) -> Vec<usize> {
+fn to_change(frames: &mut Frames, local_effects: &LocalEffects, node: Option<Node>) -> Vec<usize> {
     let differs = |[sound, faulty]: [Logic; 2]| sound != faulty || sound == Logic::X;
-    let any_differs = |vector| survey.signals.iter().any(|it| differs(it.values(vector)));
-    let condition = frames.when(survey, true, any_differs);
+    let any_differs = |vector| local_effects.signals.iter().any(|it| differs(it.values(vector)));
+    let condition = frames.when(local_effects, true, any_differs);
     [false, node.is_some()].map(|value| frames.aim(Aim { node, value, condition })).into()
 }
 
 /// What it takes to give an output the opposite value.
-fn to_flip(frames: &mut Frames, survey: &Survey, node: Option<Node>) -> Vec<usize> {
+fn to_flip(frames: &mut Frames, local_effects: &LocalEffects, node: Option<Node>) -> Vec<usize> {
     let mut aim = |signal: &Signal, value| {
-        let condition = match survey.is_simple {
-            true => frames.gives(survey, signal, value),
-            false => frames.when(survey, true, |vector| signal.may_be_wrong(vector, value)),
+        let condition = match local_effects.is_simple {
+            true => frames.gives(local_effects, signal, value),
+            false => frames.when(local_effects, true, |vector| signal.may_be_wrong(vector, value)),
         };
         frames.aim(Aim { node, value: value && node.is_some(), condition })
     };
-    survey.signals.iter().flat_map(|signal| [aim(signal, false), aim(signal, true)]).collect()
+    local_effects
+        .signals
+        .iter()
+        .flat_map(|signal| [aim(signal, false), aim(signal, true)])
+        .collect()
 }
 
 /// For each fault: redundant if it changes nothing, untestable if it can at most give X or held
 /// inputs stop it, and otherwise undetected.
 pub fn prove(
-    machine: &Machine<'_>,
+    machine: &SwitchSimulator<'_>,
     faults: &[Fault],
     held: &[Option<bool>],
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Vec<Status> {
     let (mut frames, flips) = (Frames::new(machine, held), may_flip(machine, faults));
-    let aims = surveys(machine, faults).into_iter().zip(&flips).map(|(survey, &flips)| {
-        let survey = survey?;
-        let node = followed(machine, &survey);
-        let to_flip = if flips { to_flip(&mut frames, &survey, node) } else { Vec::new() };
-        Some([to_change(&mut frames, &survey, node), to_flip])
-    });
+    let aims =
+        all_effects(machine, faults).into_iter().zip(&flips).map(|(local_effects, &flips)| {
+            let local_effects = local_effects?;
+            let node = followed(machine, &local_effects);
+            let to_flip =
+                if flips { to_flip(&mut frames, &local_effects, node) } else { Vec::new() };
+            Some([to_change(&mut frames, &local_effects, node), to_flip])
+        });
     let aims: Vec<_> = aims.collect();
     let (model, mut list) = frames.finish();
     sensitize_atpg::prove(&model.graph, &mut list, options, progress);

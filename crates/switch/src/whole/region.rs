@@ -2,14 +2,14 @@
 
 use rustc_hash::FxHashSet;
 
-use super::Machine;
+use super::SwitchSimulator;
 use super::stage::Timed;
 use crate::block::Block;
 use crate::circuit::Change;
 use crate::network::{FIXED, GROUND};
 
 /// The stages that the change is in: the earlier and the later, or one twice.
-pub(super) fn homes(machine: &Machine<'_>, change: Change) -> [u32; 2] {
+pub(super) fn homes(machine: &SwitchSimulator<'_>, change: Change) -> [u32; 2] {
     let owner =
         |node: u32| machine.stages.owners[if node < FIXED { GROUND } else { node } as usize];
     match change {
@@ -25,7 +25,7 @@ pub(super) fn homes(machine: &Machine<'_>, change: Change) -> [u32; 2] {
 }
 
 /// The homes and every stage on a path between them, in order.
-pub(super) fn members(machine: &Machine<'_>, change: Change) -> Vec<u32> {
+pub(super) fn members(machine: &SwitchSimulator<'_>, change: Change) -> Vec<u32> {
     let ([first, last], stages) = (homes(machine, change), &machine.stages);
     if first == last {
         return vec![first];
@@ -47,7 +47,7 @@ pub(super) fn members(machine: &Machine<'_>, change: Change) -> Vec<u32> {
     members
 }
 
-pub(super) fn block(machine: &Machine<'_>, members: &[u32], changes: &[Change]) -> Timed {
+pub(super) fn block(machine: &SwitchSimulator<'_>, members: &[u32], changes: &[Change]) -> Timed {
     let stages = || members.iter().map(|&member| &machine.stages.all[member as usize]);
     let switches = machine.circuit.changed(stages().flat_map(|it| &it.switches).copied(), changes);
     let loose: Vec<_> = stages().flat_map(|stage| &stage.loose).copied().collect();
@@ -55,7 +55,7 @@ pub(super) fn block(machine: &Machine<'_>, members: &[u32], changes: &[Change]) 
 }
 
 /// Only the islands that the change touches: sound, and faulty.
-pub(super) fn islands(machine: &Machine<'_>, change: Change) -> [Timed; 2] {
+pub(super) fn islands(machine: &SwitchSimulator<'_>, change: Change) -> [Timed; 2] {
     let circuit = &machine.circuit;
     let mut nodes = match change {
         Change::Gate(switch, _) => circuit.switches[switch as usize].ends.to_vec(),

@@ -3,9 +3,9 @@
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use super::local_effects::{LocalEffects, Prospects};
 use super::stage::{Bench, Timed};
-use super::survey::{Prospects, Survey};
-use super::{Fault, Machine, region};
+use super::{Fault, SwitchSimulator, region};
 use crate::block::Block;
 use crate::circuit::{Change, Switch};
 use crate::network::FIXED;
@@ -13,7 +13,7 @@ use crate::network::FIXED;
 /// In switches. Larger blocks seldom recur.
 const MOST_REMEMBERED: usize = 64;
 
-/// Remembers the surveys of each shape.
+/// Remembers the local effects of the faults in each shape of stage.
 #[derive(Default)]
 pub(super) struct Screen {
     known: FxHashMap<Vec<u64>, Option<Prospects>>,
@@ -25,7 +25,7 @@ impl Screen {
     /// `faulty` is the block of the fault's `members`.
     pub fn prospects(
         &mut self,
-        machine: &Machine<'_>,
+        machine: &SwitchSimulator<'_>,
         change: Change,
         members: &[u32],
         faulty: &Timed,
@@ -36,18 +36,19 @@ impl Screen {
         // No other island of a loop can flip unless one that the fault touches does.
         if faulty.block.island_count() > 1 {
             let [sound, faulty] = region::islands(machine, change);
-            if self.survey(&faulty, Some(&sound), || None).is_some_and(|it| !it.flips) {
+            if self.local_effects(&faulty, Some(&sound), || None).is_some_and(|it| !it.flips) {
                 return Prospects { flips: false, draws: true };
             }
         }
         let only =
             Some(&machine.stages.all[members[0] as usize].timed).filter(|_| members.len() == 1);
-        let survey = self.survey(faulty, only, || Some(region::block(machine, members, &[])));
-        survey.unwrap_or(Prospects { flips: true, draws: true })
+        let local_effects =
+            self.local_effects(faulty, only, || Some(region::block(machine, members, &[])));
+        local_effects.unwrap_or(Prospects { flips: true, draws: true })
     }
 
     /// The sound block must be given, unless it is the faulty one less its short.
-    fn survey(
+    fn local_effects(
         &mut self,
         faulty: &Timed,
         sound: Option<&Timed>,
@@ -62,8 +63,8 @@ impl Screen {
             }
         }
         let made = if sound.is_none() { make() } else { None };
-        let found =
-            Survey::new(sound.or(made.as_ref())?, faulty, &mut self.bench).map(|it| it.prospects);
+        let found = LocalEffects::new(sound.or(made.as_ref())?, faulty, &mut self.bench)
+            .map(|it| it.prospects);
         if is_remembered {
             self.known.insert(self.shape.clone(), found);
         }
@@ -93,7 +94,7 @@ fn describe(block: &Block, words: &mut Vec<u64>) {
 }
 
 /// For each fault, whether a signal can ever take the opposite of its sound value.
-pub(super) fn may_flip(machine: &Machine<'_>, faults: &[Fault]) -> Vec<bool> {
+pub(super) fn may_flip(machine: &SwitchSimulator<'_>, faults: &[Fault]) -> Vec<bool> {
     let flips = |screen: &mut Screen, &Fault(change): &Fault| {
         let members = region::members(machine, change);
         screen

@@ -1,7 +1,7 @@
 //! Putting a scan test together: the chain test, the captures, and the tests of the test logic.
 
 use rustc_hash::FxHashSet;
-use sensitize_atpg::Campaign;
+use sensitize_atpg::AtpgRun;
 use sensitize_netlist::Logic;
 use sensitize_scan::{Access, Pattern, Tester};
 use sensitize_sim::{FaultList, Status};
@@ -66,8 +66,8 @@ impl Assembly<'_> {
     }
 
     /// Adds patterns for the slow clock pins that `patterns` leave untested.
-    pub fn add_clock_test(&mut self, patterns: &mut Vec<Pattern>, campaign: &Campaign<'_>) {
-        let (count, mut new) = (patterns.len(), campaign.for_clock_pins(self.list));
+    pub fn add_clock_test(&mut self, patterns: &mut Vec<Pattern>, atpg_run: &AtpgRun<'_>) {
+        let (count, mut new) = (patterns.len(), atpg_run.for_clock_pins(self.list));
         self.drop_unsafe(&mut new);
         if !new.is_empty() {
             patterns.append(&mut new);

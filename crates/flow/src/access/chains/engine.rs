@@ -3,9 +3,9 @@
 use std::sync::Arc;
 
 use rustc_hash::FxHashSet;
-use sensitize_atpg::{Campaign, Fill, Generated, Progress};
+use sensitize_atpg::{AtpgRun, Fill, Generated, Progress};
 use sensitize_scan::compression::Cost;
-use sensitize_scan::{Launch, Pattern, Plan, Tester, Vector, pattern_file};
+use sensitize_scan::{CaptureProcedure, Launch, Pattern, Tester, Vector, pattern_file};
 use sensitize_sim::defects::Defects;
 use sensitize_sim::{FaultKind, Status};
 use sensitize_text::{Diagnostic, Result, Source};
@@ -23,7 +23,7 @@ use crate::note::{Launched, Note};
 struct ScanEngine<'a> {
     chains: &'a Chains,
     tester: &'a Tester<'a>,
-    plans: &'a [Plan],
+    captures: &'a [CaptureProcedure],
     /// Without any, so many random patterns are meant.
     patterns: Option<Vec<Pattern>>,
     random: usize,
@@ -50,12 +50,12 @@ impl Chains {
         let mut tester = Tester::new(&parts, &self.access, run.list.kind, run.simd());
         tester.defects = faults.defects();
         tester.compression = self.access.compression.as_deref().filter(|_| !run.settings.bypasses);
-        let plans = tester.plans(run.settings.at_speed, run.settings.captures)?;
+        let captures = tester.captures(run.settings.at_speed, run.settings.captures)?;
         run.list.reopen_unobserved();
         let mut engine = ScanEngine {
             chains: self,
             tester: &tester,
-            plans: &plans,
+            captures: &captures,
             patterns: None,
             random: 0,
             given_test_logic: None,
@@ -83,14 +83,15 @@ impl<'a> ScanEngine<'a> {
         self.tester.defects.and_then(Defects::paths).is_some()
     }
 
-    fn campaign<'c>(
+    fn atpg_run<'c>(
         &'c self,
         settings: &'c Settings,
         progress: &'c (dyn Fn(Progress) + Sync),
-    ) -> Campaign<'c> {
-        let (tester, plans, full_scan) = (self.tester, self.plans, &self.chains.view.model.graph);
+    ) -> AtpgRun<'c> {
+        let (tester, captures, full_scan) =
+            (self.tester, self.captures, &self.chains.view.model.graph);
         let compares = !self.has_read && settings.n_detect < 2;
-        Campaign { tester, plans, full_scan, options: &settings.generator, compares, progress }
+        AtpgRun { tester, captures, full_scan, options: &settings.generator, compares, progress }
     }
 
     fn assembly<'r>(&self, run: &'r mut Run) -> Assembly<'r>
@@ -165,13 +166,13 @@ impl<'a> ScanEngine<'a> {
     fn complete(
         &self,
         run: &mut Run,
-        campaign: &Campaign<'_>,
+        atpg_run: &AtpgRun<'_>,
         patterns: &mut Vec<Pattern>,
         kept: usize,
     ) {
         let mut assembly = self.assembly(run);
         assembly.complete(patterns, kept);
-        assembly.add_clock_test(patterns, campaign);
+        assembly.add_clock_test(patterns, atpg_run);
         assembly.add_codec_test(patterns, kept);
     }
 
@@ -221,7 +222,7 @@ impl<'a> ScanEngine<'a> {
         let can_go_deeper = run.settings.captures > 1
             && tester.defects.is_none()
             && !tester.access.unscanned(tester.parts.netlist).is_empty();
-        let needs_state = if can_go_deeper { tester.entangled(list) } else { Vec::new() };
+        let needs_state = if can_go_deeper { tester.depends_on_non_scan(list) } else { Vec::new() };
         let faults = list.count(|number, class| {
             needs_state.get(number as usize) == Some(&true) && class.status == Status::Undetected
         });
@@ -263,19 +264,19 @@ impl Engine for ScanEngine<'_> {
 
         let settings = run.settings.clone();
         let progress = settings.progress.of_engine();
-        let (campaign, mut assembly) = (self.campaign(&settings, &progress), self.assembly(run));
+        let (atpg_run, mut assembly) = (self.atpg_run(&settings, &progress), self.assembly(run));
         let closing = assembly.add_chain_test(&mut patterns);
-        let Generated { patterns: new, unavoidable, plain } = campaign.generate(assembly.list);
+        let Generated { patterns: new, unavoidable, plain } = atpg_run.generate(assembly.list);
         assembly.add_sorted(&mut patterns, new, closing);
         assembly.drop_unsafe(&mut patterns);
-        let plain = (tester.compression.is_some() && campaign.compares).then(|| {
+        let plain = (tester.compression.is_some() && atpg_run.compares).then(|| {
             let cycles = tester.chain_test().into_iter().map(|it| it.cycles.len()).chain(plain);
             Cost::of_shapes(tester.access, cycles.map(|cycles| (false, cycles)))
         });
-        self.complete(run, &campaign, &mut patterns, old);
+        self.complete(run, &atpg_run, &mut patterns, old);
         if settings.n_detect > 1 {
             let (count, mut assembly) = (patterns.len(), self.assembly(run));
-            campaign.repeat(assembly.list, &mut patterns, settings.n_detect, assembly.is_blind);
+            atpg_run.repeat(assembly.list, &mut patterns, settings.n_detect, assembly.is_blind);
             assembly.drop_unsafe(&mut patterns);
             assembly.complete(&mut patterns, count);
             self.count_detections(run, &patterns);
@@ -316,7 +317,7 @@ impl Engine for ScanEngine<'_> {
     fn merge(&mut self, run: &mut Run, shards: &[Source]) -> Result<usize> {
         let (tester, settings) = (self.tester, run.settings.clone());
         let progress = settings.progress.of_engine();
-        let (campaign, mut assembly) = (self.campaign(&settings, &progress), self.assembly(run));
+        let (atpg_run, mut assembly) = (self.atpg_run(&settings, &progress), self.assembly(run));
         let (mut patterns, mut joined, mut count) = (Vec::new(), Vec::new(), 0);
         let closing = assembly.add_chain_test(&mut patterns);
         for source in shards {
@@ -334,24 +335,24 @@ impl Engine for ScanEngine<'_> {
         } else if tester.defects.is_some() {
             assembly.drop_needless(joined)
         } else {
-            campaign.compact(assembly.list, joined)
+            atpg_run.compact(assembly.list, joined)
         };
         assembly.add_sorted(&mut patterns, new, closing);
-        self.complete(run, &campaign, &mut patterns, 0);
+        self.complete(run, &atpg_run, &mut patterns, 0);
         self.count_detections(run, &patterns);
         self.patterns = Some(patterns);
         Ok(count)
     }
 
     fn prove(&mut self, Run { settings, list, .. }: &mut Run) {
-        self.campaign(settings, &settings.progress.of_engine()).prove(list);
+        self.atpg_run(settings, &settings.progress.of_engine()).prove(list);
     }
 
     fn simulate(&mut self, Run { settings, list, .. }: &mut Run) {
         match &self.patterns {
             Some(patterns) => self.tester.grade(list, patterns, &self.tester.respond(patterns)),
             None => {
-                self.tester.grade_random(list, self.plans, settings.generator.seed, self.random)
+                self.tester.grade_random(list, self.captures, settings.generator.seed, self.random)
             }
         }
     }

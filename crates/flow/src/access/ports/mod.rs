@@ -10,7 +10,9 @@ use sensitize_netlist::{Name, Netlist, Pull, Role};
 use sensitize_scan::Pins;
 use sensitize_sim::Simd;
 use sensitize_sim::sequential::files::{Recording, bind_rams, table, waveform};
-use sensitize_sim::sequential::{self, Circuit, Schedule, Sequence, Source as Origin, Trace};
+use sensitize_sim::sequential::{
+    self, Schedule, Sequence, SequentialCircuit, Source as Origin, Trace,
+};
 use sensitize_text::{Diagnostic, Result, Source, counted, listed};
 
 use super::{Applied, Response, Run, Scan, Steps, TestAccess, Trial, View};
@@ -23,7 +25,7 @@ use patterns::Cycles;
 #[derive(Debug)]
 pub struct Ports {
     pub view: View,
-    pub circuit: Circuit,
+    pub circuit: SequentialCircuit,
     options: NoScan,
     /// The RAM types that no file of the user's describes.
     known_rams: Vec<usize>,
@@ -42,7 +44,7 @@ impl Ports {
             watched: options.observe.clone(),
             rams: rams.into_iter().map(|it| it.ram).collect(),
         };
-        let circuit = Circuit::new(netlist, &settings)?;
+        let circuit = SequentialCircuit::new(netlist, &settings)?;
         let view =
             View { design: design.clone(), model: circuit.model.clone(), doubts: Vec::new() };
         Ok(Self { view, circuit, options, known_rams })

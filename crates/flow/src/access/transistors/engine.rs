@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use sensitize_sim::{Patterns, Status};
-use sensitize_switch::whole::{self, Fault, Machine, Outcome};
+use sensitize_switch::whole::{self, Fault, Outcome, SwitchSimulator};
 use sensitize_text::Result;
 
 use super::vectors::{VectorFile, Vectors};
@@ -15,7 +15,7 @@ use crate::note::Note;
 
 pub(super) struct SwitchEngine<'a> {
     pub way: &'a Transistors,
-    machine: Machine<'a>,
+    machine: SwitchSimulator<'a>,
     /// By class.
     faults: Vec<Fault>,
     /// Without any, so many random vectors are meant.
@@ -26,7 +26,7 @@ pub(super) struct SwitchEngine<'a> {
 }
 
 pub(super) fn apply(way: &Arc<Transistors>, run: &mut Run, steps: Steps<'_>) -> Result<Applied> {
-    let machine = Machine::new(&way.switches.network);
+    let machine = SwitchSimulator::new(&way.switches.network);
     let mut firsts = run.list.defects(|_, _| true);
     firsts.sort_unstable();
     let firsts = Vec::from_iter(firsts.into_iter().map(|(_, defect)| way.defects[defect as usize]));

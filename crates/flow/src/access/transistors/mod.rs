@@ -10,7 +10,7 @@ use sensitize_netlist::Name;
 use sensitize_sim::model::names_port;
 use sensitize_switch::Defect;
 use sensitize_switch::expand::Technology;
-use sensitize_switch::whole::Machine;
+use sensitize_switch::whole::SwitchSimulator;
 use sensitize_text::{Diagnostic, Result};
 
 use super::{Applied, Response, Run, Scan, Steps, TestAccess, Trial, View};
@@ -110,7 +110,7 @@ impl TestAccess for Transistors {
 
     fn respond(self: Arc<Self>, trial: &Trial<'_>, _: &mut Log) -> Result<Response> {
         let VectorFile { inputs, expected, .. } = VectorFile::read(trial.patterns, &self)?;
-        let machine = Machine::new(&self.switches.network);
+        let machine = SwitchSimulator::new(&self.switches.network);
         let actual = machine.respond(&inputs, &machine.collapse(&trial.injected.transistors).0);
         let [_, names] = self.switches.columns();
         let trace = Box::new(Vectors::new(self.clone(), inputs, &actual, None));

@@ -12,7 +12,7 @@ use sensitize_report::{Entry, Ledger};
 use sensitize_scan::Shown;
 use sensitize_sim::model::as_word;
 use sensitize_sim::{Class, FaultId, FaultKind, FaultList, Status};
-use sensitize_switch::whole::Machine;
+use sensitize_switch::whole::SwitchSimulator;
 use sensitize_switch::{Defect, Terminal, Transistor, expand};
 use sensitize_text::{Diagnostic, Result, listed};
 
@@ -84,7 +84,7 @@ impl Faults for TransistorFaults {
         let all = (0..).map(FaultId::Defect).zip(&self.0.defects);
         let (faults, defects): (Vec<_>, Vec<Defect>) =
             all.filter(|&(fault, _)| wanted(fault)).unzip();
-        let (distinct, numbers) = Machine::new(&self.0.switches.network).collapse(&defects);
+        let (distinct, numbers) = SwitchSimulator::new(&self.0.switches.network).collapse(&defects);
         let classes = vec![
             Class { fault: None, status: Status::Undetected, first_pattern: None };
             distinct.len()

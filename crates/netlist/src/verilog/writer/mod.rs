@@ -1,28 +1,28 @@
 //! From a netlist to structural Verilog.
 //!
 //! The hierarchy is rebuilt from the connectivity, so an edit need not keep wires and ports in
-//! step with pins. `survey` counts each net's uses, `routing` leads the nets through one scope,
+//! step with pins. `connectivity` counts each net's uses, `routing` leads the nets through one scope,
 //! and `module` spells that out. Scopes whose texts come out equal share a definition.
 
 mod assigns;
+mod connectivity;
 mod definition;
 mod literal;
 mod module;
 mod names;
 mod routing;
-mod survey;
 
 use std::io::{self, Write};
 
 use rustc_hash::{FxHashMap, FxHashSet};
 
 pub use self::assigns::assigned_bits;
+use self::connectivity::Connectivity;
 use self::definition::{Form, lacks_clock};
 pub use self::literal::number;
 use self::names::Names;
 pub(super) use self::names::original_name;
 pub use self::names::{identifier, instance_path};
-use self::survey::Survey;
 use super::CELL_ATTRIBUTE;
 use crate::yosys;
 use crate::{Name, Netlist, ScopeId};
@@ -55,15 +55,15 @@ pub fn write(out: &mut dyn Write, netlist: &Netlist) -> io::Result<()> {
             *module = file.define(name, text, true)?;
         }
     }
-    let survey = Survey::of(netlist);
+    let connectivity = Connectivity::of(netlist);
     let mut stack = vec![(ScopeId::TOP, Vec::new())];
     while let Some((scope, children)) = stack.pop() {
-        if let Some(&next) = survey.contents[scope.index()].children.get(children.len()) {
+        if let Some(&next) = connectivity.contents[scope.index()].children.get(children.len()) {
             stack.extend([(scope, children), (next, Vec::new())]);
             continue;
         }
         let (text, mut interface) =
-            module::render(&survey, &forms, scope, &children).map_err(io::Error::other)?;
+            module::render(&connectivity, &forms, scope, &children).map_err(io::Error::other)?;
         match stack.last_mut() {
             Some((_, siblings)) => {
                 interface.module = file.define(&netlist[scope].module, text, false)?;

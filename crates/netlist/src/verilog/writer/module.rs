@@ -5,10 +5,10 @@ use std::fmt::{self, Write};
 use compact_str::format_compact;
 use rustc_hash::FxHashSet;
 
+use super::connectivity::{Connectivity, Usage};
 use super::definition::{Form, direction_keyword};
 use super::names::{Names, identifier, renamed};
 use super::routing::{Binding, Bit, Routing};
-use super::survey::{Survey, Usage};
 use crate::verilog::RENAMED_ATTRIBUTE;
 use crate::{Attribute, CellId, Name, Net, Range, ScopeId, Supply};
 
@@ -27,7 +27,7 @@ enum Signal {
 }
 
 struct Module<'a> {
-    survey: &'a Survey<'a>,
+    connectivity: &'a Connectivity<'a>,
     routing: Routing,
     names: Names,
     /// The names that ports and instances came with.
@@ -38,16 +38,16 @@ struct Module<'a> {
 
 /// The module from after its name, and its interface with no module name yet.
 pub(super) fn render(
-    survey: &Survey,
+    connectivity: &Connectivity,
     forms: &[Form],
     scope: ScopeId,
     children: &[Interface],
 ) -> Result<(String, Interface), fmt::Error> {
     let imports = children.iter().flat_map(|child| child.exports.iter().copied());
-    let routing = Routing::of(survey, scope, imports);
+    let routing = Routing::of(connectivity, scope, imports);
     let (names, reserved, ports, body) = Default::default();
-    let mut module = Module { survey, routing, names, reserved, ports, body };
-    let (netlist, contents) = (survey.netlist, &survey.contents[scope.index()]);
+    let mut module = Module { connectivity, routing, names, reserved, ports, body };
+    let (netlist, contents) = (connectivity.netlist, &connectivity.contents[scope.index()]);
     let is_anonymous = |&cell: &CellId| module.is_named_by_its_net(cell, forms);
     let anonymous: Vec<_> = contents.cells.iter().map(is_anonymous).collect();
     let cells = contents.cells.iter().zip(&anonymous).map(|(&it, &no)| (&netlist[it].name, no));
@@ -71,7 +71,7 @@ pub(super) fn render(
 impl Module<'_> {
     /// Whether a cell needs no name, since a reader gives it that of the wire that it drives.
     fn is_named_by_its_net(&mut self, cell: CellId, forms: &[Form]) -> bool {
-        let cell = &self.survey.netlist[cell];
+        let cell = &self.connectivity.netlist[cell];
         match forms[cell.kind.index()] {
             Form::Assign => true,
             Form::Primitive(_) => {
@@ -122,7 +122,7 @@ impl Module<'_> {
     }
 
     fn cell(&mut self, id: CellId, form: &Form, is_anonymous: bool) -> fmt::Result {
-        let netlist = self.survey.netlist;
+        let netlist = self.connectivity.netlist;
         let cell = &netlist[id];
         let pins: Vec<_> = cell.pins.iter().map(|net| net.map(|net| self.signal(net))).collect();
         let attributes = netlist.attributes.get(&id).map_or(&[][..], Vec::as_slice);

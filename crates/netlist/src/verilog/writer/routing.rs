@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 
 use rustc_hash::FxHashMap;
 
-use super::survey::{Survey, Usage, ends};
+use super::connectivity::{Connectivity, Usage, ends};
 use crate::Direction::{self, Inout, Input, Output};
 use crate::{Name, Net, Range, ScopeId, Supply};
 
@@ -65,11 +65,11 @@ pub(super) struct Routing {
 
 impl Routing {
     pub fn of(
-        survey: &Survey,
+        connectivity: &Connectivity,
         scope: ScopeId,
         imports: impl Iterator<Item = (Net, Usage)>,
     ) -> Self {
-        let (netlist, contents) = (survey.netlist, &survey.contents[scope.index()]);
+        let (netlist, contents) = (connectivity.netlist, &connectivity.contents[scope.index()]);
         let mut routing = Self::default();
         for (index, wire) in contents.wires.iter().map(|&it| &netlist.wires[it]).enumerate() {
             routing.add_wire(wire.name.clone(), wire.range, false);
@@ -93,8 +93,8 @@ impl Routing {
         for route in &mut routes {
             match (route.net.is_constant(), scope) {
                 (true, _) => routing.route_constant(route, scope),
-                (false, ScopeId::TOP) => routing.route_in_top(survey, route),
-                (false, _) => routing.route_below(survey, route, scope),
+                (false, ScopeId::TOP) => routing.route_in_top(connectivity, route),
+                (false, _) => routing.route_below(connectivity, route, scope),
             }
         }
         Self { routes, ..routing }
@@ -141,21 +141,26 @@ impl Routing {
     }
 
     /// Takes a one-bit wire that is no port, or makes one.
-    fn take_scalar(&mut self, survey: &Survey, route: &mut Route) -> Bit {
+    fn take_scalar(&mut self, connectivity: &Connectivity, route: &mut Route) -> Bit {
         let is_free = |wire: &LocalWire| wire.range.is_none() && wire.direction.is_none();
         let found = route.spare.iter().position(|bit| is_free(&self.wires[bit.wire]));
         let found = found.and_then(|at| route.spare.remove(at));
-        found.unwrap_or_else(|| self.new_wire(survey.hint(route.net)))
+        found.unwrap_or_else(|| self.new_wire(connectivity.hint(route.net)))
     }
 
-    fn take_any(&mut self, survey: &Survey, route: &mut Route) -> Bit {
-        route.spare.pop_front().unwrap_or_else(|| self.new_wire(survey.hint(route.net)))
+    fn take_any(&mut self, connectivity: &Connectivity, route: &mut Route) -> Bit {
+        route.spare.pop_front().unwrap_or_else(|| self.new_wire(connectivity.hint(route.net)))
     }
 
-    fn take_supply(&mut self, survey: &Survey, route: &mut Route, scope: ScopeId) -> Option<Bit> {
-        survey.supply_homes.get(&route.net).filter(|&&home| home == scope)?;
-        let bit = self.take_scalar(survey, route);
-        self.wires[bit.wire].supply = survey.netlist.supplies.get(&route.net).copied();
+    fn take_supply(
+        &mut self,
+        connectivity: &Connectivity,
+        route: &mut Route,
+        scope: ScopeId,
+    ) -> Option<Bit> {
+        connectivity.supply_homes.get(&route.net).filter(|&&home| home == scope)?;
+        let bit = self.take_scalar(connectivity, route);
+        self.wires[bit.wire].supply = connectivity.netlist.supplies.get(&route.net).copied();
         route.usage.add(Usage::end(true));
         Some(bit)
     }
@@ -175,14 +180,14 @@ impl Routing {
         });
     }
 
-    fn route_in_top(&mut self, survey: &Survey, route: &mut Route) {
-        let main = (self.take_supply(survey, route, ScopeId::TOP))
+    fn route_in_top(&mut self, connectivity: &Connectivity, route: &mut Route) {
+        let main = (self.take_supply(connectivity, route, ScopeId::TOP))
             .or_else(|| self.take_port(route, &[Inout, Input, Output]))
-            .unwrap_or_else(|| self.take_any(survey, route));
+            .unwrap_or_else(|| self.take_any(connectivity, route));
         let wire = &mut self.wires[main.wire];
         let is_fed = matches!(wire.direction, Some(Input | Inout));
-        if is_fed && wire.range.is_none() && !survey.powered.contains(&route.net) {
-            wire.supply = survey.netlist.supplies.get(&route.net).copied();
+        if is_fed && wire.range.is_none() && !connectivity.powered.contains(&route.net) {
+            wire.supply = connectivity.netlist.supplies.get(&route.net).copied();
         }
         route.main = Some(main);
         route.spare.retain(|&bit| {
@@ -192,9 +197,9 @@ impl Routing {
         });
     }
 
-    fn route_below(&mut self, survey: &Survey, route: &mut Route, scope: ScopeId) {
-        let supply = self.take_supply(survey, route, scope);
-        let (net, usage, total) = (route.net, route.usage, survey.totals[route.net.index()]);
+    fn route_below(&mut self, connectivity: &Connectivity, route: &mut Route, scope: ScopeId) {
+        let supply = self.take_supply(connectivity, route, scope);
+        let (net, usage, total) = (route.net, route.usage, connectivity.totals[route.net.index()]);
         let suitable: &[_] = match (usage.drivers > 0, usage.drivers < total.drivers) {
             (true, false) => &[Output, Inout],
             (false, true) => &[Input, Inout],
@@ -203,7 +208,7 @@ impl Routing {
         };
         let mut link = self.take_port(route, suitable);
         if link.is_none() && (1..total.ends).contains(&usage.ends) {
-            let bit = self.take_scalar(survey, route);
+            let bit = self.take_scalar(connectivity, route);
             self.make_port(bit.wire, suitable[0]);
             link = Some(bit);
         }
@@ -225,6 +230,6 @@ impl Routing {
             !enters(wire)
         });
         route.spare.extend(link.filter(|_| supply.is_some()));
-        route.main = Some(supply.or(link).unwrap_or_else(|| self.take_any(survey, route)));
+        route.main = Some(supply.or(link).unwrap_or_else(|| self.take_any(connectivity, route)));
     }
 }

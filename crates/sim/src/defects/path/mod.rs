@@ -1,4 +1,4 @@
-//! Paths that take longer than a cycle.
+//! Path delay faults: paths that take longer than a cycle.
 //!
 //! A path leads from an input or a flip-flop, through cells, to an output or a flip-flop's data. It
 //! has two faults, for a rise and for a fall at its start.
@@ -20,7 +20,7 @@ use super::{Defects, Forms, Purpose, Wanted, inject};
 use crate::files::defects::Speller;
 use crate::files::paths::PathNames;
 use crate::model::Sites;
-use crate::model::{Machine, Parts, Timeline, Unrolled};
+use crate::model::{Parts, Timeline, Unrolled, Unroller};
 
 /// How surely a pair of vectors shows a slow path. Each sense asks all that the one before does.
 #[derive(
@@ -132,8 +132,8 @@ impl Defects for Paths {
         (Unrolled::new(parts, timeline, false), Forms::default())
     }
 
-    fn build_in(&self, machine: &mut Machine<'_>) {
-        inject::build_in(self, machine, |spots, _| spots.delay(self));
+    fn build_in(&self, unroller: &mut Unroller<'_>) {
+        inject::build_in(self, unroller, |spots, _| spots.delay(self));
     }
 
     fn paths(&self) -> Option<&Paths> {

@@ -9,7 +9,7 @@ use super::network::{Source, inputs, source};
 use super::{Hop, Passage, Paths, Sense};
 use crate::defects::Wanted;
 use crate::graph::{Builder, Rails};
-use crate::model::{Instant, Machine, Parts, Taps, Timeline, Unrolled, forbid_hazards};
+use crate::model::{InjectionPoints, Instant, Parts, Timeline, Unrolled, Unroller, forbid_hazards};
 use crate::{Fault, Lit};
 
 /// By hop of a network.
@@ -61,42 +61,42 @@ fn evaluate(
     }
 }
 
-/// The last two cycles of a machine.
+/// The last two cycles of an unrolled circuit.
 struct Pair<'m, 'a> {
-    machine: &'m mut Machine<'a>,
+    unroller: &'m mut Unroller<'a>,
     instants: [usize; 2],
     /// By net.
     steady: Vec<Rails>,
 }
 
 impl<'m, 'a> Pair<'m, 'a> {
-    fn new(machine: &'m mut Machine<'a>) -> Self {
-        let instants = [2, 1].map(|back| machine.marks[machine.marks.len() - back].start);
-        Self { machine, instants, steady: Vec::new() }
+    fn new(unroller: &'m mut Unroller<'a>) -> Self {
+        let instants = [2, 1].map(|back| unroller.marks[unroller.marks.len() - back].start);
+        Self { unroller, instants, steady: Vec::new() }
     }
 
     fn values(&mut self, net: Net) -> [Lit; 2] {
-        self.instants.map(|instant| self.machine.net_at(instant, net))
+        self.instants.map(|instant| self.unroller.net_at(instant, net))
     }
 
     /// Each pin that an output reads, and its net.
     fn reads(&self, cell: CellId, output: usize) -> Vec<(usize, Net)> {
-        let parts = self.machine.parts();
+        let parts = self.unroller.parts();
         let kind = parts.type_of(cell);
         let pins = kind.pins[output].function.iter().flat_map(|it| inputs(kind, it));
         pins.map(|pin| (pin, parts.netlist[cell].pins[pin].unwrap_or(Net::UNKNOWN))).collect()
     }
 
     fn output(&mut self, cell: CellId, output: usize, pins: &[(usize, Rails)]) -> Rails {
-        let kind = self.machine.parts().type_of(cell);
+        let kind = self.unroller.parts().type_of(cell);
         let pin =
             |pin| pins.binary_search_by_key(&pin, |it| it.0).map_or(Rails::UNSURE, |at| pins[at].1);
-        evaluate(&mut self.machine.builder, kind, &Expr::Pin(output), &pin)
+        evaluate(&mut self.unroller.builder, kind, &Expr::Pin(output), &pin)
     }
 
     /// Finds when the nets behind some hops are steady.
     fn settle(&mut self, order: &[Net], hops: impl Iterator<Item = Hop>) {
-        let parts: &Parts<'_> = self.machine.parts();
+        let parts: &Parts<'_> = self.unroller.parts();
         let mut is_needed = vec![false; parts.netlist.net_count()];
         hops.for_each(|hop| is_needed[hop.net.index()] = true);
         for &net in order.iter().rev() {
@@ -113,7 +113,7 @@ impl<'m, 'a> Pair<'m, 'a> {
                     (Some(value), _) => Lit::from(value).into(),
                     (_, Source::Start(_)) => {
                         let ([first, second], builder) =
-                            (self.values(net), &mut self.machine.builder);
+                            (self.values(net), &mut self.unroller.builder);
                         match first == second {
                             true => first.into(),
                             false => Rails {
@@ -140,7 +140,7 @@ impl<'m, 'a> Pair<'m, 'a> {
                 if first == second {
                     Lit::FALSE
                 } else {
-                    self.machine.builder.and(first.is(falls), second.is(!falls))
+                    self.unroller.builder.and(first.is(falls), second.is(!falls))
                 }
             }
             Passage::Through { cell, pin, output } => {
@@ -153,7 +153,7 @@ impl<'m, 'a> Pair<'m, 'a> {
                             if is_own {
                                 forced
                             } else {
-                                self.machine.net_at(self.instants[1], net)
+                                self.unroller.net_at(self.instants[1], net)
                             }
                             .into(),
                         )
@@ -161,7 +161,7 @@ impl<'m, 'a> Pair<'m, 'a> {
                     let pins: Vec<_> = reads.iter().map(value).collect();
                     self.output(cell, output as usize, &pins)
                 });
-                low.xor(high, &mut self.machine.builder).one
+                low.xor(high, &mut self.unroller.builder).one
             }
             Passage::End => Lit::TRUE,
         }
@@ -180,7 +180,7 @@ impl<'m, 'a> Pair<'m, 'a> {
         }
         // While the pin on the path keeps its old value, so must the output.
         let waiting = self.output(cell, output as usize, &pins);
-        let ([first, second], builder) = (self.values(hop.net), &mut self.machine.builder);
+        let ([first, second], builder) = (self.values(hop.net), &mut self.unroller.builder);
         let changes = if first == second { Lit::FALSE } else { builder.xor(first, second) };
         let strong = builder.and(non_robust, changes);
         let waits = builder.or(waiting.one, waiting.zero);
@@ -201,23 +201,23 @@ impl Paths {
         wanted.iter().flat_map(|it| self.route(it.1)).for_each(|&hop| is_used[hop as usize] = true);
         let used = || (0..network.len() as u32).filter(|&hop| is_used[hop as usize]);
         let ends = || used().filter(|&hop| network.hop(hop).passage == Passage::End);
-        let mut taps = Taps::new(parts.sites.count());
-        ends().for_each(|hop| taps.add(&[network.hop(hop).site as usize], Vec::new(), vec![1]));
+        let mut points = InjectionPoints::new(parts.sites.count());
+        ends().for_each(|hop| points.add(&[network.hop(hop).site as usize], Vec::new(), vec![1]));
         let (unrolled, (mut passes, switches), lits) =
-            Unrolled::with(parts, timeline, true, Some(taps), |machine| {
+            Unrolled::with(parts, timeline, true, Some(points), |unroller| {
                 let switch = |hop: u32| {
-                    let copies = machine.taps.as_ref()?.copies(network.hop(hop).site as usize);
+                    let copies = unroller.points.as_ref()?.copies(network.hop(hop).site as usize);
                     Some((hop, copies.first()?.first_site))
                 };
                 let switches: Vec<_> = ends().filter_map(switch).collect();
-                forbid_hazards(machine);
-                let mut pair = Pair::new(machine);
+                forbid_hazards(unroller);
+                let mut pair = Pair::new(unroller);
                 pair.settle(&network.order, used().map(|hop| network.hop(hop)));
                 let mut passes = vec![[Lit::FALSE; 3]; network.len()];
                 used().for_each(|hop| passes[hop as usize] = pair.senses(network.hop(hop)));
                 used()
                     .flat_map(|hop| passes[hop as usize])
-                    .for_each(|it| machine.builder.keep_value(it));
+                    .for_each(|it| unroller.builder.keep_value(it));
                 (passes, switches)
             });
         passes.iter_mut().flatten().for_each(|lit| *lit = lits.get(*lit));
@@ -227,10 +227,10 @@ impl Paths {
     }
 
     /// What is true when the last two cycles test a path in any sense.
-    pub(in crate::defects) fn sensitised(&self, machine: &mut Machine<'_>, path: u32) -> Lit {
-        let mut pair = Pair::new(machine);
+    pub(in crate::defects) fn sensitised(&self, unroller: &mut Unroller<'_>, path: u32) -> Lit {
+        let mut pair = Pair::new(unroller);
         let hops = self.route(path).iter().map(|&hop| pair.non_robust(self.network.hop(hop)));
         let hops: Vec<_> = hops.collect();
-        machine.builder.all(hops)
+        unroller.builder.all(hops)
     }
 }

@@ -10,7 +10,7 @@ use sensitize_text::{Diagnostic, Result, listed};
 
 pub use self::ram::{RamBinding, bind_rams};
 pub use self::recorder::Recorder;
-use super::{Circuit, Sequence};
+use super::{Sequence, SequentialCircuit};
 use crate::Patterns;
 
 /// Cycles from a file.
@@ -27,7 +27,7 @@ pub struct Recording {
 }
 
 impl Recording {
-    pub fn new(circuit: &Circuit) -> Self {
+    pub fn new(circuit: &SequentialCircuit) -> Self {
         let expected = Patterns::new(circuit.model.outputs.len());
         Self {
             sequence: Sequence::new(circuit),
@@ -59,7 +59,11 @@ impl Recording {
     }
 
     /// An error if no clock ever moves, and a warning if some do not.
-    pub fn check_clocks(&self, circuit: &Circuit, file: &str) -> Result<Option<Diagnostic>> {
+    pub fn check_clocks(
+        &self,
+        circuit: &SequentialCircuit,
+        file: &str,
+    ) -> Result<Option<Diagnostic>> {
         let sequence = &self.sequence;
         let pulsed = sequence.orders.iter().flatten().fold(0, |all, phase| all | phase);
         let is_still = |&number: &usize| {

@@ -3,7 +3,7 @@
 use sensitize_netlist::Logic;
 
 use super::Recording;
-use crate::sequential::Circuit;
+use crate::sequential::SequentialCircuit;
 
 pub struct Recorder {
     pub recording: Recording,
@@ -21,7 +21,7 @@ pub struct Recorder {
 }
 
 impl Recorder {
-    pub fn new(circuit: &Circuit) -> Self {
+    pub fn new(circuit: &SequentialCircuit) -> Self {
         Self {
             recording: Recording::new(circuit),
             row: None,

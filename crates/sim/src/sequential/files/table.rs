@@ -10,7 +10,7 @@ use sensitize_text::{Result, Source};
 use super::Recording;
 use crate::Patterns;
 use crate::files::table::{Columns, Entry, keyed_words};
-use crate::sequential::{Circuit, Clock, NamedClock, Phases, Sequence};
+use crate::sequential::{Clock, NamedClock, Phases, Sequence, SequentialCircuit};
 
 /// The clocks that a file names, if it has a `clocks:` line.
 pub fn clocks(source: &Source) -> Result<Option<Vec<NamedClock>>> {
@@ -22,14 +22,14 @@ pub fn clocks(source: &Source) -> Result<Option<Vec<NamedClock>>> {
     keyed_words(source, "clocks").map(|words| words.map(clock).collect()).transpose()
 }
 
-/// The unsaid clock, if there is one, has a last column of its own.
-fn columns(circuit: &Circuit, with_unsaid: bool) -> Columns {
+/// The implicit clock, if there is one, has a last column of its own.
+fn columns(circuit: &SequentialCircuit, with_implicit: bool) -> Columns {
     let (model, fixed) = (&circuit.model, circuit.fixed());
-    let unsaid = circuit.clocks.iter().filter(|clock| with_unsaid && clock.column.is_none());
+    let implicit = circuit.clocks.iter().filter(|clock| with_implicit && clock.column.is_none());
     let inputs =
         model.inputs.iter().map(|column| (column.name.clone(), fixed[column.input].is_some()));
     let (inputs, is_optional): (Vec<Name>, _) =
-        inputs.chain(unsaid.map(|it| (it.name.clone(), true))).unzip();
+        inputs.chain(implicit.map(|it| (it.name.clone(), true))).unzip();
     Columns {
         passed_over: model.sites.passed_over(),
         inputs,
@@ -38,11 +38,11 @@ fn columns(circuit: &Circuit, with_unsaid: bool) -> Columns {
     }
 }
 
-fn column_of(circuit: &Circuit, clock: &Clock) -> usize {
+fn column_of(circuit: &SequentialCircuit, clock: &Clock) -> usize {
     clock.column.unwrap_or(circuit.model.inputs.len())
 }
 
-fn phases(source: &Source, circuit: &Circuit, words: &str) -> Result<Phases> {
+fn phases(source: &Source, circuit: &SequentialCircuit, words: &str) -> Result<Phases> {
     let find = |name: &str| circuit.clocks.iter().position(|clock| clock.name == name);
     let clock = |name: &str| {
         find(name).map(|number| 1 << number).ok_or_else(|| {
@@ -63,7 +63,7 @@ fn taken(order: &[u32], pulsed: u32) -> Phases {
     order.iter().map(|phase| phase & pulsed).filter(|&phase| phase != 0).collect()
 }
 
-pub fn read(source: &Source, circuit: &Circuit) -> Result<Recording> {
+pub fn read(source: &Source, circuit: &SequentialCircuit) -> Result<Recording> {
     let (model, idle) = (&circuit.model, circuit.idle_row());
     let mut clock_at = vec![None; model.inputs.len() + 1];
     circuit
@@ -122,7 +122,7 @@ pub fn read(source: &Source, circuit: &Circuit) -> Result<Recording> {
 
 pub fn write(
     out: &mut dyn Write,
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     sequence: &Sequence,
     expected: &Patterns,
 ) -> io::Result<()> {
@@ -155,7 +155,7 @@ pub struct Line {
 }
 
 pub fn lines<'a>(
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     sequence: &'a Sequence,
     expected: &'a Patterns,
 ) -> (Columns, impl Iterator<Item = Line> + 'a) {

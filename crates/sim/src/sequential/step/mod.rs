@@ -7,7 +7,7 @@ mod races;
 
 use sensitize_netlist::Logic;
 
-use super::circuit::{Circuit, Element, RamPins, Source};
+use super::circuit::{Element, RamPins, SequentialCircuit, Source};
 use super::clocks::Levels;
 use crate::Lit;
 use crate::graph::GateValue;
@@ -36,7 +36,7 @@ pub enum Change {
 pub const UNKNOWN: usize = 1;
 pub const FIRST_STATE: usize = 2;
 
-pub fn first_applied(circuit: &Circuit) -> usize {
+pub fn first_applied(circuit: &SequentialCircuit) -> usize {
     FIRST_STATE + circuit.sources.len()
 }
 
@@ -84,7 +84,7 @@ pub struct StepLogic {
 
 /// The value that the clocks alone give each node. Ties do not count, so that faults on them need
 /// no unfolded step.
-pub fn constants(circuit: &Circuit, levels: Levels) -> Vec<Option<bool>> {
+pub fn constants(circuit: &SequentialCircuit, levels: Levels) -> Vec<Option<bool>> {
     let graph = &circuit.model.graph;
     let mut values = vec![Logic::X; graph.len()];
     for (number, clock) in circuit.clocks.iter().enumerate() {
@@ -127,7 +127,7 @@ enum Progress {
 type Made = ([Lit; 2], Lit);
 
 struct Stepper<'a> {
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     wanted: Move,
     logic: StepLogic,
     /// Both by instant and node.
@@ -137,7 +137,7 @@ struct Stepper<'a> {
     races: races::Memo,
 }
 
-pub fn build(circuit: &Circuit, wanted: Move) -> StepLogic {
+pub fn build(circuit: &SequentialCircuit, wanted: Move) -> StepLogic {
     let graph = &circuit.model.graph;
     let drafts = vec![Draft::Given; first_applied(circuit) + circuit.applied];
     let instants = if wanted.sees_races { INSTANTS } else { 2 };
@@ -344,11 +344,11 @@ impl Stepper<'_> {
         // Clear and preset that let go together leave a race.
         let both = self.and(before[0], before[1]);
         let value = if is_latch {
-            let kept = self.blurred(both, old(source));
+            let kept = self.unknown_if(both, old(source));
             self.mux(takes, kept, taken)
         } else {
             let value = self.mux(takes, old(source), taken);
-            self.blurred(both, value)
+            self.unknown_if(both, value)
         };
         Ok(self.after_reset(after, value, when_both))
     }
@@ -414,7 +414,7 @@ impl Stepper<'_> {
         }
     }
 
-    fn blurred(&mut self, when: Lit, value: Lit) -> Lit {
+    fn unknown_if(&mut self, when: Lit, value: Lit) -> Lit {
         self.mux(when, value, unknown())
     }
 

@@ -3,7 +3,7 @@
 //! A step has two waves. First the ports move, with the clocks that gates make of them. Then the stored
 //! bits answer, in any order. A *doubt* is a signal that is X where something may happen, and else 0.
 
-use super::super::circuit::{Circuit, Element, Source};
+use super::super::circuit::{Element, SequentialCircuit, Source};
 use super::super::clocks::Levels;
 use super::{AFTER, Attempt, BEFORE, Need, Progress, Stepper, old, unknown};
 use crate::Lit;
@@ -34,7 +34,7 @@ pub(super) struct Memo {
 }
 
 impl Memo {
-    pub(super) fn new(circuit: &Circuit) -> Self {
+    pub(super) fn new(circuit: &SequentialCircuit) -> Self {
         let follows = circuit.following_clocks();
         let passes_clocks = circuit.sources.iter().any(|source| match *source {
             Source::Stored(Element { is_latch: true, data, .. }) | Source::Loop(_, data) => {
@@ -97,7 +97,7 @@ impl Stepper<'_> {
             let races = self.and(ends, may_take);
             doubt = self.or(doubt, races);
         }
-        let value = self.blurred(doubt, value) ^ is_inverse;
+        let value = self.unknown_if(doubt, value) ^ is_inverse;
         let is_held = self.or(is_reset[0], is_reset[1]);
         Ok(self.mux(is_held, value, next))
     }
@@ -137,12 +137,12 @@ impl Stepper<'_> {
             (PORTS_MOVE, Source::Loop(..)) if self.races.passes_clocks => Ok(unknown()),
             (PORTS_MOVE, Source::Stored(it)) if it.is_latch && self.races.passes_clocks => {
                 let is_open = self.value(BEFORE, it.trigger)?;
-                Ok(self.blurred(is_open, before))
+                Ok(self.unknown_if(is_open, before))
             }
             (BITS_MOVE, _) => {
                 let (after, unrest) = (self.next(source)?, self.unrest(source)?);
                 let either = self.either(before, after);
-                Ok(self.blurred(unrest, either))
+                Ok(self.unknown_if(unrest, either))
             }
             _ => Ok(before),
         }

@@ -8,7 +8,7 @@ use super::header::{Bit, Header};
 use crate::Patterns;
 use crate::sequential::is_clock_name;
 
-/// The pins are the design's inputs, its outputs, and then any unsaid clock.
+/// The pins are the design's inputs, its outputs, and then any implicit clock.
 pub struct Changes {
     /// The path of the design's instance.
     pub scope: String,

@@ -12,9 +12,9 @@ use self::changes::Changes;
 pub use self::fst::is_fst;
 pub use self::vcd::is_vcd;
 use super::{Recorder, Recording};
-use crate::sequential::machine::Machine;
+use crate::sequential::lane_simulator::LaneSimulator;
 use crate::sequential::trace::shown;
-use crate::sequential::{Circuit, Narrow, Schedule, trace};
+use crate::sequential::{Narrow, Schedule, SequentialCircuit, trace};
 use crate::{Patterns, Simd};
 
 /// Messages, each with its help.
@@ -64,7 +64,7 @@ pub enum Dump<'a> {
 /// What to look for in a dump.
 struct Wanted<'a> {
     file: &'a str,
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     scope: Option<&'a str>,
 }
 
@@ -79,7 +79,7 @@ struct Reading {
 
 struct Player<'a> {
     file: &'a str,
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     changes: &'a Changes,
     strobe: Strobe,
     simd: Simd,
@@ -154,7 +154,7 @@ impl Player<'_> {
             trace(&Schedule::new(circuit, sequence, false), sequence, &[], self.simd).outputs;
         *expected = sequence.compared(circuit, expected);
         // A simulator with two values, or at RTL, shows 0 or 1 where the netlist's value is unknown.
-        *unconfirmed = expected.blur_with(&good);
+        *unconfirmed = expected.copy_unknowns(&good);
         let mismatches = expected.contradictions(&good).len();
         Ok(Reading { recording, at_leading_edges, at_edges, mismatches })
     }
@@ -197,7 +197,7 @@ impl Player<'_> {
 /// Nothing is expected where the circuit gives X.
 pub fn read(
     dump: Dump<'_>,
-    circuit: &Circuit,
+    circuit: &SequentialCircuit,
     options: Options<'_>,
     simd: Simd,
 ) -> Result<(Recording, Option<Diagnostic>)> {
@@ -236,7 +236,7 @@ pub fn read(
 }
 
 /// A dump does not say who drives a two-way port. The bench does wherever the design would not.
-fn settle_directions(circuit: &Circuit, recording: &mut Recording, simd: Simd) {
+fn settle_directions(circuit: &SequentialCircuit, recording: &mut Recording, simd: Simd) {
     let model = &circuit.model;
     let two_way = model.inputs.iter().filter(|column| column.enable.is_some() && !column.is_fixed);
     let two_way: Vec<_> = two_way
@@ -250,7 +250,7 @@ fn settle_directions(circuit: &Circuit, recording: &mut Recording, simd: Simd) {
     let mut measuring = recording.sequence.clone();
     measuring.cycles.iter_mut().for_each(|cycle| cycle.measures = true);
     let schedule = Schedule::new(circuit, &measuring, false);
-    let mut machine = Machine::<Narrow>::new(&schedule, simd);
+    let mut machine = LaneSimulator::<Narrow>::new(&schedule, simd);
     let (mut rows, mut expected) =
         (Patterns::new(circuit.applied), Patterns::new(model.outputs.len()));
     for cycle in 0..measuring.len() {

@@ -1,4 +1,4 @@
-//! The straight-line work that a set of live faults needs for each block of patterns.
+//! The gates and fanout-free regions that PPSFP must visit for the faults that are not yet dropped.
 
 use std::ops::Range;
 
@@ -48,7 +48,7 @@ pub struct Region {
 }
 
 #[derive(Debug, Default)]
-pub struct Plan {
+pub struct WorkList {
     /// The gates whose fault-free values are needed.
     pub gates: Vec<(u32, Gate)>,
     pub regions: Vec<Region>,
@@ -62,16 +62,16 @@ pub struct Plan {
     blocks_since_built: usize,
 }
 
-impl Plan {
+impl WorkList {
     pub fn new(graph: &Graph, faults: impl IntoIterator<Item = (u32, Fault)>) -> Self {
         let mut faults: Vec<_> = faults
             .into_iter()
             .filter(|(_, fault)| graph.is_observable(fault.line.node()))
             .collect();
         faults.sort_by_cached_key(|(_, fault)| graph.stem(fault.line.node()));
-        let mut plan = Self { faults, ..Self::default() };
-        plan.build(graph);
-        plan
+        let mut work_list = Self { faults, ..Self::default() };
+        work_list.build(graph);
+        work_list
     }
 
     /// Evaluates every gate, and looks for no fault.
@@ -101,7 +101,7 @@ impl Plan {
     /// Called before each block. Building costs about as much as a block, and more in a long run,
     /// so it waits until the work spent on dropped faults has come to about that much.
     pub fn refresh(&mut self, graph: &Graph) {
-        // A fault-free plan keeps all its gates.
+        // A fault-free simulation keeps all its gates.
         if self.faults.is_empty() {
             return;
         }

@@ -1,33 +1,38 @@
-//! Building one pattern: its first faults, then as many others as fit.
+//! Secondary targeting: a test cube starts with its primary fault, and takes in as many others as
+//! fit. The main function is [`CubeBuilder::merge_targets`].
 
 use sensitize_gf2::Equations;
 use sensitize_sim::{Lit, Patterns, Random};
 
-use crate::Job;
+use crate::AtpgContext;
+use crate::classification::{Evidence, Target};
 use crate::codec::Masking;
 use crate::cube::{Cube, Outcome};
-use crate::outlets::{Candidate, Outlets};
 use crate::replay::Replay;
 use crate::search::Search;
-use crate::survey::{Evidence, Target};
 use crate::trials::Trials;
+use crate::x_path::{Candidate, XPathCheck};
 
-/// Past this, a pattern's first fault takes its cube from the pattern that showed it testable.
+/// The most conflicts in the search for a primary fault. Past it, the cube comes from the pattern
+/// that showed the fault testable.
 const FIRST_CONFLICTS: usize = 20;
 const REBUILD_TRIES: usize = 3;
-/// Other tests to seek for a first fault whose cube the decompressor cannot give.
+/// The most other tests to try for a primary fault whose cube the decompressor cannot encode.
 const DETOURS: usize = 24;
-/// So many further faults in a row may fail to encode before a pattern counts as full.
+/// A pattern is full once this many secondary faults in a row have failed to encode.
 const MOST_REFUSALS: usize = 16;
 
-/// How much to spend on the further faults of one pattern.
+/// Limits on the secondary targets of one pattern. Work is in the units of [`Search::work`].
 #[derive(Clone, Copy, Debug)]
-pub struct Limits {
+pub struct SecondaryLimits {
+    /// The most conflicts in the search for one secondary target.
     pub conflicts: usize,
-    /// Of [`Search::work`] for each 16 nodes of the graph. A fault that fits counts a quarter.
-    pub waste: usize,
-    /// For each node, on building the pattern afresh round a fault that did not fit.
-    pub rebuilding: usize,
+    /// The most work on all those searches, for each 16 nodes of the graph. A search that succeeds
+    /// is charged a quarter of its work.
+    pub search_work_per_16_nodes: usize,
+    /// The most work, for each node of the graph, on solving the pattern's targets afresh to make
+    /// room for one that did not fit.
+    pub rebuild_work_per_node: usize,
 }
 
 /// A target that did not fit, and the work that it took to find out.
@@ -37,7 +42,7 @@ pub type Failure = (u32, usize);
 #[derive(Clone, Debug)]
 pub enum Start<'a> {
     Target(u32),
-    /// One that an earlier pattern was begun for, and that its compactor hid.
+    /// The primary target of an earlier pattern, whose effect the output compactor hid.
     Hidden(u32),
     /// Targets that this row of an earlier set detects.
     Inherited(&'a Patterns, usize, Vec<u32>),
@@ -52,7 +57,7 @@ impl Start<'_> {
     }
 }
 
-pub struct Composed {
+pub struct MergedCube {
     /// The value of each input, where one is needed.
     pub cube: Vec<Option<bool>>,
     /// With compression, what those values ask of the stream.
@@ -60,12 +65,12 @@ pub struct Composed {
     pub failures: Vec<Failure>,
 }
 
-pub struct Composer<'j> {
-    job: &'j Job<'j>,
+pub struct CubeBuilder<'j> {
+    context: &'j AtpgContext<'j>,
     targets: &'j [Target],
     trials: &'j Trials<'j>,
     search: Search<'j>,
-    outlets: Outlets<'j>,
+    x_paths: XPathCheck<'j>,
     replay: Replay<'j>,
     /// The targets that the pattern was built for, and the inputs set so far.
     members: Vec<u32>,
@@ -73,35 +78,39 @@ pub struct Composer<'j> {
     equations: Option<Equations>,
 }
 
-impl<'j> Composer<'j> {
-    pub fn new(job: &'j Job<'j>, targets: &'j [Target], trials: &'j Trials<'j>) -> Self {
-        let graph = &*job.graph;
+impl<'j> CubeBuilder<'j> {
+    pub fn new(
+        context: &'j AtpgContext<'j>,
+        targets: &'j [Target],
+        trials: &'j Trials<'j>,
+    ) -> Self {
+        let graph = &*context.graph;
         Self {
-            job,
+            context,
             targets,
             trials,
-            search: Search::new(graph, &job.costs, job.readers()),
-            outlets: Outlets::new(graph),
-            replay: Replay::new(graph, &job.costs),
+            search: Search::new(graph, &context.costs, context.readers()),
+            x_paths: XPathCheck::new(graph),
+            replay: Replay::new(graph, &context.costs),
             members: Vec::new(),
             cube: Cube::new(),
             equations: None,
         }
     }
 
-    /// None if no test was found for its first fault that can be encoded.
-    pub fn compose(
+    /// None if no test that can be encoded was found for the primary fault.
+    pub fn merge_targets(
         &mut self,
         start: &Start<'_>,
         others: impl Iterator<Item = Candidate>,
         random: &mut Random,
-    ) -> Option<Composed> {
+    ) -> Option<MergedCube> {
         self.search.reset();
         self.members.clear();
         self.cube.clear();
-        let mut limits = self.job.options.effort.limits();
-        self.equations = self.job.codec.map(|codec| {
-            limits.rebuilding = 0;
+        let mut limits = self.context.options.effort.limits();
+        self.equations = self.context.codec.map(|codec| {
+            limits.rebuild_work_per_node = 0;
             let masking = match *start {
                 Start::Target(_) => Masking::Usual,
                 Start::Hidden(_) => Masking::Narrow,
@@ -112,13 +121,14 @@ impl<'j> Composer<'j> {
         self.begin(start).then_some(())?;
         let failures = self.extend(others, limits);
         let cube =
-            self.job.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
-        Some(Composed { cube: cube.collect(), equations: self.equations.take(), failures })
+            self.context.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
+        Some(MergedCube { cube: cube.collect(), equations: self.equations.take(), failures })
     }
 
-    /// Fails, with nothing added, at a value that the decompressor cannot give beside the others.
+    /// Adds a target's cube. If the decompressor cannot encode it, this adds nothing and gives the
+    /// value at fault.
     fn add(&mut self, target: u32, cube: &[Lit]) -> Result<(), Lit> {
-        if let Some((codec, equations)) = self.job.codec.zip(self.equations.as_mut()) {
+        if let Some((codec, equations)) = self.context.codec.zip(self.equations.as_mut()) {
             codec.encode(equations, cube)?;
         }
         self.search.settle(cube);
@@ -159,7 +169,8 @@ impl<'j> Composer<'j> {
         cube.unwrap_or_default()
     }
 
-    /// Seeks other tests, each of which leaves room for the opposite of what was refused before.
+    /// Looks for another test that can be encoded. Each try must allow the opposite of the values
+    /// that failed before.
     fn detour(&mut self, target: u32, refused: Lit) -> Result<(), Lit> {
         let (fault, mut spared) = (self.targets[target as usize].fault, vec![!refused]);
         for _ in 0..DETOURS {
@@ -175,15 +186,21 @@ impl<'j> Composer<'j> {
         Err(refused)
     }
 
-    fn extend(&mut self, others: impl Iterator<Item = Candidate>, limits: Limits) -> Vec<Failure> {
-        let nodes = self.job.graph.len() as isize;
-        let (mut waste, mut rebuilding) =
-            (limits.waste as isize * nodes / 16, limits.rebuilding as isize * nodes);
-        self.outlets.reset();
+    fn extend(
+        &mut self,
+        others: impl Iterator<Item = Candidate>,
+        limits: SecondaryLimits,
+    ) -> Vec<Failure> {
+        let nodes = self.context.graph.len() as isize;
+        let (mut search_work, mut rebuild_work) = (
+            limits.search_work_per_16_nodes as isize * nodes / 16,
+            limits.rebuild_work_per_node as isize * nodes,
+        );
+        self.x_paths.reset();
         let (mut failures, mut refusals) = (Vec::new(), 0);
         for candidate in others {
-            let is_hopeful = self.outlets.may_show(&self.search, candidate);
-            if !is_hopeful && rebuilding <= 0 {
+            let is_hopeful = self.x_paths.may_show(&self.search, candidate);
+            if !is_hopeful && rebuild_work <= 0 {
                 continue;
             }
             let (index, before) = (candidate.target, self.search.work);
@@ -200,27 +217,27 @@ impl<'j> Composer<'j> {
                 _ => None,
             };
             match found.map(|(cube, cost)| (self.add(index, cube), cost)) {
-                Some((Ok(()), cost)) => (waste, refusals) = (waste - cost, 0),
-                Some((Err(_), _)) => (waste, refusals) = (waste - spent, refusals + 1),
+                Some((Ok(()), cost)) => (search_work, refusals) = (search_work - cost, 0),
+                Some((Err(_), _)) => (search_work, refusals) = (search_work - spent, refusals + 1),
                 None => {
-                    waste -= spent;
+                    search_work -= spent;
                     failures.push((index, spent as usize));
-                    if rebuilding > 0 {
+                    if rebuild_work > 0 {
                         let before = self.search.work;
                         self.rebuild(index, limits.conflicts);
-                        rebuilding -= (self.search.work - before) as isize;
+                        rebuild_work -= (self.search.work - before) as isize;
                     }
                 }
             }
-            if waste < 0 || refusals == MOST_REFUSALS {
+            if search_work < 0 || refusals == MOST_REFUSALS {
                 break;
             }
         }
         failures
     }
 
-    /// Tries to solve the newcomer and all members again, each clear of what the later ones cannot
-    /// do without. A member that fails goes first in the next try.
+    /// Solves the new target and all the earlier ones afresh. Each avoids contradicting the
+    /// necessary assignments of those after it. A target that fails goes first in the next try.
     fn rebuild(&mut self, newcomer: u32, conflicts: usize) {
         let mut order = vec![newcomer];
         order.extend(&self.members);
@@ -252,7 +269,7 @@ impl<'j> Composer<'j> {
             match failed {
                 None => {
                     (self.members, self.cube) = (order, cube);
-                    self.outlets.reset();
+                    self.x_paths.reset();
                     return;
                 }
                 Some(0) => break,
@@ -261,6 +278,6 @@ impl<'j> Composer<'j> {
         }
         self.search.reset();
         self.search.settle(&self.cube);
-        self.outlets.reset();
+        self.x_paths.reset();
     }
 }

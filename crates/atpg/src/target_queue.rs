@@ -1,32 +1,33 @@
-//! The targets that a pass has yet to detect, in the order in which to try them.
+//! The target queue: the faults that a pass has yet to detect, in the order in which to try them.
 
-use crate::compose::Failure;
-use crate::outlets::Candidate;
-use crate::survey::Target;
-use crate::{Effort, Job};
+use crate::classification::Target;
+use crate::secondary_targeting::Failure;
+use crate::x_path::Candidate;
+use crate::{AtpgContext, Effort};
 
-/// A target sits out one pattern for each so much work that has been wasted on it. Otherwise the
-/// same few hard faults would use up the allowance of every pattern.
-const WASTE_PER_PATTERN: usize = 300;
+/// A target is skipped for one pattern for each this much work that has failed on it. Otherwise the
+/// same few hard faults would use up the limit of every pattern.
+const FAILED_WORK_PER_PATTERN: usize = 300;
 
-pub struct Waiting {
+pub struct TargetQueue {
     candidates: Vec<Candidate>,
     /// By target: the work wasted on it, and the first pattern in which to try it again.
-    wasted: Vec<usize>,
+    failed_work: Vec<usize>,
     wakes_at: Vec<u32>,
     is_taken: Vec<bool>,
     may_rest: bool,
 }
 
-impl Waiting {
-    pub fn new(job: &Job<'_>, targets: &[Target], order: Vec<u32>) -> Self {
-        let candidate = |target| Candidate::new(&job.graph, target, targets[target as usize].fault);
+impl TargetQueue {
+    pub fn new(context: &AtpgContext<'_>, targets: &[Target], order: Vec<u32>) -> Self {
+        let candidate =
+            |target| Candidate::new(&context.graph, target, targets[target as usize].fault);
         Self {
             candidates: order.into_iter().map(candidate).collect(),
-            wasted: vec![0; targets.len()],
+            failed_work: vec![0; targets.len()],
             wakes_at: vec![0; targets.len()],
             is_taken: vec![false; targets.len()],
-            may_rest: job.options.effort != Effort::High,
+            may_rest: context.options.effort != Effort::High,
         }
     }
 
@@ -46,7 +47,8 @@ impl Waiting {
         self.candidates.retain(|candidate| is_left(candidate.target as usize));
     }
 
-    /// A lane's own share and then the next one's, so that lanes seldom take the same fault.
+    /// The secondary targets for one of several patterns that are built side by side. Each gets its
+    /// own share of the queue and then the next one's, so that they seldom take the same fault.
     pub fn for_lane(
         &self,
         lane: usize,
@@ -60,9 +62,10 @@ impl Waiting {
 
     pub fn rest(&mut self, failures: impl Iterator<Item = Failure>, next_pattern: usize) {
         for (target, work) in failures.filter(|_| self.may_rest) {
-            let wasted = &mut self.wasted[target as usize];
-            *wasted += work;
-            self.wakes_at[target as usize] = (next_pattern + *wasted / WASTE_PER_PATTERN) as u32;
+            let failed_work = &mut self.failed_work[target as usize];
+            *failed_work += work;
+            self.wakes_at[target as usize] =
+                (next_pattern + *failed_work / FAILED_WORK_PER_PATTERN) as u32;
         }
     }
 }

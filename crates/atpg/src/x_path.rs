@@ -1,15 +1,16 @@
-//! Which lines still have a path to an output that the pattern has not blocked.
+//! The X-path check: whether a fault still has a path to an output that the test cube has not blocked.
 
 use sensitize_sim::graph::Edge;
 use sensitize_sim::{Fault, Graph, Line, Lit};
 
 use crate::search::Search;
 
-/// The little of a target that shows most to be out of reach, packed for scanning many.
+/// What the check needs of a target. It is small, because every pattern scans all the targets.
 #[derive(Clone, Copy, Debug)]
 pub struct Candidate {
     pub target: u32,
-    /// What must not be false.
+    /// The fault's excitation, its condition, and the side input of its gate. If one is false, no
+    /// test fits.
     needs: [Lit; 3],
     /// The first node that it changes.
     node: u32,
@@ -32,10 +33,11 @@ impl Candidate {
     }
 }
 
-/// It ignores that a fault can unblock its own path, so it only filters and proves nothing.
+/// The check ignores that a fault can unblock its own path. So it only skips targets, and proves
+/// nothing.
 ///
 /// Paths are sought on demand. Marking all that a pattern blocks cost more than the searches.
-pub struct Outlets<'g> {
+pub struct XPathCheck<'g> {
     graph: &'g Graph,
     /// By node, how many of its first branches are known to be blocked.
     blocked: Vec<u32>,
@@ -44,7 +46,7 @@ pub struct Outlets<'g> {
     path: Vec<u32>,
 }
 
-impl<'g> Outlets<'g> {
+impl<'g> XPathCheck<'g> {
     pub fn new(graph: &'g Graph) -> Self {
         let (blocked, is_shut) = (vec![0; graph.len()], vec![false; graph.len()]);
         Self { graph, blocked, is_shut, touched: Vec::new(), path: Vec::new() }

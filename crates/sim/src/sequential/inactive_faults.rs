@@ -1,4 +1,5 @@
-//! Finding, from the good circuit alone, faults that can neither contradict nor blur an output.
+//! The inactive-fault filter. From the good circuit alone, it finds faults that a sequence can
+//! neither detect nor possibly detect.
 //!
 //! Three-valued logic is monotone: a faulty circuit that knows what the good one knows on some
 //! signals also knows all that follows from them.
@@ -13,7 +14,7 @@ use super::window::Window;
 use crate::kernel::lanes::Mask;
 use crate::{Class, Fault, FaultKind, FaultList, Patterns, Simd, Status, Stimulus};
 
-/// Below this many cycles it is quicker to simulate every fault than to sift them.
+/// Below this many cycles it is quicker to simulate every fault than to filter them.
 const LEAST_CYCLES: usize = 128;
 /// After this many sweeps, a state that is needed in one cycle is taken to be needed in all.
 const MOST_SWEEPS: usize = 64;
@@ -56,8 +57,8 @@ pub fn by_instants(
             simd,
             &|_| {},
         );
-        let blurs = list.classes.iter_mut().filter(|it| it.status == Status::PossiblyDetected);
-        blurs.for_each(|class| class.status = Status::Detected);
+        let possible = list.classes.iter_mut().filter(|it| it.status == Status::PossiblyDetected);
+        possible.for_each(|class| class.status = Status::Detected);
     };
     let good = trace_one_by_one(schedule, sequence, &[], simd, Some(&mut instants));
     let mut classes = list.classes.iter();
@@ -99,7 +100,7 @@ struct Reasons {
 
 impl Reasons {
     fn new(frame: &Frame<'_>) -> Self {
-        // Prefer the input that rests on the least state.
+        // Prefer the input that depends on the fewest stored bits.
         let mut weights = vec![0f32; frame.len()];
         weights[Frame::state_node(0)..Frame::state_node(frame.next.len())].fill(1.0);
         let mut choices = Vec::with_capacity(frame.gates.len());

@@ -1,4 +1,4 @@
-//! Switches that flip a site, for defects that are no fault of one pin.
+//! Injection points: switches that flip a site, for defects that are no fault of one pin.
 //!
 //! A switch is an extra site that holds 0 and is XORed into the lines that it flips. A group of
 //! switches belongs to some nets, and has a copy for each set of values that instants give them.
@@ -28,14 +28,14 @@ struct Group {
 }
 
 #[derive(Debug)]
-pub struct Taps {
+pub struct InjectionPoints {
     /// By site, its group and its place there.
     places: FxHashMap<usize, (usize, usize)>,
     groups: Vec<Group>,
     site_count: usize,
 }
 
-impl Taps {
+impl InjectionPoints {
     pub fn new(site_count: usize) -> Self {
         Self { places: FxHashMap::default(), groups: Vec::new(), site_count }
     }

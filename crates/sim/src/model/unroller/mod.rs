@@ -16,7 +16,7 @@ use steps::Marks;
 use storage::Stored;
 
 use super::cells::{Bus, Force, Instant, Parts};
-use super::{Controls, Driver, Hazard, Site, Tangles, Taps, Timeline, Topology};
+use super::{Controls, Driver, Hazard, InjectionPoints, Site, Tangles, Timeline, Topology};
 use crate::graph::Builder;
 use crate::{FaultKind, Lit};
 
@@ -53,7 +53,7 @@ struct Moment {
     states: FxHashMap<(CellId, usize), Stored>,
 }
 
-pub struct Machine<'a> {
+pub struct Unroller<'a> {
     parts: &'a Parts<'a>,
     topology: &'a Topology,
     /// Those that the timeline's held pins leave.
@@ -92,14 +92,14 @@ pub struct Machine<'a> {
     /// Sites with several copies, each with the first of two extra sites that switch its faults on.
     pub switched: FxHashMap<usize, usize>,
     /// Where present, these take the place of the sites.
-    pub taps: Option<Taps>,
+    pub points: Option<InjectionPoints>,
     /// By instant and site, what a built-in defect puts there.
     pub imposed: FxHashMap<(usize, usize), Lit>,
     /// What each of the builder's constraints rules out.
     pub hazards: Vec<Hazard>,
 }
 
-impl<'a> Machine<'a> {
+impl<'a> Unroller<'a> {
     pub fn new(parts: &'a Parts<'a>, timeline: &'a Timeline, has_faults: bool) -> Self {
         let Parts { netlist, wiring, sites, .. } = parts;
         let obeys_resets = match timeline.is_ideal {
@@ -107,9 +107,9 @@ impl<'a> Machine<'a> {
             false => Vec::new(),
         };
         let topology = parts.topology();
-        let pulses = timeline.beats.iter().flat_map(|it| &it.pulses).chain(&timeline.shift_clocks);
+        let pulses = timeline.cycles.iter().flat_map(|it| &it.pulses).chain(&timeline.shift_clocks);
         let opened = Tangles::under(parts, |port| timeline.held(port));
-        let mut machine = Self {
+        let mut unroller = Self {
             parts,
             topology,
             tangles: opened.map_or_else(|| Arc::clone(&topology.tangles), Arc::new),
@@ -131,12 +131,12 @@ impl<'a> Machine<'a> {
             folded: FxHashSet::default(),
             still: FxHashSet::default(),
             switched: FxHashMap::default(),
-            taps: None,
+            points: None,
             imposed: FxHashMap::default(),
             hazards: Vec::new(),
         };
-        machine.lay_out(has_faults);
-        machine
+        unroller.lay_out(has_faults);
+        unroller
     }
 
     pub fn net_at(&mut self, instant: usize, net: Net) -> Lit {
@@ -359,23 +359,25 @@ impl<'a> Machine<'a> {
     /// Such a line is constant at each instant, but its pulse is there to test it.
     fn is_pulsed_reset(&self, site: usize) -> bool {
         let Parts { netlist, sites, wiring, .. } = self.parts;
-        let Timeline { beats, shift_clocks, kind, .. } = self.timeline;
+        let Timeline { cycles, shift_clocks, kind, .. } = self.timeline;
         let root = sites.net(netlist, site).map(|net| self.topology.roots[net.index()].0);
         *kind == FaultKind::Stuck
             && root.and_then(|net| wiring.input_port(net)).is_some_and(|port| {
-                !shift_clocks.contains(&port) && beats.iter().any(|it| it.pulses.contains(&port))
+                !shift_clocks.contains(&port) && cycles.iter().any(|it| it.pulses.contains(&port))
             })
     }
 
     fn tapped(&mut self, site: usize, from: Lit) -> Lit {
-        let Some(nets) = self.taps.as_ref().and_then(|taps| taps.nets(site)) else { return from };
+        let Some(nets) = self.points.as_ref().and_then(|points| points.nets(site)) else {
+            return from;
+        };
         if !self.missing.is_empty() {
             return from;
         }
         let values = nets.into_iter().map(|it| self.net(it)).collect();
-        match &mut self.taps {
-            Some(taps) if self.missing.is_empty() => {
-                taps.flip(&mut self.builder, (site, self.now), values, from)
+        match &mut self.points {
+            Some(points) if self.missing.is_empty() => {
+                points.flip(&mut self.builder, (site, self.now), values, from)
             }
             _ => self.builder.unknown(),
         }
@@ -393,7 +395,7 @@ impl<'a> Machine<'a> {
     }
 }
 
-impl<'a> Instant<'a> for Machine<'a> {
+impl<'a> Instant<'a> for Unroller<'a> {
     fn parts(&self) -> &'a Parts<'a> {
         self.parts
     }
@@ -451,7 +453,7 @@ impl<'a> Instant<'a> for Machine<'a> {
         if self.folded.contains(&site) {
             return from;
         }
-        if self.taps.is_some() {
+        if self.points.is_some() {
             return self.tapped(site, from);
         }
         // Without its site, logic that cannot switch is shared with the cycle before.

@@ -1,12 +1,13 @@
-//! Static compaction: dropping the patterns that the others make needless.
+//! Static compaction: a greedy set cover of the detection matrix drops the patterns that the others
+//! make needless. The main function is [`DetectionMatrix::compacted`].
 
 use sensitize_sim::{Patterns, Stimulus};
 
-use crate::Job;
-use crate::survey::Target;
+use crate::AtpgContext;
+use crate::classification::Target;
 use crate::team::Team;
 
-/// A fault with this many patterns to its name hardly limits the choice, so no more are listed.
+/// The matrix lists at most this many patterns for a fault. A fault with more hardly limits the choice.
 const MOST_LISTED: usize = 7;
 
 /// The first few patterns that detect a fault.
@@ -30,20 +31,24 @@ impl Detectors {
     }
 }
 
-/// Patterns that are each the only one listed for some target.
-pub struct Cover {
+/// A test set in which every pattern is essential: it is the only one listed for some target.
+pub struct DetectionMatrix {
     pub patterns: Patterns,
     /// By target.
     pub detectors: Vec<Detectors>,
-    /// By pattern, how many targets have no other.
+    /// By pattern, how many targets only it detects.
     pub essentials: Vec<usize>,
 }
 
-pub fn detectors(job: &Job<'_>, targets: &[Target], patterns: &Patterns) -> Vec<Detectors> {
-    let simd = job.simd();
+pub fn detectors(
+    context: &AtpgContext<'_>,
+    targets: &[Target],
+    patterns: &Patterns,
+) -> Vec<Detectors> {
+    let simd = context.simd();
     let faults: Vec<_> = (0..).zip(targets.iter().map(|target| target.fault)).collect();
     let shares =
-        Team::new(job.observing(), faults, simd, job.leaves_unknowns()).each(|simulator| {
+        Team::new(context.observing(), faults, simd, context.leaves_unknowns()).each(|simulator| {
             let mut detectors = vec![Detectors::default(); targets.len()];
             for first in (0..patterns.len().div_ceil(64)).step_by(simd.words()) {
                 simulator.load(Stimulus::Stored(patterns), first);
@@ -64,9 +69,9 @@ pub fn detectors(job: &Job<'_>, targets: &[Target], patterns: &Patterns) -> Vec<
     (0..targets.len()).map(|target| found(target).unwrap_or_default()).collect()
 }
 
-impl Cover {
-    pub fn pruned(job: &Job<'_>, targets: &[Target], patterns: Patterns) -> Self {
-        let mut detectors = detectors(job, targets, &patterns);
+impl DetectionMatrix {
+    pub fn compacted(context: &AtpgContext<'_>, targets: &[Target], patterns: Patterns) -> Self {
+        let mut detectors = detectors(context, targets, &patterns);
         let mut covers = vec![Vec::new(); patterns.len()];
         for (target, found) in detectors.iter().enumerate() {
             found.iter().for_each(|&pattern| covers[pattern as usize].push(target));

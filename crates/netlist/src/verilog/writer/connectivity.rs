@@ -45,7 +45,7 @@ enum Namesake {
     Bit(u32, u32),
 }
 
-pub(super) struct Survey<'n> {
+pub(super) struct Connectivity<'n> {
     pub netlist: &'n Netlist,
     pub contents: Vec<Contents>,
     pub totals: Vec<Usage>,
@@ -56,9 +56,9 @@ pub(super) struct Survey<'n> {
     namesakes: Vec<Namesake>,
 }
 
-impl<'n> Survey<'n> {
+impl<'n> Connectivity<'n> {
     pub fn of(netlist: &'n Netlist) -> Self {
-        let mut survey = Self {
+        let mut connectivity = Self {
             netlist,
             contents: vec![Contents::default(); netlist.scopes.len()],
             totals: vec![Usage::default(); netlist.net_count()],
@@ -68,7 +68,7 @@ impl<'n> Survey<'n> {
         };
         for (scope, id) in netlist.scopes.iter().zip(0..) {
             if let Some(parent) = scope.parent {
-                survey.contents[parent.index()].children.push(ScopeId(id));
+                connectivity.contents[parent.index()].children.push(ScopeId(id));
             }
         }
         // Formats that declare ports apart from nets leave a plain wire beside each port.
@@ -78,35 +78,35 @@ impl<'n> Survey<'n> {
             if wire.direction.is_none() && ports.contains(&(wire.scope, &wire.name, &wire.nets)) {
                 continue;
             }
-            survey.contents[wire.scope.index()].wires.push(index);
+            connectivity.contents[wire.scope.index()].wires.push(index);
             for (net, position) in wire.nets.iter().zip(0..) {
-                survey.totals[net.index()].add(Usage::NAME);
-                if let namesake @ Namesake::Nothing = &mut survey.namesakes[net.index()] {
+                connectivity.totals[net.index()].add(Usage::NAME);
+                if let namesake @ Namesake::Nothing = &mut connectivity.namesakes[net.index()] {
                     *namesake = Namesake::Bit(index as u32, position);
                 }
             }
         }
         for wire in netlist[ScopeId::TOP].ports.iter().map(|&wire| &netlist.wires[wire]) {
             let usage = Usage::end(wire.direction != Some(Direction::Output));
-            wire.nets.iter().for_each(|net| survey.totals[net.index()].add(usage));
+            wire.nets.iter().for_each(|net| connectivity.totals[net.index()].add(usage));
         }
         for cell in netlist.cell_ids() {
-            survey.contents[netlist[cell].scope.index()].cells.push(cell);
+            connectivity.contents[netlist[cell].scope.index()].cells.push(cell);
             for (pin, net, usage) in ends(netlist, cell) {
-                survey.totals[net.index()].add(usage);
+                connectivity.totals[net.index()].add(usage);
                 if netlist.type_of(cell).pins[pin].supply.is_some() {
-                    survey.powered.insert(net);
+                    connectivity.powered.insert(net);
                 }
                 if let (namesake @ Namesake::Nothing, 1) =
-                    (&mut survey.namesakes[net.index()], usage.drivers)
+                    (&mut connectivity.namesakes[net.index()], usage.drivers)
                 {
                     *namesake = Namesake::Pin(cell, pin as u32);
                 }
             }
         }
-        survey.powered.extend(&netlist.undeclared_supplies);
-        survey.place_supplies();
-        survey
+        connectivity.powered.extend(&netlist.undeclared_supplies);
+        connectivity.place_supplies();
+        connectivity
     }
 
     /// A supply is declared where it has a wire of its own, and does not come in by a port.

@@ -1,4 +1,4 @@
-//! From a fault's own stages to the outputs, by events.
+//! Single-fault propagation: from a fault's own stages to the outputs, by events.
 
 use std::cmp::Reverse;
 use std::collections::BinaryHeap;
@@ -25,7 +25,7 @@ pub(super) struct Scene<'a> {
 /// The stored signals that differ from the sound circuit's, in the last lane.
 pub(super) type State = Vec<(usize, Lanes)>;
 
-pub(super) struct Follower<'a> {
+pub(super) struct Propagator<'a> {
     stages: &'a Stages,
     pub bench: Bench,
     /// By node: its faulty value, and the turn for which that holds.
@@ -37,7 +37,7 @@ pub(super) struct Follower<'a> {
     changes: Vec<(usize, Lanes)>,
 }
 
-impl<'a> Follower<'a> {
+impl<'a> Propagator<'a> {
     pub fn new(stages: &'a Stages) -> Self {
         let (values, queued) =
             (vec![(Lanes::Z, 0); stages.owners.len()], vec![0; stages.all.len()]);

@@ -5,7 +5,7 @@
 
 use sensitize_netlist::{CellId, Expr, Storage, Trigger};
 
-use super::Machine;
+use super::Unroller;
 use super::swings::{Swing, differ};
 use crate::Lit;
 use crate::model::cells::Instant;
@@ -28,7 +28,7 @@ impl Stored {
     }
 }
 
-impl Machine<'_> {
+impl Unroller<'_> {
     pub(super) fn stored(&mut self, cell: CellId, bit: usize) -> Stored {
         let storage = &self.parts.type_of(cell).storage[bit];
         let moment = &self.moments[self.now];
@@ -148,7 +148,7 @@ impl Machine<'_> {
         let storage = &self.parts.type_of(cell).storage[bit];
         let (missing, moment) = (self.missing.len(), &self.moments[self.now]);
         let is_last = self.topology.is_cut_short && moment.wave == self.waves;
-        // The clock that a netlist leaves unsaid ticks as each pulse starts.
+        // The implicit clock ticks as each pulse starts.
         let ticks = moment.wave == 1
             && moment.is_pulse
             && self.marks.iter().any(|marks| marks.start + 2 == self.now);

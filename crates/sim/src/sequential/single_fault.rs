@@ -1,10 +1,11 @@
-//! Following one fault at a time through a window, only as far as it changes anything.
+//! Single-fault propagation: event-driven simulation of one fault through a window of cycles, only
+//! as far as it changes anything.
 
 use sensitize_netlist::Logic;
 
 use super::frame::Frame;
 use super::grader::{Faulty, Wide};
-use super::machine::{Planes, logic, splat};
+use super::lane_simulator::{Planes, logic, splat};
 use super::program::Tap;
 use super::window::{Value, Window, delayed, differing};
 use crate::kernel::lanes::Mask;
@@ -41,11 +42,11 @@ impl Readers {
     }
 }
 
-pub struct Follower<'r> {
+pub struct Propagator<'r> {
     readers: &'r Readers,
-    /// The faulty circuit's, which between faults are the good one's.
+    /// The faulty circuit's values. Between two faults they equal the good circuit's.
     values: Planes<Wide>,
-    /// The first cycle of the window that they are from.
+    /// The first cycle of the window that those values belong to.
     first: Option<usize>,
     compared: Vec<Wide>,
     /// The nodes that the fault has changed, and a mark on each.
@@ -60,7 +61,7 @@ pub struct Follower<'r> {
     starts: Vec<Option<Logic>>,
 }
 
-impl<'r> Follower<'r> {
+impl<'r> Propagator<'r> {
     pub fn new(frame: &Frame<'_>, readers: &'r Readers) -> Self {
         Self {
             readers,
@@ -77,7 +78,7 @@ impl<'r> Follower<'r> {
     }
 
     /// Takes a faulty circuit to the window's end, unless that costs more than `budget` gates.
-    pub fn follow(
+    pub fn propagate(
         &mut self,
         window: &Window<'_>,
         fault: Fault,
@@ -91,7 +92,7 @@ impl<'r> Follower<'r> {
         let taps = window.frame.taps(fault);
         taps.iter().for_each(|tap| self.waiting.insert(tap.op as usize));
         for &(source, value) in &faulty.difference.bits {
-            // What the fault has left at X tends to stay so.
+            // Start from the guess that a bit which the fault has left at X stays X.
             let node = Frame::state_node(source as usize);
             let guess = if value == Logic::X {
                 splat(value)
@@ -139,8 +140,8 @@ impl<'r> Follower<'r> {
         }
     }
 
-    /// The lanes in which an output is wrong, and those in which one is blurred. Both are right up to
-    /// the first wrong one.
+    /// The lanes that detect the fault, and those that possibly detect it. Both are exact up to the
+    /// first detection.
     #[inline(always)]
     fn settle(
         &mut self,
@@ -171,12 +172,13 @@ impl<'r> Follower<'r> {
                     self.change(node, &new);
                 }
             }
-            let [mut wrong, mut blurred] = [Wide::NONE; 2];
+            let [mut wrong, mut possibly_detected] = [Wide::NONE; 2];
             for &output in &self.outputs {
                 let (lit, compared) = (frame.outputs[output][0], self.compared[output]);
                 let (good, bad) = (window.values.get(lit), self.values.get(lit));
                 wrong = wrong | (good[0] & bad[1] | good[1] & bad[0]) & compared;
-                blurred = blurred | (good[0] | good[1]) & !(bad[0] | bad[1]) & compared;
+                possibly_detected =
+                    possibly_detected | (good[0] | good[1]) & !(bad[0] | bad[1]) & compared;
             }
             let mut unsettled = Wide::NONE;
             std::mem::swap(&mut states, &mut self.later);
@@ -192,15 +194,21 @@ impl<'r> Follower<'r> {
                 }
             }
             if !unsettled.any() || wrong.any() && wrong.lanes().next() < unsettled.lanes().next() {
-                return Some([wrong, blurred]);
+                return Some([wrong, possibly_detected]);
             }
         }
     }
 
     #[inline(always)]
-    fn record(&self, window: &Window<'_>, faulty: &mut Faulty, [wrong, blurred]: [Wide; 2]) {
+    fn record(
+        &self,
+        window: &Window<'_>,
+        faulty: &mut Faulty,
+        [wrong, possibly_detected]: [Wide; 2],
+    ) {
         let first = |lanes: Wide| lanes.lanes().next().map(|lane| window.cycles.start + lane);
-        (faulty.detected, faulty.blurred) = (first(wrong), faulty.blurred.or(first(blurred)));
+        (faulty.detected, faulty.possibly_detected) =
+            (first(wrong), faulty.possibly_detected.or(first(possibly_detected)));
         faulty.difference.bits.clear();
         let (frame, last) = (window.frame, window.cycles.len() - 1);
         for &reader in self.changed.iter().flat_map(|&node| self.readers.of(node as usize)) {

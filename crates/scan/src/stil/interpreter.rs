@@ -74,7 +74,7 @@ pub trait Watcher {
     }
 }
 
-pub struct Machine<'a, W> {
+pub struct Interpreter<'a, W> {
     stil: &'a Stil,
     pub watcher: W,
     /// Each `Shift` block runs once, and what it takes from a stream is unknown.
@@ -102,7 +102,7 @@ pub struct Machine<'a, W> {
     fuel: usize,
 }
 
-impl<'a, W: Watcher> Machine<'a, W> {
+impl<'a, W: Watcher> Interpreter<'a, W> {
     pub fn new(stil: &'a Stil, watcher: W) -> Self {
         let signals = stil.signals.len();
         Self {

@@ -7,12 +7,12 @@
 
 use std::ops::RangeInclusive;
 
-use super::{Machine, Moment};
+use super::{Moment, Unroller};
 use crate::model::cells::Force;
 use crate::model::{PortInput, PortUse, Reload, Setting};
 use crate::{FaultKind, Lit};
 
-/// Where a beat lies among the instants, and the graph's inputs for it.
+/// Where a cycle lies among the instants, and the graph's inputs for it.
 #[derive(Clone, Debug)]
 pub struct Marks {
     /// The inputs are set.
@@ -23,7 +23,7 @@ pub struct Marks {
     pub reload: Vec<usize>,
 }
 
-impl Machine<'_> {
+impl Unroller<'_> {
     pub(super) fn lay_out(&mut self, has_faults: bool) {
         let timeline = self.timeline;
         let uses = &self.parts.wiring.port_uses;
@@ -42,10 +42,10 @@ impl Machine<'_> {
 
         let mut forces = rest.clone();
         let is_stuck = has_faults && timeline.kind == FaultKind::Stuck;
-        for beat in &timeline.beats {
+        for cycle in &timeline.cycles {
             let mut ports = self.marks.last().map_or(vec![None; uses.len()], |it| it.ports.clone());
             for port in (0..uses.len()).filter(|&port| uses[port] != PortUse::Output) {
-                (forces[port], ports[port]) = match beat.settings[port] {
+                (forces[port], ports[port]) = match cycle.settings[port] {
                     Setting::Same => continue,
                     Setting::Fixed(value) => {
                         (Force { value: value.into(), enable: Lit::TRUE }, None)
@@ -56,7 +56,7 @@ impl Machine<'_> {
             }
             self.step(&forces, false, is_stuck);
             let start = self.last();
-            let reload: Vec<_> = match beat.reload {
+            let reload: Vec<_> = match cycle.reload {
                 Reload::No => Vec::new(),
                 Reload::Free => loads.iter().map(|_| self.builder.input(None)).collect(),
                 Reload::Shifted => {
@@ -65,7 +65,7 @@ impl Machine<'_> {
                 }
             };
             self.set_cells(start, &reload);
-            self.pulse(&beat.pulses, is_stuck);
+            self.pulse(&cycle.pulses, is_stuck);
             let reload = reload.into_iter().map(|(_, input)| input).collect();
             self.marks.push(Marks { start, end: self.last(), ports, reload });
         }

@@ -4,7 +4,7 @@ use rayon::prelude::*;
 use sensitize_netlist::Logic;
 
 use super::stage::{Bench, Timed};
-use super::{Fault, Machine, region};
+use super::{Fault, SwitchSimulator, region};
 use crate::Node;
 use crate::lanes::Lanes;
 
@@ -20,7 +20,7 @@ pub(super) struct Prospects {
 }
 
 /// The sound and the faulty signals, from an unknown state, under each vector of the inputs.
-pub(super) struct Survey {
+pub(super) struct LocalEffects {
     pub inputs: Vec<Node>,
     pub signals: Vec<Signal>,
     pub prospects: Prospects,
@@ -60,7 +60,7 @@ impl Signal {
     }
 }
 
-impl Survey {
+impl LocalEffects {
     /// Both blocks have the same signals. None if there is too much to try.
     pub fn new(sound: &Timed, faulty: &Timed, bench: &mut Bench) -> Option<Self> {
         let inputs = sound.block.nodes[sound.block.inputs()].to_vec();
@@ -125,12 +125,15 @@ impl Survey {
     }
 }
 
-/// None for a fault that is too wide to survey, or that joins the supplies.
-pub(super) fn surveys(machine: &Machine<'_>, faults: &[Fault]) -> Vec<Option<Survey>> {
-    let survey = |bench: &mut Bench, &Fault(change): &Fault| {
+/// None for a fault that is too wide to enumerate, or that joins the supplies.
+pub(super) fn all_effects(
+    machine: &SwitchSimulator<'_>,
+    faults: &[Fault],
+) -> Vec<Option<LocalEffects>> {
+    let local_effects = |bench: &mut Bench, &Fault(change): &Fault| {
         let members = region::members(machine, change);
         let [sound, faulty] = [&[][..], &[change]].map(|it| region::block(machine, &members, it));
-        Survey::new(&sound, &faulty, bench).filter(|_| !change.joins_supplies())
+        LocalEffects::new(&sound, &faulty, bench).filter(|_| !change.joins_supplies())
     };
-    faults.par_iter().map_init(Bench::default, survey).collect()
+    faults.par_iter().map_init(Bench::default, local_effects).collect()
 }

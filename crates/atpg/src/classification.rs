@@ -1,4 +1,5 @@
-//! Sorting the faults before any pattern is kept: which have no test, and which are hard.
+//! Fault classification, before any pattern is kept: which faults are untestable, and which of the
+//! rest are hard. The main function is [`classify`].
 //!
 //! Random patterns show most faults to be testable, and how often they hit one ranks it. The rest
 //! are solved in batches, and patterns around each batch's tests settle many that are still waiting.
@@ -11,19 +12,19 @@ use crate::pool::{Pool, map_in_turn};
 use crate::search::Search;
 use crate::team::Team;
 use crate::trials::{Batch, Parents, Recipe, Trials, WORDS, Witness};
-use crate::{Job, sat};
+use crate::{AtpgContext, sat};
 
 const UNIFORM_BATCHES: usize = 2;
 const SEARCH_CONFLICTS: usize = 30;
-/// The work of one search, which past some size no longer grows with the design.
+/// The usual work of one structural search in a large design.
 const USUAL_SEARCH: usize = 600;
 const FIRST_CONFLICTS: usize = 500;
 const MOST_CONFLICTS: usize = 1 << 24;
 /// So many faults share one SAT solver.
 const NEIGHBOURS: usize = 16;
-/// How many faults a method may try before it is judged.
+/// How many faults a quick method tries before its rate of success can stop it.
 const FAIR_TRIAL: usize = 128;
-/// The faults that are tried again in a further graph, times its nodes, before the rest are given up.
+/// Limits the sample of faults that is tried again in a further graph: their number times its nodes.
 const RETRY_WORK: usize = 1 << 20;
 /// A fault that random patterns hit this often is ranked by how soon they did.
 const ENOUGH_HITS: u32 = 32;
@@ -65,22 +66,23 @@ impl Finding {
     }
 }
 
-/// A view with no restriction, and the fault in it for each class of a list.
-pub type Wider<'a> = (&'a Job<'a>, &'a [Option<Fault>]);
+/// The circuit with no held pin, constraint or X, and the fault in it for each class of a list. A
+/// fault with no test there is redundant.
+pub type Wider<'a> = (&'a AtpgContext<'a>, &'a [Option<Fault>]);
 
 /// Marks what has no test, and returns the undetected faults that have one, hardest first.
-pub fn survey<'j>(
-    job: &'j Job<'_>,
+pub fn classify<'j>(
+    context: &'j AtpgContext<'_>,
     list: &mut FaultList,
     wider: Option<Wider<'_>>,
 ) -> (Vec<Target>, Trials<'j>) {
-    survey_again(job, list, wider, &[])
+    classify_again(context, list, wider, &[])
 }
 
-/// The same, where some classes have had no test in a like graph. If a sample of those has none here
-/// either, the rest are given up as untestable without a proof.
-pub fn survey_again<'j>(
-    job: &'j Job<'_>,
+/// The same, where some classes had no test under an earlier capture procedure. If a sample of
+/// those has none here either, the rest are given up as untestable without a proof.
+pub fn classify_again<'j>(
+    context: &'j AtpgContext<'_>,
     list: &mut FaultList,
     wider: Option<Wider<'_>>,
     has_failed: &[bool],
@@ -88,38 +90,38 @@ pub fn survey_again<'j>(
     let open =
         list.select(|status| matches!(status, Status::Undetected | Status::PossiblyDetected));
     let has_failed = |fault: &usize| has_failed.get(open[*fault].0 as usize) == Some(&true);
-    let mut survey = Survey::ranked(job, open.iter().map(|it| it.1).collect());
-    let [sample, rest] = survey.set_aside(has_failed);
-    survey.try_quickly();
-    let explain = |survey: &mut Survey<'_>, mut faults: Vec<usize>| match wider {
+    let mut classifier = Classifier::ranked(context, open.iter().map(|it| it.1).collect());
+    let [sample, rest] = classifier.set_aside(has_failed);
+    classifier.try_quickly();
+    let explain = |classifier: &mut Classifier<'_>, mut faults: Vec<usize>| match wider {
         Some((wider, placed)) => {
-            survey.team.disband();
+            classifier.team.disband();
             faults.retain(|&fault| placed[open[fault].0 as usize].is_some());
             let placed = faults.iter().filter_map(|&fault| placed[open[fault].0 as usize]);
             for (&fault, is_redundant) in faults.iter().zip(have_no_test(wider, placed.collect())) {
                 if is_redundant {
-                    survey.findings[fault] = Finding::Redundant;
+                    classifier.findings[fault] = Finding::Redundant;
                 }
             }
         }
-        None => faults.into_iter().for_each(|fault| survey.findings[fault].widen()),
+        None => faults.into_iter().for_each(|fault| classifier.findings[fault].widen()),
     };
     // A hard fault is most often redundant, so the wider view goes first and spares a second proof.
-    let mut unsettled = survey.select(|it| !matches!(it, Finding::Testable(_)));
+    let mut unsettled = classifier.select(|it| !matches!(it, Finding::Testable(_)));
     unsettled.retain(|it| !has_failed(it));
-    explain(&mut survey, unsettled);
-    survey.finish();
+    explain(&mut classifier, unsettled);
+    classifier.finish();
     if !rest.is_empty()
-        && sample.iter().any(|&it| matches!(survey.findings[it], Finding::Testable(_)))
+        && sample.iter().any(|&it| matches!(classifier.findings[it], Finding::Testable(_)))
     {
-        survey.reopen(&rest);
-        survey.try_quickly();
-        survey.finish();
+        classifier.reopen(&rest);
+        classifier.try_quickly();
+        classifier.finish();
     }
     if wider.is_none() {
-        survey.findings.iter_mut().for_each(Finding::widen);
+        classifier.findings.iter_mut().for_each(Finding::widen);
     }
-    let Survey { findings, rates, trials, .. } = survey;
+    let Classifier { findings, rates, trials, .. } = classifier;
     let mut ranked = Vec::new();
     for ((&(class, fault), finding), rate) in open.iter().zip(findings).zip(rates) {
         let status = &mut list.classes[class as usize].status;
@@ -133,34 +135,34 @@ pub fn survey_again<'j>(
         }
     }
     ranked.sort_by_cached_key(|(rate, Target { fault, .. })| {
-        let cost = job.costs.control(job.graph.excitation(*fault))
-            + job.costs.observe(&job.graph, fault.line);
+        let cost = context.costs.control(context.graph.excitation(*fault))
+            + context.costs.observe(&context.graph, fault.line);
         (*rate, std::cmp::Reverse(cost.to_bits()))
     });
     (ranked.into_iter().map(|(_, target)| target).collect(), trials)
 }
 
 /// For each fault, whether it is proven to have no test in the job's graph.
-pub fn have_no_test(job: &Job<'_>, faults: Vec<Fault>) -> Vec<bool> {
+pub fn have_no_test(context: &AtpgContext<'_>, faults: Vec<Fault>) -> Vec<bool> {
     if faults.is_empty() {
         return Vec::new();
     }
-    let mut survey = Survey::quick(job, faults);
-    survey.finish();
-    survey.findings.iter().map(|finding| matches!(finding, Finding::Impossible)).collect()
+    let mut classifier = Classifier::quick(context, faults);
+    classifier.finish();
+    classifier.findings.iter().map(|finding| matches!(finding, Finding::Impossible)).collect()
 }
 
 /// For each fault, whether the cheap methods find a test.
-pub fn are_easy(job: &Job<'_>, faults: Vec<Fault>) -> Vec<bool> {
-    Survey::quick(job, faults)
+pub fn are_easy(context: &AtpgContext<'_>, faults: Vec<Fault>) -> Vec<bool> {
+    Classifier::quick(context, faults)
         .findings
         .iter()
         .map(|it| matches!(it, Finding::Testable(_)))
         .collect()
 }
 
-struct Survey<'j> {
-    job: &'j Job<'j>,
+struct Classifier<'j> {
+    context: &'j AtpgContext<'j>,
     faults: Vec<Fault>,
     findings: Vec<Finding>,
     /// Hits per 65,536 words of uniform patterns.
@@ -170,49 +172,50 @@ struct Survey<'j> {
     team: Team<'j>,
 }
 
-impl<'j> Survey<'j> {
-    /// Does all that is cheap.
-    fn quick(job: &'j Job<'j>, faults: Vec<Fault>) -> Self {
-        let mut survey = Self::ranked(job, faults);
-        survey.try_quickly();
-        survey
+impl<'j> Classifier<'j> {
+    /// Runs only random patterns and the structural search.
+    fn quick(context: &'j AtpgContext<'j>, faults: Vec<Fault>) -> Self {
+        let mut classifier = Self::ranked(context, faults);
+        classifier.try_quickly();
+        classifier
     }
 
-    fn ranked(job: &'j Job<'j>, faults: Vec<Fault>) -> Self {
+    fn ranked(context: &'j AtpgContext<'j>, faults: Vec<Fault>) -> Self {
         let numbered = (0..).zip(faults.iter().copied()).collect();
-        job.depend_on((&*job.graph, &faults, &job.chains));
-        let mut survey = Self {
-            job,
+        context.depend_on((&*context.graph, &faults, &context.chains));
+        let mut classifier = Self {
+            context,
             findings: vec![Finding::Open; faults.len()],
             rates: Vec::new(),
-            trials: Trials::new(&job.graph, job.options.seed),
-            parents: Parents::of(&job.graph, &[]),
-            team: Team::new(&job.graph, numbered, job.simd(), false),
+            trials: Trials::new(&context.graph, context.options.seed),
+            parents: Parents::of(&context.graph, &[]),
+            team: Team::new(&context.graph, numbered, context.simd(), false),
             faults,
         };
-        survey.rank();
-        survey
+        classifier.rank();
+        classifier
     }
 
     fn try_quickly(&mut self) {
-        self.sample((self.job.graph.len() / 64).min(USUAL_SEARCH));
+        self.sample((self.context.graph.len() / 64).min(USUAL_SEARCH));
         self.search();
     }
 
     fn finish(&mut self) {
-        let graph = &self.job.graph;
+        let graph = &self.context.graph;
         let nearby =
             |faults: &[Fault]| faults.iter().map(|&it| sat::refute_nearby(graph, it)).collect();
-        self.in_batches(nearby, 1, 16, self.job.options.effort.patience(graph.len()));
+        self.in_batches(nearby, 1, 16, self.context.options.effort.abort_budget(graph.len()));
         self.exhaust();
         self.solve_hard();
     }
 
-    /// Takes all but a sample of the open faults that are `unlikely` to be impossible. Gives both parts.
+    /// Keeps a sample of the open faults that are `unlikely` to have a test, and marks the rest as
+    /// impossible. Gives the sample and the rest.
     fn set_aside(&mut self, unlikely: impl Fn(&usize) -> bool) -> [Vec<usize>; 2] {
         let mut sample = Vec::from_iter(self.open().into_iter().filter(unlikely));
-        Random::new(self.job.options.seed, 1).shuffle(&mut sample);
-        let size = FAIR_TRIAL.max(RETRY_WORK / self.job.graph.len());
+        Random::new(self.context.options.seed, 1).shuffle(&mut sample);
+        let size = FAIR_TRIAL.max(RETRY_WORK / self.context.graph.len());
         let rest = sample.split_off(size.min(sample.len()));
         rest.iter().for_each(|&fault| self.findings[fault] = Finding::Impossible);
         [sample, rest]
@@ -221,7 +224,7 @@ impl<'j> Survey<'j> {
     fn reopen(&mut self, faults: &[usize]) {
         faults.iter().for_each(|&fault| self.findings[fault] = Finding::Open);
         let open = faults.iter().map(|&it| (it as u32, self.faults[it])).collect();
-        self.team = Team::new(&self.job.graph, open, self.job.simd(), false);
+        self.team = Team::new(&self.context.graph, open, self.context.simd(), false);
     }
 
     fn select(&self, wanted: impl Fn(&Finding) -> bool) -> Vec<usize> {
@@ -238,7 +241,7 @@ impl<'j> Survey<'j> {
 
     fn batch(&mut self, recipe: Recipe) -> Batch {
         let number = self.trials.add(recipe);
-        self.trials.batch(number, self.job.simd())
+        self.trials.batch(number, self.context.simd())
     }
 
     fn rank(&mut self) {
@@ -261,7 +264,8 @@ impl<'j> Survey<'j> {
             Vec::from_iter(firsts.into_iter().map(|(fault, witness)| (fault, witness, rate(fault))))
         };
         self.rates = vec![0; count];
-        for (fault, witness, rate) in self.job.step(|| self.team.each(tally)).into_iter().flatten()
+        for (fault, witness, rate) in
+            self.context.step(|| self.team.each(tally)).into_iter().flatten()
         {
             self.findings[fault] = Finding::Testable(Evidence::Pattern(witness));
             self.rates[fault] = rate;
@@ -278,7 +282,7 @@ impl<'j> Survey<'j> {
             });
             hits
         };
-        let shares = self.job.step(|| self.team.each(simulate));
+        let shares = self.context.step(|| self.team.each(simulate));
         let settle = |(fault, witness): (u32, Witness)| {
             self.findings[fault as usize] = Finding::Testable(Evidence::Pattern(witness));
             witness
@@ -294,10 +298,11 @@ impl<'j> Survey<'j> {
         self.team.drop_where(|fault| !matches!(findings[fault as usize], Finding::Open));
     }
 
-    /// Simulates for as long as that settles faults for less than `price`, the work of solving one.
+    /// Simulates random patterns for as long as they settle faults for less than `price`, the work
+    /// of solving one.
     fn sample(&mut self, price: usize) {
         self.drop_settled();
-        let cost = 2 * self.job.graph.len();
+        let cost = 2 * self.context.graph.len();
         let most_credit = 4 * price.max(cost);
         let mut credit = price.max(cost);
         while credit >= cost && self.team.live() > 0 {
@@ -309,10 +314,10 @@ impl<'j> Survey<'j> {
     }
 
     fn search(&mut self) {
-        let (job, searches) = (self.job, Pool::default());
+        let (context, searches) = (self.context, Pool::default());
         let solve = |faults: &[Fault]| {
             searches.with(
-                || Search::new(&job.graph, &job.costs, job.readers()),
+                || Search::new(&context.graph, &context.costs, context.readers()),
                 |search| {
                     let attempt = |&fault: &Fault| {
                         let before = search.work;
@@ -325,14 +330,14 @@ impl<'j> Survey<'j> {
         self.in_batches(
             solve,
             1,
-            (job.graph.len() / 256).max(64),
-            job.options.effort.patience(job.graph.len()),
+            (context.graph.len() / 256).max(64),
+            context.options.effort.abort_budget(context.graph.len()),
         );
     }
 
     /// Settles every open fault, if the circuit has few enough inputs.
     fn exhaust(&mut self) {
-        let graph = &self.job.graph;
+        let graph = &self.context.graph;
         let free = graph.held.iter().filter(|held| held.is_none()).count();
         let batches = 1u64 << free.saturating_sub(10).min(32);
         let cost = batches * graph.len() as u64;
@@ -340,45 +345,48 @@ impl<'j> Survey<'j> {
             return;
         }
         // A small circuit with many inputs is most often easy for SAT.
-        let job = self.job;
-        let solve = |faults: &[Fault]| sat::test(&job.graph, &job.costs, faults, FIRST_CONFLICTS);
+        let context = self.context;
+        let solve =
+            |faults: &[Fault]| sat::test(&context.graph, &context.costs, faults, FIRST_CONFLICTS);
         self.in_batches(solve, NEIGHBOURS, 2, cost / 64);
         self.drop_settled();
         for batch in 0..batches {
             if self.team.live() == 0 {
                 break;
             }
-            self.job.report("Proving", batch as usize, batches as usize);
+            self.context.report("Proving", batch as usize, batches as usize);
             let batch = self.batch(Recipe::Counting(batch));
             self.try_batch(&batch);
         }
         self.open().into_iter().for_each(|fault| self.findings[fault] = Finding::Impossible);
     }
 
-    /// Raises the solver's limit until it runs out of faults or of patience.
+    /// Raises the solver's conflict limit until no fault is open or the abort budget is spent.
     fn solve_hard(&mut self) {
-        let (job, mut conflicts) = (self.job, FIRST_CONFLICTS);
-        let mut patience = job.options.effort.patience(job.graph.len());
-        while patience > 0 && conflicts < MOST_CONFLICTS && !self.open().is_empty() {
+        let (context, mut conflicts) = (self.context, FIRST_CONFLICTS);
+        let mut abort_budget = context.options.effort.abort_budget(context.graph.len());
+        while abort_budget > 0 && conflicts < MOST_CONFLICTS && !self.open().is_empty() {
             let size = self.open().len().div_ceil(8).clamp(2, NEIGHBOURS);
-            let solve = |faults: &[Fault]| sat::test(&job.graph, &job.costs, faults, conflicts);
-            patience = patience.saturating_sub(self.in_batches(solve, size, 8, patience));
+            let solve =
+                |faults: &[Fault]| sat::test(&context.graph, &context.costs, faults, conflicts);
+            abort_budget =
+                abort_budget.saturating_sub(self.in_batches(solve, size, 8, abort_budget));
             conflicts *= 6;
         }
     }
 
     /// Solves the open faults in groups of `size` neighbours, `count` groups at a time, in an order
     /// that spreads each batch over the design. `solve` also gives the work that it did.
-    /// Returns the work lost on giving up, and stops when that passes `patience`.
+    /// Returns the work lost on giving up, and stops when that passes `abort_budget`.
     fn in_batches(
         &mut self,
         solve: impl Fn(&[Fault]) -> Vec<(Outcome, usize)> + Sync,
         size: usize,
         count: usize,
-        patience: u64,
+        abort_budget: u64,
     ) -> u64 {
         let mut open = self.open();
-        let graph = &self.job.graph;
+        let graph = &self.context.graph;
         open.retain(|&fault| {
             let is_observable = graph.is_observable(self.faults[fault].line.node());
             if !is_observable {
@@ -388,15 +396,15 @@ impl<'j> Survey<'j> {
         });
         open.sort_by_key(|&fault| graph.stem(self.faults[fault].line.node()));
         let mut waiting: Vec<_> = open.chunks(size).collect();
-        Random::new(self.job.options.seed, 0).shuffle(&mut waiting);
+        Random::new(self.context.options.seed, 0).shuffle(&mut waiting);
         let (total, mut attempts, mut failures) = (waiting.len(), 0, 0);
         let mut lost = 0;
         // A quick method that mostly fails only delays the thorough one.
         while !waiting.is_empty()
-            && lost < patience
+            && lost < abort_budget
             && (size > 1 || attempts < FAIR_TRIAL || 4 * failures < 3 * attempts)
         {
-            self.job.report("Proving", total - waiting.len(), total);
+            self.context.report("Proving", total - waiting.len(), total);
             let still_open = |group: &[usize]| {
                 Vec::from_iter(group.iter().copied().filter(|&it| self.is_open(it)))
             };
@@ -405,8 +413,8 @@ impl<'j> Survey<'j> {
             // Neighbours find each other's logic in the cache.
             batch.sort_by_key(|group| self.faults[group[0]].line.node());
             let faults = &self.faults;
-            self.job.depend_on(&batch);
-            let results = self.job.step(|| {
+            self.context.depend_on(&batch);
+            let results = self.context.step(|| {
                 map_in_turn(&batch, |group| {
                     solve(&Vec::from_iter(group.iter().map(|&it| faults[it])))
                 })

@@ -2,7 +2,7 @@
 
 use sensitize_netlist::{CellId, Direction, Expr, Net};
 
-use super::{Machine, Memo, Need};
+use super::{Memo, Need, Unroller};
 use crate::Lit;
 use crate::graph::Builder;
 use crate::model::Driver;
@@ -86,7 +86,7 @@ pub fn differ(builder: &mut Builder, a: Lit, b: Lit) -> Lit {
     if a == b { Lit::FALSE } else { builder.xor(a, b) }
 }
 
-impl Machine<'_> {
+impl Unroller<'_> {
     /// How one of a cell's functions moves in the wave at hand. A constant owes nothing to the
     /// operands that it shuts out.
     pub(super) fn swing(&mut self, cell: CellId, expr: &Expr) -> Swing {

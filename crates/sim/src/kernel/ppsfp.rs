@@ -1,4 +1,5 @@
-//! The parallel-pattern kernel, generic over lanes and planes.
+//! Parallel-pattern single-fault propagation (PPSFP) with critical path tracing, generic over lanes
+//! and planes.
 //!
 //! Inside a fanout-free region it traces critical paths back from the stem. It then simulates only
 //! the stems that a live fault reaches, only in those lanes, and only until the effect has narrowed
@@ -10,11 +11,11 @@
 
 use super::Stimulus;
 use super::lanes::{Mask, Value};
-use super::plan::{LONG_RUN, Plan, Probe, Region};
 use super::script::{self, Flip, Script};
+use super::work_list::{LONG_RUN, Probe, Region, WorkList};
 use crate::{Fault, Graph, Line, Lit, NodeQueue};
 
-pub struct Machine<V: Value> {
+pub struct Ppsfp<V: Value> {
     values: Vec<V>,
     /// The lanes that hold a pattern.
     used: V::Mask,
@@ -37,7 +38,7 @@ pub struct Machine<V: Value> {
     reached_regions: Vec<usize>,
 }
 
-impl<V: Value> Machine<V> {
+impl<V: Value> Ppsfp<V> {
     pub fn new(graph: &Graph) -> Self {
         let (none, all) = (V::Mask::NONE, V::Mask::ALL);
         let mut values =
@@ -75,7 +76,13 @@ impl<V: Value> Machine<V> {
 
     /// Simulates the fault-free circuit on the patterns from `64 * first_word` onwards.
     #[inline(always)]
-    pub fn load(&mut self, graph: &Graph, plan: &Plan, stimulus: Stimulus<'_>, first_word: usize) {
+    pub fn load(
+        &mut self,
+        graph: &Graph,
+        work_list: &WorkList,
+        stimulus: Stimulus<'_>,
+        first_word: usize,
+    ) {
         self.used = V::Mask::from_fn(|word| {
             match stimulus.len().saturating_sub((first_word + word) * 64) {
                 left @ 0..64 => (1 << left) - 1,
@@ -104,16 +111,16 @@ impl<V: Value> Machine<V> {
             }
         }
         let values = self.values.as_mut_slice();
-        for &(node, gate) in &plan.gates {
+        for &(node, gate) in &work_list.gates {
             values[node as usize] = gate.evaluate(values);
         }
     }
 
     #[inline(always)]
-    fn trace(&mut self, plan: &Plan, region: &Region, lanes: V::Mask) {
+    fn trace(&mut self, work_list: &WorkList, region: &Region, lanes: V::Mask) {
         let critical = self.critical.as_mut_slice();
         critical[0] = lanes;
-        for (index, step) in plan.steps[region.steps.clone()].iter().enumerate() {
+        for (index, step) in work_list.steps[region.steps.clone()].iter().enumerate() {
             let side = V::read(&self.values, step.side);
             let open = if step.is_xor { side.known() } else { side.ones() };
             critical[index + 1] = critical[step.parent as usize] & open;
@@ -141,15 +148,15 @@ impl<V: Value> Machine<V> {
     pub fn detect(
         &mut self,
         graph: &Graph,
-        plan: &mut Plan,
+        work_list: &mut WorkList,
         report: &mut dyn FnMut(u32, &[u64]) -> bool,
     ) {
-        self.critical.resize(plan.most_steps + 1, V::Mask::NONE);
+        self.critical.resize(work_list.most_steps + 1, V::Mask::NONE);
         self.reached_regions.clear();
-        for (index, region) in plan.regions.iter().enumerate() {
-            self.trace(plan, region, self.used);
+        for (index, region) in work_list.regions.iter().enumerate() {
+            self.trace(work_list, region, self.used);
             let mut lanes = V::Mask::NONE;
-            for probe in &plan.probes[region.probes.clone()] {
+            for probe in &work_list.probes[region.probes.clone()] {
                 lanes = lanes | self.reaching_stem(probe);
             }
             if lanes.any() {
@@ -178,14 +185,14 @@ impl<V: Value> Machine<V> {
         }
 
         for index in 0..self.reached_regions.len() {
-            let region = plan.regions[self.reached_regions[index]].clone();
+            let region = work_list.regions[self.reached_regions[index]].clone();
             let seen = *self.lanes_of(region.stem as usize);
             if seen.any() {
-                self.trace(plan, &region, seen);
+                self.trace(work_list, &region, seen);
                 for probe in region.probes {
-                    let lanes = self.reaching_stem(&plan.probes[probe]);
-                    if lanes.any() && report(plan.faults[probe].0, lanes.words()) {
-                        plan.drop_fault(probe);
+                    let lanes = self.reaching_stem(&work_list.probes[probe]);
+                    if lanes.any() && report(work_list.faults[probe].0, lanes.words()) {
+                        work_list.drop_fault(probe);
                     }
                 }
             }
@@ -283,13 +290,13 @@ impl<V: Value> Machine<V> {
 
     /// The lanes in which the fault makes X of something observed that is otherwise known.
     #[inline(always)]
-    pub fn blur(&mut self, graph: &Graph, fault: Fault) -> V::Mask {
+    pub fn detect_possibly(&mut self, graph: &Graph, fault: Fault) -> V::Mask {
         let lanes = self.used
             & self.value(graph.excitation(fault)).ones()
             & self.value(fault.condition).ones();
-        let mut blurred = V::Mask::NONE;
+        let mut possibly_detected = V::Mask::NONE;
         if !lanes.any() {
-            return blurred;
+            return possibly_detected;
         }
         let line = self.value(graph.value_of(fault.line));
         let line = line.replaced(lanes, line.inverted());
@@ -303,7 +310,7 @@ impl<V: Value> Machine<V> {
         while let Some((node, faulty)) = event {
             let good = self.values[node];
             if graph.fanouts(node).is_empty() {
-                blurred = blurred | good.known() & !faulty.known();
+                possibly_detected = possibly_detected | good.known() & !faulty.known();
             } else if faulty.differences(good).any() {
                 self.change(graph, node, faulty);
             }
@@ -313,6 +320,6 @@ impl<V: Value> Machine<V> {
             };
         }
         self.restore();
-        blurred
+        possibly_detected
     }
 }

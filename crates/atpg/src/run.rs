@@ -1,31 +1,31 @@
-//! Test generation through scan chains: each plan in turn, on the faults that are left.
+//! An ATPG run through scan chains: each capture procedure in turn, on the faults that are left.
 
 use std::io::{self, Write};
 
 use sensitize_netlist::Logic;
-use sensitize_scan::{Pattern, Plan, Procedure, Tester, pattern_file};
+use sensitize_scan::{CaptureProcedure, Pattern, Tester, UnrolledProcedure, pattern_file};
 use sensitize_sim::model::Placed;
 use sensitize_sim::{
     Class, Fault, FaultKind, FaultList, Graph, Obstacle, Patterns, Status, Stimulus,
 };
 
 use crate::codec::Codec;
-use crate::{Effort, Fill, Generated, Job, Options, Progress, Render, survey};
+use crate::{AtpgContext, Effort, Fill, Generated, Options, Progress, Render, classification};
 
-/// What the plans so far have shown of a fault that they have not detected.
+/// What the capture procedures so far have shown of a fault that they have not detected.
 #[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord)]
 pub(crate) enum Verdict {
     Unreached,
     Impossible,
-    /// No plan has a test, but a plan does not show all that the fault may do.
+    /// No capture procedure has a test, but one of them does not model all that the fault may do.
     Doubted,
     /// It has a test, or may have.
     Open,
 }
 
-pub struct Campaign<'a> {
+pub struct AtpgRun<'a> {
     pub tester: &'a Tester<'a>,
-    pub plans: &'a [Plan],
+    pub captures: &'a [CaptureProcedure],
     /// The full-scan view, in which the fault list is placed.
     pub full_scan: &'a Graph,
     pub options: &'a Options,
@@ -39,7 +39,7 @@ pub(crate) fn is_open(class: &Class) -> bool {
 }
 
 /// A line that is tied has neither transition fault.
-fn mark_tied(relaxed: &Job<'_>, list: &mut FaultList) {
+fn mark_tied(relaxed: &AtpgContext<'_>, list: &mut FaultList) {
     let is_tied = |fault| relaxed.costs.control(!relaxed.graph.excitation(fault)) == f32::INFINITY;
     if list.kind == FaultKind::Transition {
         let tied = list
@@ -51,7 +51,7 @@ fn mark_tied(relaxed: &Job<'_>, list: &mut FaultList) {
 }
 
 /// How many faults of `list` soon get a test, for an estimate of coverage.
-pub fn count_easy(tester: &Tester<'_>, plans: &[Plan], list: &FaultList) -> usize {
+pub fn count_easy(tester: &Tester<'_>, captures: &[CaptureProcedure], list: &FaultList) -> usize {
     let options = Options {
         effort: Effort::Fast,
         seed: 0,
@@ -60,11 +60,11 @@ pub fn count_easy(tester: &Tester<'_>, plans: &[Plan], list: &FaultList) -> usiz
         checkpoint: None,
     };
     let mut list = list.clone();
-    for plan in plans.iter().filter(|it| !it.is_fallback) {
-        let (procedure, graph) = plan.build(tester);
+    for capture in captures.iter().filter(|it| !it.is_fallback) {
+        let (procedure, graph) = capture.build(tester);
         let open = procedure.faults(&list, is_open).select(|_| true);
-        let job = Job::new(&graph, &options, &|_| {});
-        let are_easy = survey::are_easy(&job, open.iter().map(|it| it.1).collect());
+        let context = AtpgContext::new(&graph, &options, &|_| {});
+        let are_easy = classification::are_easy(&context, open.iter().map(|it| it.1).collect());
         for ((class, _), _) in open.iter().zip(are_easy).filter(|it| it.1) {
             list.classes[*class as usize].status = Status::Detected;
         }
@@ -72,7 +72,7 @@ pub fn count_easy(tester: &Tester<'_>, plans: &[Plan], list: &FaultList) -> usiz
     list.count(|_, class| class.status == Status::Detected)
 }
 
-impl Campaign<'_> {
+impl AtpgRun<'_> {
     /// As [`crate::generate`]. The patterns expect nothing yet.
     pub fn generate(&self, list: &mut FaultList) -> Generated<Vec<Pattern>> {
         self.run(list, true)
@@ -83,23 +83,24 @@ impl Campaign<'_> {
         self.run(list, false);
     }
 
-    /// As [`crate::compact`], for patterns that the same plans made. Others are kept as they are.
-    /// An untestable fault that no plan reaches is marked as unobserved.
+    /// As [`crate::compact`], for patterns that the same capture procedures made. Others are kept
+    /// as they are. An untestable fault that no capture procedure reaches is marked as unobserved.
     pub fn compact(&self, list: &mut FaultList, mut patterns: Vec<Pattern>) -> Vec<Pattern> {
         let (mut left, mut compacted) = (list.clone(), Vec::new());
         let mut is_reached = vec![false; list.classes.len()];
-        for plan in self.plans {
-            let (procedure, graph) = plan.build(self.tester);
+        for capture in self.captures {
+            let (procedure, graph) = capture.build(self.tester);
             let codec = self.tester.compression.map(|it| Codec::new(it, &procedure, &graph));
-            let plain = Job {
+            let plain = AtpgContext {
                 chains: self.chains(&procedure),
-                ..Job::new(&graph, self.options, self.progress)
+                ..AtpgContext::new(&graph, self.options, self.progress)
             };
             // Patterns in bypass are needed anyway, and spare some compressed ones.
-            for job in [plain.clone()].into_iter().chain(codec.as_ref().map(|it| plain.through(it)))
+            for context in
+                [plain.clone()].into_iter().chain(codec.as_ref().map(|it| plain.through(it)))
             {
                 let is_own = |it: &mut Pattern| {
-                    plan.allows(it) && it.stream.is_some() == job.codec.is_some()
+                    capture.allows(it) && it.stream.is_some() == context.codec.is_some()
                 };
                 let mut own: Vec<_> = patterns.extract_if(.., is_own).collect();
                 if own.is_empty() {
@@ -113,13 +114,13 @@ impl Campaign<'_> {
                         .for_each(|it| it.unload.fill(Logic::Zero));
                 }
                 let mut placed = procedure.faults(&left, is_open);
-                let rows = job.compact(&placed, &procedure.encode(&own));
+                let rows = context.compact(&placed, &procedure.encode(&own));
                 compacted.extend(
                     (0..rows.len()).map(|row| procedure.decode(self.tester.access, &rows, row)),
                 );
                 let stimulus = Stimulus::Stored(&rows);
                 sensitize_sim::grade(
-                    job.observing(),
+                    context.observing(),
                     &mut placed,
                     stimulus,
                     self.options.simd,
@@ -159,22 +160,23 @@ impl Campaign<'_> {
         let faults = list.classes.iter().zip(&is_racing);
         let faults = Vec::from_iter(faults.map(|(class, &races)| class.fault.filter(|_| !races)));
         let relaxed = self.full_scan.relaxed();
-        let relaxed = Job::new(&relaxed, self.options, self.progress);
+        let relaxed = AtpgContext::new(&relaxed, self.options, self.progress);
         mark_tied(&relaxed, &mut left);
         let wider = Some((&relaxed, faults.as_slice()));
         let access = self.tester.access;
-        let stream = pattern_file::Stream::new(access, self.plans);
+        let stream = pattern_file::Stream::new(access, self.captures);
         relaxed.begin(list, |out| stream.write_header(out));
-        let is_entangled = self.tester.entangled(list);
-        // A stuck line acts while the chains shift too, and under pulses that no plan gives. So the
-        // plans prove nothing of it, and a last resort need not try every fault again.
+        let depends_on_non_scan = self.tester.depends_on_non_scan(list);
+        // A stuck line also acts while the chains shift, and under pulses that no capture procedure
+        // gives. So failing in all of them proves nothing, and a fallback need not try every fault
+        // again.
         let is_stuck = list.kind == FaultKind::Stuck && !access.is_assumed();
-        for plan in self.plans.iter().filter(|plan| makes_patterns || !plan.is_deep) {
-            let is_wanted = |class: usize| is_entangled[class] || !plan.is_deep;
+        for capture in self.captures.iter().filter(|capture| makes_patterns || !capture.is_deep) {
+            let is_wanted = |class: usize| depends_on_non_scan[class] || !capture.is_deep;
             if !left.classes.iter().enumerate().any(|(at, class)| is_wanted(at) && is_open(class)) {
                 break;
             }
-            let (procedure, graph) = plan.build(self.tester);
+            let (procedure, graph) = capture.build(self.tester);
             let mut placed = procedure.faults(&left, is_open);
             placed
                 .classes
@@ -184,35 +186,43 @@ impl Campaign<'_> {
                 .for_each(|it| it.1.fault = None);
             let procedure = &*procedure;
             let render = self.renderer(&stream, procedure);
-            let job = self.job(procedure, &graph, &render);
+            let context = self.context(procedure, &graph, &render);
             let has_failed = Vec::from_iter(is_explained.iter().zip(&verdicts).map(
                 |(&is_explained, &verdict)| {
-                    plan.is_deep
-                        || is_stuck && plan.is_fallback && is_explained && verdict != Verdict::Open
+                    capture.is_deep
+                        || is_stuck
+                            && capture.is_fallback
+                            && is_explained
+                            && verdict != Verdict::Open
                 },
             ));
-            if !job.unmet_constraints.is_empty() {
-                let hazards = job.unavoidable(&procedure.unrolled.hazards);
-                generated.unavoidable.extend(hazards.into_iter().filter(|_| !plan.is_fallback));
+            if !context.unmet_constraints.is_empty() {
+                let hazards = context.unavoidable(&procedure.unrolled.hazards);
+                generated.unavoidable.extend(hazards.into_iter().filter(|_| !capture.is_fallback));
                 verdicts.iter_mut().for_each(|it| *it = Verdict::Doubted.max(*it));
                 continue;
             } else if makes_patterns {
                 let (mut targets, trials) =
-                    survey::survey_again(&job, &mut placed, wider, &has_failed);
-                job.find_needs(&mut targets);
+                    classification::classify_again(&context, &mut placed, wider, &has_failed);
+                context.find_needs(&mut targets);
                 let mut graded = placed.clone();
-                self.pack((&job, procedure), (&targets, &trials), &mut graded, &mut generated);
+                self.add_patterns(
+                    (&context, procedure),
+                    (&targets, &trials),
+                    &mut graded,
+                    &mut generated,
+                );
                 let shown = left.classes.iter_mut().zip(graded.classes);
                 shown
                     .filter(|it| it.1.status.is_detected())
                     .for_each(|it| it.0.status = Status::Detected);
             } else {
-                survey::survey_again(&job, &mut placed, wider, &has_failed);
+                classification::classify_again(&context, &mut placed, wider, &has_failed);
             }
             let is_doubted = self.doubted(&graph);
             let found = placed.classes.iter().zip(procedure.place(&left));
             for (verdict, (class, place)) in
-                verdicts.iter_mut().zip(found).filter(|_| !plan.is_deep)
+                verdicts.iter_mut().zip(found).filter(|_| !capture.is_deep)
             {
                 *verdict = (*verdict).max(match place {
                     Placed::Unreached => Verdict::Unreached,
@@ -225,7 +235,7 @@ impl Campaign<'_> {
             for ((class, is_explained), placed) in
                 left.classes.iter_mut().zip(&mut is_explained).zip(placed.classes)
             {
-                *is_explained |= placed.fault.is_some() && !plan.is_deep;
+                *is_explained |= placed.fault.is_some() && !capture.is_deep;
                 if placed.status == Status::Redundant {
                     class.status = Status::Redundant;
                 }
@@ -233,7 +243,7 @@ impl Campaign<'_> {
         }
         let is_unfollowed = if is_stuck { Vec::new() } else { self.tester.unfollowed(list) };
         for (class, verdict) in verdicts.iter_mut().enumerate() {
-            if is_stuck || is_entangled[class] || is_unfollowed[class] {
+            if is_stuck || depends_on_non_scan[class] || is_unfollowed[class] {
                 *verdict = Verdict::Doubted.max(*verdict);
             }
         }
@@ -263,8 +273,8 @@ impl Campaign<'_> {
         generated
     }
 
-    /// Whether a fault's lack of a test in a plan's graph may be owed to an X. The full-scan view is
-    /// a model and no chip, so there an X stands.
+    /// Whether an X may be the reason why a fault has no test in this graph, which then proves
+    /// nothing. In the full-scan view an X is part of the model, so the proof holds.
     pub(crate) fn doubted(&self, graph: &Graph) -> impl Fn(Fault) -> bool + use<> {
         let is_doubted = (!self.tester.access.is_assumed()).then(|| graph.doubted());
         move |fault| {
@@ -276,8 +286,8 @@ impl Campaign<'_> {
 
     /// Starts the checkpoint of a run on defects.
     pub(crate) fn begin(&self, list: &FaultList) -> pattern_file::Stream {
-        let stream = pattern_file::Stream::new(self.tester.access, self.plans);
-        Job::new(self.full_scan, self.options, self.progress)
+        let stream = pattern_file::Stream::new(self.tester.access, self.captures);
+        AtpgContext::new(self.full_scan, self.options, self.progress)
             .begin(list, |out| stream.write_header(out));
         stream
     }
@@ -285,7 +295,7 @@ impl Campaign<'_> {
     pub(crate) fn renderer<'r>(
         &'r self,
         stream: &'r pattern_file::Stream,
-        procedure: &'r Procedure,
+        procedure: &'r UnrolledProcedure,
     ) -> impl Fn(&mut dyn Write, &Patterns) -> io::Result<()> + Sync + 'r {
         let access = self.tester.access;
         move |out, rows| {
@@ -294,21 +304,21 @@ impl Campaign<'_> {
         }
     }
 
-    /// `graph` is the procedure's, with a plan's ports held.
-    pub(crate) fn job<'j>(
+    /// `graph` is the unrolled procedure's, with its held ports set.
+    pub(crate) fn context<'j>(
         &'j self,
-        procedure: &Procedure,
+        procedure: &UnrolledProcedure,
         graph: &'j Graph,
         render: Render<'j>,
-    ) -> Job<'j> {
-        Job {
+    ) -> AtpgContext<'j> {
+        AtpgContext {
             chains: self.chains(procedure),
             render: Some(render),
-            ..Job::new(graph, self.options, self.progress)
+            ..AtpgContext::new(graph, self.options, self.progress)
         }
     }
 
-    fn chains(&self, procedure: &Procedure) -> Vec<Vec<(usize, bool)>> {
+    fn chains(&self, procedure: &UnrolledProcedure) -> Vec<Vec<(usize, bool)>> {
         let access = self.tester.access;
         let input = |cell: usize| (procedure.unrolled.load[cell], access.cells[cell].inverted);
         let chains = access.chains.iter().map(|chain| chain.cells.clone());

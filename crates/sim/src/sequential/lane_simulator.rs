@@ -1,4 +1,5 @@
-//! Many copies of a circuit, side by side in lanes, each with its own state, inputs and faults.
+//! Bit-parallel three-valued simulation: many copies of a circuit side by side in lanes, each with
+//! its own state, inputs and faults.
 
 use std::ops::Range;
 
@@ -83,7 +84,7 @@ struct Injection<M> {
     held: [M; 2],
 }
 
-pub struct Machine<'s, M> {
+pub struct LaneSimulator<'s, M> {
     schedule: &'s Schedule<'s>,
     simd: Simd,
     form: Form,
@@ -94,8 +95,9 @@ pub struct Machine<'s, M> {
     faults: Vec<(Range<usize>, crate::Fault)>,
     /// By program, once it has run with these faults.
     injections: Vec<Option<Vec<Injection<M>>>>,
-    /// Undoes a phase in the lanes that do not pulse its clock. Otherwise they take its steps, in
-    /// which a clock at X may rise: safe for finding a test, but not for ruling one out.
+    /// Whether to undo a phase in the lanes that do not pulse its clock. If not, those lanes take
+    /// its steps, in which a clock at X may rise. That is safe for finding a test, but not for
+    /// proving that there is none.
     pub skips_idle_phases: bool,
     /// The lanes in which a loop has failed to settle.
     pub oscillating: M,
@@ -103,7 +105,7 @@ pub struct Machine<'s, M> {
     pub oscillators: Vec<usize>,
 }
 
-impl<'s, M: Mask> Machine<'s, M> {
+impl<'s, M: Mask> LaneSimulator<'s, M> {
     /// With no faults, and all at X.
     pub fn new(schedule: &'s Schedule<'s>, simd: Simd) -> Self {
         let circuit = schedule.circuit;
@@ -169,7 +171,7 @@ impl<'s, M: Mask> Machine<'s, M> {
         self.oscillating = M::NONE;
     }
 
-    /// Sets a lane apart from the state just loaded. Not for lane 0.
+    /// Makes one lane, other than lane 0, differ from the state just loaded.
     pub fn load_difference(&mut self, lane: usize, difference: &Difference) {
         for &(source, value) in &difference.bits {
             let [ones, zeros] = &mut self.stored_mut()[source as usize];
@@ -383,11 +385,11 @@ impl<'s, M: Mask> Machine<'s, M> {
         let through_storage = |index, guess, value| if remembers(index) { guess } else { value };
         loop {
             while self.iterate(program, injections, through_storage).any() {}
-            let blur = |index, guess: [M; 2], value: [M; 2]| match remembers(index) {
+            let to_unknown = |index, guess: [M; 2], value: [M; 2]| match remembers(index) {
                 true => [guess[0] & value[0], guess[1] & value[1]],
                 false => guess,
             };
-            if !self.guess(program, blur).any() {
+            if !self.guess(program, to_unknown).any() {
                 break;
             }
             self.guess(

@@ -1,4 +1,4 @@
-//! Sizing a pattern generator for a design.
+//! Sizing the pseudo-random pattern generator (PRPG) of LBIST for a design.
 
 use sensitize_blocks::feeder::Feeder;
 use sensitize_gf2::{MOST_DEGREE, Modulus, sparsest};
