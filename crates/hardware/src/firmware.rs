@@ -94,8 +94,7 @@ pub fn predict(options: &FirmwareOptions, inputs: &Inputs) -> Result<Vec<(usize,
         return Err(Diagnostic::new(format!(
             "the stream must have {} lines to fill the pipeline",
             pipeline.stages
-        ))
-        .into());
+        )));
     }
     let count = if cycles.end == usize::MAX { 1 } else { cycles.len() };
     let code = |cycle| digits(stimulus.wave(&pipeline, cycle)[pipeline.stages - 1], &pipeline);

@@ -79,9 +79,9 @@ fn technology_beside(lef: &Path) -> Option<PathBuf> {
 /// Places a design, and routes and checks it as far as the tools are installed.
 pub fn layout(design: &Design, options: &LayoutOptions) -> Result<Layout> {
     if !(0.1..=1.0).contains(&options.density) {
-        return Err(Diagnostic::new("the density must be from 0.1 to 1").into());
+        return Err(Diagnostic::new("the density must be from 0.1 to 1"));
     } else if options.lefs.is_empty() {
-        return Err(Diagnostic::new("a layout needs a LEF file").into());
+        return Err(Diagnostic::new("a layout needs a LEF file"));
     }
     let sources = options.lefs.iter().map(|it| Source::open(it)).collect::<Result<Vec<_>>>()?;
     let technology = options.technology.clone().or_else(|| technology_beside(&options.lefs[0]));
@@ -89,8 +89,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> Result<Layout> {
     sources.iter().try_for_each(|source| lef.add(source))?;
     let block = Block::new(&design.netlist, &lef)?;
     let (workshop, mut warnings) = (Workshop::new(&sources)?, Vec::new());
-    let mut warn =
-        |text: String, help: &str| warnings.push(Diagnostic::new(text).with_help(help).into());
+    let mut warn = |text: String, help: &str| warnings.push(Diagnostic::new(text).with_help(help));
     if !block.renamed.is_empty() {
         warn(
             format!("ports are renamed: {}", listed(&block.renamed)),
@@ -177,6 +176,6 @@ impl Layout {
         output.expects(&self.editions);
         rendered::add_to(&mut output, folder, &self.files)?;
         output.write(&folder.join("layout.json"), |out| write_json(out, &self.summary))?;
-        Ok(Written::commit(output, [])?)
+        Written::commit(output, [])
     }
 }

@@ -75,7 +75,7 @@ pub fn generate_device(device: &Device, options: &HardwareOptions) -> Result<Har
     let (library, warnings, inputs) = load_library(&options.libraries)?;
     let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
     let mut hardware = device.build(name, &library, options)?;
-    hardware.warnings.splice(..0, warnings.into_iter());
+    hardware.warnings.splice(..0, warnings);
     Ok(Hardware { inputs, ..hardware })
 }
 
@@ -100,7 +100,7 @@ fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
     }
     let (built, parameters) = build::build(block, options.bench()?, &mut warnings)?;
     let mut hardware = Hardware::new(built, parameters, name, (&library, &options.dont_use));
-    hardware.warnings.splice(..0, warnings.into_iter());
+    hardware.warnings.splice(..0, warnings);
     Ok(Hardware { inputs, ..hardware })
 }
 
