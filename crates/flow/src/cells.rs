@@ -8,7 +8,7 @@ use sensitize_sim::defects::table::{CellDefect, CellTables};
 use sensitize_sim::files;
 use sensitize_switch::library::{self, Cell};
 use sensitize_switch::spice::{self, Deck};
-use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, listed};
+use sensitize_text::{Diagnostic, ErrorKind, Output, Result, ResultKind, Source, counted, listed};
 use serde::Serialize;
 
 use crate::note::Note;
@@ -177,7 +177,7 @@ impl CellsSummary {
         let skipped = tables.skipped.iter().cloned();
         self.skipped =
             skipped.map(|(name, reason)| SkippedCell { name: name.into(), reason }).collect();
-        for CellDefect { exposures, currents, blurs, .. } in
+        for CellDefect { exposures, currents, unknown_under, .. } in
             tables.cells.iter().flat_map(|it| &it.defects)
         {
             self.defects += 1;
@@ -187,7 +187,7 @@ impl CellsSummary {
                 &mut self.two_vectors
             } else if !currents.is_empty() {
                 &mut self.supply_current
-            } else if !blurs.is_empty() {
+            } else if !unknown_under.is_empty() {
                 &mut self.uncertain
             } else {
                 &mut self.harmless
@@ -253,7 +253,7 @@ pub(crate) fn read_tables(paths: &[PathBuf], library: &Library) -> Result<CellTa
 
 /// The options that a remedy names are those of another command.
 fn refer_to_cells(error: Diagnostic) -> Diagnostic {
-    match error.help().filter(|help| help.contains("`--")).map(String::from) {
+    match error.help().filter(|_| error.kind() == ErrorKind::Options).map(String::from) {
         Some(help) => {
             error.with_help(format!("make the tables with `sensitize cells`, and there {help}"))
         }

@@ -2,13 +2,15 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use petgraph::algo::kosaraju_scc;
+use petgraph::graph::DiGraph;
 use sensitize_netlist::{CellId, Expr, Logic, Net};
 use sensitize_sim::model::Driver;
 use sensitize_text::counted;
 
-use super::circuit::{Circuit, PinRef};
+use super::circuit::{DesignView, PinRef};
 use super::values::Values;
-use super::{Finding, Rule, Survey, Value, When, cube};
+use super::{Drc, Finding, Rule, Value, When, cube};
 
 #[derive(Default)]
 struct Group {
@@ -19,16 +21,16 @@ struct Group {
     pins: [Vec<PinRef>; 2],
 }
 
-pub fn survey(circuit: &Circuit, survey: &mut Survey) {
+pub fn check(circuit: &DesignView, drc: &mut Drc) {
     let netlist = circuit.netlist;
     let mut latches: Vec<_> = netlist.cell_ids().collect();
-    latches.retain(|it| netlist.type_of(*it).latches() > 0 && !survey.gating_latches.contains(it));
+    latches.retain(|it| netlist.type_of(*it).latches() > 0 && !drc.gating_latches.contains(it));
     if latches.is_empty() {
         return;
     }
     let mut rest = Values::new(netlist, &circuit.wiring);
-    rest.settle(|port| survey.clocks.get(&port).copied().into());
-    let is_in_loop = nets_in_loops(circuit, survey);
+    rest.settle(|port| drc.clocks.get(&port).copied().into());
+    let is_in_loop = nets_in_loops(circuit, drc);
     let mut groups: BTreeMap<(Net, bool), Group> = BTreeMap::new();
     for cell in latches {
         let bits = netlist.type_of(cell).storage.iter().filter(|bit| bit.is_latch());
@@ -75,25 +77,20 @@ pub fn survey(circuit: &Circuit, survey: &mut Survey) {
         let finding = Finding::new(Rule::Latch, cells[0], problem, fix);
         let mut overrides = [open(false), open(true)].concat();
         overrides.iter_mut().filter(|_| is_word).for_each(|change| change.when = When::Chosen);
-        survey.findings.push(Finding {
-            affected: cells,
-            overrides,
-            is_optional: !is_shut,
-            ..finding
-        });
+        drc.findings.push(Finding { affected: cells, overrides, is_optional: !is_shut, ..finding });
     }
 }
 
-/// By net, whether it would be on a loop with every latch open: Kosaraju's two searches.
-fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
+/// By net, whether it would be on a loop with every latch open.
+fn nets_in_loops(circuit: &DesignView, drc: &Drc) -> Vec<bool> {
     let count = circuit.netlist.net_count();
-    let (mut sources, mut sinks) = (vec![Vec::new(); count], vec![Vec::new(); count]);
+    let mut graph = DiGraph::<(), ()>::default();
     for net in circuit.nets() {
         let mut pins = circuit.fan_in(net);
         for &driver in circuit.wiring.drivers(net) {
             let Driver::Pin(cell, _) = driver else { continue };
             let kind = circuit.netlist.type_of(cell);
-            if kind.latches() > 0 && !survey.gating_latches.contains(&cell) {
+            if kind.latches() > 0 && !drc.gating_latches.contains(&cell) {
                 for bit in kind.storage.iter().filter(|bit| bit.is_latch()) {
                     let read = bit.clear.iter().chain(&bit.preset).chain([&bit.data]);
                     pins.extend(read.flat_map(Expr::pins).map(|pin| (cell, pin)));
@@ -101,32 +98,14 @@ fn nets_in_loops(circuit: &Circuit, survey: &Survey) -> Vec<bool> {
             }
         }
         let read = pins.into_iter().map(|pin| circuit.net(pin));
-        for source in read.filter(|net| !survey.cuts.contains(net)).map(Net::index) {
-            sources[net.index()].push(source);
-            sinks[source].push(net.index());
-        }
+        graph.extend_with_edges(
+            read.filter(|net| !drc.cuts.contains(net)).map(|source| (source.0, net.0)),
+        );
     }
-    let (mut seen, mut finished) = (vec![false; count], Vec::with_capacity(count));
-    let mut waiting: Vec<_> = (0..count).map(|net| (net, false)).collect();
-    while let Some((net, is_done)) = waiting.pop() {
-        if is_done {
-            finished.push(net);
-        } else if !std::mem::replace(&mut seen[net], true) {
-            waiting.push((net, true));
-            waiting.extend(sinks[net].iter().map(|&sink| (sink, false)));
-        }
-    }
-    let (mut is_in_loop, mut placed) = (vec![false; count], vec![false; count]);
-    for &first in finished.iter().rev() {
-        let (mut members, mut waiting) = (Vec::new(), vec![first]);
-        while let Some(net) = waiting.pop() {
-            if !std::mem::replace(&mut placed[net], true) {
-                members.push(net);
-                waiting.extend(&sources[net]);
-            }
-        }
-        if members.len() > 1 || sources[first].contains(&first) {
-            members.into_iter().for_each(|net| is_in_loop[net] = true);
+    let mut is_in_loop = vec![false; count];
+    for nets in kosaraju_scc(&graph) {
+        if nets.len() > 1 || graph.contains_edge(nets[0], nets[0]) {
+            nets.into_iter().for_each(|net| is_in_loop[net.index()] = true);
         }
     }
     is_in_loop

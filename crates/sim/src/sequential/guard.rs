@@ -1,10 +1,12 @@
-//! Finding the first cycle in which drivers fight or a loop oscillates, at any instant.
+//! The check for bus contention and oscillation: it finds the first cycle that has either, at any
+//! instant.
 
 use sensitize_netlist::Logic;
 
 use super::grader::Narrow;
-use super::machine::{Machine, State, logic};
+use super::lane_simulator::{LaneSimulator, State, logic};
 use super::schedule::Schedule;
+use crate::graph::GateValue;
 use crate::kernel::lanes::Mask;
 use crate::{Graph, Lit, Patterns, Simd};
 
@@ -23,7 +25,7 @@ pub fn first_unsafe(
     }
     let (gates, mut values) = (cone(graph, fight), vec![Logic::X; graph.len()]);
     values[0] = Logic::Zero;
-    let mut machine = Machine::<Narrow>::new(schedule, simd);
+    let mut machine = LaneSimulator::<Narrow>::new(schedule, simd);
     machine.load(state);
     (0..rows.len()).find_map(|row| {
         let (mut is_read_fighting, mut fights) = (false, false);
@@ -36,12 +38,8 @@ pub fn first_unsafe(
             |stored| {
                 let inputs = values[graph.input_nodes()].iter_mut().zip(stored);
                 inputs.for_each(|(value, planes)| *value = logic(planes, 0));
-                let read = |values: &[Logic], lit: Lit| values[lit.node()] ^ lit.inverted().into();
-                for &node in &gates {
-                    let [a, b] = graph.gate(node).inputs().map(|it| read(&values, it));
-                    values[node] = if graph.gate(node).is_xor() { a ^ b } else { a & b };
-                }
-                fights |= read(&values, fight) == Logic::One;
+                gates.iter().for_each(|&node| values[node] = graph.gate(node).evaluate(&values));
+                fights |= Logic::read(&values, fight) == Logic::One;
             },
         );
         fights |= is_read_fighting;

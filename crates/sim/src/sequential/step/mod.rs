@@ -7,9 +7,10 @@ mod races;
 
 use sensitize_netlist::Logic;
 
-use super::circuit::{Circuit, Element, RamPins, Source};
+use super::circuit::{Element, RamPins, SequentialCircuit, Source};
 use super::clocks::Levels;
 use crate::Lit;
+use crate::graph::GateValue;
 
 /// What tells the logic of one step from another's.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -35,7 +36,7 @@ pub enum Change {
 pub const UNKNOWN: usize = 1;
 pub const FIRST_STATE: usize = 2;
 
-pub fn first_applied(circuit: &Circuit) -> usize {
+pub fn first_applied(circuit: &SequentialCircuit) -> usize {
     FIRST_STATE + circuit.sources.len()
 }
 
@@ -83,22 +84,19 @@ pub struct StepLogic {
 
 /// The value that the clocks alone give each node. Ties do not count, so that faults on them need
 /// no unfolded step.
-pub fn constants(circuit: &Circuit, levels: Levels) -> Vec<Option<bool>> {
+pub fn constants(circuit: &SequentialCircuit, levels: Levels) -> Vec<Option<bool>> {
     let graph = &circuit.model.graph;
-    let mut values = vec![None; graph.len()];
+    let mut values = vec![Logic::X; graph.len()];
     for (number, clock) in circuit.clocks.iter().enumerate() {
-        values[1 + clock.input] = levels.of(number).known();
+        values[1 + clock.input] = levels.of(number);
     }
     for node in graph.gate_nodes() {
-        let gate = graph.gate(node);
-        values[node] = match gate.inputs().map(|lit| Some(values[lit.node()]? ^ lit.inverted())) {
-            [only, _] if graph.buffered(node).is_some() => only,
-            [Some(a), Some(b)] => Some(if gate.is_xor() { a ^ b } else { a & b }),
-            [Some(false), _] | [_, Some(false)] if !gate.is_xor() => Some(false),
-            _ => None,
+        values[node] = match graph.buffered(node) {
+            Some(input) => Logic::read(&values, input),
+            None => graph.gate(node).evaluate(&values),
         };
     }
-    values
+    values.into_iter().map(Logic::known).collect()
 }
 
 const BEFORE: usize = 0;
@@ -129,7 +127,7 @@ enum Progress {
 type Made = ([Lit; 2], Lit);
 
 struct Stepper<'a> {
-    circuit: &'a Circuit,
+    circuit: &'a SequentialCircuit,
     wanted: Move,
     logic: StepLogic,
     /// Both by instant and node.
@@ -139,7 +137,7 @@ struct Stepper<'a> {
     races: races::Memo,
 }
 
-pub fn build(circuit: &Circuit, wanted: Move) -> StepLogic {
+pub fn build(circuit: &SequentialCircuit, wanted: Move) -> StepLogic {
     let graph = &circuit.model.graph;
     let drafts = vec![Draft::Given; first_applied(circuit) + circuit.applied];
     let instants = if wanted.sees_races { INSTANTS } else { 2 };
@@ -346,11 +344,11 @@ impl Stepper<'_> {
         // Clear and preset that let go together leave a race.
         let both = self.and(before[0], before[1]);
         let value = if is_latch {
-            let kept = self.blurred(both, old(source));
+            let kept = self.unknown_if(both, old(source));
             self.mux(takes, kept, taken)
         } else {
             let value = self.mux(takes, old(source), taken);
-            self.blurred(both, value)
+            self.unknown_if(both, value)
         };
         Ok(self.after_reset(after, value, when_both))
     }
@@ -416,7 +414,7 @@ impl Stepper<'_> {
         }
     }
 
-    fn blurred(&mut self, when: Lit, value: Lit) -> Lit {
+    fn unknown_if(&mut self, when: Lit, value: Lit) -> Lit {
         self.mux(when, value, unknown())
     }
 
