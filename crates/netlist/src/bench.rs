@@ -28,6 +28,7 @@ pub fn read(source: &Source) -> Result<Netlist> {
         let line = line.split_once('#').map_or(line, |(content, _)| content).trim();
         reader.origin.line = number;
         if !line.is_empty() {
+            source.check_decoded(line)?;
             reader.statement(line)?;
         }
     }

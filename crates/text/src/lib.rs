@@ -17,7 +17,7 @@ pub use diagnostic::{
 pub use input::{MAX_INPUT_BYTES, extension, open_stream, read_bytes};
 pub use output::{Edition, Output, ResultKind};
 pub use paths::{PathPattern, Spellings, slashed};
-pub use source::Source;
+pub use source::{NOT_UTF8, Source};
 pub use version::{FORMAT, write_header, write_json};
 pub use wildcards::{Wildcards, has_wildcards};
 pub use written::Written;

@@ -7,6 +7,9 @@ use std::sync::OnceLock;
 use crate::input::{decode, read_bytes};
 use crate::{Diagnostic, Excerpt, Result};
 
+/// What to say of a name or a value that holds U+FFFD.
+pub const NOT_UTF8: &str = "a character here is not in UTF-8, so save the file as UTF-8";
+
 /// Decoded text with `\n` line ends, and the name to report it by.
 #[derive(Clone, Debug)]
 pub struct Source {
@@ -73,6 +76,15 @@ impl Source {
             let content = line[..comment.unwrap_or(line.len())].trim();
             (!content.is_empty()).then_some((number, content))
         })
+    }
+
+    /// Refuses a slice of [`Self::text`] that lost a character in decoding. Names that differ only
+    /// in such characters would count as one.
+    pub fn check_decoded(&self, part: &str) -> Result<()> {
+        match part.matches(char::REPLACEMENT_CHARACTER).next() {
+            Some(lost) => Err(self.error_at(lost, NOT_UTF8)),
+            None => Ok(()),
+        }
     }
 
     /// A diagnostic that underlines a range of bytes.

@@ -54,11 +54,7 @@ fn delimiter(text: &str) -> (u8, usize) {
 
 impl Sheet {
     pub fn read(source: &Source) -> Result<Self> {
-        if let Some(at) = source.text().find(char::REPLACEMENT_CHARACTER) {
-            // Values that differ only in such characters would count as one.
-            let problem = source.error(at..at + 3, "this character is not in UTF-8");
-            return Err(problem.with_help("save the table as CSV in UTF-8"));
-        }
+        source.check_decoded(source.text())?;
         let (delimiter, start) = delimiter(source.text());
         let text = &source.text()[start..];
         let mut reader = ReaderBuilder::new()

@@ -82,6 +82,9 @@ pub fn parse(source: &Source) -> Result<Design<'_>> {
             parser.line = number;
         }
         if !split(line, &mut words) && !words.is_empty() {
+            if words[0] != ".attr" {
+                words.iter().try_for_each(|word| source.check_decoded(word))?;
+            }
             parser.statement(&words)?;
             words.clear();
         }

@@ -22,6 +22,8 @@ pub(super) enum Kind {
     Compound,
     /// The start of a comment that never ends.
     OpenComment,
+    /// An escaped name that lost a character in decoding.
+    Undecoded,
     Invalid,
     End,
 }
@@ -126,11 +128,16 @@ impl<'a> Lexer<'a> {
     }
 
     #[inline]
-    fn skip_escaped_name(&mut self) {
+    fn escaped_name(&mut self) -> Kind {
+        let mut kind = Kind::Escaped;
         while self.peek(0) > b' ' && !self.at_no_break_space() {
+            if self.text.as_bytes()[self.at..].starts_with("\u{fffd}".as_bytes()) {
+                kind = Kind::Undecoded;
+            }
             self.at += 1;
-            self.skip_while(|byte| byte > b' ' && byte != 0xc2);
+            self.skip_while(|byte| byte > b' ' && byte.is_ascii());
         }
+        kind
     }
 
     #[inline]
@@ -152,8 +159,7 @@ impl<'a> Lexer<'a> {
             b'0'..=b'9' => self.decimal(),
             b'\\' if self.text[self.at + 1..].starts_with(|c| c > ' ' && c != '\u{a0}') => {
                 start += 1;
-                self.skip_escaped_name();
-                Kind::Escaped
+                self.escaped_name()
             }
             b'`' if IN_WORD[self.peek(1) as usize] => {
                 start += 1;

@@ -79,7 +79,10 @@ impl<'a> Preprocessor<'a> {
     pub fn token(&mut self) -> Token<'a> {
         loop {
             let token = self.raw();
-            if !matches!(token.kind, Kind::Directive | Kind::OpenComment | Kind::End) {
+            if !matches!(
+                token.kind,
+                Kind::Directive | Kind::OpenComment | Kind::Undecoded | Kind::End
+            ) {
                 return token;
             }
             match self.obey(token) {
@@ -113,6 +116,9 @@ impl<'a> Preprocessor<'a> {
     fn obey(&mut self, token: Token<'a>) -> Outcome<'a, bool> {
         if token.kind == Kind::OpenComment {
             return Err(Problem::new(token.text, "this comment never ends"));
+        }
+        if token.kind == Kind::Undecoded {
+            return Err(Problem::new(token.text, sensitize_text::NOT_UTF8));
         }
         if token.kind == Kind::End {
             if let Some(outer) = self.outer.pop() {

@@ -105,6 +105,23 @@ fn every_saved_form_gives_the_clean_result() {
 }
 
 #[test]
+fn names_that_differ_only_in_latin1_letters_are_refused() {
+    let files: [(_, &[u8]); 4] = [
+        (
+            "a.v",
+            b"module m(input a, output y); // \xa9\nnot (\\\xe9 , a); not (y, \\\xe8 ); endmodule",
+        ),
+        ("a.bench", b"INPUT(a) # \xa9\n\xe9 = NOT(a)\ny = NOT(\xe8)\nOUTPUT(y)\n"),
+        ("a.blif", b".model m # \xa9\n.inputs \xe9\n.outputs y\n.names \xe8 y\n0 1\n.end\n"),
+        ("a.sp", b".subckt m a y vdd gnd ; \xa9\nM1 y \xe9 \xe8 gnd nmos\n.ends\n"),
+    ];
+    for (name, bytes) in files {
+        let run = Scratch::new().with(name, bytes).run(2, &format!("atpg {name} --model switch"));
+        assert_has(&run.err, &[&format!("{name}:2"), "not in UTF-8"]);
+    }
+}
+
+#[test]
 fn a_path_may_have_spaces_accents_and_an_extension_in_capitals() {
     const FOLDER: &str = "mes données 日本/";
     for reader in all() {

@@ -45,6 +45,9 @@ impl Parser {
         let (mut is_script, mut stray) = (false, None);
         for card in cards(source.text()) {
             let origin = Origin { file, line: card.line };
+            if !self.open.is_empty() && !is_script {
+                card.words.iter().try_for_each(|word| source.check_decoded(word))?;
+            }
             match key(card.words[0]).as_str() {
                 ".control" => is_script = true,
                 ".endc" => is_script = false,
