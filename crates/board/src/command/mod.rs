@@ -64,7 +64,7 @@ impl BoardTest {
         let given = options.bsdl.iter().map(|it| &it.1).chain(&typed_by).chain(&options.facts);
         Ok(Self {
             summary: BoardSummary::new(&plan, file, options),
-            warnings: plan.circuit.board.warnings.iter().cloned().map(Into::into).collect(),
+            warnings: plan.circuit.board.warnings.to_vec(),
             inputs: given.cloned().chain([file.into()]).collect(),
             options: options.clone(),
             plan,
@@ -83,7 +83,7 @@ impl BoardTest {
 
     /// Writes `board.svf`, `summary.json` and `report.html`, and `facts.toml` if no facts were given.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        Ok(self.write_with(folder.as_ref(), &self.summary)?)
+        self.write_with(folder.as_ref(), &self.summary)
     }
 
     fn write_with(&self, folder: &Path, summary: &BoardSummary) -> Result<Written> {
@@ -134,7 +134,7 @@ impl BoardTest {
     /// The chain is checked before anything is driven, and is reset however the run ends.
     pub fn run(&self, cable: &str, options: &RunOptions) -> Result<TestedBoard<'_>> {
         if cable != "virtual" && !options.inject.is_empty() {
-            return Err(Diagnostic::new("faults can be injected only on the virtual cable").into());
+            return Err(Diagnostic::new("faults can be injected only on the virtual cable"));
         }
         let (alarms, contention) = mpsc::channel();
         let simulate = || self.simulated(&options.inject, move |text| _ = alarms.send(text));
@@ -169,6 +169,6 @@ impl TestedBoard<'_> {
 
     /// Writes the files of the test, with the findings in them.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        Ok(self.test.write_with(folder.as_ref(), &self.summary)?)
+        self.test.write_with(folder.as_ref(), &self.summary)
     }
 }

@@ -89,8 +89,7 @@ impl Ports {
             (circuit.rams.len(), "RAM"),
         ];
         let levels = circuit.clocks.iter().map(|it| (it.name.to_string(), it.off)).collect();
-        let derived =
-            circuit.names(netlist, &circuit.on_derived_clocks()).into_iter().map(Name::from);
+        let derived = circuit.names(netlist, &circuit.on_derived_clocks()).into_iter();
         let known_rams = self.known_rams.iter().map(|&kind| netlist.types[kind].name.clone());
         let is_ram =
             |name: &str| circuit.rams.iter().any(|ram| netlist.type_of(ram.cell).name == name);

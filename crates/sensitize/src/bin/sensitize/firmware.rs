@@ -35,9 +35,7 @@ impl PipelineArgs {
         options.crc = match (self.is_crc, &self.poly) {
             (true, None) => Some("x^8+x^2+x+1".parse()?),
             (false, Some(_)) => {
-                return Err(
-                    sensitize_text::Diagnostic::new("a Hamming code has no polynomial").into()
-                );
+                return Err(sensitize_text::Diagnostic::new("a Hamming code has no polynomial"));
             }
             (_, given) => given.clone(),
         };

@@ -54,6 +54,7 @@ struct Cli {
 }
 
 #[derive(Subcommand)]
+#[expect(clippy::large_enum_variant, reason = "a run makes only one")]
 enum Command {
     Flow(flow::Args),
     Check(check::Args),

@@ -95,7 +95,7 @@ fn interrupted() -> Diagnostic {
 pub fn read(args: &ReadArgs, terminal: &Terminal) -> Outcome {
     let (length, mut bytes, progress) = (args.length as usize, Vec::new(), terminal.bar("reading"));
     if u64::from(args.address) + length as u64 > 1 << 32 {
-        return Err(Diagnostic::new("that runs past the last address").into());
+        return Err(Diagnostic::new("that runs past the last address"));
     }
     args.target.with(None, terminal, |debugger, stop| {
         debugger.halt()?;

@@ -51,7 +51,7 @@ pub struct Args {
 pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     if args.target.lacks_flash() {
         let problem = Diagnostic::new("the simulated core has no flash");
-        return Err(problem.with_help("give it one with --at91 or --nor").into());
+        return Err(problem.with_help("give it one with --at91 or --nor"));
     }
     let (mut image, progress) = (Image::read(&args.image, args.address)?, terminal.bar("flashing"));
     let (size, name) = (image.size(), args.image.file_name().unwrap_or_default());
@@ -62,8 +62,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             "an upload was cut off, and this file holds the data that shared its sectors",
         )
         .in_file(rescue.display())
-        .with_help("on the same board, give --resume; otherwise move the file away")
-        .into());
+        .with_help("on the same board, give --resume; otherwise move the file away"));
     } else if is_resumed {
         image.segments.extend(Image::read(&rescue, None)?.segments);
     }
@@ -96,8 +95,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     }
     if written.was_stopped {
         return Err(Diagnostic::new("the upload was interrupted between two sectors")
-            .with_help("run it again to finish")
-            .into());
+            .with_help("run it again to finish"));
     }
     let (base, wiring) = (board.layout.base, board.flash.wiring);
     let summary = json!({

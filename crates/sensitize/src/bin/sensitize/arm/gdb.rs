@@ -67,7 +67,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     args.target.with(None, terminal, |debugger, stop| {
         let layout = args.layout.layout();
         let board = (args.flash || layout.is_some()).then(|| Board::find(debugger, layout));
-        let complain = |error: &Diagnostic| terminal.warn(&[error.clone().into()]);
+        let complain = |error: &Diagnostic| terminal.warn(std::slice::from_ref(error));
         let (mut input, mut out, mut errors) = (Keyboard(stop), io::stdout(), io::stderr());
         let host =
             Host::new(&mut input, [&mut out, &mut errors], "program".into(), args.files.clone());

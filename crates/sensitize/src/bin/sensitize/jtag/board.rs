@@ -35,7 +35,7 @@ impl BoardArgs {
     /// Shows the cautions of the files that were named: a part may not scan until they are heeded.
     pub fn catalogue(&self, terminal: &Terminal) -> sensitize::Result<Catalogue> {
         let catalogue = Catalogue::read(&self.bsdl)?;
-        catalogue.warnings.iter().for_each(|it| terminal.warn(&[it.clone().into()]));
+        catalogue.warnings.iter().for_each(|it| terminal.warn(std::slice::from_ref(it)));
         let named = catalogue.parts.iter().filter(|it| self.bsdl.contains(&it.0));
         named.for_each(|it| caution(&it.1, terminal));
         Ok(catalogue)
@@ -54,11 +54,11 @@ impl BoardArgs {
         }
         if devices.is_empty() {
             let problem = Diagnostic::new("a simulated chain needs a device");
-            return Err(problem.with_help("give --bsdl or --design").into());
+            return Err(problem.with_help("give --bsdl or --design"));
         }
         for (pin, level) in &self.drive {
             if devices.iter_mut().map(|it| it.drive(pin, *level)).filter(|&has| has).count() == 0 {
-                return Err(Diagnostic::new(format!("no device has a pin `{pin}` to drive")).into());
+                return Err(Diagnostic::new(format!("no device has a pin `{pin}` to drive")));
             }
         }
         Ok(Board::new(devices))
@@ -94,7 +94,7 @@ impl CableArgs {
         let name = &self.plug.name()?;
         let (board, catalogue) = (&self.board, self.board.catalogue(terminal)?);
         if name != "virtual" && !(board.design.is_empty() && board.drive.is_empty()) {
-            return Err(Diagnostic::new("--design and --drive are for the virtual cable").into());
+            return Err(Diagnostic::new("--design and --drive are for the virtual cable"));
         }
         // Beside a netlist, a BSDL file only describes it.
         let parts = if board.design.is_empty() { &catalogue.parts[..] } else { &[] };

@@ -37,7 +37,7 @@ impl DeviceArgs {
             pin_map.filter(|it| !maps.clone().any(|map| map.eq_ignore_ascii_case(it)))
         {
             let problem = format!("{} has no package `{name}`, but {}", part.entity, listed(maps));
-            return Err(Diagnostic::new(problem).into());
+            return Err(Diagnostic::new(problem));
         }
         work(Pins { cable: &mut *cable, part, padding: chain.padding(place)?, pin_map })
     }

@@ -61,17 +61,15 @@ fn check_padding(
     let at = |line, message: &str| Diagnostic::new(message).in_file(file.display()).on_line(line);
     if let Some(line) = checked.padded_on {
         return Err(at(line, "the file has its own header or trailer for the chain")
-            .with_help("leave out --device")
-            .into());
+            .with_help("leave out --device"));
     }
     if let Some(line) = checked.unled_on.filter(|_| padding.is_some_and(|it| it.leading() > 0)) {
         let problem = at(
             line,
             "these compressed patterns will fail, since a device is between TDI and theirs",
         );
-        terminal.warn(&[problem
-            .with_help("the chip needs a TAP from `insert --daisy-chain MODE`")
-            .into()]);
+        terminal
+            .warn(&[problem.with_help("the chip needs a TAP from `insert --daisy-chain MODE`")]);
     }
     Ok(())
 }
@@ -80,7 +78,7 @@ fn check_padding(
 fn pad(args: &RewriteArgs, terminal: &Terminal) -> Outcome {
     let checked = svf::check(&args.file, |_| {})?;
     if let Some(problem) = checked.unplayable {
-        return Err(problem.into());
+        return Err(problem);
     }
     let chain = Chain::listed(&args.bsdl)?;
     let place = chain.choose(args.device.as_deref(), |_| true)?;
@@ -135,9 +133,7 @@ pub fn rewrite(args: &RewriteArgs, terminal: &Terminal) -> Outcome {
 pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
     let in_file = |problem: Diagnostic| problem.in_file(args.file.display());
     if !args.dry_run && args.file.metadata().is_ok_and(|it| !it.is_file()) {
-        return Err(
-            in_file(Diagnostic::new("only a regular file can be checked and then played")).into()
-        );
+        return Err(in_file(Diagnostic::new("only a regular file can be checked and then played")));
     }
     let binary = xsvf::is_xsvf(&args.file).then(|| xsvf::File::open(&args.file)).transpose()?;
     let (checked, place) = match &binary {
@@ -145,10 +141,10 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         None => (svf::check(&args.file, |_| {})?, "line"),
     };
     if args.dry_run {
-        checked.unplayable.iter().for_each(|it| terminal.warn(&[it.clone().into()]));
+        checked.unplayable.iter().for_each(|it| terminal.warn(std::slice::from_ref(it)));
         return Ok(show(args, (&checked, None), place, &|_| String::new(), terminal));
     } else if let Some(problem) = checked.unplayable {
-        return Err(problem.into());
+        return Err(problem);
     } else if args.device.is_some() {
         check_padding(&args.file, &checked, None, terminal)?;
     }
