@@ -22,7 +22,7 @@ static COMPRESSED: LazyLock<Design> = LazyLock::new(|| known("compressed.v"));
 static COUNTER: LazyLock<Design> = LazyLock::new(|| known("counter.v"));
 static PAIR: LazyLock<Design> = LazyLock::new(|| known("pair.v"));
 static RAM: LazyLock<Design> = LazyLock::new(|| known("ram.v"));
-static NAND: LazyLock<Circuit<'static>> = LazyLock::new(|| {
+static NAND: LazyLock<Circuit> = LazyLock::new(|| {
     let mut options = ReadOptions::default();
     options.top = Some("NAND2".into());
     Circuit::read([sample("cells.spice")], &options).unwrap()
