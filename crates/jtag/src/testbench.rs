@@ -24,7 +24,16 @@ pub struct Bench {
     tap: [usize; 5],
     driven: Vec<Logic>,
     expected: Vec<Logic>,
-    cycles: Vec<[Vec<Logic>; 2]>,
+    cycles: Vec<Cycle>,
+}
+
+#[derive(Clone, Debug)]
+struct Cycle {
+    /// What is driven and expected, if that has changed beyond the TAP's pins. Listing it for each
+    /// cycle of a shift would make the bench grow with the square of the ports.
+    ports: Option<Box<[Vec<Logic>; 2]>>,
+    /// TMS, TDI and TDO.
+    tap: [Logic; 3],
 }
 
 impl Bench {
@@ -49,9 +58,13 @@ impl Bench {
     }
 
     fn cycle(&mut self, tms: bool, tdi: bool, tdo: Logic) {
-        (self.driven[self.tap[1]], self.driven[self.tap[2]], self.expected[self.tap[4]]) =
-            (tms.into(), tdi.into(), tdo);
-        self.cycles.push([self.driven.clone(), self.expected.clone()]);
+        let ports = Some(Box::new([self.driven.clone(), self.expected.clone()]));
+        self.cycles.push(Cycle { ports, tap: [tms.into(), tdi.into(), tdo] });
+    }
+
+    /// A cycle in which only the TAP's pins differ from the one before.
+    fn tap_cycle(&mut self, tms: bool, tdi: bool, tdo: Logic) {
+        self.cycles.push(Cycle { ports: None, tap: [tms.into(), tdi.into(), tdo] });
     }
 
     /// Holds a TAP against its description. Each standard instruction gets a walk through all states
@@ -128,18 +141,24 @@ impl Bench {
             for (&port, pin) in names.iter().filter_map(|it| Some((bench.ports.get(it.0)?, it.1))) {
                 model.outside.insert(pin.clone(), bench.driven[port].known());
             }
-            for [tms, tdi, _] in op.cycles(model.state) {
-                for &(cell, port, inner) in &cells {
-                    bench.expected[port] = cell
-                        .pin
-                        .as_ref()
-                        .map_or(bench.expected[port], |pin| model.level(pin).into());
-                    inner
-                        .filter(|_| cell.function == Function::Input)
-                        .inspect(|&it| bench.expected[it] = model.to_core(cell).into());
+            let idle = if part.instruction("HIGHZ").is_some() { Logic::Z } else { Logic::X };
+            for (number, [tms, tdi, _]) in op.cycles(model.state).enumerate() {
+                let tdo = model.shown.map_or(idle, Logic::from);
+                // A shift moves no pin.
+                if number > 0 && matches!(model.state, State::DrShift | State::IrShift) {
+                    bench.tap_cycle(tms, tdi, tdo);
+                } else {
+                    for &(cell, port, inner) in &cells {
+                        bench.expected[port] = cell
+                            .pin
+                            .as_ref()
+                            .map_or(bench.expected[port], |pin| model.level(pin).into());
+                        inner
+                            .filter(|_| cell.function == Function::Input)
+                            .inspect(|&it| bench.expected[it] = model.to_core(cell).into());
+                    }
+                    bench.cycle(tms, tdi, tdo);
                 }
-                let idle = if part.instruction("HIGHZ").is_some() { Logic::Z } else { Logic::X };
-                bench.cycle(tms, tdi, model.shown.map_or(idle, Logic::from));
                 model.clock(true, tms, tdi);
                 model.clock(false, tms, tdi);
             }
@@ -170,7 +189,7 @@ impl Bench {
         for (_, step) in isp::steps(&equations, Flow::Conventional, &Waveform::default(), None)? {
             let mut wanted = step.expected.iter().flat_map(|it| it.tdo.iter().by_vals());
             step.op.cycles(state).for_each(|[tms, tdi, reads]| {
-                bench.cycle(tms, tdi, reads.then(|| wanted.next()).flatten().into())
+                bench.tap_cycle(tms, tdi, reads.then(|| wanted.next()).flatten().into())
             });
             state = step.op.state_after(state);
         }
@@ -187,12 +206,12 @@ impl Bench {
     }
 
     pub fn write(&self, out: &mut dyn Write, netlist: &Netlist) -> io::Result<()> {
+        let [tck, tms, tdi, _, tdo] = self.tap;
         Preamble { usage: &[DUMP_USAGE], ..Preamble::PLAIN }.write(out)?;
         writeln!(
             out,
-            "  localparam PORTS = {}, TCK = {};\n{}",
+            "  localparam PORTS = {}, TCK = {tck}, TMS = {tms}, TDI = {tdi}, TDO = {tdo};\n{}",
             self.driven.len(),
-            self.tap[0],
             with_dump(include_str!("testbench.v"))
         )?;
         let (mut connections, mut port) = (Vec::new(), 0);
@@ -229,18 +248,18 @@ impl Bench {
             identifier(netlist.name()),
             connections.join(",\n")
         )?;
-        for cycle in &self.cycles {
-            let [driven, expected] = cycle.each_ref().map(|values| {
-                let number = |part: &[Logic]| {
-                    format!(
-                        "{}'b{}",
-                        part.len(),
-                        String::from_iter(part.iter().rev().map(|it| char::from(it.symbol())))
-                    )
-                };
-                Vec::from_iter(values.chunks(1024).rev().map(number)).join(", ")
-            });
-            writeln!(out, "    cycle({{{driven}}}, {{{expected}}});")?;
+        let number = |part: &[Logic]| {
+            let symbols = part.iter().rev().map(|it| char::from(it.symbol()));
+            format!("{}'b{}", part.len(), String::from_iter(symbols))
+        };
+        for Cycle { ports, tap: [tms, tdi, tdo] } in &self.cycles {
+            for (name, values) in
+                ports.iter().flat_map(|it| ["inputs", "expected"].iter().zip(&**it))
+            {
+                let parts = Vec::from_iter(values.chunks(1024).rev().map(number));
+                writeln!(out, "    {name} = {{{}}};", parts.join(", "))?;
+            }
+            writeln!(out, "    cycle({});", number(&[*tdo, *tdi, *tms]))?;
         }
         writeln!(out, "  end endtask\nendmodule")
     }

@@ -1,11 +1,12 @@
   // The time that the design gets to settle after each change.
   parameter STEP = 1000;
-  reg [PORTS-1:0] driven;
+  reg [PORTS-1:0] inputs, driven, expected;
   wire [PORTS-1:0] shown;
   integer cycles = 0, mismatches = 0, port;
 
-  task cycle(input [PORTS-1:0] inputs, input [PORTS-1:0] expected);
+  task cycle(input [2:0] tap);
     begin
+      {inputs[TMS], inputs[TDI], expected[TDO]} = tap;
       driven = inputs;
       #STEP for (port = 0; port < PORTS; port = port + 1)
         if (expected[port] !== 1'bx && shown[port] !== expected[port]) begin
