@@ -17,6 +17,9 @@ pub struct Args {
     /// The sensitize binary [default: the one built with this program]
     #[arg(long, value_name = "PATH")]
     pub binary: Option<PathBuf>,
+    /// Another build of sensitize, to time beside it on whole chips
+    #[arg(long, value_name = "PATH")]
+    pub baseline: Option<PathBuf>,
     /// Atalanta, to time beside atpg
     #[arg(long, value_name = "PATH")]
     pub atalanta: Option<PathBuf>,
@@ -64,6 +67,8 @@ pub enum Job {
     Corpus,
     /// Scan insertion and test generation on the Verilog netlists
     Flow,
+    /// The whole flow on whole chips, for stuck-at and transition faults
+    Chips,
     /// Grading TetraMAX's patterns, and generating ours under its constraints
     Tetramax,
     /// Test generation on designs of up to a million cells

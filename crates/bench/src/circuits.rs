@@ -37,6 +37,7 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Grade | Job::Atpg => tabled(&data)?,
             Job::Epfl => in_folder(&data.join("corpus/epfl"), &["aig", "blif"])?,
             Job::Corpus | Job::Flow => mapped(&data.join("corpus"))?,
+            Job::Chips => chips(&data.join("corpus"))?,
             Job::Tetramax => [("kyupy-b15", "b15_2ig"), ("kyupy-b14", "b14")]
                 .map(|(folder, name)| Circuit {
                     name: name.into(),
@@ -206,6 +207,24 @@ fn named(folder: &Path, names: &str) -> Vec<Circuit> {
         ..Circuit::default()
     };
     names.split(' ').map(circuit).collect()
+}
+
+fn chips(corpus: &Path) -> Result<Vec<Circuit>> {
+    let mut circuits = mapped(corpus)?;
+    circuits.retain(|it| ["ibex_*", "tinyRocket_*"].iter().any(|name| selects(name, &it.name)));
+    let asap7 = ["nvdla_m", "nvdla_p", "aes_256", "ariane136"]
+        .map(|name| ("asap7", name, "chips/asap7/lib"));
+    for (folder, name, library) in
+        asap7.into_iter().chain([("ri5cy", "ri5cy", "liberty/nangate45")])
+    {
+        circuits.push(Circuit {
+            name: name.into(),
+            path: corpus.join(format!("chips/{folder}/{name}.v.gz")),
+            libraries: vec![corpus.join(library)],
+            ..Circuit::default()
+        });
+    }
+    Ok(circuits)
 }
 
 /// The Verilog netlists. Each one's name holds that of its library's folder.

@@ -35,8 +35,10 @@ impl Tools {
             // This program is built into `examples`, below the binary.
             None => std::env::current_exe()?.with_file_name("../sensitize"),
         };
-        for program in
-            [&binary].into_iter().chain(&args.atalanta).chain(&args.fsim).chain(&args.hope)
+        for program in [&args.baseline, &args.atalanta, &args.fsim, &args.hope]
+            .into_iter()
+            .flatten()
+            .chain([&binary])
         {
             ensure!(program.is_file(), "no program at {}", program.display());
         }
@@ -56,6 +58,14 @@ impl Tools {
 
     pub fn binary(&self) -> String {
         self.binary.display().to_string()
+    }
+
+    /// Runs `work` with another build in place of ours.
+    pub fn with_binary<T>(&mut self, binary: PathBuf, work: impl FnOnce(&mut Self) -> T) -> T {
+        let own = std::mem::replace(&mut self.binary, binary);
+        let result = work(self);
+        self.binary = own;
+        result
     }
 
     pub fn flags(&self) -> &[String] {

@@ -3,6 +3,7 @@
 mod arm;
 mod atpg;
 mod board;
+mod chips;
 mod compression;
 mod defects;
 mod diagnosis;
@@ -36,6 +37,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Epfl => survey::run("EPFL circuits", circuits, args, tools),
         Job::Corpus => survey::run("Verilog netlists", circuits, args, tools),
         Job::Flow => scan::flow(circuits, tools),
+        Job::Chips => chips::run(circuits, args, tools)?,
         Job::Tetramax => scan::tetramax(circuits, tools)?,
         Job::Cycles => no_scan::grade(circuits, args, tools)?,
         Job::Sequential => no_scan::generate(circuits, args, tools),
