@@ -13,6 +13,7 @@ mod defects;
 mod diagnose;
 mod generated;
 mod grade;
+mod growth;
 mod hardware;
 mod inputs;
 mod insert;
