@@ -11,14 +11,14 @@ pub struct Candidate {
     pub target: u32,
     /// The fault's excitation, its condition, and the side input of its gate. If one is false, no
     /// test fits.
-    pub needs: [Lit; 3],
+    needs: [Lit; 3],
     /// The first node that it changes.
-    pub node: u32,
+    node: u32,
 }
 
 /// What must be true for a change to pass an edge.
 #[inline(always)]
-pub fn passage(graph: &Graph, edge: Edge) -> Lit {
+fn passage(graph: &Graph, edge: Edge) -> Lit {
     if graph.gate(edge.node()).is_xor() { Lit::TRUE } else { graph.side_of(edge) }
 }
 
