@@ -116,7 +116,8 @@ fn names_that_differ_only_in_latin1_letters_are_refused() {
         ("a.sp", b".subckt m a y vdd gnd ; \xa9\nM1 y \xe9 \xe8 gnd nmos\n.ends\n"),
     ];
     for (name, bytes) in files {
-        let run = Scratch::new().with(name, bytes).run(2, &format!("atpg {name} --model switch -o out"));
+        let run =
+            Scratch::new().with(name, bytes).run(2, &format!("atpg {name} --model switch -o out"));
         assert_has(&run.err, &[&format!("{name}:2"), "not in UTF-8"]);
     }
 }
