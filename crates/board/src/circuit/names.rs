@@ -59,6 +59,14 @@ pub fn high_volts(name: &str) -> Option<f64> {
     tokens(name).iter().find_map(|it| volts(it)).filter(|&it| it > most)
 }
 
+/// Whether the name of a supply shows that logic may run from it. `VIN` and `VBAT` do not.
+pub fn is_low_supply(name: &str) -> bool {
+    let is_stated = tokens(name).iter().any(|it| volts(it).is_some());
+    let is_usual = holds(name, &["VBUS", "VUSB", "VIO", "VTT", "VCORE", "VCAP"]);
+    is_ground(name)
+        || (is_stated || is_usual || is_logic_supply(name)) && high_volts(name).is_none()
+}
+
 /// The level that a resistor to a supply of this name gives, if the name leaves no doubt.
 pub fn supply_level(name: &str) -> Option<bool> {
     let [only] = &tokens(name)[..] else { return None };

@@ -18,8 +18,6 @@ use crate::{Board, Facts, Net, PinId, PinKind};
 
 /// A pin moves no more charge than this within the time that a vector is given to settle.
 const MOST_FARADS: f64 = 1.01e-9;
-/// A pin may take 5 mA from a supply that is beyond its own.
-const LEAST_OHMS_PER_HIGH_VOLT: f64 = 200.0;
 
 #[derive(Clone)]
 pub struct Survey<'a> {
@@ -35,6 +33,8 @@ pub struct Survey<'a> {
     inputs: Vec<PinId>,
     /// By net, whether it is named after a load, or one is that resistors or buffers join to it.
     loads: Vec<bool>,
+    /// By net. That of a signal is low.
+    voltages: Vec<supplies::Voltage>,
 }
 
 impl<'a> Survey<'a> {
@@ -45,12 +45,12 @@ impl<'a> Survey<'a> {
         (chain, devices): (&[Tap], &[Device]),
         resistors: &[Resistor],
     ) -> Self {
-        let (nets, (leads, described, loads)) =
+        let (nets, (leads, described, loads, voltages)) =
             (vec![Hazards::default(); board.nets.len()], Default::default());
         let mut inputs = Vec::from_iter(devices.iter().flat_map(Device::inputs));
         inputs.sort_unstable();
         let mut survey =
-            Self { board, facts, classes, wiring, nets, leads, described, inputs, loads };
+            Self { board, facts, classes, wiring, nets, leads, described, inputs, loads, voltages };
         for (net, name) in board.nets.iter().enumerate() {
             let other_leg =
                 names::other_leg(name).and_then(|it| board.nets.binary_search(&it).ok());
@@ -78,6 +78,7 @@ impl<'a> Survey<'a> {
             }
         }
         let rails = survey.spread_supplies(resistors);
+        survey.find_voltages(&rails, devices);
         survey.find_switches(rails);
         for (net, name) in board.nets.iter().enumerate() {
             if names::is_supply(name) && survey.nets[net].supply.is_none() {
@@ -455,20 +456,10 @@ impl<'a> Survey<'a> {
         let signals = Vec::from_iter(all.iter().copied().filter(|it| !is_supply(it.1)));
         let is_bare = *class == Class::Led && self.wiring.is_bare(self.board, place, is_supply);
         let name = format!("{} ({})", part.reference, part.value);
-        let mut rails = all.iter().filter(|it| is_supply(it.1)).map(|it| it.1);
-        let high =
-            |net: Net| Some((&self.board.nets[net], names::high_volts(&self.board.nets[net])?));
-        if let Some((rail, volts)) = rails.find_map(high) {
-            let is_safe = match class {
-                Class::Resistors(_, ohms) => {
-                    let ohms = self.facts.ohms.get(&place).copied().or(*ohms);
-                    ohms.is_some_and(|it| it >= volts * LEAST_OHMS_PER_HIGH_VOLT)
-                }
-                _ => matches!(class, Class::Connector | Class::Capacitor(_) | Class::Inert),
-            };
-            for &(_, net) in signals.iter().filter(|_| !is_safe) {
-                let why = format!("is on {name}, which {rail} feeds");
-                self.doubt(net, Cause::Danger, Some(place), why).drives = true;
+        if let Some(why) = all.iter().find_map(|it| self.overvoltage(place, class, it.1)) {
+            for &(_, net) in &signals {
+                self.doubt(net, Cause::Danger, Some(place), format!("is on {name}, {why}"))
+                    .drives = true;
             }
         }
         match class {

@@ -15,6 +15,18 @@ use crate::{Net, PinId, PinKind};
 const MOST_FILTER_FARADS: f64 = 1e-7;
 /// Through less than this, a net is part of the supply.
 const LEAST_OHMS_FROM_SUPPLY: f64 = 10.0;
+/// A pin may take 5 mA from a supply that is beyond its own.
+const LEAST_OHMS_PER_HIGH_VOLT: f64 = 200.0;
+/// What a supply is taken for if nothing shows its size: the most that is usual on a board.
+const UNKNOWN_VOLTS: f64 = 24.0;
+
+/// How far a supply is from what a logic pin takes.
+#[derive(Clone, Copy, PartialEq, PartialOrd)]
+pub(super) enum Voltage {
+    Low,
+    Unknown,
+    High(f64),
+}
 
 impl Survey<'_> {
     pub fn supply_of(&self, net: Net) -> Option<Option<bool>> {
@@ -93,6 +105,50 @@ impl Survey<'_> {
             }
         }
         rails
+    }
+
+    /// A net whose name shows nothing has the highest voltage that its rail shows.
+    pub(super) fn find_voltages(&mut self, rails: &[Vec<Net>], devices: &[Device]) {
+        let pins = devices.iter().flat_map(|it| &it.supplies).map(|&pin| self.board.pin(pin));
+        let fed = pins.filter(|it| names::is_logic_supply(&it.name)).filter_map(|it| it.net);
+        let fed = BTreeSet::from_iter(fed);
+        self.voltages = vec![Voltage::Low; self.nets.len()];
+        for rail in rails {
+            let own = |net: Net| {
+                let name = &self.board.nets[net];
+                let is_low = names::is_low_supply(name)
+                    || fed.contains(&net)
+                    || self.own_tie(net) == Some(Some(false))
+                    || self.wiring.pins[net].iter().any(|&pin| self.is_described(pin));
+                names::high_volts(name).map(Voltage::High).or(is_low.then_some(Voltage::Low))
+            };
+            let own = Vec::from_iter(rail.iter().map(|&net| own(net)));
+            let shared = own.iter().flatten().copied().reduce(|a, b| if a < b { b } else { a });
+            for (&net, own) in rail.iter().zip(own) {
+                self.voltages[net] = own.or(shared).unwrap_or(Voltage::Unknown);
+            }
+        }
+    }
+
+    /// Why the signals of a part may meet too high a voltage through it, from this supply.
+    pub(super) fn overvoltage(&self, part: usize, class: &Class, rail: Net) -> Option<String> {
+        let name = &self.board.nets[rail];
+        let (volts, why) = match self.voltages[rail] {
+            Voltage::High(volts) => (volts, format!("which {name} feeds")),
+            // Any other part is a doubt already, until the user says that it is quiet.
+            Voltage::Unknown if matches!(class, Class::Resistors(..) | Class::Led) => {
+                (UNKNOWN_VOLTS, format!("which {name} feeds, whose voltage is not known"))
+            }
+            Voltage::Unknown | Voltage::Low => return None,
+        };
+        let is_safe = match class {
+            Class::Resistors(_, ohms) => {
+                let ohms = self.facts.ohms.get(&part).copied().or(*ohms);
+                ohms.is_some_and(|it| it >= volts * LEAST_OHMS_PER_HIGH_VOLT)
+            }
+            _ => matches!(class, Class::Connector | Class::Capacitor(_) | Class::Inert),
+        };
+        (!is_safe).then_some(why)
     }
 
     /// Takes a device's supply pins for strange ones where a scan pin would move them.
