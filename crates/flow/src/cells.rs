@@ -8,12 +8,13 @@ use sensitize_sim::defects::table::{CellDefect, CellTables};
 use sensitize_sim::files;
 use sensitize_switch::library::{self, Cell};
 use sensitize_switch::spice::{self, Deck};
-use sensitize_text::{Diagnostic, ErrorKind, Output, Result, ResultKind, Source, counted, listed};
+use sensitize_text::{
+    Diagnostic, ErrorKind, Output, Result, ResultKind, Source, Written, counted, listed,
+};
 use serde::Serialize;
 
 use crate::note::Note;
 use crate::spice::SpiceOptions;
-use sensitize_text::Written;
 
 const FILE: &str = "cells.txt";
 
@@ -129,11 +130,7 @@ pub fn cells(
     options: &CellsOptions,
 ) -> Result<Cells> {
     let files: Vec<_> = files.into_iter().map(|file| file.as_ref().to_owned()).collect();
-    characterise(&files, options)
-}
-
-fn characterise(files: &[PathBuf], options: &CellsOptions) -> Result<Cells> {
-    let (deck, library) = rayon::join(|| Deck::open(files), || read_liberty(&options.libraries));
+    let (deck, library) = rayon::join(|| Deck::open(&files), || read_liberty(&options.libraries));
     let (deck, (library, mut inputs), spice) = (deck?, library?, options.spice.resolve()?);
     let found = library::characterise(&deck, &spice, &library)?;
     inputs.extend(deck.files().into_iter().map(PathBuf::from));

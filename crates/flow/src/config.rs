@@ -159,19 +159,16 @@ impl<'a> Job<'a> {
             || "--keep-x leaves unfilled the inputs that --fill would fill",
         )?;
         if test.n_detect > 1 {
-            facts
-                .against_n_detect
-                .map_or(Ok(()), |what| Err(refusal(format!("--n-detect is not for {what}"))))?;
+            if let Some(what) = facts.against_n_detect {
+                return Err(refusal(format!("--n-detect is not for {what}")));
+            }
             refuse_if(
                 self.is_random(),
                 || "--n-detect counts the patterns of a file, not random ones",
             )?;
         }
         if options.shard.is_some() {
-            refuse_if(
-                self.patterns.is_some(),
-                || "--shard and --slurm cannot top up --patterns, since the merge compacts all that it gets",
-            )?;
+            check_for_shards(options)?;
             if self.dut.design().is_some_and(|design| design.loaded_from.is_none()) {
                 return Err(refusal("--shard needs a netlist that `merge` can read again from its file")
                     .with_help("use --slurm, or run `insert -o scan` and then `atpg scan/netlist.v --shard I/N`"));
@@ -411,6 +408,13 @@ impl<'a> Job<'a> {
             progress: test.progress.clone(),
         }
     }
+}
+
+/// The rule that `--slurm` needs before any shard has a design.
+pub fn check_for_shards(options: &AtpgOptions) -> Result<()> {
+    let why =
+        "--shard and --slurm cannot top up --patterns, since the merge compacts all that it gets";
+    refuse_if(options.patterns.is_some(), || why)
 }
 
 impl Config {

@@ -23,7 +23,7 @@ pub trait Faults: Ledger + Debug + Send + Sync {
     fn name(&self, fault: FaultId) -> (&'static str, Name);
 
     /// Lends out the table that finds faults by name, which is costly to make.
-    fn with_names(&self, work: &mut dyn FnMut(&dyn Names) -> Result<()>) -> Result<()>;
+    fn with_names(&self, work: &mut dyn FnMut(Names<'_>) -> Result<()>) -> Result<()>;
 
     fn population(&self) -> Population;
 
@@ -48,14 +48,15 @@ pub trait Faults: Ledger + Debug + Send + Sync {
     }
 }
 
-/// Finds faults by name.
-pub trait Names {
-    /// Those of a fault list, whatever classes it gives them.
-    fn read(&self, source: &Source) -> Result<Vec<FaultId>>;
-    /// Those of one of its lines.
-    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<FaultId>>;
-    /// Those that an argument names.
-    fn parse(&self, text: &str) -> Result<Vec<FaultId>>;
+/// Finds the faults that some text names.
+pub type Names<'a> = &'a dyn Fn(Naming<'_>) -> Result<Vec<FaultId>>;
+
+pub enum Naming<'a> {
+    /// A fault list, whatever classes it gives them.
+    List(&'a Source),
+    /// One of its lines.
+    Line(&'a Source, &'a str),
+    Argument(&'a str),
 }
 
 /// A fault that is proven to change nothing, which often marks a design error.
@@ -88,16 +89,19 @@ impl Selection {
         let (mut only, mut excluded) = (None, FxHashSet::default());
         faults.with_names(&mut |names| {
             if let Some(path) = &self.only {
-                let listed = names.read(&Source::open(path)?)?;
+                let listed = names(Naming::List(&Source::open(path)?))?;
                 if listed.is_empty() {
                     return Err(Diagnostic::new("the file holds no faults").in_file(path.display()));
                 }
                 only = Some(FxHashSet::from_iter(listed));
             }
-            let from_files =
-                self.excluded_files.iter().map(|path| names.read(&Source::open(path)?));
-            let mut all = from_files.chain(self.excluded.iter().map(|text| names.parse(text)));
-            all.try_for_each(|named| named.map(|named| excluded.extend(named)))
+            for path in &self.excluded_files {
+                excluded.extend(names(Naming::List(&Source::open(path)?))?);
+            }
+            for text in &self.excluded {
+                excluded.extend(names(Naming::Argument(text))?);
+            }
+            Ok(())
         })?;
         let mut all = 0;
         let list = faults.list(&mut |fault| {
@@ -110,12 +114,14 @@ impl Selection {
 }
 
 /// The first fault of each class that a list of our own gives as having no test.
-pub fn read_proofs(names: &dyn Names, source: &Source) -> Result<Vec<(FaultId, Status)>> {
+pub fn read_proofs(names: Names<'_>, source: &Source) -> Result<Vec<(FaultId, Status)>> {
     let proven = [Status::Unused, Status::Redundant, Status::Untestable(Obstacle::Blocked)];
     let mut proofs = Vec::new();
     for (_, line) in source.content_lines() {
         if let Some(&status) = proven.iter().find(|it| line.split(' ').nth(1) == Some(it.code())) {
-            proofs.extend(names.on_line(source, line)?.into_iter().map(|fault| (fault, status)));
+            proofs.extend(
+                names(Naming::Line(source, line))?.into_iter().map(|fault| (fault, status)),
+            );
         }
     }
     Ok(proofs)

@@ -156,9 +156,10 @@ pub fn merge(design: &Design, options: &AtpgOptions, folders: &[PathBuf]) -> Res
             .map(|name| Vec::from_iter(folders.iter().map(|it| it.join(name))));
         let mut proofs = FxHashMap::default();
         run.faults.with_names(&mut |names| {
-            let mut read =
-                fault_files.iter().map(|path| faults::read_proofs(names, &Source::open(path)?));
-            read.try_for_each(|own| own.map(|own| proofs.extend(own)))
+            for path in &fault_files {
+                proofs.extend(faults::read_proofs(names, &Source::open(path)?)?);
+            }
+            Ok(())
         })?;
         let sources =
             pattern_files.iter().map(|path| Source::open(path)).collect::<Result<Vec<_>>>()?;

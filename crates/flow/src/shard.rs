@@ -47,7 +47,7 @@ pub struct Recipe {
     inputs: Vec<(PathBuf, Checksum)>,
 }
 
-/// By what is recorded.
+/// Options that `shard.json` leaves out do not count.
 impl PartialEq for Recipe {
     fn eq(&self, other: &Self) -> bool {
         serde_json::to_value(self).ok() == serde_json::to_value(other).ok()
@@ -62,7 +62,8 @@ impl Recipe {
         selection: &Selection,
         (count, others): (usize, &[PathBuf]),
     ) -> Result<Self> {
-        let (mut files, mut load) = design.loaded_from.clone().expect("`config` has seen to that");
+        let (mut files, mut load) =
+            design.loaded_from.clone().expect("`config` refuses shards of a design with no files");
         let (mut options, mut inputs) =
             (options.clone(), [design.files().as_slice(), others].concat());
         let test = &mut options.test;

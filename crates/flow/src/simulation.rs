@@ -106,70 +106,73 @@ impl Dut {
         patterns: impl Into<PatternSource>,
         options: &SimOptions,
     ) -> Result<Simulation> {
-        simulate(self, &patterns.into(), options)
-    }
-}
+        let random = || {
+            Diagnostic::new("random patterns expect nothing, so only `grade` takes them")
+                .of_kind(ErrorKind::Options)
+        };
+        let (input, injects) =
+            (patterns.into().open()?.ok_or_else(random)?, !options.inject.is_empty());
+        let all = TestOptions::from(options.clone()).into();
+        let config =
+            Job { patterns: Some(&input), ..Job::new(self, &all, Purpose::Simulate { injects }) }
+                .resolve()?;
+        let (access, model, mut log) =
+            (config.way.access(), options.model.get(), config.log.clone());
+        let mut finder = Finder {
+            way: &config.way,
+            options: &all.test.defects,
+            fault_list: None,
+            log: &mut log,
+        };
+        let injected = injects
+            .then(|| model.injected(&mut finder, &options.inject))
+            .transpose()?
+            .unwrap_or_default();
+        let trial = Trial {
+            patterns: &input,
+            injected: &injected,
+            kind: model.facts().kind,
+            simd: config.settings.generator.simd,
+        };
 
-fn simulate(dut: &Dut, source: &PatternSource, options: &SimOptions) -> Result<Simulation> {
-    let random = || {
-        Diagnostic::new("random patterns expect nothing, so only `grade` takes them")
-            .of_kind(ErrorKind::Options)
-    };
-    let (input, injects) = (source.open()?.ok_or_else(random)?, !options.inject.is_empty());
-    let all = TestOptions::from(options.clone()).into();
-    let config =
-        Job { patterns: Some(&input), ..Job::new(dut, &all, Purpose::Simulate { injects }) }
-            .resolve()?;
-    let (access, model, mut log) = (config.way.access(), options.model.get(), config.log.clone());
-    let mut finder =
-        Finder { way: &config.way, options: &all.test.defects, fault_list: None, log: &mut log };
-    let injected = injects
-        .then(|| model.injected(&mut finder, &options.inject))
-        .transpose()?
-        .unwrap_or_default();
-    let trial = Trial {
-        patterns: &input,
-        injected: &injected,
-        kind: model.facts().kind,
-        simd: config.settings.generator.simd,
-    };
-
-    let mut response =
-        access.clone().respond(&Trial { injected: &Injected::default(), ..trial }, &mut log)?;
-    let expected = &response.expected;
-    let expects_nothing =
-        (0..expected.len()).all(|row| expected.row(row).all(|value| value == Logic::X));
-    let mut sound = None;
-    if !injected.is_empty() {
-        let mut more = Log::default();
-        let fault_free =
-            std::mem::replace(&mut response, access.clone().respond(&trial, &mut more)?).actual;
-        more.warnings.retain(|warning| !log.warnings.contains(warning));
-        log.warnings.append(&mut more.warnings);
-        if expects_nothing {
-            response.expected = fault_free.clone();
-            log.notes.push(Note::FaultFreeExpected);
+        let mut response =
+            access.clone().respond(&Trial { injected: &Injected::default(), ..trial }, &mut log)?;
+        let expected = &response.expected;
+        let expects_nothing =
+            (0..expected.len()).all(|row| expected.row(row).all(|value| value == Logic::X));
+        let mut sound = None;
+        if !injected.is_empty() {
+            let mut more = Log::default();
+            let fault_free =
+                std::mem::replace(&mut response, access.clone().respond(&trial, &mut more)?).actual;
+            more.warnings.retain(|warning| !log.warnings.contains(warning));
+            log.warnings.append(&mut more.warnings);
+            if expects_nothing {
+                response.expected = fault_free.clone();
+                log.notes.push(Note::FaultFreeExpected);
+            }
+            sound = Some(fault_free);
+        } else if expects_nothing {
+            log.notes.push(Note::NothingCompared);
         }
-        sound = Some(fault_free);
-    } else if expects_nothing {
-        log.notes.push(Note::NothingCompared);
-    }
 
-    let Response { names, expected, actual, unconfirmed, .. } = &response;
-    let mut comparison =
-        Comparison::with_faults(expected, actual, sound.as_ref().unwrap_or(actual));
-    log.notes.extend(access.settle(&trial, &mut comparison, expected));
-    let doubt = comparison.doubt(|(row, column)| format!("`{}` in pattern {row}", names[column]));
-    log.warnings.extend(doubt.map(|doubt| doubt.in_file(input.source.name())));
-    let summary = SimSummary {
-        design: dut.name().to_owned(),
-        patterns: actual.len(),
-        mismatches: comparison.mismatches.len(),
-        failing_patterns: comparison.failing_patterns(),
-        unconfirmed: comparison.unconfirmed.len() + unconfirmed,
-        notes: sentences(&log.notes),
-    };
-    Ok(Simulation { config, response, comparison, summary, warnings: log.warnings })
+        let Response { names, expected, actual, unconfirmed, .. } = &response;
+        let mut comparison =
+            Comparison::with_faults(expected, actual, sound.as_ref().unwrap_or(actual));
+        log.notes.extend(access.settle(&trial, &mut comparison, expected));
+        let doubt =
+            comparison.doubt(|(row, column)| format!("`{}` in pattern {row}", names[column]));
+        log.warnings.extend(doubt.map(|doubt| doubt.in_file(input.source.name())));
+        let summary = SimSummary {
+            design: self.name().to_owned(),
+            patterns: actual.len(),
+            mismatches: comparison.mismatches.len(),
+            failing_patterns: comparison.failing_patterns(),
+            unconfirmed: comparison.unconfirmed.len() + unconfirmed,
+            notes: sentences(&log.notes),
+        };
+        Ok(Simulation { config, response, comparison, summary, warnings: log.warnings })
+    }
 }
 
 impl Simulation {

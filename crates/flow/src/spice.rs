@@ -1,7 +1,7 @@
 //! How to read a transistor netlist.
 
 use sensitize_switch::{Channel, spice};
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, ErrorKind, Result};
 
 /// What the names in a SPICE or CDL file do not say. Letter case does not matter.
 #[derive(Clone, Debug, Default, PartialEq, Eq, clap::Args)]
@@ -34,7 +34,9 @@ impl SpiceOptions {
                 if let Some(name) =
                     earlier.find(|it| list.iter().any(|own| own.eq_ignore_ascii_case(it)))
                 {
-                    return Err(Diagnostic::new(format!("the options give `{name}` two meanings")));
+                    let problem =
+                        Diagnostic::new(format!("the options give `{name}` two meanings"));
+                    return Err(problem.of_kind(ErrorKind::Options));
                 }
             }
         }

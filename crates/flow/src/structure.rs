@@ -3,13 +3,12 @@
 use std::collections::BTreeMap;
 
 use rustc_hash::FxHashSet;
+use sensitize_design::Design;
 use sensitize_netlist::{CellId, CellType, Direction, Expr, Net, Netlist, Origin, Port, Role};
 use sensitize_scan::rules;
 use sensitize_sim::model::{self, Driver, PortUse, Wiring};
 use sensitize_text::{Diagnostic, counted, listed};
-use serde::Serialize;
-
-use sensitize_design::Design;
+use serde::{Deserialize, Serialize};
 
 /// A net or a pin that deserves a look.
 #[derive(Clone, Debug, Serialize)]
@@ -26,7 +25,7 @@ pub struct Finding {
 }
 
 /// A design rule that is broken: something that stands in the way of a scan test.
-#[derive(Clone, Debug, Serialize)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct RuleFinding {
     /// The rule, such as `clock-gate`.

@@ -115,12 +115,8 @@ impl TestSet {
     /// What became of [`AtpgOptions::checkpoint`](crate::AtpgOptions::checkpoint), where that is
     /// worth a line. It is no part of the results, which are the same either way.
     pub fn checkpoint_notes(&self) -> Vec<String> {
-        self.run
-            .settings
-            .generator
-            .checkpoint
-            .as_ref()
-            .map_or(Vec::new(), |checkpoint| checkpoint.notes())
+        let checkpoint = self.run.settings.generator.checkpoint.as_ref();
+        checkpoint.map_or(Vec::new(), |checkpoint| checkpoint.notes())
     }
 
     /// Writes `summary.json`, `faults.txt`, `redundant.txt`, `report.html` and, unless the patterns were
@@ -128,11 +124,7 @@ impl TestSet {
     /// and the formats that were asked for, and chains give `protocol.toml`. The files appear together,
     /// and never replace an input.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        let (dut, folder) = (&self.config.dut, folder.as_ref());
-        let mut output = dut.output(&self.config.inputs);
-        dut.begin(&mut output, folder, ResultKind::Tests);
-        let warnings = self.add_files(&mut output, folder, Rules::default())?;
-        self.commit(output, warnings)
+        self.write_with(folder.as_ref(), Rules::default())
     }
 }
 
@@ -144,6 +136,14 @@ fn is_redundant(status: Status) -> bool {
 impl TestSet {
     pub fn new(config: Config, run: Run, applied: Applied) -> Self {
         Self { summary: Summary::new(&config, &run, applied.count), config, run, applied }
+    }
+
+    pub fn write_with(&self, folder: &Path, rules: Rules<'_>) -> Result<Written> {
+        let dut = &self.config.dut;
+        let mut output = dut.output(&self.config.inputs);
+        dut.begin(&mut output, folder, ResultKind::Tests);
+        let warnings = self.add_files(&mut output, folder, rules)?;
+        self.commit(output, warnings)
     }
 
     pub fn list(&self) -> &FaultList {
@@ -243,12 +243,7 @@ impl TestSet {
         }
         // A protocol that came from this very folder is left as it is.
         let path = folder.join("protocol.toml");
-        let is_input = |input: &PathBuf| {
-            input.canonicalize().is_ok_and(|it| path.canonicalize().is_ok_and(|path| it == path))
-        };
-        if let Some(access) =
-            self.config.way.protocol().filter(|_| !self.config.inputs.iter().any(is_input))
-        {
+        if let Some(access) = self.config.way.protocol().filter(|_| !output.spares(&path)) {
             output.write(&path, |out| access.protocol().write(out))?;
         }
         Ok(warnings)

@@ -1,11 +1,11 @@
 //! Coverage by module and by cell type.
 
 use rustc_hash::FxHashMap;
+use sensitize_sim::{Counts, FaultList};
+use sensitize_text::printable;
 use serde::Serialize;
 
 use super::Ledger;
-use sensitize_sim::{Counts, FaultList};
-use sensitize_text::printable;
 
 /// The groups with the most faults missed are shown, so that the page stays quick.
 const MOST_ROWS: usize = 300;
@@ -27,17 +27,12 @@ struct Row {
 /// A design that is all one module gets no table of modules.
 pub fn tables(ledger: &dyn Ledger, list: &FaultList) -> Vec<Table> {
     let mut groups: [FxHashMap<String, Counts>; 2] = Default::default();
-    let mut owned =
-        list.faults.iter().map(|&(fault, class)| (ledger.owner(fault), class)).peekable();
-    let mut statuses = Vec::new();
-    while let Some(&(owner, _)) = owned.peek() {
-        statuses.clear();
-        while let Some((_, class)) = owned.next_if(|it| it.0 == owner) {
-            statuses.push(list.class(class).status);
-        }
-        for (groups, name) in groups.iter_mut().zip(ledger.groups(owner)) {
+    let owned =
+        Vec::from_iter(list.faults.iter().map(|&(fault, class)| (ledger.owner(fault), class)));
+    for faults in owned.chunk_by(|a, b| a.0 == b.0) {
+        for (groups, name) in groups.iter_mut().zip(ledger.groups(faults[0].0)) {
             let counts = groups.entry(name).or_default();
-            statuses.iter().for_each(|&status| counts.add(status));
+            faults.iter().for_each(|&(_, class)| counts.add(list.class(class).status));
         }
     }
     let [modules, types] = groups;

@@ -3,10 +3,11 @@
 use std::io;
 
 use sensitize_sim::{FaultList, Obstacle, Status};
+use sensitize_text::printable;
 use serde::Serialize;
+use serde_json::to_string;
 
 use super::{Entry, Ledger};
-use sensitize_text::printable;
 
 /// Of each class, so that the page of a million cells still opens at once.
 pub const MOST_ROWS: usize = 25_000;
@@ -37,10 +38,8 @@ pub struct Reason {
 }
 
 pub fn reasons(list: &FaultList) -> [Reason; 6] {
-    REASONS.map(|(status, class, words)| {
-        let faults = list.faults.iter().filter(|&&(_, class)| list.class(class).status == status);
-        Reason { class, words, count: faults.count() }
-    })
+    let count = |status| list.count(|_, class| class.status == status);
+    REASONS.map(|(status, class, words)| Reason { class, words, count: count(status) })
 }
 
 /// `{kinds, files, rows}`, with a row `[reason, kind, site, net, file, line, rtl]` for each one listed. It
@@ -57,22 +56,14 @@ pub fn json(ledger: &dyn Ledger, list: &FaultList) -> io::Result<String> {
         .collect();
     missed.sort_by_key(|&(reason, _)| reason);
 
-    let (mut text, mut kinds) = (b"{\"rows\":[".to_vec(), Vec::new());
-    for (index, (reason, fault)) in missed.into_iter().enumerate() {
+    let (mut rows, mut kinds) = (Vec::new(), Vec::new());
+    for (reason, fault) in missed {
         let Entry { kind, name, net, origin, rtl } = ledger.entry(fault);
         let number = kinds.iter().position(|&it| it == kind).unwrap_or(kinds.len());
         kinds.extend((number == kinds.len()).then_some(kind));
-        text.extend((index > 0).then_some(b','));
         let [name, net, rtl] = [&name, net, rtl].map(printable);
-        serde_json::to_writer(
-            &mut text,
-            &(reason, number, name, net, origin.file, origin.line, rtl),
-        )?;
+        rows.push(to_string(&(reason, number, name, net, origin.file, origin.line, rtl))?);
     }
-    text.extend(b"],\"kinds\":");
-    serde_json::to_writer(&mut text, &kinds)?;
-    text.extend(b",\"files\":");
-    serde_json::to_writer(&mut text, ledger.files())?;
-    text.push(b'}');
-    Ok(String::from_utf8(text).map_err(io::Error::other)?.replace('<', "\\u003c"))
+    let (rows, kinds, files) = (rows.join(","), to_string(&kinds)?, to_string(ledger.files())?);
+    Ok(format!(r#"{{"rows":[{rows}],"kinds":{kinds},"files":{files}}}"#).replace('<', "\\u003c"))
 }

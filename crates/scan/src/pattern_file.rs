@@ -10,9 +10,10 @@ use compact_str::format_compact;
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{Logic, Name};
 use sensitize_sim::Patterns;
-use sensitize_sim::files::table::{Columns, Entry, input_names};
+use sensitize_sim::files::pattern_table::{PatternRow, PatternTable};
+use sensitize_sim::files::table::{Columns, Entry, TableSource};
 use sensitize_sim::model::{PortUse, Reload, Timeline, as_word};
-use sensitize_text::{Result, Source};
+use sensitize_text::Result;
 
 use crate::{Access, CaptureProcedure, Chain, Pattern};
 
@@ -187,19 +188,16 @@ pub fn write(out: &mut dyn Write, access: &Access, patterns: &[Pattern]) -> io::
     Ok(())
 }
 
-/// The columns of [`write`], and each pattern's symbols for the inputs and for the results.
-pub fn symbols<'p>(
-    access: &'p Access,
-    patterns: &'p [Pattern],
-) -> (Columns, impl Iterator<Item = [Vec<u8>; 2]> + 'p) {
+/// The same as [`write`], in memory.
+pub fn table(access: &Access, patterns: &[Pattern]) -> PatternTable {
     let (columns, meanings) = layout_of(access, patterns);
-    let row = move |pattern| {
-        [
-            input_symbols(&meanings, pattern).collect(),
-            results(access, pattern).map(Logic::symbol).collect(),
-        ]
+    let row = |pattern| {
+        PatternRow::of(
+            input_symbols(&meanings, pattern),
+            results(access, pattern).map(Logic::symbol),
+        )
     };
-    (columns, patterns.iter().map(row))
+    PatternTable::of(columns, patterns.iter().map(row))
 }
 
 /// Writes the patterns of some capture procedures as they come, with the expected values left off.
@@ -253,13 +251,14 @@ impl PatternFile {
 }
 
 /// A port that has no column in a later cycle keeps its value.
-pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
+pub fn read(source: TableSource<'_>, access: &Access) -> Result<PatternFile> {
     let own: FxHashSet<_> = layout(access, 1, false).0.inputs.into_iter().collect();
     check_stream_columns(source, access, &own)?;
-    let later = input_names(source).filter(|&name| !own.contains(name)).filter_map(|name| {
-        let (name, cycle) = name.rsplit_once('@')?;
-        Some((name, cycle.parse().ok().filter(|cycle| (2..=MOST_CYCLES).contains(cycle))?))
-    });
+    let later =
+        source.input_names().into_iter().filter(|&name| !own.contains(name)).filter_map(|name| {
+            let (name, cycle) = name.rsplit_once('@')?;
+            Some((name, cycle.parse().ok().filter(|cycle| (2..=MOST_CYCLES).contains(cycle))?))
+        });
     let later: Vec<(&str, usize)> = later.collect();
     let cycles = later.iter().map(|it| it.1).max().unwrap_or(1);
     let is_port = |name: &str| access.ports.iter().any(|port| as_word(&port.name) == name);
@@ -291,13 +290,17 @@ pub fn read(source: &Source, access: &Access) -> Result<PatternFile> {
 pub(crate) const OTHER_HARDWARE: &str = "give the netlist and the protocol that they were made for";
 
 /// Refuses the streams of another decompressor, before their names are taken for misspellings.
-fn check_stream_columns(source: &Source, access: &Access, own: &FxHashSet<Name>) -> Result<()> {
+fn check_stream_columns(
+    source: TableSource<'_>,
+    access: &Access,
+    own: &FxHashSet<Name>,
+) -> Result<()> {
     let stream: FxHashSet<_> = stream_names(access, |chain| chain.input).collect();
     let is_bit = |name: &&str| {
         let is_numbered = name.rsplit_once('#').is_some_and(|it| it.1.parse::<u32>().is_ok());
         stream.contains(*name) || is_numbered && !own.contains(*name)
     };
-    let given: Vec<_> = input_names(source).filter(is_bit).collect();
+    let given: Vec<_> = source.input_names().into_iter().filter(is_bit).collect();
     let message = match (given.len(), stream.len()) {
         (count, own) if count == 0 || count == own => return Ok(()),
         (_, 0) => "these patterns are compressed, and the design's test has no decompressor".into(),
@@ -310,7 +313,7 @@ fn check_stream_columns(source: &Source, access: &Access, own: &FxHashSet<Name>)
 
 /// Gives a pattern its stream, if it has one, and the load that the design makes of that.
 fn add_stream(
-    source: &Source,
+    source: TableSource<'_>,
     access: &Access,
     pattern: &mut Pattern,
     bits: &[Entry<'_>],
@@ -342,7 +345,7 @@ fn add_stream(
 }
 
 fn apply(
-    source: &Source,
+    source: TableSource<'_>,
     access: &Access,
     meanings: &[Column],
     entries: &[Entry<'_>],

@@ -5,10 +5,14 @@ use std::fs::{self, File, TryLockError};
 use std::io;
 use std::path::{Path, PathBuf};
 
-use sensitize_text::{Diagnostic, Output, Result, Source};
+use sensitize_flow::shard::{Recipe, Record};
+use sensitize_flow::{RuleFinding, Rules, TestSet};
+use sensitize_text::{Diagnostic, Output, Result, Source, Written};
 
 use super::{Merged, Part, Submission};
-use sensitize_flow::shard::{Recipe, Record};
+
+/// [`Submission::rules`], for the merge.
+const RULES: &str = "rules.json";
 
 /// `OUTPUT/slurm/RUN`, where RUN stands for the inputs and options, so that runs never mix.
 pub struct Folder {
@@ -25,7 +29,7 @@ pub struct Folder {
 
 impl Folder {
     /// Makes the folder, and keeps other processes from submitting for the same output.
-    pub fn claim(output: &Path, recipe: Recipe) -> Result<Self> {
+    pub fn claim(Submission { output, rules, .. }: &Submission, recipe: Recipe) -> Result<Self> {
         let cannot = |error: io::Error| {
             Diagnostic::new(format!("cannot use the folder: {error}")).in_file(output.display())
         };
@@ -51,9 +55,10 @@ impl Folder {
             job_prefix,
             _lock: lock,
         };
-        let mut script = Output::default();
-        script.write(&folder.path.join("job.sh"), |out| out.write_all(include_bytes!("job.sh")))?;
-        script.commit()?;
+        let mut files = Output::default();
+        files.write(&folder.path.join("job.sh"), |out| out.write_all(include_bytes!("job.sh")))?;
+        files.write(&folder.path.join(RULES), |out| Ok(serde_json::to_writer(out, rules)?))?;
+        files.commit()?;
         Ok(folder)
     }
 
@@ -63,11 +68,12 @@ impl Folder {
     }
 
     pub fn merge_script(&self, submission: &Submission) -> Vec<OsString> {
-        let mut output = OsString::from("--output=");
-        output.push(&self.output);
+        let option =
+            |name: &str, path: &Path| OsString::from_iter([name.as_ref(), path.as_os_str()]);
         let mut words =
             [self.script("merge", submission), submission.merge_arguments.clone()].concat();
-        words.extend([output, "--".into()]);
+        let rules = option("--rules=", &self.path.join(RULES));
+        words.extend([rules, option("--output=", &self.output), "--".into()]);
         words.extend((0..self.recipe.count).map(|index| self.stem(Part::Shard(index)).into()));
         words
     }
@@ -117,6 +123,13 @@ impl Folder {
             Part::Merge => self.path.join("merge"),
         }
     }
+}
+
+/// As [`TestSet::write`], with the design rules that [`Folder::claim`] saved in a file.
+pub fn write_merged(tests: &TestSet, folder: &Path, rules: Option<&Path>) -> Result<Written> {
+    let saved = rules.map(|path| Source::open(path)?.json()).transpose()?;
+    let [unrepaired, repaired]: &[Vec<RuleFinding>; 2] = &saved.unwrap_or_default();
+    tests.write_with(folder, Rules { unrepaired, repaired })
 }
 
 fn digest(bytes: &[u8]) -> String {

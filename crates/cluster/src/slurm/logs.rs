@@ -1,9 +1,7 @@
 //! Picking the warnings and the error out of what the jobs printed.
 
 use rustc_hash::FxHashSet;
-
-use sensitize_text::Diagnostic;
-use sensitize_text::printable;
+use sensitize_text::{Diagnostic, printable};
 
 const WARNING: &str = "warning: ";
 const ERROR: &str = "error: ";

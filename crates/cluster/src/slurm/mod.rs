@@ -13,12 +13,13 @@ use std::ffi::OsString;
 use std::fmt;
 use std::path::PathBuf;
 
-use sensitize_flow::config::{Job, Purpose};
+use sensitize_flow::config::{Job, Purpose, check_for_shards};
 use sensitize_flow::shard::Recipe;
-use sensitize_flow::{AtpgOptions, Dut, PatternInput, Shard, Simd, Summary};
+use sensitize_flow::{AtpgOptions, Dut, RuleFinding, Shard, Simd, Summary};
 use sensitize_text::{Diagnostic, Result};
 
-pub use client::{check_installed, check_option};
+pub use client::check_option;
+pub use folder::write_merged;
 
 /// What to submit.
 #[derive(Debug)]
@@ -33,6 +34,8 @@ pub struct Submission {
     pub shard_arguments: Vec<OsString>,
     /// For `merge`, besides its folders.
     pub merge_arguments: Vec<OsString>,
+    /// For the report: the design rules that an insertion left broken, and those that it repaired.
+    pub rules: [Vec<RuleFinding>; 2],
     /// For `sbatch`.
     pub sbatch_options: Vec<String>,
 }
@@ -73,6 +76,12 @@ impl fmt::Display for Part {
     }
 }
 
+/// Refuses what no design could make work, for a caller that must write files before it can [`run`].
+pub fn check_ahead(options: &AtpgOptions) -> Result<()> {
+    check_for_shards(options)?;
+    client::check_installed()
+}
+
 /// Submits what is neither finished nor queued, and waits for the merge.
 pub fn run(
     dut: &Dut,
@@ -82,8 +91,8 @@ pub fn run(
 ) -> Result<Merged> {
     let (recipe, warnings) = check_input(dut, options, submission.count)?;
     listener(Event::Warnings(&warnings));
-    check_installed()?;
-    let folder = folder::Folder::claim(&submission.output, recipe)?;
+    client::check_installed()?;
+    let folder = folder::Folder::claim(submission, recipe)?;
     watch::until_merged(&folder, submission, listener)?;
     let logs = (0..submission.count).map(Part::Shard).chain([Part::Merge]);
     let shown = dut.warnings().iter().chain(&warnings);
@@ -103,9 +112,7 @@ fn check_input(
     // The nodes may have vector instructions that this machine lacks.
     (options.shard, options.checkpoint, options.test.simd) =
         (Shard::new(0, count), None, Simd::Auto);
-    let kept = options.patterns.as_deref().map(PatternInput::open).transpose()?;
-    let config =
-        Job { patterns: kept.as_ref(), ..Job::new(dut, &options, Purpose::Generate) }.resolve()?;
+    let config = Job::new(dut, &options, Purpose::Generate).resolve()?;
     let warnings = config.select_faults()?.log.warnings;
     let mut inputs =
         dut.design().into_iter().flat_map(|design| design.files()).chain(config.inputs);

@@ -55,10 +55,4 @@ impl Comparison {
             "such a value is no mismatch and earns no credit; look for unknown state and black boxes",
         ))
     }
-
-    /// Both, for a file.
-    pub fn warnings(&self, file: &str, describe: impl Fn(Place) -> String) -> Vec<Diagnostic> {
-        let both = [self.contradiction(&describe), self.doubt(&describe)];
-        both.into_iter().flatten().map(|warning| warning.in_file(file)).collect()
-    }
 }

@@ -3,9 +3,9 @@
 use std::io::{self, Write};
 use std::sync::Arc;
 
-use sensitize_netlist::Name;
 use sensitize_scan::Unsafe;
 use sensitize_sim::files::patterns;
+use sensitize_sim::files::table::TableSource;
 use sensitize_sim::{Patterns, Simd, Stimulus, model};
 use sensitize_text::{Result, Source};
 
@@ -33,7 +33,7 @@ impl FullScan {
         graded: Option<&PatternInput>,
     ) -> Result<Self> {
         let read =
-            |view: &View| graded.map(|it| patterns::read(&it.source, &view.model)).transpose();
+            |view: &View| graded.map(|it| patterns::read(it.table(), &view.model)).transpose();
         let (mut given, holds) = (read(&view)?, holds.to_vec());
         if given.as_ref().is_some_and(|file| file.has_masks) {
             let options =
@@ -75,16 +75,16 @@ impl TestAccess for FullScan {
             )?,
         };
         let patterns::PatternFile { inputs, expected, .. } =
-            patterns::read(&trial.patterns.source, &view.model)?;
+            patterns::read(trial.patterns.table(), &view.model)?;
         let vectors = Vectors { view, inputs, simd: trial.simd };
-        let (names, actual) = (vectors.names().1, vectors.outputs());
+        let (names, actual) = (patterns::columns(&vectors.view.model).outputs, vectors.outputs());
         Ok(Response { names, expected, actual, unconfirmed: 0, trace: Box::new(vectors) })
     }
 }
 
 struct FullScanEngine<'a> {
     way: &'a FullScan,
-    /// Without any, so many random patterns are meant.
+    /// None when grading random patterns, of which `random` is the count.
     stored: Option<Patterns>,
     random: usize,
 }
@@ -146,7 +146,7 @@ impl Engine for FullScanEngine<'_> {
         let (model, settings) = (&self.way.view.model, &run.settings);
         let mut joined = Patterns::new(model.graph.input_count());
         for source in shards {
-            joined.append(&patterns::read(source, model)?.inputs);
+            joined.append(&patterns::read(TableSource::File(source), model)?.inputs);
         }
         let (options, progress) = (&settings.generator, settings.progress.of_engine());
         self.stored =
@@ -184,12 +184,6 @@ struct Vectors {
 }
 
 impl Vectors {
-    fn names(&self) -> (Vec<Name>, Vec<Name>) {
-        let model = &self.view.model;
-        let inputs = model.inputs.iter().map(|column| column.name.clone()).collect();
-        (inputs, model.outputs.iter().map(|column| column.name.clone()).collect())
-    }
-
     fn by_column(&self) -> Patterns {
         let columns = &self.view.model.inputs;
         let mut table = Patterns::new(columns.len());
@@ -210,8 +204,11 @@ impl PatternSet for Vectors {
     }
 
     fn table(&self) -> PatternTable {
-        let rows = PatternRow::of_tables(self.by_column(), self.outputs());
-        PatternTable::of(patterns::columns(&self.view.model), rows)
+        let (inputs, outputs) = (self.by_column(), self.outputs());
+        PatternTable::of(
+            patterns::columns(&self.view.model),
+            PatternRow::of_tables(&inputs, &outputs),
+        )
     }
 
     fn program(&self) -> Option<Program<'_>> {
@@ -222,13 +219,7 @@ impl PatternSet for Vectors {
 
 impl Trace for Vectors {
     fn write_vcd(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (inputs, outputs) = self.names();
-        let name = self.view.design.name();
-        waveform::write_patterns(
-            out,
-            name,
-            (&inputs, &self.by_column()),
-            (&outputs, &self.outputs()),
-        )
+        let (name, columns) = (self.view.design.name(), patterns::columns(&self.view.model));
+        waveform::write_patterns(out, name, &columns, &self.by_column(), &self.outputs())
     }
 }

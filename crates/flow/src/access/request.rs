@@ -25,7 +25,7 @@ pub struct Request<'a> {
 impl Request<'_> {
     /// Asked for, or the only way to read the patterns.
     pub fn no_scan(&self, netlist: &Netlist) -> Result<Option<NoScan>> {
-        let named = self.patterns.map(|input| table::clocks(&input.source)).transpose()?.flatten();
+        let named = self.patterns.map(|input| table::clocks(input.table())).transpose()?.flatten();
         let is_waveform = self.patterns.is_some_and(|input| input.waveform().is_some());
         // Without state, the patterns of a STIL file stand alone, and so suit every kind of job.
         let is_sequence =

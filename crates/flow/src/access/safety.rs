@@ -1,7 +1,7 @@
 //! What to say of patterns that make drivers fight or a loop oscillate.
 
 use sensitize_netlist::Netlist;
-use sensitize_scan::{Tester, Unsafe};
+use sensitize_scan::Unsafe;
 use sensitize_sim::model::Hazard;
 use sensitize_text::{Diagnostic, ErrorKind, Result, counted, listed};
 
@@ -16,17 +16,11 @@ fn problem(netlist: &Netlist, input: &PatternInput, found: &[Unsafe]) -> Option<
     let Unsafe { pattern, hazard, is_sure } = *found.first()?;
     let what = hazard.describe(netlist, if is_sure { "will" } else { "may" });
     let mut message = format!("pattern {pattern} is unsafe: {what}");
-    if let [_, others @ ..] = found
-        && !others.is_empty()
-    {
-        let numbers = listed(others.iter().map(|it| it.pattern));
-        message += &format!(
-            "; {} unsafe too: {numbers}",
-            match others.len() {
-                1 => "1 pattern is".into(),
-                count => format!("{count} patterns are"),
-            }
-        );
+    let others = listed(found[1..].iter().map(|it| it.pattern));
+    match found.len() - 1 {
+        0 => {}
+        1 => message += &format!("; 1 pattern is unsafe too: {others}"),
+        count => message += &format!("; {count} patterns are unsafe too: {others}"),
     }
     Some(Diagnostic::new(message).of_kind(ErrorKind::Unsafe).in_file(input.source.name()))
 }
@@ -53,11 +47,6 @@ pub(crate) fn in_shift(netlist: &Netlist, hazard: Hazard) -> Diagnostic {
     Diagnostic::new(format!("no pattern is safe: {what} while the chains shift")).of_kind(ErrorKind::Unsafe).with_help(
         "`sensitize check` gives the fix, which `insert` applies; or --hold a pin that prevents it",
     )
-}
-
-pub(crate) fn refuse_shifting(tester: &Tester<'_>) -> Result<()> {
-    let hazard = sensitize_atpg::shift_hazard(tester);
-    hazard.map_or(Ok(()), |hazard| Err(in_shift(tester.parts.netlist, hazard)))
 }
 
 pub(crate) fn unavoidable(netlist: &Netlist, mut hazards: Vec<Hazard>) -> Option<Diagnostic> {

@@ -72,7 +72,10 @@ impl Run {
         comparison: &Comparison,
         describe: impl Fn(Place) -> String,
     ) {
-        self.log.warnings.extend(comparison.warnings(input.source.name(), describe));
+        let both = [comparison.contradiction(&describe), comparison.doubt(&describe)];
+        self.log
+            .warnings
+            .extend(both.into_iter().flatten().map(|it| it.in_file(input.source.name())));
         self.figures.mismatches += comparison.mismatches.len();
         self.figures.unconfirmed += comparison.unconfirmed.len();
     }

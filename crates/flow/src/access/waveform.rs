@@ -3,24 +3,20 @@
 use std::io::{self, Write};
 
 use sensitize_netlist::{Logic, Name, Netlist};
+use sensitize_sim::files::table::Columns;
 use sensitize_sim::sequential::{self, Defect, Schedule, Sequence, SequentialCircuit};
 use sensitize_sim::{Patterns, Simd};
+use sensitize_text::printable;
 use vcd::Value;
 
-use sensitize_text::printable;
-
-pub(crate) struct Waveform<'a> {
+struct Waveform<'a> {
     vcd: vcd::Writer<&'a mut dyn Write>,
     wires: Vec<(vcd::IdCode, Option<Logic>)>,
 }
 
 impl<'a> Waveform<'a> {
     /// Each group of signals has a scope in the design's, unless its name is empty.
-    pub fn new(
-        out: &'a mut dyn Write,
-        design: &str,
-        groups: &[(&str, &[Name])],
-    ) -> io::Result<Self> {
+    fn new(out: &'a mut dyn Write, design: &str, groups: &[(&str, &[Name])]) -> io::Result<Self> {
         let (mut vcd, mut wires) = (vcd::Writer::new(out), Vec::new());
         vcd.timescale(1, vcd::TimescaleUnit::NS)?;
         vcd.add_module(&vcd_name(design))?;
@@ -40,7 +36,7 @@ impl<'a> Waveform<'a> {
         Ok(Self { vcd, wires })
     }
 
-    pub fn add(&mut self, time: u64, values: impl IntoIterator<Item = Logic>) -> io::Result<()> {
+    fn add(&mut self, time: u64, values: impl IntoIterator<Item = Logic>) -> io::Result<()> {
         self.vcd.timestamp(time)?;
         for ((id, last), value) in self.wires.iter_mut().zip(values) {
             if last.replace(value) != Some(value) {
@@ -101,15 +97,16 @@ pub(crate) fn write_cycles(
     waveform.add(sequence.len() as u64 * period, [])
 }
 
-/// One pattern a nanosecond. Each side has its names and its values.
+/// One pattern a nanosecond.
 pub(crate) fn write_patterns(
     out: &mut dyn Write,
     design: &str,
-    (input_names, inputs): (&[Name], &Patterns),
-    (output_names, outputs): (&[Name], &Patterns),
+    columns: &Columns,
+    inputs: &Patterns,
+    outputs: &Patterns,
 ) -> io::Result<()> {
     let mut waveform =
-        Waveform::new(out, design, &[("inputs", input_names), ("outputs", output_names)])?;
+        Waveform::new(out, design, &[("inputs", &columns.inputs), ("outputs", &columns.outputs)])?;
     for row in 0..outputs.len() {
         waveform.add(row as u64, inputs.row(row).chain(outputs.row(row)))?;
     }

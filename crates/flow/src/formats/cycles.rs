@@ -2,28 +2,21 @@
 
 use std::collections::BTreeMap;
 use std::io::{self, Write};
-use std::path::Path;
 
 use sensitize_netlist::Name;
 use sensitize_sim::files::table::Columns;
 use sensitize_sim::model::as_word;
 use sensitize_sim::sequential::files::table::write_clocks;
-use sensitize_text::{Diagnostic, Output, Result};
+use sensitize_text::Result;
 
-use super::Writer;
-use crate::access::Program;
-use crate::access::TesterCycle;
+use super::{Files, Writer};
+use crate::access::{Program, TesterCycle};
 
 pub struct Cycles;
 
 impl Writer for Cycles {
-    fn add(
-        &self,
-        program: &Program<'_>,
-        output: &mut Output,
-        folder: &Path,
-    ) -> Result<Option<Diagnostic>> {
-        output.write(&folder.join("cycles.txt"), |out| write(out, program)).map(|()| None)
+    fn add(&self, program: &Program<'_>, files: &mut Files<'_>) -> Result<()> {
+        files.write("cycles.txt", |out| write(out, program))
     }
 }
 

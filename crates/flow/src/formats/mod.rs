@@ -7,6 +7,8 @@ mod test_logic;
 mod testbench;
 mod wgl;
 
+use std::borrow::Cow;
+use std::io::{self, Write};
 use std::path::Path;
 
 use sensitize_netlist::verilog;
@@ -31,21 +33,34 @@ const ALWAYS: [&dyn Writer; 4] =
 
 pub trait Writer: Sync {
     /// Adds its file, if it has one for this program. It may give a warning instead.
-    fn add(
-        &self,
-        program: &Program<'_>,
-        output: &mut Output,
-        folder: &Path,
-    ) -> Result<Option<Diagnostic>>;
+    fn add(&self, program: &Program<'_>, files: &mut Files<'_>) -> Result<()>;
+}
+
+/// The folder that is being written, and the warnings on files that could not be made.
+pub struct Files<'a> {
+    output: &'a mut Output,
+    folder: &'a Path,
+    warnings: Vec<Diagnostic>,
+}
+
+impl Files<'_> {
+    fn write(
+        &mut self,
+        name: &str,
+        contents: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) -> Result<()> {
+        self.output.write(&self.folder.join(name), contents)
+    }
 }
 
 /// Adds `patterns.txt` for some patterns that are no test set of their own, and if they are safe their
 /// STIL file and test bench.
 pub fn add_excerpt(patterns: &ScanPatterns, output: &mut Output, folder: &Path) -> Result<()> {
-    output.write(&folder.join("patterns.txt"), |out| patterns.write(out))?;
+    let mut files = Files { output, folder, warnings: Vec::new() };
+    files.write("patterns.txt", |out| patterns.write(out))?;
     if let Some(program) = patterns.program().filter(|_| patterns.are_safe()) {
-        stil::Stil.add(&program, output, folder)?;
-        testbench::Testbench.add(&program, output, folder)?;
+        stil::Stil.add(&program, &mut files)?;
+        testbench::Testbench.add(&program, &mut files)?;
     }
     Ok(())
 }
@@ -57,11 +72,12 @@ pub fn add_all(
     output: &mut Output,
     folder: &Path,
 ) -> Result<Vec<Diagnostic>> {
-    let writers = ALWAYS.into_iter().chain(asked.iter().map(|format| format.get()));
-    let added = writers.filter_map(|writer| writer.add(program, output, folder).transpose());
-    let warnings = added.collect::<Result<_>>()?;
-    if let std::borrow::Cow::Owned(with_clock) = &program.netlist {
-        output.write(&folder.join("netlist.v"), |out| verilog::write(out, with_clock))?;
+    let mut files = Files { output, folder, warnings: Vec::new() };
+    for writer in ALWAYS.into_iter().chain(asked.iter().map(|format| format.get())) {
+        writer.add(program, &mut files)?;
     }
-    Ok(warnings)
+    if let Cow::Owned(with_clock) = &program.netlist {
+        files.write("netlist.v", |out| verilog::write(out, with_clock))?;
+    }
+    Ok(files.warnings)
 }

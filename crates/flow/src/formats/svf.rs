@@ -1,26 +1,19 @@
 //! `patterns.svf`, which applies the patterns through a design's TAP.
 
-use std::path::Path;
-
 use sensitize_scan::Tester;
 use sensitize_sim::FaultKind;
-use sensitize_text::{Diagnostic, Output, Result};
+use sensitize_text::{Diagnostic, Result};
 
-use super::Writer;
+use super::{Files, Writer};
 use crate::access::Program;
 use crate::access::chains::through_tap::through_tap;
 
 pub struct Svf;
 
 impl Writer for Svf {
-    fn add(
-        &self,
-        program: &Program<'_>,
-        output: &mut Output,
-        folder: &Path,
-    ) -> Result<Option<Diagnostic>> {
+    fn add(&self, program: &Program<'_>, files: &mut Files<'_>) -> Result<()> {
         let Some((chains, simd)) = program.chains.filter(|_| program.access.tap.is_some()) else {
-            return Ok(None);
+            return Ok(());
         };
         let parts = chains.parts(&[]);
         let tester = Tester::new(&parts, &chains.access, FaultKind::Stuck, simd);
@@ -29,11 +22,12 @@ impl Writer for Svf {
             _ => Some(Err("SVF cannot ask for the supply current".into())),
         };
         match through {
-            Some(Ok(through)) => {
-                output.write(&folder.join("patterns.svf"), |out| through.write(out)).map(|()| None)
+            Some(Ok(through)) => files.write("patterns.svf", |out| through.write(out))?,
+            Some(Err(why)) => {
+                files.warnings.push(Diagnostic::new(format!("there is no patterns.svf: {why}")))
             }
-            Some(Err(why)) => Ok(Some(Diagnostic::new(format!("there is no patterns.svf: {why}")))),
-            None => Ok(None),
+            None => {}
         }
+        Ok(())
     }
 }

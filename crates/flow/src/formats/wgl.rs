@@ -4,27 +4,20 @@
 //! those of `patterns.stil`.
 
 use std::io::{self, Write};
-use std::path::Path;
 
 use sensitize_netlist::Logic;
 use sensitize_scan::stil::{AT_SPEED, CAPTURE, DEFAULT, Table};
 use sensitize_sim::model::PortUse;
-use sensitize_text::{Diagnostic, Output, Result};
+use sensitize_text::Result;
 
-use super::Writer;
-use crate::access::Program;
-use crate::access::{Speed, TesterCycle};
+use super::{Files, Writer};
+use crate::access::{Program, Speed, TesterCycle};
 
 pub struct Wgl;
 
 impl Writer for Wgl {
-    fn add(
-        &self,
-        program: &Program<'_>,
-        output: &mut Output,
-        folder: &Path,
-    ) -> Result<Option<Diagnostic>> {
-        output.write(&folder.join("patterns.wgl"), |out| write(out, program)).map(|()| None)
+    fn add(&self, program: &Program<'_>, files: &mut Files<'_>) -> Result<()> {
+        files.write("patterns.wgl", |out| write(out, program))
     }
 }
 

@@ -1,17 +1,19 @@
 //! Patterns that a user gives, in a file of any format or in memory.
 
 mod foreign;
-mod table;
 
+use std::borrow::Cow;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
 
 use sensitize_scan::Access;
 use sensitize_scan::pattern_file::{self, PatternFile};
 use sensitize_scan::stil::{self, Stil};
+use sensitize_sim::files::table::TableSource;
 use sensitize_sim::sequential::files::waveform::{self, Dump};
 use sensitize_text::{Diagnostic, Result, Source, read_bytes};
 
-pub use table::{PatternRow, PatternTable};
+pub use sensitize_sim::files::pattern_table::{PatternRow, PatternTable};
 
 /// The patterns to grade or simulate. A path or a [`PatternTable`] converts to one.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -25,11 +27,24 @@ pub enum PatternSource {
     Table(PatternTable),
 }
 
-impl<P: Into<PathBuf>> From<P> for PatternSource {
-    fn from(path: P) -> Self {
-        Self::File(path.into())
+impl<P: AsRef<Path> + ?Sized> From<&P> for PatternSource {
+    fn from(path: &P) -> Self {
+        Self::File(path.as_ref().into())
     }
 }
+
+/// One for every `Into<PathBuf>` would overlap with that for a table.
+macro_rules! from_paths {
+    ($($path:ty),*) => {$(
+        impl From<$path> for PatternSource {
+            fn from(path: $path) -> Self {
+                Self::File(path.into())
+            }
+        }
+    )*};
+}
+
+from_paths!(PathBuf, String, OsString, Box<Path>, Cow<'_, Path>);
 
 impl From<PatternTable> for PatternSource {
     fn from(table: PatternTable) -> Self {
@@ -45,9 +60,10 @@ impl PatternSource {
             Self::Random(_) => Ok(None),
             Self::Table(table) => Ok(Some(PatternInput {
                 path: None,
-                source: table.source()?,
+                source: Source::new(TableSource::Memory(table).name(), ""),
                 stil: None,
                 fst: None,
+                memory: Some(table.clone()),
             })),
         }
     }
@@ -55,10 +71,11 @@ impl PatternSource {
 
 pub struct PatternInput {
     pub path: Option<PathBuf>,
-    /// Empty for FST, which is not text.
+    /// Empty for FST and for patterns in memory, which are not text.
     pub source: Source,
     pub stil: Option<Stil>,
     fst: Option<Vec<u8>>,
+    memory: Option<PatternTable>,
 }
 
 impl PatternInput {
@@ -71,7 +88,11 @@ impl PatternInput {
         };
         foreign::refuse_text(&source)?;
         let stil = stil::is_stil(&source).then(|| Stil::parse(&source)).transpose()?;
-        Ok(Self { path: Some(path.to_owned()), source, stil, fst })
+        Ok(Self { path: Some(path.to_owned()), source, stil, fst, memory: None })
+    }
+
+    pub fn table(&self) -> TableSource<'_> {
+        self.memory.as_ref().map_or(TableSource::File(&self.source), TableSource::Memory)
     }
 
     pub fn waveform(&self) -> Option<Dump<'_>> {
@@ -82,7 +103,7 @@ impl PatternInput {
     }
 
     pub fn read(&self, access: &Access, warnings: &mut Vec<Diagnostic>) -> Result<PatternFile> {
-        let Some(stil) = &self.stil else { return pattern_file::read(&self.source, access) };
+        let Some(stil) = &self.stil else { return pattern_file::read(self.table(), access) };
         let (patterns, doubts) = stil.patterns(access)?;
         warnings.extend(doubts);
         if patterns.is_empty() {

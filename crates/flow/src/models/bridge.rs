@@ -8,6 +8,7 @@ use sensitize_sim::files::bridges::NetNames;
 use sensitize_sim::files::defects::Missing;
 use sensitize_text::{Diagnostic, Result, Source, counted};
 
+use super::defects::DefectFaults;
 use super::{Facts, Finder, Model};
 use crate::access::Injected;
 use crate::faults::Faults;
@@ -57,9 +58,10 @@ impl Model for Bridge {
             .push(Note::own(Bridged { pairs: pairs.len(), are_from_file: file.is_some() }));
         finder.note_shifting();
         finder.log.warnings.extend(missing.warning());
-        let mut faults = finder.faults_of(Bridges::new(&parts, list));
-        faults.misses_buses = true;
-        Ok(Arc::new(faults))
+        Ok(Arc::new(DefectFaults {
+            misses_buses: true,
+            ..finder.faults_of(Bridges::new(&parts, list))
+        }))
     }
 
     fn injected(&self, finder: &mut Finder<'_>, texts: &[String]) -> Result<Injected> {

@@ -10,7 +10,7 @@ use sensitize_sim::defects::table::CellTables;
 use sensitize_sim::files::defects::DefectNames;
 use sensitize_text::{Diagnostic, Result, counted, listed};
 
-use super::{Facts, Finder, Model, ModelFigures};
+use super::{Facts, Finder, Model, ModelFigures, named};
 use crate::access::{Injected, Run};
 use crate::faults::Faults;
 use crate::note::Note;
@@ -59,12 +59,9 @@ pub(super) fn injected(
 ) -> Result<Injected> {
     let (mut defects, parts) = (bind(finder, tables)?.0, finder.chains().parts(&[]));
     let names = DefectNames::new(&parts, &defects);
-    let mut named =
-        texts.iter().map(|text| names.parse(text)).collect::<Result<Vec<_>>>()?.concat();
+    let chosen = named(texts, |text| names.parse(text))?;
     drop(names);
-    named.sort_unstable();
-    named.dedup();
-    defects.select(&named);
+    defects.select(&chosen);
     finder.log.notes.push(Note::own(CellNote::Injected));
     Ok(Injected { defects: Some(Box::new(defects)), ..Injected::default() })
 }

@@ -9,11 +9,11 @@ use sensitize_scan::Shown;
 use sensitize_sim::defects::Defects;
 use sensitize_sim::files::defects::DefectNames;
 use sensitize_sim::{FaultId, FaultList};
-use sensitize_text::{Result, Source};
+use sensitize_text::Result;
 
 use super::{Finder, pins};
 use crate::access::chains::Chains;
-use crate::faults::{Faults, Names};
+use crate::faults::{Faults, Names, Naming};
 use crate::note::{Note, Population};
 
 /// The report shows so many of a path's pins at each end. `faults.txt` has them all.
@@ -21,8 +21,8 @@ const PINS_SHOWN: usize = 3;
 
 #[derive(Debug)]
 pub struct DefectFaults {
-    chains: Arc<Chains>,
-    defects: Box<dyn Defects>,
+    pub chains: Arc<Chains>,
+    pub defects: Box<dyn Defects>,
     pub misses_buses: bool,
 }
 
@@ -75,8 +75,17 @@ impl Faults for DefectFaults {
         self.defects.name(&view.design.netlist, &view.model.sites, number(fault))
     }
 
-    fn with_names(&self, work: &mut dyn FnMut(&dyn Names) -> Result<()>) -> Result<()> {
-        work(&DefectNames::new(&self.chains.parts(&[]), &*self.defects))
+    fn with_names(&self, work: &mut dyn FnMut(Names<'_>) -> Result<()>) -> Result<()> {
+        let parts = self.chains.parts(&[]);
+        let names = DefectNames::new(&parts, &*self.defects);
+        work(&|naming| {
+            let named = match naming {
+                Naming::List(source) => names.read(source),
+                Naming::Line(source, line) => names.on_line(source, line),
+                Naming::Argument(text) => names.parse(text),
+            };
+            Ok(named?.into_iter().map(FaultId::Defect).collect())
+        })
     }
 
     fn population(&self) -> Population {
@@ -113,24 +122,6 @@ impl Ledger for DefectFaults {
     fn groups(&self, owner: Option<u32>) -> [String; 2] {
         pins::groups(&self.chains.view.design.netlist, owner)
     }
-}
-
-impl Names for DefectNames<'_> {
-    fn read(&self, source: &Source) -> Result<Vec<FaultId>> {
-        self.read(source).map(ids)
-    }
-
-    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<FaultId>> {
-        self.on_line(source, line).map(ids)
-    }
-
-    fn parse(&self, text: &str) -> Result<Vec<FaultId>> {
-        self.parse(text).map(ids)
-    }
-}
-
-fn ids(defects: Vec<u32>) -> Vec<FaultId> {
-    defects.into_iter().map(FaultId::Defect).collect()
 }
 
 fn shortened(name: Name) -> Name {

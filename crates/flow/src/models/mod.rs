@@ -12,6 +12,7 @@ mod transition;
 mod defects;
 mod pins;
 
+use std::collections::BTreeSet;
 use std::path::PathBuf;
 use std::sync::Arc;
 
@@ -117,4 +118,10 @@ pub struct ModelFigures {
     /// The patterns after which the tester measures the supply current, in ascending order.
     pub strobes: Vec<usize>,
     pub notes: Vec<Note>,
+}
+
+/// All that some arguments name, in order and each once.
+fn named<T: Ord>(texts: &[String], parse: impl Fn(&str) -> Result<Vec<T>>) -> Result<Vec<T>> {
+    let each = texts.iter().map(|text| parse(text)).collect::<Result<Vec<_>>>()?;
+    Ok(BTreeSet::from_iter(each.into_iter().flatten()).into_iter().collect())
 }

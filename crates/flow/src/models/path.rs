@@ -162,7 +162,8 @@ fn library_delays(
     network: &Network,
 ) -> Result<Option<Delays>> {
     let (mut timing, types) = (Timing::default(), &parts.netlist.types);
-    for path in &finder.chains().view.design.liberty_files {
+    let files = &finder.chains().view.design.liberty_files;
+    for path in files {
         timing::read(
             &Source::open(path)?,
             |name| types.iter().any(|it| it.name == name),
@@ -170,9 +171,7 @@ fn library_delays(
         )?;
     }
     let delays = Delays::from_library(parts, network, &timing);
-    if let Some(name) =
-        delays.as_ref().err().filter(|_| !finder.chains().view.design.liberty_files.is_empty())
-    {
+    if let Some(name) = delays.as_ref().err().filter(|_| !files.is_empty()) {
         let message =
             format!("the libraries give no delay through `{name}`, so paths are measured in cells");
         finder

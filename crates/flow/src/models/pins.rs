@@ -5,11 +5,11 @@ use sensitize_report::{Entry, Ledger};
 use sensitize_sim::files::faults::FaultNames;
 use sensitize_sim::model::Site;
 use sensitize_sim::{FaultId, FaultKind, FaultList, PinFault};
-use sensitize_text::{Diagnostic, Result, Source};
+use sensitize_text::{Diagnostic, Result};
 
-use super::Finder;
+use super::{Finder, named};
 use crate::access::{Injected, View, WayIn};
-use crate::faults::{Faults, Names, Redundancy};
+use crate::faults::{Faults, Names, Naming, Redundancy};
 use crate::note::Population;
 
 #[derive(Debug)]
@@ -52,9 +52,17 @@ impl Faults for PinFaults {
         (self.kind.name(stuck), model.sites.name(&design.netlist, site as usize))
     }
 
-    fn with_names(&self, work: &mut dyn FnMut(&dyn Names) -> Result<()>) -> Result<()> {
+    fn with_names(&self, work: &mut dyn FnMut(Names<'_>) -> Result<()>) -> Result<()> {
         let View { design, model, .. } = gates(&self.way);
-        work(&FaultNames::new(&design.netlist, model, self.kind))
+        let names = FaultNames::new(&design.netlist, model, self.kind);
+        work(&|naming| {
+            let named = match naming {
+                Naming::List(source) => names.read(source),
+                Naming::Line(source, line) => names.on_line(source, line),
+                Naming::Argument(text) => names.parse(text),
+            };
+            Ok(named?.into_iter().map(FaultId::Pin).collect())
+        })
     }
 
     fn population(&self) -> Population {
@@ -91,33 +99,12 @@ impl Ledger for PinFaults {
     }
 }
 
-impl Names for FaultNames {
-    fn read(&self, source: &Source) -> Result<Vec<FaultId>> {
-        self.read(source).map(ids)
-    }
-
-    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<FaultId>> {
-        self.on_line(source, line).map(ids)
-    }
-
-    fn parse(&self, text: &str) -> Result<Vec<FaultId>> {
-        self.parse(text).map(ids)
-    }
-}
-
-fn ids(faults: Vec<PinFault>) -> Vec<FaultId> {
-    faults.into_iter().map(FaultId::Pin).collect()
-}
-
 pub fn injected(finder: &mut Finder<'_>, kind: FaultKind, texts: &[String]) -> Result<Injected> {
     let View { design, model, .. } = gates(finder.way);
     let netlist = &design.netlist;
     let is_assumed = finder.way.protocol().is_none() && !matches!(finder.way, WayIn::Ports(_));
     let names = FaultNames::new(netlist, model, kind);
-    let mut faults =
-        texts.iter().map(|text| names.parse(text)).collect::<Result<Vec<_>>>()?.concat();
-    faults.sort_unstable();
-    faults.dedup();
+    let faults = named(texts, |text| names.parse(text))?;
     let site = |fault: &PinFault| model.sites.name(netlist, fault.site as usize);
     if let Some(pair) = faults.windows(2).find(|pair| pair[0].site == pair[1].site) {
         let site = site(&pair[0]);

@@ -3,8 +3,8 @@
 use std::sync::atomic::{AtomicUsize, Ordering};
 
 use sensitize::{
-    AtpgOptions, Cancel, Design, ErrorKind, FaultClass, FaultModel, LoadOptions, PatternTable,
-    Progress, ScanAccess,
+    AtpgOptions, Cancel, Design, ErrorKind, FaultClass, FaultModel, GradeOptions, LoadOptions,
+    PatternTable, Progress, ScanAccess,
 };
 
 use crate::{REDUNDANT, Scratch, assert_has};
@@ -41,20 +41,51 @@ fn patterns_and_classes_are_in_memory() {
 }
 
 #[test]
+fn a_table_is_graded_as_its_file_is() {
+    let text = "INPUT(a)\nINPUT(b)\nOUTPUT(y)\nq = DFF(d)\nd = AND(a, b)\ny = XOR(q, a)\n";
+    let scratch = Scratch::new().with("q.bench", text);
+    let design = load(&scratch, "q.bench");
+    for (model, scan) in [
+        (FaultModel::Stuck, ScanAccess::Auto),
+        (FaultModel::Transition, ScanAccess::Auto),
+        (FaultModel::Switch, ScanAccess::Auto),
+        (FaultModel::Stuck, ScanAccess::NoScan(Default::default())),
+    ] {
+        let (mut generating, mut grading) = (AtpgOptions::default(), GradeOptions::default());
+        (generating.test.model, generating.test.scan) = (model, scan);
+        // The table of a test without scan says so itself.
+        (grading.test.model, grading.prove) = (model, Some(false));
+        let tests = sensitize::atpg(&design, &generating).unwrap();
+        tests.write(scratch.path("out")).unwrap();
+        let [of_table, of_file] =
+            [tests.patterns().unwrap().into(), scratch.path("out/patterns.txt").into()]
+                .map(|source| sensitize::grade(&design, &source, &grading).unwrap());
+        assert!(of_table.summary().faults.detected > 0);
+        assert_eq!(of_table.summary(), of_file.summary());
+    }
+}
+
+#[test]
 fn errors_have_a_kind() {
     let scratch = Scratch::new().with("r.bench", REDUNDANT).with("bad.bench", "y = WHAT(a)");
     let kind =
         |name: &str| Design::load([scratch.path(name)], &Default::default()).unwrap_err().kind();
     assert_eq!([kind("absent.v"), kind("bad.bench")], [ErrorKind::Io, ErrorKind::Input]);
+    let mut reading = sensitize::transistors::CellsOptions::default();
+    (reading.spice.nmos, reading.spice.pmos) = (vec!["m".into()], vec!["M".into()]);
+    let error = sensitize::transistors::cells([scratch.path("cells.spice")], &reading).unwrap_err();
+    assert_eq!(error.kind(), ErrorKind::Options);
     let design = load(&scratch, "r.bench");
     for (inputs, row, cause) in [
-        (["a", "b"], "1", "pattern 0 needs"),
-        (["a", "b\n"], "11", "cannot name"),
-        (["a", "c"], "11", "`c`"),
+        (["a", "b"], "1", "pattern 1 of the table: this pattern has 1 input value"),
+        (["a", "b"], "", "pattern 1 of the table: this pattern has 0 input values"),
+        (["a", "b"], "1#", "pattern 1 of the table: `#` is not 0, 1, X or Z"),
+        (["a", "b"], "1P", "pattern 1 of the table: this pattern pulses `b`"),
+        (["a", "c"], "11", "the table of patterns: the design has no input or flip-flop `c`"),
     ] {
-        let error = sensitize::sim(&design, PatternTable::new(inputs, [row]), &Default::default())
-            .unwrap_err();
-        assert_has(error.message(), &[cause]);
+        let table = PatternTable::new(inputs, ["00", row]);
+        let error = sensitize::sim(&design, table, &Default::default()).unwrap_err();
+        assert_has(&error.to_string(), &[cause]);
     }
 }
 

@@ -17,6 +17,7 @@ fn bad_usage_bad_input_and_a_missing_slurm_are_refused() {
         ("atpg tiny.bench --slurm 2 --sbatch debug", "in one word"),
         ("atpg tiny.bench --slurm 2 --sbatch --array=1-9", "given --array"),
         ("flow tiny.bench --slurm 2", "needs `sbatch`"),
+        ("flow tiny.bench --slurm 2 --patterns patterns-1.txt", "cannot top up"),
     ] {
         let mut command = scratch.command(&format!("{arguments} -o out"));
         let output = command.env("PATH", scratch.path("nothing")).output().unwrap();
@@ -24,4 +25,15 @@ fn bad_usage_bad_input_and_a_missing_slurm_are_refused() {
         assert_eq!(output.status.code(), Some(2), "{arguments}");
         assert!(!scratch.path("out").exists(), "{arguments}");
     }
+}
+
+#[test]
+fn the_merge_of_a_flow_reports_its_design_rules() {
+    let rules = r#"[[], [{"rule": "clock-gate", "cell": "gate7", "file": null, "line": null,
+        "problem": "shut", "cells": 1, "estimated_faults": 2, "estimated_percent": 0.5,
+        "fix": "open it", "repairable": true}]]"#;
+    let scratch = Scratch::new().with("rules.json", rules);
+    scratch.run(0, "atpg tiny.bench --shard 0/1 -o shard");
+    scratch.run(0, "merge shard --rules rules.json -o out");
+    assert_has(&scratch.read("out/report.html"), &["Repaired for test", "gate7"]);
 }

@@ -6,6 +6,7 @@ pub mod defects;
 pub mod faults;
 mod mentor;
 pub mod paths;
+pub mod pattern_table;
 pub mod patterns;
 mod spef;
 pub mod table;

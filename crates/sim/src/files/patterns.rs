@@ -3,9 +3,10 @@
 use std::io::{self, Write};
 
 use sensitize_netlist::{Logic, Name};
-use sensitize_text::{Result, Source};
+use sensitize_text::Result;
 
-use super::table::{Columns, Entry};
+use super::table::{Columns, Entry, TableSource};
+use crate::model::InputColumn;
 use crate::{Model, Patterns};
 
 #[derive(Clone, Debug)]
@@ -75,7 +76,25 @@ pub fn write_failures(
     failures.iter().try_for_each(|&(pattern, column)| writeln!(out, "{pattern} {}", names[column]))
 }
 
-pub fn read(source: &Source, model: &Model) -> Result<PatternFile> {
+/// Puts a column's value into a row that starts with the held values.
+pub(crate) fn set(
+    source: TableSource<'_>,
+    row: &mut [Logic],
+    column: &InputColumn,
+    value: Logic,
+    text: &str,
+) -> Result<()> {
+    if !column.is_fixed {
+        column.set(row, value);
+    } else if value != Logic::X && value != row[column.input] {
+        let (name, held) = (&column.name, char::from(row[column.input].symbol()));
+        let message = format!("`{name}` is held at {held}, but this pattern changes it");
+        return Err(source.error_at(text, message));
+    }
+    Ok(())
+}
+
+pub fn read(source: TableSource<'_>, model: &Model) -> Result<PatternFile> {
     let mut file = PatternFile {
         inputs: Patterns::new(model.graph.input_count()),
         expected: Patterns::new(model.outputs.len()),
@@ -92,14 +111,7 @@ pub fn read(source: &Source, model: &Model) -> Result<PatternFile> {
                     .error_at(text, message)
                     .with_help("give the scanned netlist and its --protocol"));
             };
-            if !column.is_fixed {
-                column.set(&mut row, value);
-            } else if value != Logic::X && value != row[column.input] {
-                let held = row[column.input].symbol() as char;
-                let message =
-                    format!("`{}` is held at {held}, but this pattern changes it", column.name);
-                return Err(source.error_at(text, message));
-            }
+            set(source, &mut row, column, value, text)?;
         }
         let mut expected = vec![Logic::X; model.outputs.len()];
         for entry in outputs {

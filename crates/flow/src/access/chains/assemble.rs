@@ -16,8 +16,8 @@ pub(super) struct Assembly<'a> {
 }
 
 impl Assembly<'_> {
-    /// Adds the chain test that `patterns` lack, and credits it. With compression, that of the bypass
-    /// is given back instead, to come last, and only if it catches more.
+    /// Adds the chain test that `patterns` lack, and credits it. With compression, it returns the
+    /// chain test of the bypass for the caller to put last, if that detects more faults.
     pub fn add_chain_test(&mut self, patterns: &mut Vec<Pattern>) -> Vec<Pattern> {
         let tester = self.tester;
         let mut plain = if tester.flushes_all(patterns) { Vec::new() } else { tester.chain_test() };
@@ -90,7 +90,7 @@ impl Assembly<'_> {
         self.tester.grade(self.list, patterns, &self.tester.respond(patterns));
     }
 
-    /// Static compaction by reverse-order fault simulation, for defects, which the packer cannot see.
+    /// Static compaction by reverse-order fault simulation, since dynamic compaction cannot see defects.
     pub fn drop_needless(&self, mut patterns: Vec<Pattern>) -> Vec<Pattern> {
         let mut list = self.list.clone();
         patterns.reverse();

@@ -7,6 +7,7 @@ use sensitize_atpg::{AtpgRun, Fill, Generated, Progress};
 use sensitize_scan::compression::Cost;
 use sensitize_scan::{CaptureProcedure, Launch, Pattern, Tester, Vector, pattern_file};
 use sensitize_sim::defects::Defects;
+use sensitize_sim::files::table::TableSource;
 use sensitize_sim::{FaultKind, Status};
 use sensitize_text::{Diagnostic, Result, Source};
 
@@ -24,10 +25,10 @@ struct ScanEngine<'a> {
     chains: &'a Chains,
     tester: &'a Tester<'a>,
     captures: &'a [CaptureProcedure],
-    /// Without any, so many random patterns are meant.
+    /// None when grading random patterns, of which `random` is the count.
     patterns: Option<Vec<Pattern>>,
     random: usize,
-    /// Of a file that is graded: the cycles that it has for a TAP.
+    /// The cycles for a TAP in the file that is graded.
     given_test_logic: Option<Vec<Vector>>,
     test_logic: Sequence,
     has_read: bool,
@@ -35,12 +36,14 @@ struct ScanEngine<'a> {
     is_sequence: bool,
     /// What a test by plain scan takes, beside a compressed one.
     plain: Option<Cost>,
-    /// The notes on reading, and those on generating. Those on the faults that are left go between them.
-    notes: [Vec<Note>; 2],
+    /// These wait for `finish`, which puts the notes in order.
+    on_reading: Option<Note>,
+    on_generating: Vec<Note>,
 }
 
 impl Chains {
-    /// As [`TestAccess::with_engine`](crate::access::TestAccess::with_engine), with the count of patterns first.
+    /// As [`TestAccess::with_engine`](crate::access::TestAccess::with_engine). It gives the count of
+    /// patterns, and the patterns unless they were random.
     pub fn apply(
         self: &Arc<Self>,
         run: &mut Run,
@@ -63,16 +66,17 @@ impl Chains {
             has_read: false,
             is_sequence: false,
             plain: None,
-            notes: Default::default(),
+            on_reading: None,
+            on_generating: Vec::new(),
         };
         steps(&mut engine, run)?;
         engine.finish(run);
         let ScanEngine { patterns, random, test_logic, .. } = engine;
         let count = patterns.as_ref().map_or(random, Vec::len);
-        let stored = patterns.map(|patterns| {
-            let mut stored = ScanPatterns::new(self.clone(), patterns, run.list.kind, run.simd());
-            (stored.test_logic, stored.has_defects) = (test_logic, tester.defects.is_some());
-            stored
+        let stored = patterns.map(|patterns| ScanPatterns {
+            test_logic,
+            has_defects: tester.defects.is_some(),
+            ..ScanPatterns::new(self.clone(), patterns, run.list.kind, run.simd())
         });
         Ok((count, stored))
     }
@@ -126,8 +130,7 @@ impl<'a> ScanEngine<'a> {
         let mut comparison = Comparison::new(&expected, &actual);
         let doubted = comparison.unconfirmed.len();
         let replay = input.stil.as_ref().and_then(|stil| Replay::new(tester, stil, &comparison));
-        self.notes[0]
-            .extend(replay.as_ref().and_then(|it| it.settle(&mut comparison, &expected, &[])));
+        self.on_reading = replay.as_ref().and_then(|it| it.settle(&mut comparison, &expected, &[]));
         let can_pair = !is_top_up
             && self.has_paths()
             && access.is_assumed()
@@ -204,10 +207,15 @@ impl<'a> ScanEngine<'a> {
             class.status.is_detected()
                 && run.figures.shown.may_be_stronger.get(number as usize) == Some(&true)
         });
-        let [on_reading, on_generating] = std::mem::take(&mut self.notes);
-        let notes = self.test_logic.note().into_iter().chain(on_reading).chain(left).chain(launch);
+        let notes = self
+            .test_logic
+            .note()
+            .into_iter()
+            .chain(self.on_reading.take())
+            .chain(left)
+            .chain(launch);
         let notes = notes.chain((faults > 0).then_some(Note::MayHaveStrongerTest { faults }));
-        run.log.notes.extend(notes.chain(on_generating));
+        run.log.notes.extend(notes.chain(self.on_generating.drain(..)));
     }
 
     fn notes_on_faults_left(&self, run: &Run) -> Vec<Note> {
@@ -257,7 +265,9 @@ impl Engine for ScanEngine<'_> {
         let mut patterns =
             kept.map(|input| self.read(run, input, true)).transpose()?.unwrap_or_default();
         let old = patterns.len();
-        safety::refuse_shifting(tester)?;
+        if let Some(hazard) = sensitize_atpg::shift_hazard(tester) {
+            return Err(safety::in_shift(netlist, hazard));
+        }
         kept.map_or(Ok(()), |input| {
             safety::refuse(netlist, input, &tester.unsafe_patterns(&patterns))
         })?;
@@ -283,9 +293,9 @@ impl Engine for ScanEngine<'_> {
         }
 
         run.log.warnings.extend(safety::unavoidable(netlist, unavoidable));
-        self.notes[1].extend(kept.map(|_| Note::ToppedUp { patterns: old }));
+        self.on_generating.extend(kept.map(|_| Note::ToppedUp { patterns: old }));
         if settings.generator.fill == Fill::LowPower {
-            self.notes[1]
+            self.on_generating
                 .push(Note::LowPowerFill { percent: toggle_rate(tester.access, &patterns) });
         }
         (self.patterns, self.plain) = (Some(patterns), plain);
@@ -321,7 +331,7 @@ impl Engine for ScanEngine<'_> {
         let (mut patterns, mut joined, mut count) = (Vec::new(), Vec::new(), 0);
         let closing = assembly.add_chain_test(&mut patterns);
         for source in shards {
-            let own = pattern_file::read(source, tester.access)?.patterns;
+            let own = pattern_file::read(TableSource::File(source), tester.access)?.patterns;
             count += own.len();
             // Each shard starts with the same chain test.
             joined.extend(own.into_iter().skip(patterns.len()));

@@ -2,7 +2,6 @@
 
 use sensitize_scan::stil::Stil;
 use sensitize_scan::{Access, Discovered, Levels, Traced};
-use sensitize_sim::files::table::input_names;
 use sensitize_sim::model::{Parts, Terminal, Wiring, flip_flops};
 use sensitize_sim::{FaultKind, Simd};
 use sensitize_text::{Diagnostic, Result, counted};
@@ -39,7 +38,7 @@ impl Chains {
                 let is_later = |name: &str| {
                     name.ends_with("@2") && model.inputs.iter().all(|it| it.name != name)
                 };
-                it.stil.is_some() || input_names(&it.source).any(is_later)
+                it.stil.is_some() || it.table().input_names().into_iter().any(is_later)
             });
         let given = request.given(doubts)?;
         let mut bits = netlist.types.iter().flat_map(|kind| &kind.storage);

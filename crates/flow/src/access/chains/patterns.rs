@@ -5,19 +5,20 @@ use std::io::{self, Write};
 use std::sync::Arc;
 
 use sensitize_scan::{Pattern, Tester, Vector, pattern_file};
+use sensitize_sim::files::table::Columns;
 use sensitize_sim::{FaultKind, Simd};
 
 use super::Chains;
 use super::test_logic::Sequence;
 use crate::access::{PatternSet, Program, Trace, waveform};
-use crate::input::{PatternRow, PatternTable};
+use crate::input::PatternTable;
 
 #[derive(Debug)]
 pub struct ScanPatterns {
     pub patterns: Vec<Pattern>,
-    chains: Arc<Chains>,
-    kind: FaultKind,
-    simd: Simd,
+    pub(super) chains: Arc<Chains>,
+    pub(super) kind: FaultKind,
+    pub(super) simd: Simd,
     pub(super) has_defects: bool,
     pub(super) test_logic: Sequence,
 }
@@ -47,8 +48,7 @@ impl PatternSet for ScanPatterns {
     }
 
     fn table(&self) -> PatternTable {
-        let (columns, rows) = pattern_file::symbols(&self.chains.access, &self.patterns);
-        PatternTable::of(columns, rows.map(|[inputs, outputs]| PatternRow::of(inputs, outputs)))
+        pattern_file::table(&self.chains.access, &self.patterns)
     }
 
     fn program(&self) -> Option<Program<'_>> {
@@ -73,11 +73,13 @@ impl Trace for ScanPatterns {
     /// A pulse shows as its active level.
     fn write_vcd(&self, out: &mut dyn Write) -> io::Result<()> {
         let (access, name) = (&self.chains.access, self.chains.view.design.name());
-        let (input_names, inputs) = pattern_file::input_table(access, &self.patterns);
-        let (names, outputs) = (
-            pattern_file::result_names(access),
-            pattern_file::result_table(access, &self.patterns),
-        );
-        waveform::write_patterns(out, name, (&input_names, &inputs), (&names, &outputs))
+        let (names, inputs) = pattern_file::input_table(access, &self.patterns);
+        let columns = Columns {
+            inputs: names,
+            outputs: pattern_file::result_names(access),
+            ..Columns::default()
+        };
+        let outputs = pattern_file::result_table(access, &self.patterns);
+        waveform::write_patterns(out, name, &columns, &inputs, &outputs)
     }
 }

@@ -61,7 +61,7 @@ impl Ports {
         simd: Simd,
         warnings: &mut Vec<Diagnostic>,
     ) -> Result<Recording> {
-        let (circuit, source) = (&self.circuit, &input.source);
+        let circuit = &self.circuit;
         let mut recording = if let Some(stil) = &input.stil {
             let (recording, doubts) = stil.sequence(&Pins::new(self.netlist(), circuit))?;
             warnings.extend(doubts);
@@ -73,9 +73,9 @@ impl Ports {
             warnings.extend(doubt);
             recording
         } else {
-            table::read(source, circuit)?
+            table::read(input.table(), circuit)?
         };
-        warnings.extend(recording.check_clocks(circuit, source.name())?);
+        warnings.extend(recording.check_clocks(circuit, input.source.name())?);
         recording.expected = recording.sequence.compared(circuit, &recording.expected);
         Ok(recording)
     }

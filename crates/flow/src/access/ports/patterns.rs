@@ -11,7 +11,7 @@ use sensitize_sim::{Patterns, Simd};
 
 use super::Ports;
 use crate::access::{PatternSet, Program, Trace, waveform};
-use crate::input::{PatternRow, PatternTable};
+use crate::input::PatternTable;
 
 #[derive(Debug)]
 pub(super) struct Cycles {
@@ -31,14 +31,7 @@ impl PatternSet for Cycles {
     }
 
     fn table(&self) -> PatternTable {
-        let circuit = &self.ports.circuit;
-        let (columns, lines) = table::lines(circuit, &self.recording.sequence, &self.shown);
-        let rows = lines.map(|line| PatternRow {
-            phases: line.phases,
-            ..PatternRow::of(line.inputs, line.outputs)
-        });
-        let clocks = circuit.clocks.iter().map(|clock| (clock.name.to_string(), clock.off));
-        PatternTable { clocks: Some(clocks.collect()), ..PatternTable::of(columns, rows) }
+        table::table(&self.ports.circuit, &self.recording.sequence, &self.shown)
     }
 
     fn program(&self) -> Option<Program<'_>> {

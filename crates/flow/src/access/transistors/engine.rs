@@ -18,7 +18,7 @@ pub(super) struct SwitchEngine<'a> {
     machine: SwitchSimulator<'a>,
     /// By class.
     faults: Vec<Fault>,
-    /// Without any, so many random vectors are meant.
+    /// None when grading random vectors, of which `random` is the count.
     pub stored: Option<Patterns>,
     random: usize,
     /// 1 where an output is not compared. It may be shorter than the vectors.

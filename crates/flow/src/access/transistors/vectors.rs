@@ -23,7 +23,7 @@ pub(super) struct VectorFile {
 
 impl VectorFile {
     pub fn read(input: &PatternInput, way: &Transistors) -> Result<Self> {
-        let (source, [inputs, outputs]) = (&input.source, way.switches.columns());
+        let (source, [inputs, outputs]) = (input.table(), way.switches.columns());
         let [mut applied, mut expected, mut masks] =
             [&inputs, &outputs, &outputs].map(|names| Patterns::new(names.len()));
         let is_optional = way.held.iter().map(Option::is_some).collect();
@@ -93,7 +93,7 @@ impl Vectors {
     }
 
     fn rows(&self) -> impl Iterator<Item = PatternRow> {
-        PatternRow::of_tables(self.inputs.clone(), self.outputs.clone())
+        PatternRow::of_tables(&self.inputs, &self.outputs)
     }
 }
 
@@ -116,8 +116,7 @@ impl PatternSet for Vectors {
 
 impl Trace for Vectors {
     fn write_vcd(&self, out: &mut dyn Write) -> io::Result<()> {
-        let (name, [inputs, outputs]) =
-            (&self.way.switches.network.name, self.way.switches.columns());
-        waveform::write_patterns(out, name, (&inputs, &self.inputs), (&outputs, &self.outputs))
+        let name = &self.way.switches.network.name;
+        waveform::write_patterns(out, name, &self.columns(), &self.inputs, &self.outputs)
     }
 }

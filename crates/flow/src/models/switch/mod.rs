@@ -17,10 +17,10 @@ use sensitize_switch::{Defect, Terminal, Transistor, expand};
 use sensitize_text::{Diagnostic, Result, listed};
 
 use super::defects::number;
-use super::{Facts, Finder, Model, ModelFigures, cell};
+use super::{Facts, Finder, Model, ModelFigures, cell, named};
 use crate::access::transistors::Transistors;
 use crate::access::{Injected, Run, WayIn};
-use crate::faults::{Faults, Names};
+use crate::faults::{Faults, Names, Naming};
 use crate::note::Population;
 use names::DefectNames;
 
@@ -53,10 +53,7 @@ impl Model for Switch {
 fn injected(way: &Transistors, texts: &[String]) -> Result<Vec<Defect>> {
     let network = &way.switches.network;
     let names = DefectNames::new(network, &way.defects);
-    let mut numbers =
-        texts.iter().map(|text| names.parse(text)).collect::<Result<Vec<_>>>()?.concat();
-    numbers.sort_unstable();
-    numbers.dedup();
+    let numbers = named(texts, |text| names.faults(Naming::Argument(text)))?;
     let defects: Vec<_> =
         numbers.into_iter().map(|fault| way.defects[number(fault) as usize]).collect();
     if let Some(several) =
@@ -101,8 +98,9 @@ impl Faults for TransistorFaults {
         (defect.flaw.kind().name(), as_word(&self.0.switches.network.place(defect)))
     }
 
-    fn with_names(&self, work: &mut dyn FnMut(&dyn Names) -> Result<()>) -> Result<()> {
-        work(&DefectNames::new(&self.0.switches.network, &self.0.defects))
+    fn with_names(&self, work: &mut dyn FnMut(Names<'_>) -> Result<()>) -> Result<()> {
+        let names = DefectNames::new(&self.0.switches.network, &self.0.defects);
+        work(&|naming| names.faults(naming))
     }
 
     fn population(&self) -> Population {

@@ -1,13 +1,14 @@
 //! Finding transistor defects by name.
 
-use crate::faults::Names;
 use rustc_hash::FxHashMap;
 use sensitize_netlist::Name;
 use sensitize_sim::FaultId;
 use sensitize_sim::defects::table::DefectKind;
 use sensitize_sim::model::as_word;
 use sensitize_switch::{Defect, Network};
-use sensitize_text::{Diagnostic, Result, Source, Wildcards};
+use sensitize_text::{Diagnostic, Result, Wildcards};
+
+use crate::faults::Naming;
 
 pub(super) struct DefectNames<'a> {
     defects: &'a [Defect],
@@ -30,6 +31,22 @@ impl<'a> DefectNames<'a> {
         Self { defects, places }
     }
 
+    pub fn faults(&self, naming: Naming<'_>) -> Result<Vec<FaultId>> {
+        match naming {
+            Naming::List(source) => {
+                let lines = source.content_lines().filter(|(_, line)| !line.starts_with("//"));
+                let each = lines.map(|(_, line)| self.faults(Naming::Line(source, line)));
+                Ok(each.collect::<Result<Vec<_>>>()?.concat())
+            }
+            Naming::Line(source, line) => {
+                self.find(line, &|message| source.error_at(line, message))
+            }
+            Naming::Argument(text) => self.find(text.trim(), &Diagnostic::new),
+        }
+    }
+
+    /// Takes `short U7/MN0.gd` or `U7/MN0.gd:short`, with `*` for any run of characters. A transistor
+    /// alone stands for all its defects.
     fn find(&self, text: &str, error: &dyn Fn(String) -> Diagnostic) -> Result<Vec<FaultId>> {
         let mut words: Vec<_> = text.split_whitespace().collect();
         if let [word] = words[..] {
@@ -67,22 +84,5 @@ impl<'a> DefectNames<'a> {
             Some(kind) => Err(error(format!("`{place}` can have no {kind} defect"))),
             None => Ok(found.into_iter().map(|number| FaultId::Defect(number as u32)).collect()),
         }
-    }
-}
-
-impl Names for DefectNames<'_> {
-    fn read(&self, source: &Source) -> Result<Vec<FaultId>> {
-        let lines = source.content_lines().filter(|(_, line)| !line.starts_with("//"));
-        Ok(lines.map(|(_, line)| self.on_line(source, line)).collect::<Result<Vec<_>>>()?.concat())
-    }
-
-    fn on_line(&self, source: &Source, line: &str) -> Result<Vec<FaultId>> {
-        self.find(line, &|message| source.error_at(line, message))
-    }
-
-    /// Takes `short U7/MN0.gd` or `U7/MN0.gd:short`, with `*` for any run of characters. A transistor
-    /// alone stands for all its defects.
-    fn parse(&self, text: &str) -> Result<Vec<FaultId>> {
-        self.find(text.trim(), &Diagnostic::new)
     }
 }

@@ -7,6 +7,8 @@ use crate::Outcome;
 use crate::args::DesignArgs;
 use crate::terminal::{Page, Status, Terminal};
 
+const SHOWN: usize = 10;
+
 /// Describe a design and its testability
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sensitize check chip.v --lib cells.lib")]
@@ -27,7 +29,6 @@ pub fn run(args: Args, terminal: &Terminal) -> Outcome {
 }
 
 fn describe(page: &mut Page, check: &Check) {
-    const SHOWN: usize = 10;
     const ALL: usize = usize::MAX;
     page.line(&check.design);
     let sizes = [
@@ -107,12 +108,7 @@ fn describe(page: &mut Page, check: &Check) {
 
 /// With `is_ahead`, says which fixes `insert` would make.
 pub fn list_findings(page: &mut Page, title: &str, findings: &[RuleFinding], is_ahead: bool) {
-    const SHOWN: usize = 10;
-    match findings.len() {
-        0 => {}
-        count if count > SHOWN => page.paragraph(format!("{title} ({SHOWN} of {count}):")),
-        _ => page.paragraph(format!("{title}:")),
-    }
+    page.list_title(title, SHOWN, findings.len());
     for it in findings.iter().take(SHOWN) {
         let (faults, percent) = (counted(it.estimated_faults, "fault"), it.estimated_percent);
         let by = if is_ahead && it.repairable { " (`insert` does this)" } else { "" };

@@ -108,7 +108,9 @@ impl DeviceKind {
             Self::Coprocessor { .. } => "netlist.v, memories.v",
             Self::Firmware { bare: false, .. } => "netlist.v, board.v",
             Self::FuzzyExtractor(args) if !args.no_self_test => "netlist.v, self-test.txt",
-            _ => "netlist.v",
+            Self::Firmware { .. } | Self::FuzzyExtractor(_) | Self::Interconnect { .. } => {
+                "netlist.v"
+            }
         }
     }
 }

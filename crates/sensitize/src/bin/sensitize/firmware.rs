@@ -4,7 +4,7 @@ use std::path::PathBuf;
 
 use sensitize::firmware::{self, Cause, Event, FirmwareOptions, Inputs};
 use sensitize::poly::Polynomial;
-use sensitize_text::{counted, listed};
+use sensitize_text::{Diagnostic, counted, listed};
 use serde_json::json;
 
 use crate::Outcome;
@@ -35,7 +35,7 @@ impl PipelineArgs {
         options.crc = match (self.is_crc, &self.poly) {
             (true, None) => Some("x^8+x^2+x+1".parse()?),
             (false, Some(_)) => {
-                return Err(sensitize_text::Diagnostic::new("a Hamming code has no polynomial"));
+                return Err(Diagnostic::new("a Hamming code has no polynomial"));
             }
             (_, given) => given.clone(),
         };
@@ -114,9 +114,7 @@ fn describe(event: &Event) -> String {
 pub fn run(args: Args, terminal: &Terminal) -> Outcome {
     Ok(match args.command {
         Command::Predict { pipeline, inputs } => {
-            let Some(inputs) = inputs.inputs() else {
-                return Ok(terminal.refuse("give --constant or --stream"));
-            };
+            let inputs = inputs.inputs().ok_or(Diagnostic::new("give --constant or --stream"))?;
             let codes = firmware::predict(&pipeline.options(true)?, &inputs)?;
             let summary = json!({"first_cycle": codes[0].0, "codes": Vec::from_iter(codes.iter().map(|it| &it.1))});
             terminal.show(&summary, Status::Done, |page| {

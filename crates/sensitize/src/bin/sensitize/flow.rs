@@ -48,10 +48,13 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     };
     if args.cluster.slurm.is_some() {
         // The jobs run `atpg` on the files of the insertion.
-        sensitize_cluster::slurm::check_installed()?;
+        sensitize_cluster::slurm::check_ahead(&options)?;
         terminal.warn(insertion.write_for_cluster(folder, &options)?.warnings());
-        let scanned =
-            Scanned { netlist: folder.join("netlist.v"), protocol: folder.join("protocol.toml") };
+        let scanned = Scanned {
+            netlist: folder.join("netlist.v"),
+            protocol: folder.join("protocol.toml"),
+            rules: [insertion.summary().unrepaired.clone(), insertion.summary().repairs.clone()],
+        };
         (load.top, options.test.scan) = (None, ScanAccess::Protocol(scanned.protocol.clone()));
         let dut = Dut::Gates(sensitize::Design::load([&scanned.netlist], &load)?);
         let merged =

@@ -204,16 +204,7 @@ fn draw(page: &mut Page, response: &Response) {
         page.paragraph(format!("  clock     {start}"));
         page.line(format!("  sent      {}", wave(sent)));
         page.line(format!("  received  {}", wave(received)));
-        page.line(
-            format!(
-                "            {}",
-                String::from_iter(sent.chars().zip(received.chars()).map(|it| if it.0 == it.1 {
-                    ' '
-                } else {
-                    '^'
-                }))
-            )
-            .trim_end(),
-        );
+        let marks = sent.chars().zip(received.chars()).map(|(a, b)| if a == b { ' ' } else { '^' });
+        page.line(format!("            {}", String::from_iter(marks)).trim_end());
     }
 }

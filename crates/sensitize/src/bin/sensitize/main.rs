@@ -35,6 +35,7 @@ mod terminal;
 use std::process::ExitCode;
 
 use clap::{CommandFactory, FromArgMatches, Parser, Subcommand};
+use sensitize::Diagnostic;
 
 use crate::args::Global;
 use crate::terminal::{Status, Terminal};
@@ -94,7 +95,9 @@ fn main() -> ExitCode {
     // The main thread is one of the workers, so one thread starts no other.
     let pool = rayon::ThreadPoolBuilder::new().num_threads(global.threads.unwrap_or(0).into());
     if let Err(error) = pool.use_current_thread().build_global() {
-        return terminal.refuse(&format!("cannot start the threads: {error}")).into();
+        return terminal
+            .error(&Diagnostic::new(format!("cannot start the threads: {error}")))
+            .into();
     }
     let status = match command {
         Command::Flow(args) => flow::run(args, &global, &terminal),

@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use sensitize::{MergeOptions, Shards};
+use sensitize_cluster::slurm::write_merged;
 
 use crate::args::Global;
 use crate::results::{self, Threshold};
@@ -19,6 +20,9 @@ pub struct Args {
     /// The folder for the patterns, the fault list and the report
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
+    /// The design rules for the report, as `flow --slurm` saves them
+    #[arg(long, hide = true)]
+    rules: Option<PathBuf>,
     #[command(flatten)]
     threshold: Threshold,
 }
@@ -30,5 +34,7 @@ pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     options.simd = global.simd;
     options.progress = terminal.progress();
     let result = keep(sensitize::merge(shards, &options)?);
-    results::finish(result, Some(&args.output), args.threshold, terminal)
+    terminal.warn(result.warnings());
+    terminal.warn(write_merged(result, &args.output, args.rules.as_deref())?.warnings());
+    Ok(results::conclude(result, Some(&args.output), args.threshold, terminal, |_| {}))
 }

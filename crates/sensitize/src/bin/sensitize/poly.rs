@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 
 use clap::Subcommand;
 use sensitize::poly::{self, Factor, Feedback, Polynomial, Sequence, State};
+use sensitize_text::Diagnostic;
 use serde_json::json;
 
 use crate::Outcome;
@@ -133,6 +134,10 @@ fn binary(text: &str) -> Result<String, &'static str> {
     is_binary.then(|| digits.into()).ok_or("expected the digits 0 and 1")
 }
 
+fn both_ways(poly: &Polynomial) -> String {
+    format!("{poly}  ({})", poly.hexadecimal())
+}
+
 fn product(factors: &[Factor]) -> String {
     let factor = |it: &Factor| match it.power {
         1 => format!("({})", it.polynomial),
@@ -178,9 +183,7 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
         Question::Find { degree, count } => {
             let found: Vec<_> = poly::primitives(degree)?.take(count.get()).collect();
             terminal.show(&json!({"polynomials": found}), done, |page| {
-                found
-                    .iter()
-                    .for_each(|poly| page.line(format!("{poly}  ({})", poly.hexadecimal())));
+                found.iter().for_each(|poly| page.line(both_ways(poly)));
             })
         }
         Question::Cycles { poly, states } => {
@@ -202,14 +205,14 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
         Question::Divide { dividend, divisor } => {
             let (quotient, remainder) = poly::divide(&dividend, &divisor)?;
             terminal.show(&json!({"quotient": quotient, "remainder": remainder}), done, |page| {
-                page.field("quotient", format!("{quotient}  ({})", quotient.hexadecimal()));
-                page.field("remainder", format!("{remainder}  ({})", remainder.hexadecimal()));
+                page.field("quotient", both_ways(&quotient));
+                page.field("remainder", both_ways(&remainder));
             })
         }
         Question::Crt { pairs } => {
             let (solution, modulus) = poly::chinese_remainder(&pairs)?;
             terminal.show(&json!({"solution": solution, "modulus": modulus}), done, |page| {
-                page.field("solution", format!("{solution}  ({})", solution.hexadecimal()));
+                page.field("solution", both_ways(&solution));
                 page.field("modulo", &modulus);
             })
         }
@@ -220,7 +223,7 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
             })
         }
         Question::Encode { .. } | Question::Decode { .. } if feedback != Feedback::Internal => {
-            terminal.refuse("a counter has internal feedback")
+            return Err(Diagnostic::new("a counter has internal feedback"));
         }
         Question::Encode { count, register } => {
             let state = poly::encode(&register.options(), count)?;
@@ -241,17 +244,14 @@ pub fn run(Args { question, feedback }: Args, seed: u64, terminal: &Terminal) ->
                 Some(states) if any_order => Sequence::AnyOrder(states, width),
                 Some(states) => Sequence::States(states, width),
                 None => {
-                    return Ok(
-                        terminal.refuse("the states must have the same number of bits, up to 128")
-                    );
+                    return Err(Diagnostic::new(
+                        "the states must have the same number of bits, up to 128",
+                    ));
                 }
             };
             let fit = poly::fit(sequence, feedback)?;
             terminal.show(&fit, done, |page| {
-                page.field(
-                    "polynomial",
-                    format!("{}  ({})", fit.polynomial, fit.polynomial.hexadecimal()),
-                );
+                page.field("polynomial", both_ways(&fit.polynomial));
                 fit.state.inspect(|state| page.field("state", state));
                 page.field("clocks", fit.length);
             })

@@ -4,7 +4,7 @@ use std::ffi::OsString;
 use std::path::PathBuf;
 
 use clap::{Arg, CommandFactory};
-use sensitize::{AtpgOptions, Diagnostic, Dut};
+use sensitize::{AtpgOptions, Diagnostic, Dut, RuleFinding};
 use sensitize_cluster::slurm::{self, Event, Merged, Submission};
 
 use crate::args::Global;
@@ -31,6 +31,8 @@ pub struct SlurmArgs {
 pub struct Scanned {
     pub netlist: PathBuf,
     pub protocol: PathBuf,
+    /// As [`Submission::rules`].
+    pub rules: [Vec<RuleFinding>; 2],
 }
 
 impl SlurmArgs {
@@ -45,14 +47,13 @@ impl SlurmArgs {
     ) -> sensitize::Result<Merged> {
         let program = std::env::current_exe()
             .map_err(|error| Diagnostic::new(format!("cannot find this program: {error}")))?;
-        let shard_arguments = match scanned {
-            Some(Scanned { netlist, protocol }) => {
-                let mut option = OsString::from("--protocol=");
-                option.push(protocol);
-                [forwarded_to("atpg", &["files", "top"]), vec![option, "--".into(), netlist.into()]]
-                    .concat()
+        let (shard_arguments, rules) = match scanned {
+            Some(Scanned { netlist, protocol, rules }) => {
+                let option = OsString::from_iter(["--protocol=".into(), protocol.into_os_string()]);
+                let given = forwarded_to("atpg", &["files", "top"]);
+                ([given, vec![option, "--".into(), netlist.into()]].concat(), rules)
             }
-            None => forwarded_to("atpg", &[]),
+            None => (forwarded_to("atpg", &[]), Default::default()),
         };
         let cores = global.threads.map(|threads| format!("--cpus-per-task={threads}"));
         let submission = Submission {
@@ -61,6 +62,7 @@ impl SlurmArgs {
             program,
             shard_arguments,
             merge_arguments: forwarded_to("merge", &[]),
+            rules,
             sbatch_options: cores.into_iter().chain(self.sbatch).collect(),
         };
         slurm::run(dut, options, &submission, &|event| match event {

@@ -53,6 +53,15 @@ impl Page {
         notes.iter().for_each(|note| self.line(note));
     }
 
+    /// For a list that shows at most `most` of its `count` items.
+    pub fn list_title(&mut self, title: &str, most: usize, count: usize) {
+        if count > most {
+            self.paragraph(format!("{title} ({most} of {count}):"));
+        } else if count > 0 {
+            self.paragraph(format!("{title}:"));
+        }
+    }
+
     /// The first `most` items under a title, or nothing if there are none.
     pub fn list<T>(
         &mut self,
@@ -62,11 +71,7 @@ impl Page {
         describe: impl Fn(T) -> String,
     ) {
         let items = items.into_iter();
-        match items.len() {
-            0 => {}
-            count if count > most => self.paragraph(format!("{title} ({most} of {count}):")),
-            _ => self.paragraph(format!("{title}:")),
-        }
+        self.list_title(title, most, items.len());
         items.take(most).for_each(|item| self.line(format!("  {}", describe(item))));
     }
 }
@@ -151,16 +156,7 @@ impl Terminal {
     pub fn error(&self, error: &Diagnostic) -> Status {
         self.annotate(Level::ERROR, error);
         if self.json {
-            print_error(error.message(), error.file(), error.line(), error.help());
-        }
-        Status::BadInput
-    }
-
-    /// An error that concerns no file.
-    pub fn refuse(&self, message: &str) -> Status {
-        self.say(&format!("error: {message}"));
-        if self.json {
-            print_error(message, None, None, None);
+            print_error(error);
         }
         Status::BadInput
     }
@@ -240,12 +236,13 @@ pub fn usage(error: &clap::Error) -> Status {
     let _ = io::stderr().write_all(page.0.as_bytes());
     if has("--json") {
         let cause = text.trim_start_matches("error: ").split("\n\n").next().unwrap_or_default();
-        print_error(&cause.split_whitespace().collect::<Vec<_>>().join(" "), None, None, None);
+        print_error(&Diagnostic::new(cause.split_whitespace().collect::<Vec<_>>().join(" ")));
     }
     Status::BadInput
 }
 
-fn print_error(message: &str, file: Option<&str>, line: Option<usize>, help: Option<&str>) {
+fn print_error(error: &Diagnostic) {
+    let (message, file, line, help) = (error.message(), error.file(), error.line(), error.help());
     let error = json!({"error": {"message": message, "file": file, "line": line, "help": help}});
     let _ = print_json(&error);
 }

@@ -5,21 +5,31 @@ use std::cell::RefCell;
 use std::io::{self, Write};
 
 use sensitize_netlist::{Logic, Name};
-use sensitize_text::{Result, Source};
+use sensitize_text::Result;
 
 use super::Recording;
 use crate::Patterns;
-use crate::files::table::{Columns, Entry, keyed_words};
+use crate::files::pattern_table::{PatternRow, PatternTable};
+use crate::files::patterns::set;
+use crate::files::table::{Columns, Entry, TableSource, keyed_words};
 use crate::sequential::{Clock, NamedClock, Phases, Sequence, SequentialCircuit};
 
-/// The clocks that a file names, if it has a `clocks:` line.
-pub fn clocks(source: &Source) -> Result<Option<Vec<NamedClock>>> {
+/// The clocks that a table names, which in a file is on a `clocks:` line.
+pub fn clocks(source: TableSource<'_>) -> Result<Option<Vec<NamedClock>>> {
     let clock = |word: &str| match word.rsplit_once('=') {
         Some((name, level @ ("0" | "1"))) => Ok((name.to_owned(), Some(level == "1"))),
         Some(_) => Err(source.error_at(word, "expected NAME, NAME=0 or NAME=1")),
         None => Ok((word.to_owned(), None)),
     };
-    keyed_words(source, "clocks").map(|words| words.map(clock).collect()).transpose()
+    match source {
+        TableSource::File(file) => {
+            keyed_words(file, "clocks").map(|words| words.map(clock).collect()).transpose()
+        }
+        TableSource::Memory(table) => {
+            let named = |(name, off): &(String, bool)| (name.clone(), Some(*off));
+            Ok(table.clocks.as_ref().map(|clocks| clocks.iter().map(named).collect()))
+        }
+    }
 }
 
 /// The implicit clock, if there is one, has a last column of its own.
@@ -42,7 +52,7 @@ fn column_of(circuit: &SequentialCircuit, clock: &Clock) -> usize {
     clock.column.unwrap_or(circuit.model.inputs.len())
 }
 
-fn phases(source: &Source, circuit: &SequentialCircuit, words: &str) -> Result<Phases> {
+fn phases(source: TableSource<'_>, circuit: &SequentialCircuit, words: &str) -> Result<Phases> {
     let find = |name: &str| circuit.clocks.iter().position(|clock| clock.name == name);
     let clock = |name: &str| {
         find(name).map(|number| 1 << number).ok_or_else(|| {
@@ -63,7 +73,7 @@ fn taken(order: &[u32], pulsed: u32) -> Phases {
     order.iter().map(|phase| phase & pulsed).filter(|&phase| phase != 0).collect()
 }
 
-pub fn read(source: &Source, circuit: &SequentialCircuit) -> Result<Recording> {
+pub fn read(source: TableSource<'_>, circuit: &SequentialCircuit) -> Result<Recording> {
     let (model, idle) = (&circuit.model, circuit.idle_row());
     let mut clock_at = vec![None; model.inputs.len() + 1];
     circuit
@@ -100,16 +110,7 @@ pub fn read(source: &Source, circuit: &SequentialCircuit) -> Result<Recording> {
                             it.with_help("name it on a `clocks:` line, or with --clock")
                         });
                 }
-                (None, Some(value)) => match &model.inputs[column] {
-                    column if !column.is_fixed => column.set(&mut row, value),
-                    column if value == Logic::X || value == row[column.input] => {}
-                    column => {
-                        let (name, held) = (&column.name, row[column.input].symbol() as char);
-                        return problem(format!(
-                            "`{name}` is held at {held}, but this pattern changes it"
-                        ));
-                    }
-                },
+                (None, Some(value)) => set(source, &mut row, &model.inputs[column], value, text)?,
             }
         }
         let mut expected = vec![None; if outputs.is_empty() { 0 } else { model.outputs.len() }];
@@ -126,14 +127,24 @@ pub fn write(
     sequence: &Sequence,
     expected: &Patterns,
 ) -> io::Result<()> {
-    let (columns, lines) = lines(circuit, sequence, expected);
+    let (columns, mut rows) = rows(circuit, sequence, expected);
     columns.write(out)?;
     write_clocks(out, circuit.clocks.iter().map(|clock| (clock.name.as_str(), clock.off)))?;
-    for Line { phases, inputs, outputs } in lines {
+    rows.try_for_each(|PatternRow { phases, inputs, outputs }| {
         phases.iter().try_for_each(|phases| writeln!(out, "phases: {phases}"))?;
-        [&inputs[..], b" ", &outputs, b"\n"].iter().try_for_each(|part| out.write_all(part))?;
-    }
-    Ok(())
+        writeln!(out, "{inputs} {outputs}")
+    })
+}
+
+/// The same in memory.
+pub fn table(
+    circuit: &SequentialCircuit,
+    sequence: &Sequence,
+    expected: &Patterns,
+) -> PatternTable {
+    let (columns, rows) = rows(circuit, sequence, expected);
+    let clocks = circuit.clocks.iter().map(|clock| (clock.name.to_string(), clock.off));
+    PatternTable { clocks: Some(clocks.collect()), ..PatternTable::of(columns, rows) }
 }
 
 /// Each clock, with its level between pulses.
@@ -146,25 +157,17 @@ pub fn write_clocks<'c>(
     writeln!(out)
 }
 
-/// The symbols of one cycle.
-pub struct Line {
-    /// The order of its pulses, like `a+b c`, if the cycle before had another.
-    pub phases: Option<String>,
-    pub inputs: Vec<u8>,
-    pub outputs: Vec<u8>,
-}
-
-pub fn lines<'a>(
+fn rows<'a>(
     circuit: &'a SequentialCircuit,
     sequence: &'a Sequence,
     expected: &'a Patterns,
-) -> (Columns, impl Iterator<Item = Line> + 'a) {
+) -> (Columns, impl Iterator<Item = PatternRow> + 'a) {
     let clocks = &circuit.clocks;
     // The implicit clock is the first, and needs no column if every cycle pulses it.
     let is_plain = |cycle: usize| sequence.phases(cycle).iter().any(|phase| phase & 1 == 1);
     let columns = columns(circuit, !(0..sequence.len()).all(is_plain));
     let (mut order, width) = (circuit.phases(), columns.inputs.len());
-    let lines = (0..sequence.len()).map(move |cycle| {
+    let rows = (0..sequence.len()).map(move |cycle| {
         let phases = sequence.phases(cycle);
         let pulsed = phases.iter().fold(0, |all, phase| all | phase);
         let members = |phase: u32| {
@@ -185,11 +188,10 @@ pub fn lines<'a>(
         for clock in members(pulsed) {
             inputs.get_mut(column_of(circuit, clock)).into_iter().for_each(|symbol| *symbol = b'P');
         }
-        Line {
+        PatternRow {
             phases: new_order,
-            inputs,
-            outputs: expected.row(cycle).map(Logic::symbol).collect(),
+            ..PatternRow::of(inputs, expected.row(cycle).map(Logic::symbol))
         }
     });
-    (columns, lines)
+    (columns, rows)
 }

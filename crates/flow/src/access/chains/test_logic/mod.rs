@@ -9,21 +9,20 @@ mod port;
 
 use std::collections::BTreeSet;
 
-use crate::note::Note;
 use exercise::Exercise;
 use port::Port;
 use rustc_hash::FxHashSet;
 use sensitize_netlist::{Logic, Netlist};
 use sensitize_scan::{Access, Budget, Clock, Pattern, Player, Tester, Vector};
 use sensitize_sim::model::{Site, Sites};
-use sensitize_sim::{Class, FaultKind, FaultList, Status, on_pins};
+use sensitize_sim::{Class, Counts, FaultKind, FaultList, Status, on_pins};
 use serde::{Deserialize, Serialize};
 
 use crate::access::chains::through_tap::{ThroughTap, hide_unheard, in_single_cycles};
 use crate::access::stopped_clocks;
-use sensitize_sim::Counts;
+use crate::note::Note;
 
-/// About a minute's.
+/// About a minute of simulation.
 const TAP_WORK: usize = 1 << 34;
 const ROUNDS: usize = 3;
 /// The patterns to apply through the TAP in each of its two ways, beside those that test a pin.
@@ -69,10 +68,10 @@ pub(crate) fn applies(tester: &Tester<'_>) -> bool {
     tester.kind == FaultKind::Stuck && tester.defects.is_none() && !tester.access.is_assumed()
 }
 
-/// The designs that a TAP's sequence runs on.
+/// The simulators of a TAP's sequence.
 struct Players {
     found: find::Found,
-    /// An output that floats in error is seen.
+    /// Also counts an output that floats in error as a detection.
     seeing: Player,
 }
 

@@ -173,9 +173,8 @@ pub fn write(args: &WriteArgs, terminal: &Terminal) -> Outcome {
         if args.start {
             // Supervisor mode with interrupts off, as after a reset.
             let entry = image.entry.unwrap_or(image.segments[0].0);
-            [(16, 0xd3 | (entry & 1) << 5), (15, entry & !1)]
-                .into_iter()
-                .for_each(|it| debugger.context.set(it.0, it.1));
+            debugger.context.set(16, 0xd3 | (entry & 1) << 5);
+            debugger.context.set(15, entry & !1);
         }
         Ok(())
     })?;

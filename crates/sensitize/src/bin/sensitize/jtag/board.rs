@@ -4,6 +4,7 @@ use std::path::PathBuf;
 use std::time::Duration;
 
 use sensitize::{Design, LoadOptions};
+use sensitize_design::parse_level;
 use sensitize_jtag::bsdl::Part;
 use sensitize_jtag::cable::Cable;
 use sensitize_jtag::chain::{Catalogue, Chain};
@@ -12,7 +13,6 @@ use sensitize_text::Diagnostic;
 
 use super::plug::{self, PlugArgs};
 use crate::terminal::Terminal;
-use sensitize_design::parse_level;
 
 #[derive(clap::Args)]
 #[command(next_help_heading = "Chain")]

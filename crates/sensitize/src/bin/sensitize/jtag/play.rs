@@ -141,7 +141,7 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         None => (svf::check(&args.file, |_| {})?, "line"),
     };
     if args.dry_run {
-        checked.unplayable.iter().for_each(|it| terminal.warn(std::slice::from_ref(it)));
+        terminal.warn(checked.unplayable.as_slice());
         return Ok(show(args, (&checked, None), place, &|_| String::new(), terminal));
     } else if let Some(problem) = checked.unplayable {
         return Err(problem);
@@ -166,8 +166,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
             (padding, chosen) = (own, Some(chain.name(place)));
         }
     }
-    let progress = terminal.progress();
-    let report = |done| progress.report("playing", done, checked.commands);
+    let progress = terminal.bar("playing");
+    let report = |done| progress(done, checked.commands);
     let player = Player::new(&mut *cable, padding, args.keep_going);
     let played = match &binary {
         Some(file) => file.play(player, report)?,

@@ -74,9 +74,8 @@ pub fn run(args: &Args, terminal: &Terminal) -> Outcome {
         args.waveform.as_ref().map(|_| isp::sample(&mut *cable, pld, padding)).transpose()?;
     let (checks, steps): (Vec<_>, Vec<_>) =
         isp::steps(&equations, args.flow, &waveform, sampled)?.into_iter().unzip();
-    let progress = terminal.progress();
-    let steps =
-        steps.into_iter().enumerate().inspect(|it| progress.report("writing", it.0, checks.len()));
+    let progress = terminal.bar("writing");
+    let steps = steps.into_iter().enumerate().inspect(|it| progress(it.0, checks.len()));
     let played = Player::new(&mut *cable, padding, false).play_steps(steps)?;
     let failure = played.mismatches.first().map(|it| match checks[it.line] {
         Check::Idcode => format!("The IDCODE changed: {}.", it.describe(&name)),
