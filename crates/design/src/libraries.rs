@@ -67,6 +67,7 @@ pub fn read_libraries(
     }
     let models = verilog::read_models(&models, &options.defines, &mut library)?;
     report.warnings.extend(models.warnings);
+    report.doubts.retain(|doubt| !models.added.contains(&doubt.cell));
     Ok((library, report, models.files.into_iter().map(PathBuf::from).collect()))
 }
 

@@ -15,6 +15,8 @@ pub struct Library {
     places: FxHashMap<Name, String>,
     orders: FxHashMap<Name, Vec<Option<Name>>>,
     problems: FxHashMap<Name, Diagnostic>,
+    /// The Liberty cells that may do more than was read, as they were read. A model replaces one.
+    pub(crate) doubted: FxHashMap<Name, CellType>,
     adapting: FxHashSet<Name>,
     model_texts: Option<Arc<ModelTexts>>,
 }
@@ -32,6 +34,12 @@ impl Library {
         self.by_name.insert(cell.name.clone(), self.cells.len());
         self.cells.push(cell);
         None
+    }
+
+    /// Puts a cell in the place of the one that has its name.
+    pub(crate) fn replace(&mut self, cell: CellType) {
+        let index = self.by_name[&cell.name];
+        self.cells[index] = cell;
     }
 
     /// Records the `file:line` that defined a cell.

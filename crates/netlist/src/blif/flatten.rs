@@ -6,17 +6,19 @@ use compact_str::format_compact;
 use sensitize_text::{Result, Source};
 
 use super::parse::{Design, Kind, Model, Part};
+use crate::verilog::{Constant, Settings};
 use crate::{
-    Attribute, Cell, CellId, Direction, Name, Net, Netlist, Origin, Role, Scope, ScopeId, Sets,
-    TypeId, Wire,
+    Attribute, Cell, CellId, Direction, Logic, Name, Net, Netlist, Origin, Role, Scope, ScopeId,
+    Sets, TypeId, Wire,
 };
 
-pub fn flatten(source: &Source, design: &Design, top: usize) -> Result<Netlist> {
+/// Also gives the values of the `.param` lines.
+pub fn flatten(source: &Source, design: &Design, top: usize) -> Result<(Netlist, Vec<Settings>)> {
     let mut netlist = Netlist::new(design.models[top].name);
     netlist.files.push(source.name().to_owned());
     let types = vec![None; design.types.len()];
     let joined = Sets::new(netlist.net_count());
-    let mut flattener = Flattener { source, design, netlist, types, joined };
+    let mut flattener = Flattener { source, design, netlist, types, joined, settings: Vec::new() };
     let mut queue = VecDeque::from([(ScopeId::TOP, top, Vec::new())]);
     while let Some((scope, model, ports)) = queue.pop_front() {
         let model = &design.models[model];
@@ -44,6 +46,7 @@ struct Flattener<'a> {
     netlist: Netlist,
     types: Vec<Option<TypeId>>,
     joined: Sets<u32>,
+    settings: Vec<Settings>,
 }
 
 impl Flattener<'_> {
@@ -103,11 +106,12 @@ impl Flattener<'_> {
     }
 
     fn add_notes(&mut self, cell: CellId, part: &Part) {
-        let mut parameters = Vec::new();
+        let (mut parameters, mut values) = (Vec::new(), Vec::new());
         for &[directive, name, value] in &part.notes {
-            let value = verilog_value(value);
+            let (value, constant) = read_value(value);
             if directive == ".param" {
                 parameters.push(format!(".\\{name} ({value})"));
+                values.push((name.into(), constant));
             } else {
                 let attribute = Attribute { name: name.into(), value: Some(value) };
                 self.netlist.attributes.entry(cell).or_default().push(attribute);
@@ -115,10 +119,11 @@ impl Flattener<'_> {
         }
         if !parameters.is_empty() {
             self.netlist.parameters.insert(cell, format!("#({})", parameters.join(", ")));
+            self.settings.push(Settings { cell, values });
         }
     }
 
-    fn finish(mut self) -> Result<Netlist> {
+    fn finish(mut self) -> Result<(Netlist, Vec<Settings>)> {
         let Netlist { cells, wires, types, .. } = &mut self.netlist;
         let driven_constant = |name: &str, origin: Origin| {
             self.source.error_on_line(origin.line as usize, format!("`{name}` drives a constant"))
@@ -138,14 +143,15 @@ impl Flattener<'_> {
                 }
             }
         }
-        Ok(self.netlist)
+        Ok((self.netlist, self.settings))
     }
 }
 
-/// Yosys writes a value as bits or as a string. The netlist holds it as Verilog would.
-fn verilog_value(value: &str) -> Name {
+/// Yosys writes a value as bits or as a string. Gives it as Verilog spells it, and as a constant.
+fn read_value(value: &str) -> (Name, Constant) {
     if value.bytes().all(|symbol| b"01xz".contains(&symbol)) {
-        return format_compact!("{}'b{value}", value.len());
+        let bits = value.bytes().rev().filter_map(Logic::from_symbol).collect();
+        return (format_compact!("{}'b{value}", value.len()), Constant::Bits(bits));
     }
     let text = value.strip_prefix('"').and_then(|text| text.strip_suffix('"')).unwrap_or(value);
     let mut quoted = Name::from("\"");
@@ -157,5 +163,6 @@ fn verilog_value(value: &str) -> Name {
             _ => quoted.push(character),
         }
     }
-    quoted + "\""
+    quoted.push('"');
+    (quoted.clone(), Constant::Text(quoted))
 }

@@ -15,6 +15,6 @@ use crate::{Library, Netlist, verilog};
 pub fn read(source: &Source, library: &Library, top: Option<&str>) -> Result<Netlist> {
     let mut design = parse::parse(source)?;
     let top = link::link(source, library, &mut design, top)?;
-    let mut netlist = flatten::flatten(source, &design, top)?;
-    verilog::apply_parameters(&mut netlist, library).map(|()| netlist)
+    let (mut netlist, settings) = flatten::flatten(source, &design, top)?;
+    verilog::apply_parameters(&mut netlist, settings, library).map(|()| netlist)
 }

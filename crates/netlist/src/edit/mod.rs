@@ -8,6 +8,7 @@ use std::ops::Not;
 
 use compact_str::format_compact;
 use rustc_hash::{FxHashMap, FxHashSet};
+use sensitize_text::{Diagnostic, listed};
 
 use crate::{
     Cell, CellId, CellType, Direction, Expr, Library, Name, Net, Netlist, Origin, Pin, Port, Range,
@@ -68,6 +69,14 @@ pub struct Editor<'a> {
     shared: FxHashMap<(ScopeId, Signal), Net>,
     standard_cell: Option<CellId>,
     is_mapped: bool,
+}
+
+/// The warning for [`Editor::unmapped`], if that has any.
+pub fn warn_of_unmapped(unmapped: &BTreeSet<Name>) -> Option<Diagnostic> {
+    (!unmapped.is_empty()).then(|| {
+        Diagnostic::new(format!("the library has no usable cell for: {}", listed(unmapped)))
+            .with_help("they are written as plain Verilog, which synthesis must map")
+    })
 }
 
 impl<'a> Editor<'a> {

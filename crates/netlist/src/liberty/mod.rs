@@ -147,6 +147,9 @@ impl Parsed {
             match first {
                 None => {
                     library.set_place(name.clone(), format!("{file}:{line}"));
+                    if problem.is_none() && !doubts.is_empty() {
+                        library.doubted.insert(name.clone(), cell.clone());
+                    }
                     library.add(cell);
                     problem.into_iter().for_each(|problem| library.set_problem(&name, problem));
                     report.doubts.extend(doubts);

@@ -23,7 +23,7 @@ mod writer;
 use sensitize_text::{Diagnostic, Result, Source, Wildcards};
 
 use self::files::Files;
-pub(crate) use self::models::{ModelTexts, apply_parameters};
+pub(crate) use self::models::{Constant, ModelTexts, Settings, apply_parameters};
 pub use self::models::{Models, read_models};
 pub use self::writer::{assigned_bits, identifier, instance_path, number, write};
 use crate::{Library, Name, Netlist, Role};
@@ -62,16 +62,6 @@ pub struct Design {
 
 /// Reads the files, in order, as one design.
 pub fn read(sources: &[Source], library: &Library, options: &Options) -> Result<Design> {
-    read_as(sources, library, options, true)
-}
-
-/// Unless it `is_wired`, the design only lists instances, and an open pin says nothing of them.
-fn read_as(
-    sources: &[Source],
-    library: &Library,
-    options: &Options,
-    is_wired: bool,
-) -> Result<Design> {
     let files = Files::new(sources);
     let modules = parser::parse(&files, &options.defines).map_err(|it| files.locate(it))?;
     // Models are kept as text, and parsed again only for a design that needs more than their types.
@@ -83,13 +73,15 @@ fn read_as(
         is_needed
     });
     let model_files = texts.map(|it| (Files::new(&it.sources), &it.defines));
-    let models =
-        model_files.as_ref().map(|(files, defines)| models::parse(files, defines)).transpose()?;
+    let models = model_files
+        .as_ref()
+        .map(|(files, defines)| models::parse(files, defines, library))
+        .transpose()?;
     let models = model_files
         .as_ref()
         .zip(models.as_ref())
         .map(|((files, _), (models, _))| (files, &models[..]));
-    let design = elaborate::design(&files, &modules, library, options, models, is_wired);
+    let design = elaborate::design(&files, &modules, library, options, models);
     let design = design.map_err(|problem| match (files.locate(problem), sources) {
         (error, [only]) if error.file().is_none() => error.in_file(only.name()),
         (error, _) => error,

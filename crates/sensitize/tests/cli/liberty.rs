@@ -76,6 +76,34 @@ fn an_unknown_attribute_is_reported_where_its_cell_is_used() {
 }
 
 #[test]
+fn a_readable_model_replaces_a_doubted_cell() {
+    let library = "library (l) { cell (C) { area : 3; pg_pin (RAIL) { pg_type : primary_power; }
+        pin (A) { direction : input; }
+        pin (Y) { direction : output; function : A; glitch_function : A; } } }";
+    let scratch = Scratch::new()
+        .with("c.lib", library)
+        .with(
+            "t.v",
+            "module t (input a, output y); supply1 r; C u (.A(a), .Y(y), .RAIL(r)); endmodule",
+        )
+        .with("p.txt", "inputs: a\n1\n");
+    for (body, is_replaced) in [
+        ("not (Y, A);", true),
+        ("parameter P = 1; assign Y = A ^ P[0];", true),
+        ("", false),
+        ("missing u (Y, A);", false),
+    ] {
+        let model = format!("module C (output Y, input A); {body} endmodule");
+        std::fs::write(scratch.path("m.v"), model).unwrap();
+        let run = scratch.run(0, "sim t.v --lib c.lib --lib m.v --patterns p.txt -o out");
+        assert_eq!(run.err.contains("glitch_function"), !is_replaced, "{body}: {}", run.err);
+        let shown = if is_replaced { "0" } else { "1" };
+        assert_eq!(rows(&scratch.read("out/patterns.txt"))[0].1, shown, "{body}");
+        assert_eq!(scratch.json(0, "check t.v --lib c.lib --lib m.v")["area"], 3.0, "{body}");
+    }
+}
+
+#[test]
 fn an_input_of_a_pad_that_has_no_function_is_doubted() {
     let library = "library (l) { cell (PAD) { pad_cell : true; pin (A, OE, OD, SL, MODE) { direction : input; }
         pin (P) { direction : output; function : A; three_state : \"!OE\"; } } }";

@@ -97,6 +97,19 @@ fn each_set_of_parameters_makes_its_own_cell() {
     }
     let scratch = scratch.with("top.v", by_name.replace("u_or.INIT", "u_or.MASK"));
     assert_has(&scratch.run(2, "check top.v --lib lut.v").err, &["`LUT2` has no such parameter"]);
+    let scratch = scratch.with("top.blif", blif.replace("INIT 1110", "MASK 1110"));
+    let run = scratch.run(2, "check top.blif --lib lut.v");
+    assert_has(&run.err, &["`LUT2` has no such parameter", "top.blif:6"]);
+}
+
+#[test]
+fn a_string_in_blif_sets_a_parameter() {
+    let model = r#"module G (output Y, input A); parameter MODE = "PASS";
+        assign Y = MODE == "INVERT" ? ~A : A; endmodule"#;
+    let blif = ".model t\n.inputs a\n.outputs y z\n.gate G Y=y A=a\n.param MODE \"INVERT\"\n\
+                .gate G Y=z A=a\n";
+    let scratch = Scratch::new().with("g.v", model).with("t.blif", blif);
+    assert_eq!(responses(&scratch, "t.blif --lib g.v", "a", "0 1"), "10 01");
 }
 
 #[test]

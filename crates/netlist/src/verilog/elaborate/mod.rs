@@ -33,14 +33,14 @@ use rustc_hash::FxHashMap;
 
 use self::catalog::Catalog;
 use self::model::Adapted;
-pub(super) use self::model::Model;
+pub(super) use self::model::{Model, retype};
 use self::template::{Definition, Template};
 use self::unknown::Unknown;
 use super::files::{Files, Outcome, Problem};
 use super::syntax::Module;
 use super::udp::Table;
 use super::{Design, Options};
-use crate::{CellType, Library, Netlist, TypeId};
+use crate::{CellType, Library, Name, Netlist, TypeId};
 
 /// Bits handled while compiling, which a few bytes of replication or instance array can inflate.
 const MAX_WORK: usize = 200_000_000;
@@ -72,7 +72,6 @@ pub(super) fn design<'a>(
     library: &'a Library,
     options: &'a Options,
     models: Option<(&'a Files<'a>, &'a [Module<'a>])>,
-    is_wired: bool,
 ) -> Outcome<'a, Design> {
     let catalog = Catalog::new(modules, library, options);
     let top = catalog.top()?;
@@ -84,21 +83,20 @@ pub(super) fn design<'a>(
     elaborator.catalog.refuse_repeats(modules[top].name).and(compiled)?;
     let links = elaborator.flatten();
     let unknown = elaborator.join(links)?;
-    if is_wired {
-        elaborator.adapt_models()?;
-    }
+    elaborator.adapt_models()?;
     let Elaborator { netlist, warnings, .. } = elaborator;
     let warnings = warnings.into_iter().map(|warning| files.locate(warning)).collect();
     Ok(Design { netlist, warnings, unknown })
 }
 
-/// Each module as a cell, with its default parameters.
+/// Each module as a cell, with its default parameters. Those of `doubted` cells are never put off.
 pub(super) fn cells<'a>(
     modules: &'a [Module<'a>],
+    doubted: &'a FxHashMap<Name, CellType>,
 ) -> impl Iterator<Item = (&'a Module<'a>, Model, Option<Problem<'a>>)> {
     let mut elaborator = Elaborator::of_models(modules);
     modules.iter().enumerate().filter(|it| !it.1.is_primitive).map(move |(index, module)| {
-        let (model, problem) = elaborator.survey(index);
+        let (model, problem) = elaborator.survey(index, doubted.contains_key(module.name));
         (module, model, problem)
     })
 }

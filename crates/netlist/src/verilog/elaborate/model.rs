@@ -2,19 +2,23 @@
 //! open or can be X where the model tests for that.
 
 use rustc_hash::FxHashMap;
+use sensitize_text::{Diagnostic, Result};
 
 use super::body::Body;
-use super::catalog::{Variant, hollow_out};
+use super::catalog::{Catalog, Variant, hollow_out};
 use super::inline::{ONE, gate};
 use super::join::problem_at;
+use super::parameters::given_values;
 use super::template::{Definition, Target};
 use super::truth::doubt;
 use super::{Elaborator, MAX_WORK};
-use crate::verilog::files::{Outcome, Problem};
-use crate::verilog::models::{recognise, refusal};
-use crate::verilog::syntax::Instance;
+use crate::verilog::Options;
+use crate::verilog::files::{Files, Outcome, Problem};
+use crate::verilog::models::{Settings, inherit, recognise, refusal};
+use crate::verilog::syntax::{Instance, Module};
 use crate::{
-    CellId, CellType, Direction, Expr, Gate, Logic, Name, Net, Netlist, Pin, PinUse, Role, TypeId,
+    CellId, CellType, Direction, Expr, Gate, Library, Logic, Name, Net, Netlist, Pin, PinUse, Role,
+    TypeId,
 };
 
 /// What one model may cost.
@@ -70,6 +74,40 @@ pub(super) struct Adapted {
     minding: FxHashMap<TypeId, (Variant, Model)>,
 }
 
+/// Gives cells of a netlist from another format the types of their models with these parameters.
+pub(in crate::verilog) fn retype<'a>(
+    netlist: &mut Netlist,
+    settings: Vec<Settings>,
+    library: &'a Library,
+    (files, models): (&'a Files<'a>, &'a [Module<'a>]),
+) -> Result<()> {
+    let (options, mut kinds) = (Options::default(), FxHashMap::<Variant, TypeId>::default());
+    let mut elaborator = Elaborator::new(Catalog::new(&[], library, &options), "", false);
+    elaborator.models = Some(Box::new((files, Elaborator::of_models(models))));
+    for Settings { cell, values } in settings {
+        let (usual, origin) = (netlist.type_of(cell), netlist[cell].origin);
+        let place = |error: Diagnostic| match error.file() {
+            Some(_) => error,
+            None => error.in_file(&netlist.files[0]).on_line(origin.line as usize),
+        };
+        let locate = |problem| place(files.locate(problem));
+        let index = elaborator.models().catalog.by_name[usual.name.as_str()];
+        let variant = (index, given_values(&models[index], values).map_err(locate)?);
+        if !kinds.contains_key(&variant) {
+            let kind = elaborator.library_model(&variant, &[], MODEL_WORK).map_err(locate)?.cell;
+            if !kind.pins.iter().map(|it| &it.name).eq(usual.pins.iter().map(|it| &it.name)) {
+                let path = netlist.cell_path(cell);
+                return Err(place(Diagnostic::new(format!(
+                    "the parameters of `{path}` change its pins"
+                ))));
+            }
+            kinds.insert(variant.clone(), netlist.add_type(kind));
+        }
+        netlist[cell].kind = kinds[&variant];
+    }
+    Ok(())
+}
+
 impl<'a> Body<'_, 'a> {
     pub fn model_definition(
         &mut self,
@@ -97,11 +135,16 @@ impl<'a> Elaborator<'a> {
         &mut self.models.as_mut().expect("only a model has that meaning").1
     }
 
-    /// A module with its default parameters. One that is found costly is left until it is used.
-    pub(super) fn survey(&mut self, index: usize) -> (Model, Option<Problem<'a>>) {
+    /// A module with its default parameters. One that is found costly is left until it is used,
+    /// unless it `is_needed` now.
+    pub(super) fn survey(&mut self, index: usize, is_needed: bool) -> (Model, Option<Problem<'a>>) {
         let module = &self.catalog.modules[index];
         let is_structural = module.parameters.is_empty() && module.processes.is_empty();
-        let work = if is_structural && self.work < MAX_WORK { MODEL_WORK } else { SURVEY_WORK };
+        let work = if (is_structural || is_needed) && self.work < MAX_WORK {
+            MODEL_WORK
+        } else {
+            SURVEY_WORK
+        };
         self.model(&(index, Vec::new()), &[], work)
     }
 
@@ -165,6 +208,9 @@ impl<'a> Elaborator<'a> {
         let (mut model, problem) = models.model(variant, ties, work);
         let work = std::mem::replace(&mut models.work, before);
         self.charge(work / 16, "")?;
+        if let Some(liberty) = self.catalog.library.doubted.get(&model.cell.name) {
+            inherit(&mut model.cell, liberty);
+        }
         if self.catalog.is_declared_black_box(&model.cell.name) {
             hollow_out(&mut model.cell);
             (model.tested, model.joined) = Default::default();

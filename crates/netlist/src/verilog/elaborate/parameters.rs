@@ -7,9 +7,9 @@ use super::body::Body;
 use super::catalog::{Meaning, Variant};
 use super::scope::{Named, Scope};
 use crate::verilog::files::{Outcome, Problem};
-use crate::verilog::identifier;
 use crate::verilog::number::Number;
 use crate::verilog::syntax::{Expression, Form, Instance, Module, Operator, Parameter};
+use crate::verilog::{Constant, identifier};
 use crate::{Logic, Name, Range};
 
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -101,12 +101,8 @@ impl<'a> Body<'_, 'a> {
             self.shared.charge(child.parameters.len(), instance.module)?;
             match (open_parameter(child, name, position), value) {
                 (Some(at), Some(value)) => drop(given.insert(at, value)),
-                // A stub often leaves out the parameters of what it stands for.
-                (None, Some(value)) if child.problem.is_none() && !child.is_stub() => {
-                    let message = format!("`{}` has no such parameter", child.name);
-                    return Err(Problem::new(name.unwrap_or(value.text), message));
-                }
-                _ => {}
+                (None, Some(value)) => refuse_unknown(child, name.unwrap_or(value.text))?,
+                (_, None) => {}
             }
         }
         let values = given.iter().map(|(&at, value)| (at, self.evaluate(value, 0)));
@@ -183,6 +179,33 @@ impl<'a> Body<'_, 'a> {
         };
         self.shared.charge(text.len(), value.text).map(|()| text)
     }
+}
+
+/// The values by the positions of their parameters, as a [`Variant`] has them. The last one counts.
+pub(super) fn given_values(
+    module: &Module,
+    values: Vec<(Name, Constant)>,
+) -> Outcome<'static, Vec<(usize, Value)>> {
+    let mut given = BTreeMap::new();
+    for (name, constant) in values {
+        let value = match constant {
+            Constant::Bits(bits) => Value::Bits(Number { bits, signed: false, fills: false }, None),
+            Constant::Text(text) => Value::Bits(Number::from_text(&text), Some(text)),
+        };
+        match open_parameter(module, Some(&name), 0) {
+            Some(at) => drop(given.insert(at, value)),
+            None => refuse_unknown(module, "")?,
+        }
+    }
+    Ok(given.into_iter().collect())
+}
+
+/// Objects to a parameter that a module lacks. A stub often leaves out those of what it stands for.
+fn refuse_unknown<'a>(module: &Module, at: &'a str) -> Outcome<'a, ()> {
+    if module.problem.is_some() || module.is_stub() {
+        return Ok(());
+    }
+    Err(Problem::new(at, format!("`{}` has no such parameter", module.name)))
 }
 
 /// The parameter that an instance reaches by a name, or else by a position.

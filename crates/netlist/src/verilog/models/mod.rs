@@ -7,8 +7,8 @@ use sensitize_text::{Diagnostic, Result, Source};
 
 use super::files::{Files, Problem};
 use super::syntax::Module;
-use super::{Options, elaborate, identifier, parser};
-use crate::{Library, Name, Netlist, TypeId};
+use super::{elaborate, parser};
+use crate::{CellId, CellType, Expr, Library, Logic, Name, Netlist, Pin, Role};
 
 const REMEDY: &str = "give its Liberty file or the missing models with `--lib FILE`, or declare it \
                       with `--black-box NAME`";
@@ -19,6 +19,8 @@ pub struct Models {
     pub warnings: Vec<Diagnostic>,
     /// Those given and those included.
     pub files: Vec<String>,
+    /// The cells that they now define in the library.
+    pub added: FxHashSet<Name>,
 }
 
 /// What it takes to read the models again.
@@ -32,6 +34,7 @@ pub(crate) struct ModelTexts {
 pub(super) fn parse<'a>(
     files: &'a Files<'a>,
     defines: &'a [(String, String)],
+    library: &Library,
 ) -> Result<(Vec<Module<'a>>, Vec<&'a str>)> {
     let mut modules = parser::parse(files, defines).map_err(|it| files.locate(it))?;
     let (mut lines, mut repeats) = (FxHashMap::default(), Vec::new());
@@ -43,8 +46,12 @@ pub(super) fn parse<'a>(
             false
         }
     });
-    // Vendors forbid implicit nets and then use them. One that nothing drives is still caught.
-    modules.iter_mut().for_each(|module| module.implicit_nets = true);
+    for module in &mut modules {
+        // Vendors forbid implicit nets and then use them. One that nothing drives is still caught.
+        module.implicit_nets = true;
+        module.has_pad_pin |=
+            library.doubted.get(module.name).is_some_and(|it| it.role == Role::Pad);
+    }
     Ok((modules, repeats))
 }
 
@@ -54,7 +61,8 @@ pub(super) fn refusal(files: &Files, cell: &str, problem: Problem) -> Diagnostic
     files.locate(problem.causing(&effect).with_help(REMEDY))
 }
 
-/// Adds the modules of the files to `library`, where a cell of the same name stays.
+/// Adds the modules of the files to `library`, where a cell of the same name stays, unless it
+/// is a doubted Liberty cell and the module gives its logic.
 ///
 /// A module that is not understood is added with a [`Library::problem`].
 pub fn read_models(
@@ -65,7 +73,7 @@ pub fn read_models(
     let files = Files::new(sources);
     // Models use this delay without defining it. A later definition wins.
     let defines = [&[("UNIT_DELAY".into(), String::new())], defines].concat();
-    let (modules, repeats) = parse(&files, &defines)?;
+    let (modules, repeats) = parse(&files, &defines, library)?;
     if let ([first, ..], true) = (sources, modules.iter().all(|module| module.is_primitive)) {
         return Err(Diagnostic::new("the file holds no cell").in_file(first.name()));
     }
@@ -77,8 +85,9 @@ pub fn read_models(
     });
     let wrapped: FxHashSet<_> = wrapped.collect();
     let names: Vec<_> = files.iter().map(|file| file.name().to_owned()).collect();
-    let mut adapting = FxHashSet::default();
-    for (module, model, problem) in elaborate::cells(&modules) {
+    let (mut adapting, mut added) = (FxHashSet::default(), FxHashSet::default());
+    let doubted = library.doubted.clone();
+    for (module, model, problem) in elaborate::cells(&modules, &doubted) {
         library.set_order(
             module.name,
             module.header.iter().map(|it| it.name.map(Name::from)).collect(),
@@ -86,7 +95,17 @@ pub fn read_models(
         let adapts = model.minds_its_instance() || module.parameters.iter().any(|it| !it.is_local);
         let mut cell = model.cell;
         cell.dont_use = wrapped.contains(module.name) || problem.is_some();
-        if library.add(cell).is_none() {
+        let has_logic = !module.is_stub() && !matches!(cell.role, Role::BlackBox | Role::Physical);
+        let is_added = match doubted.get(module.name) {
+            Some(liberty) if has_logic && problem.is_none() => {
+                inherit(&mut cell, liberty);
+                library.replace(cell);
+                true
+            }
+            _ => library.add(cell).is_none(),
+        };
+        if is_added {
+            added.insert(module.name.into());
             let place = format!("{}:{}", names[module.origin.file as usize], module.origin.line);
             library.set_place(module.name.into(), place);
             adapting.extend(adapts.then(|| Name::from(module.name)));
@@ -108,48 +127,55 @@ pub fn read_models(
         };
         Problem::new(name, format!("`{name}` is defined again{others}; the first definition stays"))
     });
-    Ok(Models { warnings: warning.map(|it| files.locate(it)).into_iter().collect(), files: names })
+    Ok(Models { warnings: Vec::from_iter(warning.map(|it| files.locate(it))), files: names, added })
 }
 
-/// Gives each cell of a netlist from another format the type that its parameters call for.
-pub(crate) fn apply_parameters(netlist: &mut Netlist, library: &Library) -> Result<()> {
-    let mut cells: Vec<_> =
-        netlist.parameters.iter().map(|(&cell, text)| (cell, text.clone())).collect();
-    cells.retain(|&(cell, _)| library.adapts(&netlist.type_of(cell).name));
-    cells.sort_unstable();
-    if cells.is_empty() {
-        return Ok(());
-    }
-    let instances = cells.iter().map(|(cell, text)| {
-        format!("{} {text} u{} ();\n", identifier(&netlist.type_of(*cell).name), cell.0)
-    });
-    let text = format!("module \\$instances (); {} endmodule", String::from_iter(instances));
-    let name = netlist.files.first().map_or("", String::as_str);
-    let place = |error: Diagnostic| {
-        let cell =
-            error.line().filter(|_| error.file() == Some(name)).and_then(|it| cells.get(it - 1));
-        match cell {
-            Some(&(cell, _)) => Diagnostic::new(error.message())
-                .in_file(name)
-                .on_line(netlist[cell].origin.line as usize),
-            None => error,
+/// Gives a model what only the Liberty cell that it replaces can say.
+pub(super) fn inherit(model: &mut CellType, liberty: &CellType) {
+    (model.area, model.dont_use) = (liberty.area, liberty.dont_use);
+    let read = Vec::from_iter(model.functions().flat_map(Expr::pins));
+    for pin in liberty.pins.iter().filter(|pin| !pin.is_signal()) {
+        let passive = Pin {
+            supply: pin.supply,
+            is_analog: pin.is_analog,
+            ..Pin::new(pin.name.clone(), pin.direction)
+        };
+        match model.pin(&pin.name) {
+            None => model.pins.push(passive),
+            Some(own) if read.contains(&own) || model.drives(own) => {}
+            Some(own) => model.pins[own] = passive,
         }
+    }
+    let renumbered = |leaf: &Expr| {
+        let Expr::Pin(pin) = *leaf else { return Expr::Const(Logic::X) };
+        model.pin(&liberty.pins[pin].name).map_or(Expr::Const(Logic::X), Expr::Pin)
     };
-    let mut kinds = FxHashMap::<TypeId, TypeId>::default();
-    let made = super::read_as(&[Source::new(name, text)], library, &Options::default(), false)
-        .map_err(place)?
-        .netlist;
-    for ((cell, _), instance) in cells.into_iter().zip(&made.cells) {
-        let (kind, usual) = (&made[instance.kind], netlist.type_of(cell));
-        if !kind.pins.iter().map(|it| &it.name).eq(usual.pins.iter().map(|it| &it.name)) {
-            let message =
-                format!("the parameters of `{}` change its pins", netlist.cell_path(cell));
-            return Err(Diagnostic::new(message)
-                .in_file(&netlist.files[0])
-                .on_line(netlist[cell].origin.line as usize));
-        }
-        netlist[cell].kind =
-            *kinds.entry(instance.kind).or_insert_with(|| netlist.add_type(kind.clone()));
-    }
-    Ok(())
+    model.forbidden = liberty.forbidden.as_ref().map(|it| it.with_leaves(&renumbered));
+}
+
+/// The value of a parameter in a netlist of another format.
+pub(crate) enum Constant {
+    /// Lowest first.
+    Bits(Vec<Logic>),
+    /// With its quotes and escapes.
+    Text(Name),
+}
+
+/// The values that such a netlist gives the parameters of a cell, by name.
+pub(crate) struct Settings {
+    pub cell: CellId,
+    pub values: Vec<(Name, Constant)>,
+}
+
+/// Gives each cell the type that its parameters call for.
+pub(crate) fn apply_parameters(
+    netlist: &mut Netlist,
+    mut settings: Vec<Settings>,
+    library: &Library,
+) -> Result<()> {
+    settings.retain(|it| library.adapts(&netlist.type_of(it.cell).name));
+    let Some(texts) = library.model_texts().filter(|_| !settings.is_empty()) else { return Ok(()) };
+    let files = Files::new(&texts.sources);
+    let (modules, _) = parse(&files, &texts.defines, library)?;
+    elaborate::retype(netlist, settings, library, (&files, &modules))
 }
