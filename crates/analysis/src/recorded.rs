@@ -14,7 +14,7 @@ use sensitize_sim::{FaultKind, Simd};
 use sensitize_text::{Diagnostic, Result};
 
 pub(crate) struct Recorded {
-    /// Real or assumed.
+    /// The design's own, or those that full scan assumes.
     pub chains: Arc<Chains>,
     pub input: PatternInput,
     /// What was read besides the design.
@@ -48,7 +48,8 @@ impl Recorded {
         Ok(Self { chains: Chains::real_or_assumed(design, &request)?.into(), files, input })
     }
 
-    /// Lends out the test, once the design agrees with what the patterns expect. Gives the warnings too.
+    /// Checks that the design responds as the patterns expect, and runs `work` on the test. Also gives
+    /// the warnings from reading it.
     pub fn with_test<T>(
         &self,
         simd: Simd,

@@ -26,7 +26,8 @@ fn with_test<T>(work: impl FnOnce(&Test<'_>) -> T) -> T {
         .map(|kind| Tester::new(&parts, &access, kind, Simd::Scalar));
     let rows =
         Source::new("patterns.txt", "inputs: a b c\n000\n001\n010\n011\n100\n101\n110\n111\n");
-    let patterns = &testers[0].respond(&pattern_file::read(&rows, &access).unwrap().patterns);
+    let rows = sensitize_sim::files::table::TableSource::File(&rows);
+    let patterns = &testers[0].respond(&pattern_file::read(rows, &access).unwrap().patterns);
     work(&Test { testers: testers.each_ref(), patterns, responses: patterns })
 }
 
@@ -93,6 +94,19 @@ fn a_reduct_has_the_core_and_one_of_two_equal_columns() {
     assert_eq!(core, [0]);
     let found = rough::reduct(&table, &core, Method::Minimal, None);
     assert!(matches!(found.columns[..], [0, 1 | 2]) && found.least == 2, "{found:?}");
+}
+
+#[test]
+fn of_hundreds_of_tied_columns_those_whose_rows_differ_least_come_first() {
+    // Row 0 passes. Each other fails in a column of its own, and row 1 in the last column too.
+    const WIDTH: usize = 600;
+    let fails = |row, column| row == column + 1 || (row, column) == (1, WIDTH);
+    let column = |column| Column::of((0..=WIDTH).map(|row| fails(row, column)));
+    let detection = Column::of((0..=WIDTH).map(|row| row > 0));
+    for decision in [Some(detection), None] {
+        let table = Table::new((0..=WIDTH).map(column).collect(), decision, WIDTH + 1);
+        assert_eq!(rough::heuristic(&table), Vec::from_iter((1..WIDTH).chain([0])));
+    }
 }
 
 #[test]

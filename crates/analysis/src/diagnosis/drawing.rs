@@ -1,11 +1,10 @@
 //! The logic round a site: its cell, what drives that, and what that drives.
 
+use sensitize_design::Design;
 use sensitize_netlist::{CellId, Net};
 use sensitize_sim::model::{Driver, Parts, PortUse, Site};
-use serde::Serialize;
-
-use sensitize_design::Design;
 use sensitize_text::printable;
+use serde::Serialize;
 
 const ROW: usize = 52;
 const BOX_WIDTH: usize = 200;
@@ -51,7 +50,7 @@ struct Label {
     is_suspect: bool,
 }
 
-/// The end of a name tells most.
+/// Keeps the end of a long name, since its start is only the hierarchy.
 fn shortened(name: &str) -> String {
     let letters: Vec<_> = printable(name).chars().collect();
     let cut = letters.len().saturating_sub(MOST_LETTERS);
@@ -171,7 +170,7 @@ impl Artist<'_> {
     }
 }
 
-/// Round the first of the `suspected` sites, with each of them that it shows marked.
+/// Draws the logic round the first of the `suspected` sites, and marks any of them that it shows.
 pub fn draw(design: &Design, parts: &Parts<'_>, suspected: &[usize]) -> Drawing {
     let mut artist = Artist { design, parts, suspected, drawing: Drawing::default() };
     let (netlist, mut ends) = (parts.netlist, [Vec::new(), Vec::new()]);

@@ -6,23 +6,18 @@ mod split;
 mod summary;
 
 use std::path::{Path, PathBuf};
-
-use sensitize_diagnose::{Extent, Log, Test};
-use sensitize_scan::stil;
-use sensitize_scan::{Access, Pattern};
-use sensitize_sim::FaultKind;
-use sensitize_text::{Diagnostic, Result, ResultKind, Source, write_json};
-pub use summary::{DiagnosisSummary, Split, Suspect, SuspectedFault};
-
-use crate::recorded::Recorded;
-use sensitize_design::Design;
-use sensitize_flow::ScanAccess;
-use sensitize_flow::Simd;
 use std::sync::Arc;
 
+use sensitize_design::Design;
+use sensitize_diagnose::{Extent, Log, Test};
 use sensitize_flow::access::chains::{Chains, ScanPatterns};
-use sensitize_flow::formats;
-use sensitize_text::Written;
+use sensitize_flow::{ScanAccess, Simd, formats};
+use sensitize_scan::{Access, Pattern, stil};
+use sensitize_text::{Diagnostic, Result, ResultKind, Source, Written, write_json};
+
+use crate::recorded::Recorded;
+
+pub use summary::{DiagnosisSummary, Split, Suspect, SuspectedFault};
 
 /// How to diagnose.
 #[derive(Clone, Debug)]
@@ -48,16 +43,15 @@ pub struct DiagnoseOptions {
 
 impl Default for DiagnoseOptions {
     fn default() -> Self {
-        let (scan, holds, simd) = Default::default();
         Self {
-            scan,
-            holds,
+            scan: ScanAccess::default(),
+            holds: Vec::new(),
             by_cycle: false,
             truncated: false,
             suspects: 10,
             split: false,
             seed: 1,
-            simd,
+            simd: Simd::default(),
         }
     }
 }
@@ -68,7 +62,8 @@ pub struct Diagnosis {
     chains: Arc<Chains>,
     found: sensitize_diagnose::Diagnosis,
     summary: DiagnosisSummary,
-    splitting: Vec<Pattern>,
+    /// The patterns that split the suspects, if there are any.
+    splitting: Option<ScanPatterns>,
     inputs: Vec<PathBuf>,
     warnings: Vec<Diagnostic>,
 }
@@ -80,30 +75,8 @@ pub fn diagnose(
     failures: impl AsRef<Path>,
     options: &DiagnoseOptions,
 ) -> Result<Diagnosis> {
-    run(design, patterns.as_ref(), failures.as_ref(), options)
-}
-
-/// The cycles of a file of text are those of the STIL that would be written for it.
-fn locate_in_text(
-    access: &Access,
-    patterns: &[Pattern],
-    asked: &[(u64, usize)],
-) -> Result<Vec<Option<(usize, usize)>>> {
-    let is_at_speed = patterns.iter().any(|pattern| pattern.cycles.len() > 1);
-    if is_at_speed || access.is_assumed() && !access.cells.is_empty() {
-        return Err(Diagnostic::new("these patterns do not say how many tester cycles each takes")
-            .with_help("give the STIL file that the tester ran"));
-    }
-    Ok(stil::locate(access, patterns, asked))
-}
-
-fn run(
-    design: &Design,
-    patterns: &Path,
-    failures: &Path,
-    options: &DiagnoseOptions,
-) -> Result<Diagnosis> {
-    let recorded = Recorded::open(design, patterns, &options.scan, &options.holds)?;
+    let failures = failures.as_ref();
+    let recorded = Recorded::open(design, patterns.as_ref(), &options.scan, &options.holds)?;
     let (input, source) = (&recorded.input, Source::open(failures)?);
     let work = |test: &Test<'_>| {
         let access = test.testers[0].access;
@@ -116,15 +89,14 @@ fn run(
             log.extent = Extent::Truncated;
         }
         let found = test.diagnose(&log, options.suspects);
-        let mut summary =
-            DiagnosisSummary::new(&recorded.chains, test.patterns.len(), &log, &found);
-        let mut splitting = Vec::new();
-        if options.split {
-            let split;
-            (splitting, split) = split::patterns(design, input, test, &found, options)?;
-            summary.notes.push(split.note());
-            summary.split = Some(split);
-        }
+        let split = options.split.then(|| split::patterns(design, input, test, &found, options));
+        let (splitting, split) = split.transpose()?.unzip();
+        let summary =
+            DiagnosisSummary::new(&recorded.chains, test.patterns.len(), &log, &found, split);
+        let splitting = splitting.filter(|it| !it.is_empty()).map(|patterns| {
+            let (kind, simd) = (split::fault_kind(&found), sensitize_sim::Simd::Scalar);
+            ScanPatterns::new(recorded.chains.clone(), patterns, kind, simd)
+        });
         Ok((found, summary, splitting, log.warnings))
     };
     let ((found, summary, splitting, doubts), warnings) =
@@ -132,6 +104,20 @@ fn run(
     let warnings = warnings.into_iter().chain(doubts).collect();
     let inputs = [recorded.files, vec![failures.to_owned()]].concat();
     Ok(Diagnosis { chains: recorded.chains, found, summary, splitting, inputs, warnings })
+}
+
+/// A text file of patterns has no tester cycles, so they are counted as in the STIL written for it.
+fn locate_in_text(
+    access: &Access,
+    patterns: &[Pattern],
+    asked: &[(u64, usize)],
+) -> Result<Vec<Option<(usize, usize)>>> {
+    let is_at_speed = patterns.iter().any(|pattern| pattern.cycles.len() > 1);
+    if is_at_speed || access.is_assumed() && !access.cells.is_empty() {
+        return Err(Diagnostic::new("these patterns do not say how many tester cycles each takes")
+            .with_help("give the STIL file that the tester ran"));
+    }
+    Ok(stil::locate(access, patterns, asked))
 }
 
 impl Diagnosis {
@@ -148,27 +134,13 @@ impl Diagnosis {
     /// Writes `diagnosis.json` and `diagnosis.html`, and into the folder `split` any patterns that
     /// split the suspects. They appear together, and never replace an input.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        self.write_files(folder.as_ref())
-    }
-
-    fn write_files(&self, folder: &Path) -> Result<Written> {
-        let mut output = self.chains.view.design.output(&self.inputs);
-        self.chains.view.design.begin(&mut output, folder, ResultKind::Diagnosis);
+        let (folder, design) = (folder.as_ref(), &self.chains.view.design);
+        let mut output = design.output(&self.inputs);
+        design.begin(&mut output, folder, ResultKind::Diagnosis);
         output.write(&folder.join("diagnosis.json"), |out| write_json(out, &self.summary))?;
         output.write(&folder.join("diagnosis.html"), |out| report::write(out, self))?;
-        if !self.splitting.is_empty() {
-            let kind = if split::is_at_speed(&self.found) {
-                FaultKind::Transition
-            } else {
-                FaultKind::Stuck
-            };
-            let split = ScanPatterns::new(
-                self.chains.clone(),
-                self.splitting.clone(),
-                kind,
-                sensitize_sim::Simd::Scalar,
-            );
-            formats::add_excerpt(&split, &mut output, &folder.join("split"))?;
+        if let Some(split) = &self.splitting {
+            formats::add_excerpt(split, &mut output, &folder.join("split"))?;
         }
         Written::commit(output, [])
     }

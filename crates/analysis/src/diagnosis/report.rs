@@ -5,14 +5,13 @@ use std::path::Path;
 
 use minijinja::context;
 use rustc_hash::FxHashMap;
+use sensitize_report as report;
 use sensitize_sim::model::Site;
-use sensitize_text::Source;
+use sensitize_text::{Source, printable};
 
 use super::{Diagnosis, drawing};
-use sensitize_report as report;
-use sensitize_text::printable;
 
-/// A suspect's faults lie in several cells. So many get a drawing.
+/// A suspect's faults may lie in many cells, and only the first few get a drawing.
 const MOST_DRAWINGS: usize = 3;
 const MOST_LETTERS: usize = 300;
 

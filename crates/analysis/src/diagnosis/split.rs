@@ -1,41 +1,43 @@
 //! Further patterns that tell the best suspects apart: many different tests of each fault, of which
 //! simulation picks a few.
 
+use std::collections::BTreeMap;
+
 use rustc_hash::FxHashSet;
+use sensitize_design::Design;
 use sensitize_diagnose::{Cause, Diagnosis, Kind, Test, splitting};
+use sensitize_flow::config::{Job, Purpose};
+use sensitize_flow::{AtpgOptions, Dut, Effort, FaultModel, PatternInput};
 use sensitize_scan::Pattern;
-use sensitize_sim::PinFault;
+use sensitize_sim::{FaultKind, FaultList, PinFault};
 use sensitize_text::Result;
 
 use super::{DiagnoseOptions, Split};
-use sensitize_design::Design;
-use sensitize_flow::Effort;
-use sensitize_flow::FaultModel;
-use sensitize_flow::config::{Job, Purpose};
-use sensitize_flow::{AtpgOptions, Dut, PatternInput};
-use sensitize_sim::FaultList;
 
 const TESTS_A_FAULT: usize = 16;
 
-pub fn is_at_speed(found: &Diagnosis) -> bool {
-    found.best().flat_map(|it| &it.causes).any(|it| matches!(it.kind, Kind::Slow(_)))
+/// The patterns run at speed if a best suspect is slow.
+pub fn fault_kind(found: &Diagnosis) -> FaultKind {
+    let is_slow = found.best().flat_map(|it| &it.causes).any(|it| matches!(it.kind, Kind::Slow(_)));
+    if is_slow { FaultKind::Transition } else { FaultKind::Stuck }
 }
 
-/// Each with its defect. For a kind with no fixed value, both stuck-at faults stand in.
+/// The faults that fit best, each with the number of its defect. Both stuck-at faults stand in for a
+/// bridge, a cell defect or an open.
 fn rivals(found: &Diagnosis) -> Vec<(usize, Cause)> {
     let is_best = |it: &&sensitize_diagnose::Suspect| {
         found.best().any(|best| (best.defect, best.fit) == (it.defect, it.fit))
     };
     let (mut rivals, mut seen) = (Vec::new(), FxHashSet::default());
     for suspect in found.suspects.iter().filter(is_best).filter(|_| !found.is_in_chain) {
-        let has_rule = found.best().any(|it| {
+        let has_stuck_or_slow = found.best().any(|it| {
             it.defect == suspect.defect
                 && matches!(it.causes[0].kind, Kind::Stuck(_) | Kind::Slow(_))
         });
         for cause in &suspect.causes {
             let kinds = match cause.kind {
                 Kind::Stuck(_) | Kind::Slow(_) => vec![cause.kind],
-                _ if has_rule => Vec::new(),
+                _ if has_stuck_or_slow => Vec::new(),
                 _ => vec![Kind::Stuck(false), Kind::Stuck(true)],
             };
             let new = kinds.into_iter().filter(|&kind| seen.insert((cause.site, kind)));
@@ -87,8 +89,7 @@ pub fn patterns(
     let further = Test { testers: test.testers, patterns: &pool, responses: &pool };
     let (chosen, places) =
         splitting(&further, &causes, &Vec::from_iter(rivals.iter().map(|it| it.0)));
-    let (parts, mut groups) =
-        (test.testers[0].parts, std::collections::BTreeMap::<_, Vec<_>>::new());
+    let (parts, mut groups) = (test.testers[0].parts, BTreeMap::<_, Vec<_>>::new());
     for (cause, place) in causes.iter().zip(places) {
         groups.entry(place).or_default().push(format!(
             "{} {}",

@@ -1,11 +1,10 @@
 //! Suspects by name.
 
 use sensitize_diagnose::{Cause, Extent, Kind, Log};
+use sensitize_flow::access::chains::Chains;
 use sensitize_sim::model::Site;
 use sensitize_text::counted;
 use serde::Serialize;
-
-use sensitize_flow::access::chains::Chains;
 
 /// What `diagnosis.json` holds. Failures are counted in bits of results.
 #[derive(Clone, Debug, Serialize)]
@@ -88,7 +87,7 @@ pub struct Split {
 }
 
 impl Split {
-    pub(super) fn note(&self) -> String {
+    fn note(&self) -> String {
         let faults = counted(self.groups.iter().map(Vec::len).sum(), "fault");
         match self.patterns {
             0 if self.groups.is_empty() => {
@@ -112,7 +111,7 @@ impl SuspectedFault {
         };
         let pin = |site: usize| match sites.get(site) {
             Site::Pin(cell, pin) => netlist.type_of(cell).pins[pin].name.as_str(),
-            _ => "",
+            Site::Port(_) | Site::Bit(_) => "",
         };
         let spell = |vector: &Vec<bool>| {
             let (before, now) = vector.split_at(vector.len() - cause.pins.len());
@@ -150,6 +149,7 @@ impl DiagnosisSummary {
         patterns: usize,
         log: &Log,
         found: &sensitize_diagnose::Diagnosis,
+        split: Option<Split>,
     ) -> Self {
         let suspects = found.suspects.iter().zip(1..).map(|(it, rank)| Suspect {
             rank,
@@ -192,6 +192,7 @@ impl DiagnosisSummary {
                 "The bench ran only some patterns, so only those that fail count.",
             ),
         ];
+        let notes = notes.into_iter().filter(|it| it.0).map(|it| it.1.into());
         Self {
             design: chains.view.design.name().to_owned(),
             patterns,
@@ -201,8 +202,8 @@ impl DiagnosisSummary {
             missed,
             mispredicted,
             suspects: suspects.collect(),
-            split: None,
-            notes: notes.into_iter().filter(|it| it.0).map(|it| it.1.into()).collect(),
+            notes: notes.chain(split.as_ref().map(Split::note)).collect(),
+            split,
         }
     }
 }

@@ -1,30 +1,24 @@
 //! A fault dictionary, and the fewest patterns that it needs.
 
 use std::path::{Path, PathBuf};
-
-use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
-use sensitize_diagnose::{Kind, Test};
-use sensitize_sim::{FaultKind, FaultList, PinFault};
-use sensitize_text::{Diagnostic, Result, ResultKind, write_json};
-use serde::Serialize;
-
-use super::Method;
-use crate::recorded::Recorded;
-use sensitize_design::Design;
-use sensitize_flow::FaultModel;
-use sensitize_flow::ScanAccess;
-use sensitize_flow::Simd;
 use std::sync::Arc;
 
+use sensitize_design::Design;
+use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
+use sensitize_diagnose::{Kind, Test};
 use sensitize_flow::access::chains::{Chains, ScanPatterns, test_logic};
 use sensitize_flow::access::{View, WayIn};
-use sensitize_flow::formats;
 use sensitize_flow::models::Finder;
 use sensitize_flow::note::{Log, sentences};
-use sensitize_sim::on_pins;
-use sensitize_text::Written;
+use sensitize_flow::{FaultModel, ScanAccess, Simd, formats};
+use sensitize_sim::{FaultKind, FaultList, PinFault, Status, on_pins};
+use sensitize_text::{Diagnostic, Result, ResultKind, Written, write_json};
+use serde::Serialize;
 
-/// Each takes four bytes.
+use super::{Method, limit_note};
+use crate::recorded::Recorded;
+
+/// At four bytes an entry, this is a gigabyte.
 const MOST_ENTRIES: usize = 1 << 28;
 
 /// What the chosen patterns must do as well as all.
@@ -105,10 +99,26 @@ pub fn dictionary(
     patterns: impl AsRef<Path>,
     options: &DictionaryOptions,
 ) -> Result<Dictionary> {
-    run(design, patterns.as_ref(), options)
+    let kind = match options.model {
+        FaultModel::Stuck => FaultKind::Stuck,
+        FaultModel::Transition => FaultKind::Transition,
+        _ => return Err(Diagnostic::new("a dictionary holds stuck-at or transition faults")),
+    };
+    let recorded = Recorded::open(design, patterns.as_ref(), &options.scan, &options.holds)?;
+    let work = |test: &Test<'_>| {
+        let (faults, columns, summary) = tabulate(&recorded.chains, test, kind, options)?;
+        let kept = summary.kept.iter().map(|&it| test.patterns[it].clone()).collect();
+        let kept = ScanPatterns::new(recorded.chains.clone(), kept, kind, test.testers[0].simd());
+        let sequence = recorded.input.stil.as_ref().map(|it| it.test_logic(test.testers[0].access));
+        Ok((faults, columns, summary, kept.followed_by(sequence.transpose()?.unwrap_or_default())))
+    };
+    let ((faults, columns, summary, kept), warnings) =
+        recorded.with_test(options.simd.resolve()?, work)?;
+    let (view, inputs) = (recorded.chains.view.clone(), recorded.files);
+    Ok(Dictionary { view, kind, faults, columns, kept, summary, inputs, warnings })
 }
 
-/// Grades the kept patterns, and adds those that it takes to detect all that `whole` has detected.
+/// Adds patterns to the kept ones until they detect every fault that `whole` has as detected.
 fn complete(test: &Test<'_>, fresh: &FaultList, whole: &FaultList, kept: &mut Vec<usize>) {
     loop {
         kept.sort_unstable();
@@ -136,26 +146,6 @@ fn complete(test: &Test<'_>, fresh: &FaultList, whole: &FaultList, kept: &mut Ve
     }
 }
 
-fn run(design: &Design, path: &Path, options: &DictionaryOptions) -> Result<Dictionary> {
-    let kind = match options.model {
-        FaultModel::Stuck => FaultKind::Stuck,
-        FaultModel::Transition => FaultKind::Transition,
-        _ => return Err(Diagnostic::new("a dictionary holds stuck-at or transition faults")),
-    };
-    let recorded = Recorded::open(design, path, &options.scan, &options.holds)?;
-    let work = |test: &Test<'_>| {
-        let (faults, columns, summary) = tabulate(&recorded.chains, test, kind, options)?;
-        let kept = summary.kept.iter().map(|&it| test.patterns[it].clone()).collect();
-        let kept = ScanPatterns::new(recorded.chains.clone(), kept, kind, test.testers[0].simd());
-        let sequence = recorded.input.stil.as_ref().map(|it| it.test_logic(test.testers[0].access));
-        Ok((faults, columns, summary, kept.followed_by(sequence.transpose()?.unwrap_or_default())))
-    };
-    let ((faults, columns, summary, kept), warnings) =
-        recorded.with_test(options.simd.resolve()?, work)?;
-    let (view, inputs) = (recorded.chains.view.clone(), recorded.files);
-    Ok(Dictionary { view, kind, faults, columns, kept, summary, inputs, warnings })
-}
-
 /// Gives the faults that have a row, and a column for each pattern.
 fn tabulate(
     chains: &Arc<Chains>,
@@ -164,7 +154,7 @@ fn tabulate(
     options: &DictionaryOptions,
 ) -> Result<(Vec<PinFault>, Vec<Column>, DictionarySummary)> {
     let cause = if kind == FaultKind::Stuck { Kind::Stuck } else { Kind::Slow };
-    let (patterns, access) = (test.patterns, test.testers[0].access);
+    let (patterns, tester) = (test.patterns, test.testers[kind as usize]);
     let mut log = Log::default();
     let (way, defects) = (WayIn::Chains(chains.clone()), Default::default());
     let mut finder = Finder { way: &way, options: &defects, fault_list: None, log: &mut log };
@@ -172,10 +162,9 @@ fn tabulate(
     fresh.reopen_unobserved();
     let notes = sentences(&log.notes);
     let mut whole = fresh.clone();
-    test.testers[kind as usize].grade(&mut whole, patterns, test.responses);
+    tester.grade(&mut whole, patterns, test.responses);
 
-    let mut is_left =
-        Vec::from_iter(whole.classes.iter().map(|it| it.status == sensitize_sim::Status::Detected));
+    let mut is_left = Vec::from_iter(whole.classes.iter().map(|it| it.status == Status::Detected));
     let faults = Vec::from_iter(
         on_pins(&whole.faults)
             .filter(|it| std::mem::take(&mut is_left[it.1 as usize]))
@@ -204,16 +193,14 @@ fn tabulate(
     });
 
     let rows = 1 + faults.len();
-    let table = Table::new(
-        columns,
-        (options.keep == Keep::Detection).then(|| Column::of((0..rows).map(|it| it > 0))),
-        rows,
-    );
+    let is_faulty =
+        (options.keep == Keep::Detection).then(|| Column::of((0..rows).map(|it| it > 0)));
+    let table = Table::new(columns, is_faulty, rows);
     let core = rough::core(&table);
-    let found = rough::reduct(&table, &core, options.method.inner(), None);
+    let found = rough::reduct(&table, &core, options.method, None);
     let mut kept = found.columns.clone();
-    kept.extend((0..patterns.len()).filter(|&it| access.is_flush(&patterns[it])));
-    test_logic::cycles::grade(test.testers[kind as usize], &mut whole, patterns);
+    kept.extend((0..patterns.len()).filter(|&it| tester.access.is_flush(&patterns[it])));
+    test_logic::cycles::grade(tester, &mut whole, patterns);
     complete(test, &fresh, &whole, &mut kept);
     let extra = kept.len() - found.columns.len();
     let extra = (extra > 0).then(|| {
@@ -230,11 +217,7 @@ fn tabulate(
         kept_groups: Column::joint(kept.iter().map(|&it| &table.conditions[it]), rows).values - 1,
         core,
         least: found.least,
-        notes: notes
-            .into_iter()
-            .chain(extra)
-            .chain(options.method.note(found.least, found.columns.len()))
-            .collect(),
+        notes: notes.into_iter().chain(extra).chain(limit_note(options.method, &found)).collect(),
         kept,
     };
     Ok((faults, table.conditions, summary))
@@ -253,19 +236,12 @@ impl Dictionary {
 
     /// Writes `dictionary.csv` and `dictionary.json`, and the kept patterns into the folder `kept`, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        self.write_files(folder.as_ref())
-    }
-
-    fn write_files(&self, folder: &Path) -> Result<Written> {
-        let (mut output, netlist) =
-            (self.view.design.output(&self.inputs), &self.view.design.netlist);
-        self.view.design.begin(&mut output, folder, ResultKind::Dictionary);
+        let (folder, design) = (folder.as_ref(), &self.view.design);
+        let mut output = design.output(&self.inputs);
+        design.begin(&mut output, folder, ResultKind::Dictionary);
         let name = |it: &PinFault| {
-            format!(
-                "{} {}",
-                self.kind.name(it.stuck),
-                self.view.model.sites.name(netlist, it.site as usize)
-            )
+            let site = self.view.model.sites.name(&design.netlist, it.site as usize);
+            format!("{} {site}", self.kind.name(it.stuck))
         };
         let heading =
             (0..self.columns.len()).map(|it| format!("p{it}")).chain(["fault".into()]).collect();

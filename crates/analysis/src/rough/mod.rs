@@ -3,40 +3,19 @@
 mod dictionary;
 mod table;
 
+use sensitize_diagnose::rough::Reduct;
+
 pub use dictionary::{Dictionary, DictionaryOptions, DictionarySummary, Keep, dictionary};
-use serde::Serialize;
+pub use sensitize_diagnose::rough::Method;
 pub use table::{
     Approximation, Classified, Condition, Decided, ReductOptions, ReductSummary, Reduction, Rule,
     reduct,
 };
 
-/// How hard to look for few columns.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Method {
-    /// Tiwari's heuristic, which may keep a needless column.
-    Heuristic,
-    /// No column of the answer can be left out.
-    #[default]
-    Pruned,
-    /// No answer is shorter, unless the search reaches its limit.
-    Minimal,
-}
-
-impl Method {
-    fn inner(self) -> sensitize_diagnose::rough::Method {
-        use sensitize_diagnose::rough::Method as Inner;
-        match self {
-            Self::Heuristic => Inner::Heuristic,
-            Self::Pruned => Inner::Pruned,
-            Self::Minimal => Inner::Minimal,
-        }
-    }
-
-    fn note(self, least: usize, found: usize) -> Option<String> {
-        (self == Self::Minimal && least < found).then(|| {
-            format!("The search reached its limit. The fewest lies between {least} and {found}.")
-        })
-    }
+/// A note, if the search for the fewest columns gave up.
+fn limit_note(method: Method, found: &Reduct) -> Option<String> {
+    let (least, most) = (found.least, found.columns.len());
+    (method == Method::Minimal && least < most).then(|| {
+        format!("The search reached its limit. The fewest lies between {least} and {most}.")
+    })
 }

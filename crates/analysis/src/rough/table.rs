@@ -6,11 +6,12 @@ use std::path::{Path, PathBuf};
 use rustc_hash::FxHashMap;
 use sensitize_diagnose::rough::spreadsheet::{self, Field, Sheet};
 use sensitize_diagnose::rough::{self, Rules, Table};
-use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, counted, write_json};
+use sensitize_text::{
+    Diagnostic, Output, Result, ResultKind, Source, Written, counted, write_json,
+};
 use serde::Serialize;
 
-use super::Method;
-use sensitize_text::Written;
+use super::{Method, limit_note};
 
 /// How to read and reduce a table.
 #[derive(Clone, Debug, Default)]
@@ -138,29 +139,7 @@ pub struct Reduction {
 
 /// Finds columns of a CSV table that decide as well as all do.
 pub fn reduct(table: impl AsRef<Path>, options: &ReductOptions) -> Result<Reduction> {
-    run(table.as_ref(), options)
-}
-
-fn classify(
-    path: &Path,
-    fields: &[&Field],
-    reduct: &[usize],
-    rules: &Rules,
-) -> Result<Vec<Option<usize>>> {
-    let source = Source::open(path)?;
-    let (sheet, mut columns) = (Sheet::read(&source)?, FxHashMap::default());
-    for &column in reduct {
-        let new =
-            &sheet.0[sheet.find(&fields[column].name).map_err(|it| it.in_file(source.name()))?];
-        let numbers: FxHashMap<_, u32> = fields[column].values.iter().zip(0..).collect();
-        let known = Vec::from_iter(new.values.iter().map(|it| numbers.get(it).copied()));
-        columns
-            .insert(column, Vec::from_iter(new.column.cells.iter().map(|&it| known[it as usize])));
-    }
-    Ok((0..sheet.rows()).map(|row| rules.classify(|column| columns[&column][row])).collect())
-}
-
-fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
+    let path = table.as_ref();
     let source = Source::open(path)?;
     let sheet = Sheet::read(&source)?;
     let find = |name: &String| sheet.find(name).map_err(|it| it.in_file(source.name()));
@@ -168,10 +147,8 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
     let used = || (0..sheet.0.len()).filter(|it| !ignored.contains(it));
     let decided =
         options.decision.as_ref().map(find).transpose()?.or(used().next_back()).unwrap_or(0);
-    let (fields, decision) = (
-        Vec::from_iter(used().filter(|&it| it != decided).map(|it| &sheet.0[it])),
-        &sheet.0[decided],
-    );
+    let fields = Vec::from_iter(used().filter(|&it| it != decided).map(|it| &sheet.0[it]));
+    let decision = &sheet.0[decided];
     if fields.is_empty() {
         return Err(Diagnostic::new("the table has no column besides the decision")
             .in_file(source.name())
@@ -183,12 +160,7 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
         sheet.rows(),
     );
     let core = rough::core(&table);
-    let found = rough::reduct(
-        &table,
-        &core,
-        options.method.inner(),
-        options.part_rows.map(NonZeroUsize::get),
-    );
+    let found = rough::reduct(&table, &core, options.method, options.part_rows.map(usize::from));
     let (rules, (approximations, groups)) =
         (Rules::new(&table, &found.columns), rough::approximations(&table));
     let met = options
@@ -237,11 +209,7 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
         it.lookalikes()
             .map(|[a, b]| format!("In `{}`, `{a}` and `{b}` count as different values.", it.name))
     });
-    let notes = name
-        .into_iter()
-        .chain(twins)
-        .chain(options.method.note(found.least, found.columns.len()))
-        .collect();
+    let notes = name.into_iter().chain(twins).chain(limit_note(options.method, &found)).collect();
     let summary = ReductSummary {
         rows: table.rows(),
         conditions: fields.len(),
@@ -263,6 +231,26 @@ fn run(path: &Path, options: &ReductOptions) -> Result<Reduction> {
     })
 }
 
+/// For each row of a new table, the rule that it meets.
+fn classify(
+    path: &Path,
+    fields: &[&Field],
+    reduct: &[usize],
+    rules: &Rules,
+) -> Result<Vec<Option<usize>>> {
+    let source = Source::open(path)?;
+    let (sheet, mut columns) = (Sheet::read(&source)?, FxHashMap::default());
+    for &column in reduct {
+        let new =
+            &sheet.0[sheet.find(&fields[column].name).map_err(|it| it.in_file(source.name()))?];
+        let numbers: FxHashMap<_, u32> = fields[column].values.iter().zip(0..).collect();
+        let known = Vec::from_iter(new.values.iter().map(|it| numbers.get(it).copied()));
+        columns
+            .insert(column, Vec::from_iter(new.column.cells.iter().map(|&it| known[it as usize])));
+    }
+    Ok((0..sheet.rows()).map(|row| rules.classify(|column| columns[&column][row])).collect())
+}
+
 impl Reduction {
     /// What was found.
     pub fn summary(&self) -> &ReductSummary {
@@ -278,18 +266,15 @@ impl Reduction {
         let rows = (0..self.summary.rows)
             .map(|row| self.kept.iter().map(|it| it.text(row).into()).collect());
         let mut rules = self.summary.rules.iter().map(ToString::to_string).zip(1..);
-        let written = || {
-            output.write(&folder.join("reduct.json"), |out| write_json(out, &self.summary))?;
-            output.write(&folder.join("reduct.csv"), |out| {
-                spreadsheet::write(out, [heading].into_iter().chain(rows))
-            })?;
-            output.write(&folder.join("rules.txt"), |out| {
-                rules.try_for_each(|(rule, number)| {
-                    writeln!(out, "{number}. {}", sensitize_text::printable(&rule))
-                })
-            })?;
-            Written::commit(output, [])
-        };
-        written()
+        output.write(&folder.join("reduct.json"), |out| write_json(out, &self.summary))?;
+        output.write(&folder.join("reduct.csv"), |out| {
+            spreadsheet::write(out, [heading].into_iter().chain(rows))
+        })?;
+        output.write(&folder.join("rules.txt"), |out| {
+            rules.try_for_each(|(rule, number)| {
+                writeln!(out, "{number}. {}", sensitize_text::printable(&rule))
+            })
+        })?;
+        Written::commit(output, [])
     }
 }

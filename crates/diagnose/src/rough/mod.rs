@@ -3,6 +3,7 @@
 //! A reduct tells apart every two rows of different decisions that the whole table tells apart.
 //! No list of such pairs is kept: rows that are still alike share a block, and pairs are counted.
 
+mod greedy;
 mod minimal;
 mod partition;
 mod reduct;

@@ -9,7 +9,8 @@ use super::{Column, Table};
 pub struct Member {
     pub row: u32,
     pub decision: u32,
-    weight: u32,
+    /// How many rows it stands for.
+    pub weight: u32,
 }
 
 /// Only blocks with two rows that a reduct must tell apart. Each is in order of decision.
@@ -61,6 +62,24 @@ impl<'t> Partition<'t> {
         self.members.len()
     }
 
+    /// Visits, once each, the pairs of members in a block that differ in decision and in this column.
+    pub fn for_each_pair(&self, column: &Column, mut visit: impl FnMut(&Member, &Member)) {
+        let value = |it: &Member| column.cells[it.row as usize];
+        for block in self.blocks() {
+            // Each such pair has a member with another value, so only those seek partners.
+            let usual = majority(block, column);
+            for member in block.iter().filter(|it| value(it) != usual) {
+                let start = block.partition_point(|it| it.decision < member.decision);
+                let end = block.partition_point(|it| it.decision <= member.decision);
+                for other in block[..start].iter().chain(&block[end..]) {
+                    if value(other) == usual || value(other) < value(member) {
+                        visit(member, other);
+                    }
+                }
+            }
+        }
+    }
+
     pub fn split(&self, column: usize) -> Self {
         let value = |it: &Member| self.table.conditions[column].cells[it.row as usize];
         let (mut finer, mut sorted) =
@@ -97,4 +116,16 @@ impl<'t> Partition<'t> {
         }
         pairs
     }
+}
+
+/// The value that most of a block has, or else any of its values: Boyer and Moore's vote.
+pub fn majority(block: &[Member], column: &Column) -> u32 {
+    let (mut leader, mut lead) = (0, 0);
+    for value in block.iter().map(|it| column.cells[it.row as usize]) {
+        if lead == 0 {
+            leader = value;
+        }
+        lead += if value == leader { 1 } else { -1 };
+    }
+    leader
 }

@@ -1,17 +1,19 @@
 //! Cores and reducts.
 
-use std::cmp::Reverse;
-
-use rayon::prelude::*;
-
+use super::greedy::grow;
 use super::partition::Partition;
 use super::{Table, minimal};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// How hard to look for few columns.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Method {
-    /// Tiwari's, which may keep a column that later ones make needless.
+    /// Tiwari's heuristic, which may keep a needless column.
     Heuristic,
+    /// No column of the answer can be left out.
+    #[default]
     Pruned,
+    /// No answer is shorter, unless the search reaches its limit.
     Minimal,
 }
 
@@ -23,27 +25,6 @@ pub struct Reduct {
     pub least: usize,
     /// The pairs that the parts' reducts left alike, before the repair.
     pub lost_pairs: u64,
-}
-
-/// Takes the column that tells the most pairs apart, until none is left. On a tie the paper takes
-/// the one whose pairs differ in the fewest columns. That is the one that leaves the most differences.
-fn grow(mut partition: Partition<'_>) -> Vec<usize> {
-    let (conditions, mut chosen) = (&partition.table.conditions, Vec::new());
-    while !partition.is_settled() {
-        let gains: Vec<_> = conditions.par_iter().map(|it| partition.told_apart(it)).collect();
-        let most = gains.iter().max();
-        let tied = Vec::from_iter((0..gains.len()).filter(|&it| Some(&gains[it]) == most));
-        let left = |&column: &usize| {
-            let rest = partition.split(column);
-            let useful = conditions.iter().zip(&gains).filter(|it| *it.1 > 0 && tied.len() > 1);
-            (useful.map(|it| u128::from(rest.told_apart(it.0))).sum::<u128>(), Reverse(column))
-        };
-        let (_, Reverse(best)) =
-            tied.par_iter().map(left).max().expect("rows that differ have a column");
-        partition = partition.split(best);
-        chosen.push(best);
-    }
-    chosen
 }
 
 pub fn heuristic(table: &Table) -> Vec<usize> {
