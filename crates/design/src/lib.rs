@@ -26,14 +26,14 @@ pub struct Design(Arc<Loaded>);
 pub struct Loaded {
     pub netlist: Netlist,
     pub library: Library,
-    /// Their delays are read only where they are needed.
+    /// Path faults read their delays from these.
     pub liberty_files: Vec<PathBuf>,
     pub unknown_modules: Vec<Name>,
     /// None once it has been edited.
     pub loaded_from: Option<(Vec<PathBuf>, LoadOptions)>,
     warnings: Vec<Diagnostic>,
     inputs: Vec<PathBuf>,
-    /// Of its netlist files, in case another run replaces one.
+    /// Which version of each netlist file was read, in case another run replaces one.
     pub editions: Vec<Edition>,
     net_names: OnceLock<Vec<Name>>,
 }

@@ -82,7 +82,7 @@ pub fn load(mut inputs: Vec<PathBuf>, options: &LoadOptions) -> Result<Loaded> {
     })
 }
 
-/// One warning for each, with the cells that the design uses.
+/// One warning for each kind of doubt, which names the cells that the design uses.
 fn doubted_cells(netlist: &Netlist, mut doubts: Vec<liberty::Doubt>) -> Vec<Diagnostic> {
     let used = FxHashSet::from_iter(netlist.types.iter().map(|kind| &kind.name));
     doubts.retain(|doubt| used.contains(&doubt.cell));
@@ -108,7 +108,8 @@ fn read_single(
     let netlist = match format {
         Format::Aiger => aiger::read(name, bytes)?,
         Format::Blif => return blif::read(&Source::from_bytes(name, bytes)?, library, top),
-        _ => bench::read(&Source::from_bytes(name, bytes)?)?,
+        Format::Bench => bench::read(&Source::from_bytes(name, bytes)?)?,
+        Format::Verilog | Format::Liberty => unreachable!("`load` has dealt with those"),
     };
     match top.filter(|&top| top != netlist.name()) {
         Some(top) => {

@@ -5,7 +5,7 @@ use std::path::Path;
 
 use sensitize_text::{Diagnostic, Output, Result};
 
-/// Each file's name and text. What they describe need not outlive them.
+/// Each file's name and text.
 pub type Files = Vec<(&'static str, Vec<u8>)>;
 
 pub fn in_memory(

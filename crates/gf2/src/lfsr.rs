@@ -1,10 +1,15 @@
 //! Linear feedback shift registers. They shift towards the highest bit.
 
+use serde::Serialize;
+
 use crate::{Matrix, Modulus, ones, parity, transposed};
 
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// Where a register has its XOR gates.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
 pub enum Feedback {
     /// Galois: the bit that leaves is added at each tap, so a step multiplies the state by x.
+    #[default]
     Internal,
     /// Fibonacci: the sum of the taps enters at bit 0.
     External,

@@ -3,6 +3,8 @@
 use sensitize_blocks::extractor::{Extractor, MESSAGE, ROUND_BITS, SelfTest};
 use sensitize_text::{Diagnostic, Result};
 
+use crate::hardware::within;
+
 /// For 1,032 bits of seed.
 pub const USUAL_ROUNDS: usize = 86;
 /// The most that fit in 50,000 cycles.
@@ -46,25 +48,20 @@ impl Default for ExtractorOptions {
     }
 }
 
-fn checked(rounds: usize) -> Result<usize> {
-    let refusal = || Diagnostic::new(format!("there must be from 1 to {MOST_ROUNDS} rounds"));
-    (1..=MOST_ROUNDS).contains(&rounds).then_some(rounds).ok_or_else(refusal)
-}
-
 impl ExtractorOptions {
     pub(crate) fn extractor(&self) -> Result<Extractor> {
-        let rounds = checked(self.test_rounds)?;
+        let rounds = within(self.test_rounds, MOST_ROUNDS, "rounds")?;
         let self_test = self.self_test.map(|it| SelfTest {
             rounds,
             has_sisr: matches!(it, Randomiser::Sisr | Randomiser::Both),
             has_misr: matches!(it, Randomiser::Misr | Randomiser::Both),
         });
-        Ok(Extractor { rounds: checked(self.rounds)?, self_test })
+        Ok(Extractor { rounds: within(self.rounds, MOST_ROUNDS, "rounds")?, self_test })
     }
 }
 
 fn unpacked(bytes: &[u8], rounds: usize, each: usize, what: &str) -> Result<Vec<bool>> {
-    let count = checked(rounds)? * each;
+    let count = within(rounds, MOST_ROUNDS, "rounds")? * each;
     if bytes.len() != count.div_ceil(8) {
         let (given, due) = (bytes.len(), count.div_ceil(8));
         return Err(Diagnostic::new(format!(

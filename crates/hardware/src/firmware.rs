@@ -11,7 +11,7 @@ use serde::Serialize;
 use crate::poly::Polynomial;
 
 const STAGES: std::ops::RangeInclusive<usize> = 3..=100_000;
-/// Its bench holds every input of every cycle.
+/// A bare pipeline's bench holds every input of every cycle, so it grows with the square of this.
 const MOST_BARE_STAGES: usize = 10_000;
 const MOST_CRC_BITS: usize = 64;
 /// The cells of the checker and of `board.v` whose flip-flop is unused or is not counted.

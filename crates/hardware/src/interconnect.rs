@@ -4,11 +4,10 @@ use std::path::Path;
 
 use sensitize_blocks::interconnect::Bus;
 use sensitize_diagnose::interconnect::{self as inner, Log, Rebuilt, Trouble};
-use sensitize_text::{Diagnostic as Problem, Source};
+use sensitize_text::{Diagnostic, Result, Source};
 use serde::Serialize;
 
 use crate::poly::Polynomial;
-use sensitize_text::Result;
 
 /// The shape of the self-test.
 #[derive(Clone, Copy, Debug)]
@@ -31,7 +30,7 @@ impl Default for InterconnectOptions {
 }
 
 impl InterconnectOptions {
-    pub(crate) fn bus(self) -> sensitize_text::Result<Bus> {
+    pub(crate) fn bus(self) -> Result<Bus> {
         let Self { wires, width, programmable, hold } = self;
         Bus {
             wires,
@@ -166,7 +165,7 @@ pub fn rebuild(
     sent: Option<&[bool]>,
 ) -> Result<Response> {
     if let Some(sent) = sent.filter(|it| it.len() != length) {
-        return Err(Problem::new(format!(
+        return Err(Diagnostic::new(format!(
             "{} bits were sent, and the response has {length}",
             sent.len()
         )));
@@ -179,7 +178,7 @@ pub fn rebuild(
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct Estimate {
-    /// The paper's D.
+    /// How many modules are programmable, which is the paper's D.
     pub programmable: usize,
     /// The generator and the compactor, in two-input NAND gates.
     pub gate_equivalents: f64,
@@ -197,7 +196,7 @@ pub fn estimate(
 ) -> Result<Vec<Estimate>> {
     let bus = InterconnectOptions { programmable: None, ..*options }.bus()?;
     if ![test_mhz, scan_mhz].iter().all(|it| it.is_normal() && *it > 0.0) {
-        return Err(Problem::new("a frequency must be above 0"));
+        return Err(Diagnostic::new("a frequency must be above 0"));
     }
     let mut counts = Vec::from_iter(1..=bus.modules());
     counts.dedup_by_key(|it| bus.modules().div_ceil(*it));

@@ -8,5 +8,3 @@ pub mod hardware;
 pub mod interconnect;
 pub mod poly;
 pub mod tap;
-
-use tap::TapOptions;

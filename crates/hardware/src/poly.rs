@@ -3,12 +3,12 @@
 use std::fmt;
 use std::str::FromStr;
 
+pub use sensitize_gf2::Feedback;
 use sensitize_gf2::{self as gf2, Lfsr, MOST_DEGREE, Modulus, Poly};
-use sensitize_text::Diagnostic as Problem;
+use sensitize_text::{Diagnostic, Result};
 use serde::{Serialize, Serializer};
 
-use sensitize_text::Diagnostic;
-use sensitize_text::Result;
+use crate::hardware::{Register, counter_modulus};
 
 /// Beyond these, factoring takes more than a moment, and a list of states is of no use.
 const MOST_FACTORED: usize = 1024;
@@ -65,45 +65,24 @@ impl Serialize for State {
     }
 }
 
-/// Where a register has its XOR gates.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "snake_case")]
-#[non_exhaustive]
-pub enum Feedback {
-    /// Between the stages (Galois). A step multiplies the state by x.
-    #[default]
-    Internal,
-    /// Before stage 0 (Fibonacci).
-    External,
-}
-
-impl Feedback {
-    pub(crate) fn form(self) -> gf2::Feedback {
-        match self {
-            Self::Internal => gf2::Feedback::Internal,
-            Self::External => gf2::Feedback::External,
-        }
-    }
-}
-
 #[doc(hidden)]
 pub fn polynomial(modulus: Modulus) -> Polynomial {
     Polynomial(modulus.poly())
 }
 
-pub(crate) fn checked_degree(degree: usize) -> sensitize_text::Result<usize> {
+pub(crate) fn checked_degree(degree: usize) -> Result<usize> {
     let is_fit = (1..=MOST_DEGREE).contains(&degree);
     is_fit
         .then_some(degree)
-        .ok_or_else(|| Problem::new(format!("the degree must be from 1 to {MOST_DEGREE}")))
+        .ok_or_else(|| Diagnostic::new(format!("the degree must be from 1 to {MOST_DEGREE}")))
 }
 
 fn register(poly: &Polynomial, feedback: Feedback) -> Result<Lfsr> {
-    Ok(Lfsr { modulus: Modulus::invertible(&poly.0)?, feedback: feedback.form() })
+    Ok(Lfsr { modulus: Modulus::invertible(&poly.0)?, feedback })
 }
 
 fn refuse<T>(message: impl Into<String>) -> Result<T> {
-    Err(Problem::new(message))
+    Err(Diagnostic::new(message))
 }
 
 /// An irreducible factor.
@@ -146,7 +125,7 @@ pub struct Checked {
 pub fn check(poly: &Polynomial, feedback: Feedback) -> Result<Checked> {
     let modulus = Modulus::new(&poly.0)?;
     let (factors, order) = (factor(poly)?, poly.0.has(0).then(|| modulus.order()));
-    let fixed = Lfsr { modulus, feedback: feedback.form() }.fixed_states();
+    let fixed = Lfsr { modulus, feedback }.fixed_states();
     Ok(Checked {
         polynomial: poly.clone(),
         hexadecimal: poly.hexadecimal(),
@@ -232,8 +211,8 @@ pub fn jump(poly: &Polynomial, feedback: Feedback, state: State, steps: u128) ->
 }
 
 /// The state from which a counter with this register counts down.
-pub fn encode(register: &crate::hardware::Register, count: u128) -> Result<State> {
-    let modulus = crate::hardware::counter_modulus(register)?;
+pub fn encode(register: &Register, count: u128) -> Result<State> {
+    let modulus = counter_modulus(register)?;
     if count > modulus.mask() {
         return refuse(format!("the count {count} does not fit in {} bits", modulus.degree));
     }
@@ -241,8 +220,8 @@ pub fn encode(register: &crate::hardware::Register, count: u128) -> Result<State
 }
 
 /// The count that a counter's state stands for. The state 1 gives 0, and is also that of the highest count.
-pub fn decode(register: &crate::hardware::Register, state: State) -> Result<u128> {
-    let modulus = crate::hardware::counter_modulus(register)?;
+pub fn decode(register: &Register, state: State) -> Result<u128> {
+    let modulus = counter_modulus(register)?;
     if !(1..=modulus.mask()).contains(&state.0) {
         return refuse(format!("a state must be from 1 to {:#x}", modulus.mask()));
     }
@@ -281,8 +260,7 @@ pub fn fit(sequence: Sequence<'_>, feedback: Feedback) -> Result<Fit> {
         }
         Sequence::Bits(bits) => {
             let poly = gf2::generating(bits);
-            let lfsr =
-                Modulus::new(&poly).map(|modulus| Lfsr { modulus, feedback: feedback.form() });
+            let lfsr = Modulus::new(&poly).map(|modulus| Lfsr { modulus, feedback });
             let state = lfsr.ok().map(|lfsr| State(lfsr.seed_for(bits)));
             return Ok(Fit { polynomial: Polynomial(poly), state, length: bits.len() });
         }
@@ -293,7 +271,7 @@ pub fn fit(sequence: Sequence<'_>, feedback: Feedback) -> Result<Fit> {
     if states.is_empty() || states.iter().any(|state| state.0 > highest) {
         return refuse(format!("there must be states, each of {degree} bits"));
     }
-    let found = find(&Vec::from_iter(states.iter().map(|it| it.0)), degree, feedback.form())?;
+    let found = find(&Vec::from_iter(states.iter().map(|it| it.0)), degree, feedback)?;
     Ok(Fit {
         polynomial: polynomial(found.lfsr.modulus),
         state: Some(State(found.seed)),

@@ -2,24 +2,20 @@
 
 use std::collections::BTreeMap;
 
+use sensitize_design::Design;
+use sensitize_flow::access::chains::Chains;
+use sensitize_flow::access::{Request, View};
+use sensitize_flow::models::path::count as count_paths;
+use sensitize_flow::structure::{Structure, names_with, total, type_counts};
+use sensitize_flow::{Finding, Loop, RuleFinding, ScanAccess};
 use sensitize_netlist::{CellType, Direction, Net, Netlist, Pin, Role};
 use sensitize_scan::rules;
 use sensitize_sim::model::{ControlKind, Controls, Driver, Order, Parts, Through, Wiring};
-use sensitize_sim::{Model, Scoap};
+use sensitize_sim::{FaultKind, Model, Scoap};
+use sensitize_text::Result;
 use serde::Serialize;
 
 use crate::ScanChain;
-use sensitize_design::Design;
-use sensitize_flow::Finding;
-use sensitize_flow::Loop;
-use sensitize_flow::RuleFinding;
-use sensitize_flow::ScanAccess;
-use sensitize_flow::access::Request;
-use sensitize_flow::access::View;
-use sensitize_flow::access::chains::Chains;
-use sensitize_flow::models::path::count as count_paths;
-use sensitize_flow::structure::{Structure, names_with, total, type_counts};
-use sensitize_text::Result;
 
 /// How to describe a design.
 #[derive(Clone, Debug)]
@@ -198,10 +194,21 @@ pub fn check(design: &Design, options: &CheckOptions) -> Result<Check> {
             hardest.collect()
         });
     let shared = structure.shared();
-    let scanned = find_chains(&view);
-    let access = scanned.as_ref().ok().and_then(|it| Some(&it.as_ref()?.access));
-    let paths = count_paths(&Parts::new(netlist, &view.model.sites, wiring, &[]), access);
-    let (chains, chain_breaks) = scan_chains(scanned);
+    let (scan, kind) = (&ScanAccess::Auto, FaultKind::Stuck);
+    let request =
+        Request { scan, holds: &[], protocol: None, patterns: None, kind, needs_cycles: false };
+    let (access, breaks) = match Chains::find(&mut view.clone(), &request) {
+        Ok(Some(chains)) => (Some(chains.access), chains.warnings),
+        Ok(None) => (None, Vec::new()),
+        Err(problem) => (None, vec![problem]),
+    };
+    let paths = count_paths(&Parts::new(netlist, &view.model.sites, wiring, &[]), access.as_ref());
+    let chains = access.map_or(Vec::new(), |it| it.protocol().chains);
+    let chain_breaks = breaks.iter().map(|it| ChainBreak {
+        problem: it.message().to_owned(),
+        file: it.file().map(str::to_owned),
+        line: it.line(),
+    });
     Ok(Check {
         design: design.name().to_owned(),
         cells: real().map(|(_, count)| count).sum(),
@@ -226,39 +233,11 @@ pub fn check(design: &Design, options: &CheckOptions) -> Result<Check> {
         buses: shared.buses,
         unconnected: structure.unconnected(),
         findings: rules::check(netlist).iter().map(|it| RuleFinding::new(netlist, it)).collect(),
-        chains,
-        chain_breaks,
+        chains: chains.iter().map(ScanChain::of).collect(),
+        chain_breaks: chain_breaks.collect(),
         hardest_to_control,
         hardest_to_observe,
     })
-}
-
-type Found = sensitize_text::Result<Option<Chains>>;
-
-fn find_chains(view: &View) -> Found {
-    let (scan, kind) = (&ScanAccess::Auto, sensitize_sim::FaultKind::Stuck);
-    let request =
-        Request { scan, holds: &[], protocol: None, patterns: None, kind, needs_cycles: false };
-    Chains::find(&mut view.clone(), &request)
-}
-
-fn scan_chains(scanned: Found) -> (Vec<ScanChain>, Vec<ChainBreak>) {
-    let (chains, problems) = match scanned {
-        Ok(Some(scanned)) => (scanned.access.protocol().chains, scanned.warnings),
-        Ok(None) => (Vec::new(), Vec::new()),
-        Err(problem) => (Vec::new(), vec![problem]),
-    };
-    let chains = chains.into_iter().map(|it| ScanChain {
-        scan_in: it.scan_in,
-        scan_out: it.scan_out,
-        length: it.cells.len(),
-    });
-    let breaks = problems.iter().map(|it| ChainBreak {
-        problem: it.message().to_owned(),
-        file: it.file().map(str::to_owned),
-        line: it.line(),
-    });
-    (chains.collect(), breaks.collect())
 }
 
 fn by_name<'a>(counts: impl Iterator<Item = (&'a CellType, usize)>) -> Vec<CellCount> {

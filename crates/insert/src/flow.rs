@@ -1,12 +1,15 @@
 //! From a netlist to tester files in one step.
 
-use std::path::{Path, PathBuf};
+use std::path::Path;
 
 use sensitize_flow::config::{Job, Purpose};
 use sensitize_flow::{AtpgOptions, Dut, Rules, TestSet};
-use sensitize_text::{Output, Result, ResultKind, Written};
+use sensitize_text::{Result, ResultKind, Written};
 
 use crate::Insertion;
+
+/// The folder of a self-test's files, whose names the scan test's have too.
+const SELF_TEST: &str = "bist";
 
 /// A design with its chains, and its tests.
 #[derive(Debug)]
@@ -18,30 +21,21 @@ pub struct Flow {
 /// Generates tests through the chains that [`insert`](crate::insert()) made.
 pub fn flow(insertion: &Insertion, options: &AtpgOptions) -> Result<Flow> {
     let dut = Dut::Gates(insertion.design().clone());
-    let tests = sensitize_flow::run::generate(&dut, options, Some(insertion.protocol()))?;
+    let tests = sensitize_flow::run::generate(&dut, options, Some(&insertion.protocol))?;
     Ok(Flow { insertion: insertion.clone(), tests })
 }
 
 impl Insertion {
-    /// Starts the files of a flow. Those of a self-test go into the folder `bist`.
-    fn begin_flow(&self, folder: &Path, others: &[PathBuf], with_protocol: bool) -> Result<Output> {
-        let mut output = self.design().output(&[&self.inputs, others].concat());
-        self.design().begin(&mut output, folder, ResultKind::Design);
-        self.add_files(&mut output, folder, with_protocol)?;
-        self.add_self_test(&mut output, &folder.join("bist"))?;
-        Ok(output)
-    }
-
     /// The first half of [`Flow::write`], for tests that a cluster is to generate from these files.
     #[doc(hidden)]
     pub fn write_for_cluster(&self, folder: &Path, options: &AtpgOptions) -> Result<Written> {
         // Options that cannot work must leave the folder as it is.
         let dut = Dut::Gates(self.design().clone());
         let config =
-            Job { protocol: Some(self.protocol()), ..Job::new(&dut, options, Purpose::Generate) }
+            Job { protocol: Some(&self.protocol), ..Job::new(&dut, options, Purpose::Generate) }
                 .resolve()?;
         config.select_faults()?;
-        Written::commit(self.begin_flow(folder, &config.inputs, true)?, [])
+        Written::commit(self.begin(folder, &folder.join(SELF_TEST), &config.inputs, true)?, [])
     }
 }
 
@@ -61,8 +55,12 @@ impl Flow {
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
         let (folder, tests, summary) = (folder.as_ref(), &self.tests, self.insertion.summary());
         // The protocol that the patterns follow also has the pins that the user holds.
-        let mut output =
-            self.insertion.begin_flow(folder, tests.inputs(), !tests.has_protocol())?;
+        let mut output = self.insertion.begin(
+            folder,
+            &folder.join(SELF_TEST),
+            tests.inputs(),
+            !tests.has_protocol(),
+        )?;
         output.begin(folder, ResultKind::Tests);
         output.describes("netlist.v");
         let rules = Rules { unrepaired: &summary.unrepaired, repaired: &summary.repairs };

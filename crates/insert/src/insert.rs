@@ -2,26 +2,21 @@
 
 use std::path::{Path, PathBuf};
 
-use sensitize_netlist::edit::Editor;
-use sensitize_netlist::{CellType, verilog};
-use sensitize_scan::Protocol;
-use sensitize_scan::insert::{Inserted, Options, Placement};
-use sensitize_text::{Output, Result, ResultKind, Source};
-use serde::Serialize;
-
-use crate::CompressOptions;
-use crate::Compressor;
-use crate::Tap;
-use crate::self_test::{self, SelfTest, SelfTestOptions};
-use crate::tap;
 use sensitize_design::Design;
 use sensitize_design::rendered::{self, Files, in_memory};
 use sensitize_flow::RuleFinding;
 use sensitize_flow::note::Note;
 use sensitize_flow::structure::{total, type_counts};
 use sensitize_hardware::tap::TapOptions;
-use sensitize_text::Diagnostic;
-use sensitize_text::Written;
+use sensitize_netlist::edit::Editor;
+use sensitize_netlist::{CellType, verilog};
+use sensitize_scan::insert::{Inserted, Options, Placement};
+use sensitize_scan::{ChainSpec, Protocol};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, Written};
+use serde::Serialize;
+
+use crate::self_test::{self, SelfTest, SelfTestOptions};
+use crate::{CompressOptions, Compressor, Tap, tap};
 
 /// How to insert scan. A port name that the design has is shared with it, and an instance's pin
 /// such as `pad3/p2c` is a hook-up point for the port that it leads to. Any other name makes a new
@@ -120,6 +115,12 @@ pub struct ScanChain {
     pub length: usize,
 }
 
+impl ScanChain {
+    pub(crate) fn of(ChainSpec { scan_in, scan_out, cells }: &ChainSpec) -> Self {
+        Self { scan_in: scan_in.clone(), scan_out: scan_out.clone(), length: cells.len() }
+    }
+}
+
 /// How the flip-flops of one type became scan cells.
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
@@ -136,14 +137,14 @@ pub struct Conversion {
 #[derive(Clone, Debug)]
 pub struct Insertion {
     design: Design,
-    protocol: Protocol,
+    pub(crate) protocol: Protocol,
     self_test_files: Files,
     /// `chains.scandef`, and those of a TAP.
     files: Files,
     summary: InsertSummary,
     warnings: Vec<Diagnostic>,
     /// What was read besides the design.
-    pub(crate) inputs: Vec<PathBuf>,
+    inputs: Vec<PathBuf>,
 }
 
 /// Repairs what it can, and joins the flip-flops into scan chains.
@@ -171,7 +172,6 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         placement: options.def.as_ref().map(read).transpose()?,
         is_self_tested: options.self_test.is_some(),
         tap_pins: options.tap.as_ref().map(TapOptions::pins),
-        adds_more: options.self_test.is_some() || options.tap.is_some(),
     };
     let mut inserted = sensitize_scan::insert::insert(&design.netlist, &design.library, &settings)?;
     // A self-test must keep every latch known.
@@ -189,13 +189,14 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
         ((&design.library, &settings.dont_use[..]), tested.as_ref().map(|it| &it.0));
     let add = |it| tap::add(&mut inserted, library, it, self_test);
     let (tap, tap_files) = options.tap.as_ref().map(add).transpose()?.unzip();
+    // The self-test's bench holds TCK and TRST low.
     let low: Vec<_> = tap.iter().flat_map(|it| [&*it.ports[0], &*it.ports[3]]).collect();
     let finish = |(summary, mut files, bench): (_, Files, sensitize_bist::Testbench)| {
         let bench = in_memory("testbench.v", &|out| bench.write(out, &inserted.netlist, &low));
         bench.map(|bench| files.push(bench)).map(|()| (summary, files))
     };
     let (self_test, self_test_files) = tested.map(finish).transpose()?.unzip();
-    if !sensitize_netlist::verilog::assigned_bits(&inserted.netlist).is_empty() {
+    if !verilog::assigned_bits(&inserted.netlist).is_empty() {
         let mut editor = Editor::new(inserted.netlist.clone(), &design.library, &settings.dont_use);
         editor.remove_assigns();
         inserted.note_cells(&editor);
@@ -206,7 +207,7 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
     let mut files = vec![in_memory("chains.scandef", &|out| inserted.write_scandef(out))?];
     files.extend(tap_files.unwrap_or_default());
     Ok(Insertion {
-        summary: InsertSummary { tap, ..summarise(design, &inserted, self_test) },
+        summary: summarise(design, &inserted, self_test, tap),
         files,
         self_test_files: self_test_files.unwrap_or_default(),
         design: design.edited(inserted.netlist),
@@ -216,13 +217,13 @@ fn run(design: &Design, options: InsertOptions) -> Result<Insertion> {
     })
 }
 
-fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) -> InsertSummary {
+fn summarise(
+    design: &Design,
+    inserted: &Inserted,
+    self_test: Option<SelfTest>,
+    tap: Option<Tap>,
+) -> InsertSummary {
     let protocol = &inserted.protocol;
-    let chains = protocol.chains.iter().map(|chain| ScanChain {
-        scan_in: chain.scan_in.clone(),
-        scan_out: chain.scan_out.clone(),
-        length: chain.cells.len(),
-    });
     let conversions = inserted.conversions.iter().map(|(from, to, count)| Conversion {
         from: from.to_string(),
         to: to.as_ref().map(ToString::to_string),
@@ -236,7 +237,7 @@ fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) 
         scan_cells: protocol.chains.iter().map(|chain| chain.cells.len()).sum(),
         observation_cells: inserted.observation_cells,
         lock_up_latches: inserted.lock_up_latches,
-        chains: chains.collect(),
+        chains: protocol.chains.iter().map(ScanChain::of).collect(),
         scan_enable: protocol.shift.keys().next().cloned(),
         test_mode: protocol.hold.iter().find(|held| *held.1).map(|held| held.0.clone()),
         new_ports: inserted.new_ports.iter().map(ToString::to_string).collect(),
@@ -249,7 +250,7 @@ fn summarise(design: &Design, inserted: &Inserted, self_test: Option<SelfTest>) 
         wire_length_after: inserted.wire_length.map(|lengths| lengths[1]),
         compression: Compressor::of(inserted),
         self_test,
-        tap: None,
+        tap,
         notes: inserted.notes.clone(),
     }
 }
@@ -274,32 +275,25 @@ impl Insertion {
     /// `testbench.v`, `signature.txt`, `faults.txt`, `resistant.txt`, `report.html` and `summary.json`.
     /// A TAP adds `device.bsd` and `tap_testbench.v`, and with a self-test `bist.svf`.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        let mut output = self.design.output(&self.inputs);
-        self.design.begin(&mut output, folder.as_ref(), ResultKind::Design);
-        self.add_files(&mut output, folder.as_ref(), true)
-            .and_then(|()| self.add_self_test(&mut output, folder.as_ref()))
-            .and_then(|()| Written::commit(output, []))
+        Written::commit(self.begin(folder.as_ref(), folder.as_ref(), &[], true)?, [])
     }
 
-    pub(crate) fn add_self_test(&self, output: &mut Output, folder: &Path) -> Result<()> {
-        rendered::add_to(output, folder, &self.self_test_files)
-    }
-
-    pub(crate) fn protocol(&self) -> &Protocol {
-        &self.protocol
-    }
-
-    pub(crate) fn add_files(
+    /// Starts an output with this design's files. It replaces no input, and none of `others`.
+    pub(crate) fn begin(
         &self,
-        output: &mut Output,
         folder: &Path,
+        self_test_folder: &Path,
+        others: &[PathBuf],
         with_protocol: bool,
-    ) -> Result<()> {
+    ) -> Result<Output> {
+        let mut output = self.design.output(&[&self.inputs, others].concat());
+        self.design.begin(&mut output, folder, ResultKind::Design);
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.design.netlist))?;
-        rendered::add_to(output, folder, &self.files)?;
+        rendered::add_to(&mut output, folder, &self.files)?;
         if with_protocol {
             output.write(&folder.join("protocol.toml"), |out| self.protocol.write(out))?;
         }
-        Ok(())
+        rendered::add_to(&mut output, self_test_folder, &self.self_test_files)?;
+        Ok(output)
     }
 }

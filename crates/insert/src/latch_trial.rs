@@ -6,18 +6,16 @@
 use std::hash::BuildHasher;
 
 use rustc_hash::FxBuildHasher;
-use sensitize_scan::insert::{Options, insert};
-use sensitize_scan::{AtSpeed, Launch, Tester};
-use sensitize_sim::{FaultKind, Simd};
-use sensitize_text::Result;
-
 use sensitize_design::Design;
 use sensitize_flow::ScanAccess;
 use sensitize_flow::access::Request;
 use sensitize_flow::access::chains::Chains;
-use sensitize_sim::FaultList;
+use sensitize_scan::insert::{Options, insert};
+use sensitize_scan::{AtSpeed, Launch, Tester};
+use sensitize_sim::{FaultKind, FaultList, Simd};
+use sensitize_text::Result;
 
-/// Of a design with more pins than this, a share is tried.
+/// A design with more pins than this is tried on a sample of its faults.
 const MOST_PINS: usize = 10_000;
 
 /// If the repair does not pay, a note that says so. A design that cannot be tried is repaired.

@@ -1,21 +1,20 @@
 //! Adding a TAP to a design that has its chains, and perhaps its self-test.
 
 use sensitize_blocks::tap::{self, Framing, Function, Part};
-use sensitize_jtag::bsdl;
+use sensitize_design::rendered::{Files, in_memory};
+use sensitize_flow::access::chains::through_tap::opening;
+use sensitize_hardware::tap::{DaisyChain, TapOptions, generate};
 use sensitize_jtag::svf::{self, Step};
 use sensitize_jtag::testbench::Bench;
-use sensitize_jtag::{Bits, Op};
+use sensitize_jtag::{Bits, Op, bsdl};
 use sensitize_netlist::edit::Editor;
 use sensitize_netlist::{Library, Name};
 use sensitize_scan::insert::Inserted;
 use sensitize_scan::{Protocol, StreamSpec, TapSpec};
 use sensitize_text::{Diagnostic, Result, listed};
+use serde::Serialize;
 
 use crate::self_test::SelfTest;
-use sensitize_design::rendered::{Files, in_memory};
-use sensitize_flow::access::chains::through_tap::opening;
-use sensitize_hardware::tap::{DaisyChain, TapOptions, generate};
-use serde::Serialize;
 
 /// A TAP that was inserted.
 #[derive(Clone, Debug, Serialize)]

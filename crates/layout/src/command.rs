@@ -2,16 +2,15 @@
 
 use std::path::{Path, PathBuf};
 
-use crate::tools::{Routing, Workshop};
-use crate::{Block, Lef, Placed, def, svg};
+use sensitize_design::Design;
+use sensitize_design::rendered::{self, in_memory};
 use sensitize_text::{
-    Diagnostic, Edition, Output, ResultKind, Source, extension, listed, write_json,
+    Diagnostic, Edition, Output, Result, ResultKind, Source, Written, extension, listed, write_json,
 };
 use serde::Serialize;
 
-use sensitize_design::Design;
-use sensitize_design::rendered::{self, in_memory};
-use sensitize_text::{Result, Written};
+use crate::tools::{Routing, Workshop};
+use crate::{Block, Lef, Placed, def, svg};
 
 /// Each try that the router cannot finish is followed by one with this share of its density.
 const RELAXATION: f64 = 0.85;
@@ -109,6 +108,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> Result<Layout> {
         }
     };
     let (mut checked, mut paths) = (None, Vec::new());
+    let has_router = !matches!(routing, Routing::NoRouter);
     let text = match &routing {
         Routing::Done(text) => {
             paths = def::paths(text);
@@ -124,10 +124,10 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> Result<Layout> {
             }
             text.clone().into_bytes()
         }
-        missing => {
-            let help = match missing {
-                Routing::NoRouter => "install qrouter, and magic for the design rules",
-                _ => "qrouter left nets open; try a lower --density, or another --seed",
+        Routing::NoRouter | Routing::Incomplete => {
+            let help = match has_router {
+                false => "install qrouter, and magic for the design rules",
+                true => "qrouter left nets open; try a lower --density, or another --seed",
             };
             warn("the layout is placed, but not routed".into(), help);
             in_memory("layout.def", &|out| def::write(out, &placed))?.1
@@ -144,7 +144,7 @@ pub fn layout(design: &Design, options: &LayoutOptions) -> Result<Layout> {
         rows,
         size: [0, 1].map(|axis| (die[axis + 2] - die[axis]) as f64 / 1e3),
         density: 1.0 - placed.gaps().count() as f64 / (sites * rows) as f64,
-        routed: (!matches!(routing, Routing::NoRouter)).then_some(is_routed),
+        routed: has_router.then_some(is_routed),
         wire_length: is_routed.then_some(length as f64 / 1e3),
         violations: checked.as_ref().map(|it| it.violations),
     };

@@ -5,15 +5,15 @@
 
 mod block;
 pub mod command;
-pub mod def;
+mod def;
 mod lef;
 mod place;
-pub mod svg;
-pub mod tools;
+mod svg;
+mod tools;
 
-pub use block::Block;
-pub use lef::Lef;
-pub use place::Placed;
+use block::Block;
+use lef::Lef;
+use place::Placed;
 
 /// Left, bottom, right and top.
 type Rect = [i64; 4];

@@ -16,12 +16,13 @@ pub use cones::Cones;
 /// A test of 2^40 patterns takes hours at any clock.
 pub const MOST_VARIABLES: usize = 40;
 
+/// How to find the sums of a locally exhaustive generator.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Method {
     /// The lightest sum that is independent in each of its cones.
     #[default]
     Lightest,
-    /// The paper's: a sum brings into each of its cones a variable that is new there.
+    /// Kemnitz's: a sum brings into each of its cones a variable that is new there.
     Fresh,
 }
 

@@ -2,7 +2,7 @@
 
 use sensitize_blocks::counter::Counter;
 use sensitize_blocks::crc::{self, Crc};
-use sensitize_blocks::exhaustive::{Exhaustive, MOST_VARIABLES, Method};
+use sensitize_blocks::exhaustive::{Exhaustive, MOST_VARIABLES};
 use sensitize_blocks::lfsr::{self, Generator};
 use sensitize_blocks::rsic::{Choices, Rsic};
 use sensitize_blocks::signature::{Bilbo, Misr, entries};
@@ -13,8 +13,7 @@ use sensitize_text::{Diagnostic, Result, counted, listed};
 
 use super::parameters::summands;
 use super::{
-    Block, Cones, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, LfsrOptions, Parameters,
-    Register, RsicOptions,
+    Block, Cones, CrcOptions, ExhaustiveOptions, LfsrOptions, Parameters, Register, RsicOptions,
 };
 use crate::poly::{State, checked_degree, polynomial};
 
@@ -29,7 +28,7 @@ const MOST_BENCH_CYCLES: usize = 1 << 20;
 
 type Warnings = Vec<Diagnostic>;
 
-fn within(count: usize, most: usize, what: &str) -> Result<usize> {
+pub(crate) fn within(count: usize, most: usize, what: &str) -> Result<usize> {
     let is_fit = (1..=most).contains(&count);
     is_fit
         .then_some(count)
@@ -45,8 +44,8 @@ impl super::HardwareOptions {
     }
 }
 
-/// A problem is an error, or by force a warning.
-fn object(problem: Option<Diagnostic>, register: &Register, warnings: &mut Warnings) -> Result<()> {
+/// A problem is an error, unless `--force` makes it a warning.
+fn refuse(problem: Option<Diagnostic>, register: &Register, warnings: &mut Warnings) -> Result<()> {
     match problem {
         Some(problem) if !register.force => return Err(problem),
         Some(problem) => warnings.push(Diagnostic::new(problem.message())),
@@ -66,7 +65,7 @@ fn given_modulus(register: &Register) -> Result<Option<Modulus>> {
 /// The polynomial that the user chose, if any.
 pub fn modulus(register: &Register, warnings: &mut Warnings) -> Result<Option<Modulus>> {
     let modulus = given_modulus(register)?;
-    object(modulus.and_then(lfsr::unsuitable), register, warnings).map(|()| modulus)
+    refuse(modulus.and_then(lfsr::unsuitable), register, warnings).map(|()| modulus)
 }
 
 pub(crate) fn counter_modulus(register: &Register) -> Result<Modulus> {
@@ -84,7 +83,7 @@ pub(crate) fn counter_modulus(register: &Register) -> Result<Modulus> {
 
 fn lfsr_of(register: &Register, usual: usize, warnings: &mut Warnings) -> Result<Lfsr> {
     let modulus = modulus(register, warnings)?.unwrap_or_else(|| sparsest(usual));
-    Ok(Lfsr { modulus, feedback: register.feedback.form() })
+    Ok(Lfsr { modulus, feedback: register.feedback })
 }
 
 pub(super) fn build(
@@ -169,7 +168,7 @@ fn plain(
     if generator.steps == 0 {
         return Err(Diagnostic::new("a clock must take at least one step"));
     }
-    object(generator.shortened(), register, warnings)?;
+    refuse(generator.shortened(), register, warnings)?;
     let mut parameters =
         Parameters { period: generator.period(), ..Parameters::of_register(lfsr, state) };
     if let Some(outputs) = options.outputs {
@@ -235,12 +234,9 @@ pub fn rsic(
     let broken = generator.broken_criteria(length);
     let problem = Diagnostic::new(format!("these parameters break {}", broken.join("; and ")))
         .with_help("leave a parameter out to have it chosen; --force builds it as it is");
-    object((!broken.is_empty()).then_some(problem), register, warnings)?;
-    object(
-        lfsr::unsuitable(generator.lfsr.modulus).filter(|_| broken.is_empty()),
-        register,
-        warnings,
-    )?;
+    refuse((!broken.is_empty()).then_some(problem), register, warnings)?;
+    let unsuitable = lfsr::unsuitable(generator.lfsr.modulus).filter(|_| broken.is_empty());
+    refuse(unsuitable, register, warnings)?;
     let parameters = Parameters {
         period: generator.period(),
         bits: Some(generator.bits),
@@ -267,11 +263,7 @@ pub fn exhaustive(
         let (count, names) = (counted(wide_cones.len(), "cone"), listed(&wide_cones));
         warnings.push(Diagnostic::new(format!("the test is not exhaustive for {count}: {names}")));
     }
-    let method = match options.method {
-        ExhaustiveMethod::Lightest => Method::Lightest,
-        ExhaustiveMethod::Fresh => Method::Fresh,
-    };
-    let generator = Exhaustive::new(&kept, variables, method, bench.seed)?;
+    let generator = Exhaustive::new(&kept, variables, options.method, bench.seed)?;
     let (built, shared) = generator.block(bench);
     let parameters = Parameters {
         polynomial: Some(polynomial(generator.lfsr().modulus)),

@@ -3,10 +3,9 @@
 use std::path::{Path, PathBuf};
 
 use sensitize_blocks::exhaustive::{self, MOST_VARIABLES};
+use sensitize_design::Design;
 use sensitize_sim::{Model, model};
 use sensitize_text::{Diagnostic, Result, Source, counted, listed};
-
-use sensitize_design::Design;
 
 /// The inputs that each output of a circuit depends on.
 #[derive(Clone, Debug)]

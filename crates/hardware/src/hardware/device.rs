@@ -2,19 +2,18 @@
 
 use sensitize_blocks::coprocessor::{Coprocessor, MEMORIES};
 use sensitize_blocks::memory;
+use sensitize_design::rendered::in_memory;
 use sensitize_diagnose::{coprocessor, interconnect};
 use sensitize_netlist::Library;
 use sensitize_netlist::verilog::identifier;
 use sensitize_text::{Diagnostic, Result};
 
 use super::{Hardware, HardwareOptions, Parameters};
-use crate::TapOptions;
 use crate::extractor::ExtractorOptions;
 use crate::firmware::FirmwareOptions;
 use crate::interconnect::InterconnectOptions;
 use crate::poly::{State, polynomial};
-use crate::tap::generate;
-use sensitize_design::rendered::in_memory;
+use crate::tap::{TapOptions, generate};
 
 /// Hardware that comes with files of its own.
 #[derive(Clone, Debug)]
@@ -75,15 +74,15 @@ impl Device {
         match *self {
             Self::Firmware(ref shape) => firmware(shape, name, library, options),
             Self::FuzzyExtractor(ref shape) => {
-                let (extractor, mut parameters, mut files) =
-                    (shape.extractor()?, Parameters::default(), Vec::new());
-                if let Some(test) = extractor.self_test {
-                    (parameters.test_cycles, parameters.signature) =
-                        (Some(test.cycles()), Some(State(test.signature().0)));
-                    files.push(in_memory("self-test.txt", &|out| {
-                        extractor.write_self_test(out, test)
-                    })?);
-                }
+                let extractor = shape.extractor()?;
+                let parameters = Parameters {
+                    test_cycles: extractor.self_test.map(|it| it.cycles()),
+                    signature: extractor.self_test.map(|it| State(it.signature().0)),
+                    ..Parameters::default()
+                };
+                let file =
+                    |test| in_memory("self-test.txt", &|out| extractor.write_self_test(out, test));
+                let files = Vec::from_iter(extractor.self_test.map(file).transpose()?);
                 Ok(Hardware {
                     files,
                     ..Hardware::new(extractor.block(options.seed), parameters, name, cells)

@@ -9,25 +9,24 @@ mod parameters;
 use std::path::{Path, PathBuf};
 
 use sensitize_blocks::Size;
-use sensitize_netlist::edit::Editor;
+use sensitize_design::load_library;
+use sensitize_design::rendered::{self, Files};
+use sensitize_netlist::edit::{Editor, warn_of_unmapped};
 use sensitize_netlist::{Library, Netlist, ScopeId, verilog};
-use sensitize_text::{Diagnostic, Output, Result, ResultKind, listed, write_json};
+use sensitize_text::{Diagnostic, Output, Result, ResultKind, Written, write_json};
 use serde::Serialize;
 
-pub(crate) use build::counter_modulus;
+pub(crate) use build::{counter_modulus, within};
 #[doc(hidden)]
 pub use build::{exhaustive, modulus, rsic};
 pub use cones::Cones;
 pub use device::Device;
 pub use options::{
-    Block, CounterOptions, CrcOptions, ExhaustiveMethod, ExhaustiveOptions, HardwareOptions,
-    LfsrOptions, Register, RsicOptions,
+    Block, CounterOptions, CrcOptions, ExhaustiveOptions, HardwareOptions, LfsrOptions, Register,
+    RsicOptions,
 };
 pub use parameters::Parameters;
-
-use sensitize_design::load_library;
-use sensitize_design::rendered::{self, Files};
-use sensitize_text::Written;
+pub use sensitize_blocks::exhaustive::Method as ExhaustiveMethod;
 
 /// What [`generate`] made.
 #[derive(Clone, Debug, Serialize)]
@@ -51,7 +50,7 @@ pub struct HardwareSummary {
 /// A netlist and its test bench.
 #[derive(Debug)]
 pub struct Hardware {
-    /// What writes the bench, unless that is among the files.
+    /// It writes `testbench.v`. None where `files` has the bench.
     block: Option<sensitize_blocks::Block>,
     files: Files,
     netlist: Netlist,
@@ -67,19 +66,28 @@ pub fn crc_algorithms() -> Vec<String> {
 
 /// Builds a block.
 pub fn generate(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
-    run(block, options)
+    with_library(block.name(), options, |name, library, warnings, inputs| {
+        if let Block::Exhaustive(cones, _) = block {
+            inputs.extend_from_slice(&cones.files);
+        }
+        let (built, parameters) = build::build(block, options.bench()?, warnings)?;
+        Ok(Hardware::new(built, parameters, name, (library, &options.dont_use)))
+    })
 }
 
 /// Builds a device, with its own files.
 pub fn generate_device(device: &Device, options: &HardwareOptions) -> Result<Hardware> {
-    let (library, warnings, inputs) = load_library(&options.libraries)?;
-    let name = checked_name(options.name.as_deref().unwrap_or(device.name()), &library)?;
-    let mut hardware = device.build(name, &library, options)?;
-    hardware.warnings.splice(..0, warnings);
-    Ok(Hardware { inputs, ..hardware })
+    with_library(device.name(), options, |name, library, _, _| device.build(name, library, options))
 }
 
-fn checked_name<'a>(name: &'a str, library: &Library) -> Result<&'a str> {
+/// Loads the library and checks the module's name. `build` may add to the warnings and the inputs.
+fn with_library(
+    usual_name: &str,
+    options: &HardwareOptions,
+    build: impl FnOnce(&str, &Library, &mut Vec<Diagnostic>, &mut Vec<PathBuf>) -> Result<Hardware>,
+) -> Result<Hardware> {
+    let (library, mut warnings, mut inputs) = load_library(&options.libraries)?;
+    let name = options.name.as_deref().unwrap_or(usual_name);
     if name == "testbench" || library.get(name).is_some() {
         return Err(Diagnostic::new(format!(
             "`{name}` is the name of the test bench or of a cell"
@@ -89,19 +97,8 @@ fn checked_name<'a>(name: &'a str, library: &Library) -> Result<&'a str> {
             "a module's name needs printable ASCII characters, and no space",
         ));
     }
-    Ok(name)
-}
-
-fn run(block: &Block, options: &HardwareOptions) -> Result<Hardware> {
-    let (library, mut warnings, mut inputs) = load_library(&options.libraries)?;
-    let name = checked_name(options.name.as_deref().unwrap_or(block.name()), &library)?;
-    if let Block::Exhaustive(cones, _) = block {
-        inputs.extend_from_slice(&cones.files);
-    }
-    let (built, parameters) = build::build(block, options.bench()?, &mut warnings)?;
-    let mut hardware = Hardware::new(built, parameters, name, (&library, &options.dont_use));
-    hardware.warnings.splice(..0, warnings);
-    Ok(Hardware { inputs, ..hardware })
+    let hardware = build(name, &library, &mut warnings, &mut inputs)?;
+    Ok(Hardware { inputs, warnings: [warnings, hardware.warnings].concat(), ..hardware })
 }
 
 impl Hardware {
@@ -122,13 +119,7 @@ impl Hardware {
     }
 
     fn of_netlist(editor: Editor<'_>, size: Size, parameters: Parameters) -> Self {
-        let unmapped = (!editor.unmapped.is_empty()).then(|| {
-            Diagnostic::new(format!(
-                "the library has no usable cell for: {}",
-                listed(&editor.unmapped)
-            ))
-            .with_help("they are written as plain Verilog, which synthesis must map")
-        });
+        let unmapped = warn_of_unmapped(&editor.unmapped);
         let netlist = editor.netlist;
         let port = |&wire: &usize| match &netlist.wires[wire] {
             wire if wire.nets.len() > 1 => format!("{}[{}:0]", wire.name, wire.nets.len() - 1),
@@ -161,11 +152,9 @@ impl Hardware {
         let (folder, mut output) =
             (folder.as_ref(), Output::sparing(self.inputs.iter().map(PathBuf::as_path)));
         output.begin(folder, ResultKind::Design);
-        self.add_files(&mut output, folder)
-            .and_then(|()| {
-                output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))
-            })
-            .and_then(|()| Written::commit(output, []))
+        self.add_files(&mut output, folder)?;
+        output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;
+        Written::commit(output, [])
     }
 
     #[doc(hidden)]

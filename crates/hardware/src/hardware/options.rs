@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use super::Cones;
+use super::{Cones, ExhaustiveMethod};
 use crate::poly::{Feedback, Polynomial, State};
 
 /// A kind of block, and its options.
@@ -22,8 +22,8 @@ pub enum Block {
     Bilbo(Register),
     /// A cyclic redundancy check.
     Crc(CrcOptions),
-    /// A generator with a programmable share of ones. It has an output for each weight, which that
-    /// has after a reset.
+    /// A generator with a programmable share of ones. It has an output for each weight, and a
+    /// reset sets each output to its weight.
     Weighted(Register, Vec<f64>),
     /// A generator that changes one input at random in each clock.
     Rsic {
@@ -153,17 +153,6 @@ pub struct RsicOptions {
     pub shifts: Option<usize>,
     /// For each input, how many values of those bits toggle it.
     pub shares: Vec<u32>,
-}
-
-/// How to find the sums of a locally exhaustive generator.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum ExhaustiveMethod {
-    /// By Gaussian elimination, for the fewest variables and gates.
-    #[default]
-    Lightest,
-    /// By Kemnitz's fresh variables.
-    Fresh,
 }
 
 /// How to make a locally exhaustive generator.

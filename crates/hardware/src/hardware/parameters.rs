@@ -91,13 +91,9 @@ parameters! {
 impl Parameters {
     #[doc(hidden)]
     pub fn of_register(lfsr: Lfsr, state: u128) -> Self {
-        let feedback = match lfsr.feedback {
-            sensitize_gf2::Feedback::Internal => Feedback::Internal,
-            sensitize_gf2::Feedback::External => Feedback::External,
-        };
         Self {
             polynomial: Some(polynomial(lfsr.modulus)),
-            feedback: Some(feedback),
+            feedback: Some(lfsr.feedback),
             state: Some(State(state)),
             ..Self::default()
         }

@@ -2,6 +2,7 @@
 
 use sensitize_blocks::pld::{MOST_PINS, Pld};
 use sensitize_blocks::tap;
+use sensitize_design::rendered::{Files, in_memory};
 use sensitize_jtag::bsdl::{self, Part};
 use sensitize_jtag::testbench::Bench;
 use sensitize_netlist::{Library, Netlist};
@@ -9,7 +10,6 @@ use sensitize_text::{Diagnostic, Result};
 
 use super::TapOptions;
 use crate::hardware::{Hardware, HardwareOptions};
-use sensitize_design::rendered::{Files, in_memory};
 
 const MOST_TAP_PINS: usize = 4096;
 

@@ -1,38 +1,31 @@
 //! Trying each generator on the full-scan view of a design.
 
+use std::sync::Arc;
+
 use sensitize_atpg::AtpgRun;
 use sensitize_bist::{Harness, Rig};
 use sensitize_blocks::exhaustive::MOST_VARIABLES;
 use sensitize_blocks::feeder::Feeder;
 use sensitize_blocks::{Bench, Block, Source};
-use sensitize_gf2::Modulus;
-use sensitize_netlist::{Library, Role};
-use sensitize_scan::insert::usual_chains;
-use sensitize_scan::{CaptureProcedure, Tester};
-use sensitize_sim::{FaultList, Status};
-use sensitize_text::{Diagnostic, Result};
-
-use super::files::{Comparison, Tried};
-use super::outcome::parameters;
-use super::{Aliasing, BistOptions, BistSummary, Generator, Outcome, Skipped, TopUp};
 use sensitize_design::Design;
-use sensitize_hardware::hardware::{self, Cones, Hardware, Parameters};
-use sensitize_hardware::poly::polynomial;
-use std::sync::Arc;
-
-use super::note::BistNote;
-use sensitize_flow::Dut;
-use sensitize_flow::FaultModel;
-use sensitize_flow::Launch;
-use sensitize_flow::ScanAccess;
-use sensitize_flow::TestOptions;
-use sensitize_flow::TestSet;
 use sensitize_flow::access::chains::Chains;
 use sensitize_flow::access::{Applied, Run};
 use sensitize_flow::config::{Config, Job, Purpose};
 use sensitize_flow::note::Note;
-use sensitize_scan::Protocol;
-use sensitize_sim::Counts;
+use sensitize_flow::{Dut, FaultModel, Launch, ScanAccess, TestOptions, TestSet};
+use sensitize_gf2::Modulus;
+use sensitize_hardware::hardware::{self, Cones, Hardware, Parameters};
+use sensitize_hardware::poly::polynomial;
+use sensitize_netlist::{Library, Role};
+use sensitize_scan::insert::usual_chains;
+use sensitize_scan::{CaptureProcedure, Protocol, Tester};
+use sensitize_sim::{Counts, Status};
+use sensitize_text::{Diagnostic, Result};
+
+use super::files::{Comparison, Tried};
+use super::note::BistNote;
+use super::outcome::parameters;
+use super::{Aliasing, BistOptions, BistSummary, Generator, Outcome, Skipped, TopUp};
 
 const BENCH_CYCLES: usize = 1024;
 
@@ -41,7 +34,7 @@ pub fn bist(design: &Design, options: &BistOptions) -> Result<Comparison> {
     sensitize_flow::cancellable(|| run(design, options))
 }
 
-/// The way in and the faults of a self-test, which has chains or takes them to be there.
+/// Resolves the options, and gives the chains, real or assumed, and the faults to grade.
 pub(super) fn set_up(
     design: &Design,
     test: TestOptions,
@@ -56,7 +49,7 @@ pub(super) fn set_up(
     Ok((config, chains, run))
 }
 
-/// Marks the faults that no test, or none of this plan, can detect.
+/// Marks the faults that no test can detect, or none with this capture procedure.
 pub(super) fn prove(
     chains: &Chains,
     Run { settings, list, .. }: &mut Run,
@@ -177,7 +170,7 @@ fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
 struct Contest<'a> {
     config: &'a Config,
     chains: &'a Chains,
-    /// With its proofs, and nothing detected.
+    /// The faults with their proofs. Each generator is graded on a copy.
     run: &'a Run,
     options: &'a BistOptions,
     signature: Modulus,
@@ -197,7 +190,8 @@ struct Entry<'a> {
 }
 
 impl Contest<'_> {
-    /// The outer error is that the generator does not suit the design, and the inner that the test is no good.
+    /// Builds and grades a generator. The outer error says that it does not suit the design, so it may
+    /// be skipped. The inner one, such as an X in the signature, ends the run.
     fn enter(&self, generator: Generator, warnings: &mut Vec<Diagnostic>) -> Result<Result<Tried>> {
         let BistOptions { patterns, ref sizing, .. } = *self.options;
         let (seed, rig) = (self.run.settings.generator.seed, &self.direct);
@@ -268,9 +262,7 @@ impl Contest<'_> {
             cycles: patterns as u64 * frame.clocks() as u64 + frame.shifts as u64,
             area: hardware.summary().area,
             aliasing,
-            top_up: top_up
-                .as_ref()
-                .map(|more| together(&graded.summary().faults, graded.list(), more)),
+            top_up: top_up.as_ref().map(|more| together(&graded, more)),
             ..Outcome::new(generator, &graded, size, parameters)
         };
         Ok(Tried { outcome, graded, hardware, channels, feeder, top_up })
@@ -293,9 +285,9 @@ fn top_up(config: &Config, tested: &Run) -> Result<TestSet> {
     config.clone().generate(left, None)
 }
 
-fn together(first: &Counts, list: &FaultList, top_up: &TestSet) -> TopUp {
-    let more = top_up.summary().faults;
-    debug_assert_eq!(more.total, list.count(|_, class| is_left(class.status)));
+fn together(self_test: &TestSet, top_up: &TestSet) -> TopUp {
+    let (first, more) = (self_test.summary().faults, top_up.summary().faults);
+    debug_assert_eq!(more.total, self_test.list().count(|_, class| is_left(class.status)));
     let both = Counts {
         total: first.total,
         detected: first.detected + more.detected,

@@ -5,18 +5,17 @@ use std::path::{Path, PathBuf};
 
 use minijinja::context;
 use sensitize_blocks::feeder::Feeder;
-use sensitize_sim::Status;
-use sensitize_text::{Result, ResultKind, rounded_down, write_json};
-
-use super::plot::Plot;
-use super::{BistSummary, Generator, Outcome};
 use sensitize_design::Design;
 use sensitize_flow::TestSet;
 use sensitize_hardware::hardware::Hardware;
 use sensitize_report as report;
-use sensitize_text::Diagnostic;
-use sensitize_text::Written;
-use sensitize_text::printable;
+use sensitize_sim::Status;
+use sensitize_text::{
+    Diagnostic, Result, ResultKind, Written, printable, rounded_down, write_json,
+};
+
+use super::plot::Plot;
+use super::{BistSummary, Generator, Outcome};
 
 /// The report names so many of each generator's resistant faults.
 const RESISTANT_SHOWN: usize = 8;
@@ -66,10 +65,7 @@ impl Comparison {
 
     /// Writes `summary.json`, `report.html` and a folder for each generator, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        self.write_files(folder.as_ref())
-    }
-
-    fn write_files(&self, folder: &Path) -> Result<Written> {
+        let folder = folder.as_ref();
         let mut output = self.design.output(&self.inputs);
         self.design.begin(&mut output, folder, ResultKind::Generators);
         output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;

@@ -2,6 +2,12 @@
 
 use sensitize_bist::{Harness, Rig, Testbench, attach};
 use sensitize_blocks::engine::Engine;
+use sensitize_design::Design;
+use sensitize_design::rendered::{Files, in_memory};
+use sensitize_flow::access::Applied;
+use sensitize_flow::note::{Log, Note, non_empty};
+use sensitize_flow::{TestOptions, TestSet};
+use sensitize_hardware::poly::{State, polynomial};
 use sensitize_netlist::ScopeId;
 use sensitize_scan::Tester;
 use sensitize_scan::insert::{Inserted, Options, isolate};
@@ -14,13 +20,6 @@ use super::files::resists;
 use super::note::BistNote;
 use super::outcome::parameters;
 use super::{Aliasing, Outcome, SelfTest, SelfTestOptions};
-use sensitize_design::Design;
-use sensitize_design::rendered::{Files, in_memory};
-use sensitize_flow::TestOptions;
-use sensitize_flow::TestSet;
-use sensitize_flow::access::Applied;
-use sensitize_flow::note::{Log, Note, non_empty};
-use sensitize_hardware::poly::{State, polynomial};
 
 /// The bench is left to be written once the netlist is final.
 pub(crate) fn add(

@@ -1,14 +1,11 @@
 //! What self-test to try or to add.
 
 use sensitize_bist::{Recipe, Style};
+use sensitize_flow::{Progress, Simd, TestOptions};
 use sensitize_gf2::{Modulus, sparsest};
+use sensitize_hardware::hardware::{self, ExhaustiveOptions, Register, RsicOptions};
 use sensitize_text::{Diagnostic, Result};
 use serde::Serialize;
-
-use sensitize_flow::Progress;
-use sensitize_flow::Simd;
-use sensitize_flow::TestOptions;
-use sensitize_hardware::hardware::{self, ExhaustiveOptions, Register, RsicOptions};
 
 const MOST_PATTERNS: usize = 1 << 26;
 const MOST_SEEDS: usize = 1 << 16;

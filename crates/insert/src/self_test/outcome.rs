@@ -2,16 +2,14 @@
 
 use sensitize_blocks::Size;
 use sensitize_blocks::feeder::Feeder;
+use sensitize_flow::{FaultModel, Summary, TestSet};
 use sensitize_gf2::Lfsr;
+use sensitize_hardware::hardware::Parameters;
+use sensitize_hardware::poly::{Polynomial, State};
 use sensitize_sim::FaultList;
 use serde::Serialize;
 
 use super::Generator;
-use sensitize_flow::FaultModel;
-use sensitize_flow::Summary;
-use sensitize_flow::TestSet;
-use sensitize_hardware::hardware::Parameters;
-use sensitize_hardware::poly::{Polynomial, State};
 
 /// The curve's lengths in each power of ten, in tenths.
 const STEPS: [usize; 8] = [10, 15, 20, 30, 40, 50, 60, 80];

@@ -63,11 +63,16 @@ pub struct Options {
     /// Leaves the latches that patterns may be able to open as they are.
     pub leaves_latches: bool,
     pub placement: Option<Placement>,
-    /// A self-test or a TAP is to follow, so a design with no flip-flop is not left as it is.
-    pub adds_more: bool,
     pub is_self_tested: bool,
     /// If a TAP is to follow: TCK, TMS, TDI, TRST and TDO.
     pub tap_pins: Option<[Option<String>; 5]>,
+}
+
+impl Options {
+    /// Whether a self-test or a TAP is to follow.
+    fn adds_more(&self) -> bool {
+        self.is_self_tested || self.tap_pins.is_some()
+    }
 }
 
 /// A port for a TAP, which the design has or is to get.
@@ -118,7 +123,7 @@ impl Inserted {
         scandef::write(out, self)
     }
 
-    /// Remembers where an edit found the library wanting.
+    /// Remembers the cells that an edit lacked, or used in spite of `dont_use`.
     pub fn note_cells(&mut self, editor: &edit::Editor) {
         self.reluctant.extend(editor.reluctant.iter().cloned());
         self.unmapped.extend(editor.unmapped.iter().cloned());
@@ -131,24 +136,20 @@ impl Inserted {
         self.new_ports = added.iter().map(|&wire| netlist.wires[wire].name.clone()).collect();
         self.area_added =
             netlist.area().zip(self.area_before).map(|(after, before)| after - before);
-        let mut warn = |message: String, help: &str| {
-            self.warnings.push(Diagnostic::new(message).with_help(help))
-        };
         if !added.is_empty() && netlist.cell_ids().any(|it| netlist.type_of(it).role == Role::Pad) {
             let message = format!(
                 "the design has pads, and the new ports have none: {}",
                 listed(&self.new_ports)
             );
-            warn(message, "add pads, or share ports that have them with `--scan-in` and the like");
+            let help = "add pads, or share ports that have them with `--scan-in` and the like";
+            self.warnings.push(Diagnostic::new(message).with_help(help));
         }
-        if !self.unmapped.is_empty() {
-            let message = format!("the library has no usable cell for: {}", listed(&self.unmapped));
-            warn(message, "they are written as plain Verilog, which synthesis must map");
-        }
+        self.warnings.extend(edit::warn_of_unmapped(&self.unmapped));
         for pattern in &options.dont_use {
             let wildcards = Wildcards::new(pattern);
             if !library.cells().iter().any(|kind| wildcards.matches(&kind.name)) {
-                warn(format!("no library cell matches `{pattern}`"), "`*` and `?` are wildcards");
+                let problem = Diagnostic::new(format!("no library cell matches `{pattern}`"));
+                self.warnings.push(problem.with_help("`*` and `?` are wildcards"));
             }
         }
         if self.repairs.iter().any(|finding| finding.rule == Rule::BlackBox) {
@@ -219,7 +220,7 @@ pub fn insert(original: &Netlist, library: &Library, options: &Options) -> Resul
         return Err(Diagnostic::new("there is no flip-flop to scan, and so nothing to compress"));
     } else if cells.is_empty() {
         let warning = Diagnostic::new("there is no flip-flop to scan, so nothing was added");
-        insertion.result.warnings.extend((!options.adds_more).then_some(warning));
+        insertion.result.warnings.extend((!options.adds_more()).then_some(warning));
         insertion.result.unrepaired.append(&mut insertion.result.repairs);
     } else {
         named.check_scan_ins(&circuit, &insertion.result.unrepaired)?;
@@ -395,7 +396,7 @@ impl Insertion<'_> {
             match named.scan_out.get(number) {
                 Some(&TestPort::Shared(port)) => {
                     // The output may show this very net, and a self-test must tell the two apart.
-                    let net = if options.adds_more { editor.buffer(net, at) } else { net };
+                    let net = if options.adds_more() { editor.buffer(net, at) } else { net };
                     ports::share_output(editor, port, net, enable, last);
                     names.push(editor.circuit.ports[port].name.clone());
                 }
