@@ -15,7 +15,7 @@ use std::sync::{Arc, OnceLock};
 use sensitize_netlist::{Library, Name, Net, Netlist, verilog};
 use sensitize_text::{Diagnostic, Edition, Output, Result, ResultKind};
 
-pub use libraries::load_library;
+pub use libraries::{library_files, load_library};
 pub use options::{LoadOptions, parse_level};
 
 /// A netlist with its cells' functions. A clone shares them, and so costs nothing.

@@ -68,6 +68,9 @@ pub fn read_libraries(
     let models = verilog::read_models(&models, &options.defines, &mut library)?;
     report.warnings.extend(models.warnings);
     report.doubts.retain(|doubt| !models.added.contains(&doubt.cell));
+    for doubt in &mut report.doubts {
+        doubt.model_problem = models.unreadable.get(&doubt.cell).cloned();
+    }
     Ok((library, report, models.files.into_iter().map(PathBuf::from).collect()))
 }
 

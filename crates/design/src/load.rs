@@ -90,9 +90,13 @@ fn doubted_cells(netlist: &Netlist, mut doubts: Vec<liberty::Doubt>) -> Vec<Diag
     let warning = |alike: &[liberty::Doubt]| {
         let liberty::Doubt { message, file, line, .. } = &alike[0];
         let cells = listed(alike.iter().map(|doubt| &doubt.cell));
-        Diagnostic::new(format!("{message}: {cells}")).in_file(file).on_line(*line).with_help(
-            "if it changes what a cell does, give that cell's Verilog model in its place",
-        )
+        let help = match alike.iter().find_map(|doubt| doubt.model_problem.as_ref()) {
+            Some(problem) => problem.to_string(),
+            None => {
+                "if it changes what a cell does, give that cell's Verilog model in its place".into()
+            }
+        };
+        Diagnostic::new(format!("{message}: {cells}")).in_file(file).on_line(*line).with_help(help)
     };
     doubts.chunk_by(|a, b| a.message == b.message).map(warning).collect()
 }

@@ -3,6 +3,7 @@
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashSet;
+use sensitize_design::library_files;
 use sensitize_netlist::{Library, Name, liberty};
 use sensitize_sim::defects::table::{CellDefect, CellTables};
 use sensitize_sim::files;
@@ -209,18 +210,7 @@ fn describe(cell: &Cell) -> CellSummary {
 
 /// Gives the cells, and the files that held them.
 pub(super) fn read_liberty(paths: &[PathBuf]) -> Result<(Library, Vec<PathBuf>)> {
-    let (mut library, mut files) = (Library::default(), Vec::new());
-    for path in paths {
-        let entries = path.read_dir().into_iter().flatten().flatten().map(|entry| entry.path());
-        let is_liberty = |file: &PathBuf| {
-            let is_hidden =
-                file.file_name().is_some_and(|it| it.as_encoded_bytes().starts_with(b"."));
-            !is_hidden && ["lib", "liberty"].contains(&sensitize_text::extension(file).as_str())
-        };
-        let mut found: Vec<_> = entries.filter(is_liberty).collect();
-        found.sort();
-        files.extend(if found.is_empty() { vec![path.clone()] } else { found });
-    }
+    let (mut library, files) = (Library::default(), library_files(paths)?);
     for file in &files {
         liberty::read(&Source::open(file)?, &mut library)?;
     }

@@ -33,7 +33,7 @@ mod summary;
 mod test_set;
 
 pub use access::Scan;
-pub use access::chains::cost::{Compression, TestCost};
+pub use access::chains::cost::Compression;
 pub use access::chains::test_logic::TestLogic;
 pub use choices::{
     ChainChoice, Checkpoint, DefectOptions, Fill, NoScan, ScanAccess, ScanChoice, SearchLimits,
@@ -51,6 +51,7 @@ pub use run::{atpg, grade};
 pub use sample::Sample;
 pub use sensitize_atpg::Effort;
 pub use sensitize_scan::Launch;
+pub use sensitize_scan::compression::Cost as TestCost;
 pub use sensitize_sim::defects::bridge::BridgeKind;
 pub use sensitize_sim::sequential::files::waveform::{AtEdge, Strobe};
 pub use simulation::{Mismatch, SimFiles, SimSummary, Simulation, sim};

@@ -58,14 +58,30 @@ pub struct InterconnectSummary {
 #[derive(Clone, Debug, Serialize)]
 #[non_exhaustive]
 pub struct WireFinding {
-    /// `stuck0`, `stuck1`, `short`, `dynamic`, or `unknown` where a simulator gave X.
-    pub kind: String,
+    /// What is wrong.
+    pub kind: WireFault,
     /// From 0.
     pub wires: Vec<usize>,
     /// Of a short: the wire whose driver wins, if one does.
     pub driver: Option<usize>,
     /// Of a dynamic fault, if the log has the signatures of step 8.
     pub response: Option<Response>,
+}
+
+/// A kind of [`WireFinding`].
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum WireFault {
+    /// It stays at 0.
+    Stuck0,
+    /// It stays at 1.
+    Stuck1,
+    /// The wires touch.
+    Short,
+    /// It is late, or has glitches.
+    Dynamic,
+    /// A simulator gave X.
+    Unknown,
 }
 
 /// All that came out of a wire.
@@ -133,14 +149,15 @@ pub fn diagnose(log: impl AsRef<Path>) -> Result<InterconnectSummary> {
         let sent =
             || Vec::from_iter((0..log.bus.length()).map(|cycle| log.bus.sent(wires[0], cycle)));
         let (kind, driver, response) = match trouble {
-            Trouble::Stuck(value) => (["stuck0", "stuck1"][usize::from(value)], None, None),
-            Trouble::Short(driver) => ("short", driver, None),
-            Trouble::Unknown => ("unknown", None, None),
+            Trouble::Stuck(false) => (WireFault::Stuck0, None, None),
+Trouble::Stuck(true) => (WireFault::Stuck1, None, None),
+            Trouble::Short(driver) => (WireFault::Short, driver, None),
+            Trouble::Unknown => (WireFault::Unknown, None, None),
             Trouble::Dynamic(rebuilt) => {
-                ("dynamic", None, rebuilt.map(|it| Response::new(&it, Some(&sent()))))
+                (WireFault::Dynamic, None, rebuilt.map(|it| Response::new(&it, Some(&sent()))))
             }
         };
-        WireFinding { kind: kind.into(), wires, driver, response }
+        WireFinding { kind, wires, driver, response }
     };
     let findings = inner::findings(&log).map_err(|it| it.in_file(source.name()))?;
     let failed_step = log.steps.iter().position(|it| !it).map(|it| it + 1);

@@ -5,15 +5,15 @@
 
 mod block;
 pub mod command;
-mod def;
+pub mod def;
 mod lef;
 mod place;
 mod svg;
 mod tools;
 
-use block::Block;
-use lef::Lef;
-use place::Placed;
+pub use block::Block;
+pub use lef::Lef;
+pub use place::Placed;
 
 /// Left, bottom, right and top.
 type Rect = [i64; 4];

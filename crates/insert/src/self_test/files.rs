@@ -65,7 +65,7 @@ impl Comparison {
 
     /// Writes `summary.json`, `report.html` and a folder for each generator, all or none.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        let folder = folder.as_ref();
+        let (folder, mut warnings) = (folder.as_ref(), Vec::new());
         let mut output = self.design.output(&self.inputs);
         self.design.begin(&mut output, folder, ResultKind::Generators);
         output.write(&folder.join("summary.json"), |out| write_json(out, &self.summary))?;
@@ -92,10 +92,11 @@ impl Comparison {
                 output.write(&folder.join("seeds.txt"), write)?;
             }
             if let Some(top_up) = top_up {
-                top_up.add_files(&mut output, &folder.join("top-up"), Default::default())?;
+                let folder = folder.join("top-up");
+                warnings.extend(top_up.add_files(&mut output, &folder, Default::default())?);
             }
         }
-        Written::commit(output, [])
+        Written::commit(output, warnings)
     }
 
     fn write_report(&self, out: &mut dyn Write) -> io::Result<()> {

@@ -56,6 +56,8 @@ pub struct Doubt {
     pub message: String,
     pub file: String,
     pub line: usize,
+    /// Why its Verilog model does not replace it, if one was given and cannot be read.
+    pub model_problem: Option<Diagnostic>,
 }
 
 struct Definition {
@@ -109,12 +111,18 @@ fn define<'a>(
     for attribute in attributes::unknown(group, &shared.defined) {
         let (file, line) = lines.of(context.files, attribute);
         let message = format!("the Liberty attribute `{attribute}` is unknown, and is passed over");
-        doubts.push(Doubt { cell: name.into(), message, file, line });
+        doubts.push(Doubt { cell: name.into(), message, file, line, model_problem: None });
     }
     for pin in pads::unexplained_inputs(&cell) {
         let message =
             format!("the pad's input `{pin}` has no function, and is taken to change nothing");
-        doubts.push(Doubt { cell: name.into(), message, file: file.clone(), line });
+        doubts.push(Doubt {
+            cell: name.into(),
+            message,
+            file: file.clone(),
+            line,
+            model_problem: None,
+        });
     }
     Ok(Definition { cell, file, line, problem, doubts })
 }

@@ -1,11 +1,15 @@
 //! What a test takes on a tester.
 
 use sensitize_sim::model::PortUse;
+use serde::{Deserialize, Serialize};
 
 use crate::{Access, Pattern};
 
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// What a test takes on a tester, with its chain test.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+#[non_exhaustive]
 pub struct Cost {
+    /// How many.
     pub patterns: usize,
     /// Shifts and captures.
     pub cycles: u64,
@@ -15,6 +19,7 @@ pub struct Cost {
     pub bits: u64,
 }
 
+#[doc(hidden)]
 impl Cost {
     pub fn of(access: &Access, patterns: &[Pattern]) -> Self {
         Self::of_shapes(access, patterns.iter().map(|it| (it.stream.is_some(), it.cycles.len())))

@@ -5,7 +5,7 @@ use sensitize_netlist::{Expr, Logic, Net, Role};
 use sensitize_sim::model::{
     Driver, Parts, PortUse, Setting, ShiftView, Timeline, flip_flops, held_ports,
 };
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, ErrorKind, Result};
 
 use crate::discover::copied_ports;
 use crate::{Access, Clock, Protocol};
@@ -13,7 +13,9 @@ use crate::{Access, Clock, Protocol};
 pub(super) fn bind(parts: &Parts<'_>, protocol: &Protocol) -> Result<Access> {
     let levels = |levels: &crate::protocol::Levels| {
         let levels: Vec<_> = levels.iter().map(|(pin, &value)| (pin.clone(), value)).collect();
-        held_ports(parts.sites, parts.wiring, &levels).map_err(|error| match error.help() {
+        let held = held_ports(parts.sites, parts.wiring, &levels);
+        // Here the pins come from a file, and not from the options.
+        held.map_err(|error| error.of_kind(ErrorKind::Input)).map_err(|error| match error.help() {
             Some(_) => error,
             None => error.with_help("give the scanned netlist that this protocol was made for"),
         })

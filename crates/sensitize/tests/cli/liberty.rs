@@ -97,6 +97,8 @@ fn a_readable_model_replaces_a_doubted_cell() {
         std::fs::write(scratch.path("m.v"), model).unwrap();
         let run = scratch.run(0, "sim t.v --lib c.lib --lib m.v --patterns p.txt -o out");
         assert_eq!(run.err.contains("glitch_function"), !is_replaced, "{body}: {}", run.err);
+        let gives_the_reason = run.err.contains("the model of `C` cannot be read, and is not used");
+        assert_eq!(gives_the_reason, body.starts_with("missing"), "{body}: {}", run.err);
         let shown = if is_replaced { "0" } else { "1" };
         assert_eq!(rows(&scratch.read("out/patterns.txt"))[0].1, shown, "{body}");
         assert_eq!(scratch.json(0, "check t.v --lib c.lib --lib m.v")["area"], 3.0, "{body}");

@@ -75,7 +75,9 @@ fn errors_have_a_kind() {
     (reading.spice.nmos, reading.spice.pmos) = (vec!["m".into()], vec!["M".into()]);
     let error = sensitize::transistors::cells([scratch.path("cells.spice")], &reading).unwrap_err();
     assert_eq!(error.kind(), ErrorKind::Options);
-    let design = load(&scratch, "r.bench");
+    let (design, mut holding) = (load(&scratch, "r.bench"), AtpgOptions::default());
+    holding.test.holds.push(("c".into(), true));
+    assert_eq!(sensitize::atpg(&design, &holding).unwrap_err().kind(), ErrorKind::Options);
     for (inputs, row, cause) in [
         (["a", "b"], "1", "pattern 1 of the table: this pattern has 1 input value"),
         (["a", "b"], "", "pattern 1 of the table: this pattern has 0 input values"),

@@ -7,7 +7,7 @@
 use compact_str::format_compact;
 use rustc_hash::FxHashMap;
 use sensitize_netlist::{CellId, Name, Netlist, Role};
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, ErrorKind, Result};
 
 use super::cells::{Force, Instant, Parts};
 use super::frame::{Frame, Loaded};
@@ -149,6 +149,7 @@ pub fn held_ports(
     wiring: &Wiring,
     holds: &[(String, bool)],
 ) -> Result<Vec<Option<bool>>> {
+    let refusal = |message| Diagnostic::new(message).of_kind(ErrorKind::Options);
     let mut held = vec![None; sites.ports.len()];
     let inputs = || {
         sites
@@ -162,18 +163,14 @@ pub fn held_ports(
         let others = sites.other_ports.iter().filter(|(port, _)| names_port(name, port));
         if others.clone().any(|(_, level)| *level == Some(!value)) {
             let message = format!("cannot hold `{name}` at {}: it is a supply", u8::from(*value));
-            return Err(
-                Diagnostic::new(message).with_help("if it is a signal, say so with --signal")
-            );
+            return Err(refusal(message).with_help("if it is a signal, say so with --signal"));
         } else if named.peek().is_none() && others.count() == 0 {
-            return Err(Diagnostic::new(format!(
-                "cannot hold `{name}`: the design has no such input"
-            ))
-            .suggesting(name, inputs().map(|(_, port)| port.name.as_str())));
+            return Err(refusal(format!("cannot hold `{name}`: the design has no such input"))
+                .suggesting(name, inputs().map(|(_, port)| port.name.as_str())));
         }
         for (index, port) in named {
             if held[index].replace(*value) == Some(!value) {
-                return Err(Diagnostic::new(format!("`{}` is held at both 0 and 1", port.name)));
+                return Err(refusal(format!("`{}` is held at both 0 and 1", port.name)));
             }
         }
     }

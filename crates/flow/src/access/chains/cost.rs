@@ -17,29 +17,9 @@ pub struct Compression {
     /// The patterns that go through the long chains.
     pub bypass_patterns: usize,
     /// Of all the patterns.
-    pub test: TestCost,
+    pub test: Cost,
     /// Of a test for the same faults by plain scan on the same pins, where one was generated.
-    pub plain: Option<TestCost>,
-}
-
-/// What a test takes on a tester, with its chain test.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
-#[non_exhaustive]
-pub struct TestCost {
-    /// How many.
-    pub patterns: usize,
-    /// Shifts and captures.
-    pub cycles: u64,
-    /// The bits that the scan pins take and give.
-    pub scan_bits: u64,
-    /// Those, and the values of all pins in the captures.
-    pub bits: u64,
-}
-
-impl TestCost {
-    fn new(Cost { patterns, cycles, scan_bits, bits }: Cost) -> Self {
-        Self { patterns, cycles, scan_bits, bits }
-    }
+    pub plain: Option<Cost>,
 }
 
 type CostRow = (&'static str, u64, Option<(u64, f64)>);
@@ -52,15 +32,15 @@ impl Compression {
             chains: compression.chains.len(),
             shifts: compression.shifts,
             bypass_patterns: patterns.iter().filter(|it| it.stream.is_none()).count(),
-            test: TestCost::new(Cost::of(access, patterns)),
-            plain: plain.map(TestCost::new),
+            test: Cost::of(access, patterns),
+            plain,
         })
     }
 
     /// For people: a label, the figure of this test, and that of plain scan with their ratio.
     #[doc(hidden)]
     pub fn rows(&self) -> Vec<CostRow> {
-        let figures = |it: TestCost| [it.patterns as u64, it.cycles, it.scan_bits, it.bits];
+        let figures = |it: Cost| [it.patterns as u64, it.cycles, it.scan_bits, it.bits];
         let labels = ["patterns", "tester cycles", "scan data bits", "with pin data"].into_iter();
         let row = |(at, (label, own)): (usize, (_, u64))| {
             (

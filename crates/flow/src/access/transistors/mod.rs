@@ -11,7 +11,7 @@ use sensitize_sim::model::names_port;
 use sensitize_switch::Defect;
 use sensitize_switch::expand::Technology;
 use sensitize_switch::whole::SwitchSimulator;
-use sensitize_text::{Diagnostic, Result};
+use sensitize_text::{Diagnostic, ErrorKind, Result};
 
 use super::{Applied, Response, Run, Scan, Steps, TestAccess, Trial, View};
 use crate::circuit::{Circuit, Switches};
@@ -64,6 +64,7 @@ impl Transistors {
 
     pub fn of_circuit(Circuit(switches): &Circuit, holds: &[(String, bool)]) -> Result<Self> {
         let [inputs, _] = switches.columns();
+        let refusal = |message| Diagnostic::new(message).of_kind(ErrorKind::Options);
         let mut held = vec![None; inputs.len()];
         for (name, value) in holds {
             let is_named = |input: &Name| {
@@ -71,14 +72,12 @@ impl Transistors {
                     || input.eq_ignore_ascii_case(name)
             };
             if !inputs.iter().any(is_named) {
-                return Err(Diagnostic::new(format!(
-                    "cannot hold `{name}`: there is no such input"
-                ))
-                .suggesting(name, inputs.iter().map(Name::as_str)));
+                return Err(refusal(format!("cannot hold `{name}`: there is no such input"))
+                    .suggesting(name, inputs.iter().map(Name::as_str)));
             }
             for (input, held) in inputs.iter().zip(&mut held).filter(|it| is_named(it.0)) {
                 if held.replace(*value) == Some(!value) {
-                    return Err(Diagnostic::new(format!("`{input}` is held at both 0 and 1")));
+                    return Err(refusal(format!("`{input}` is held at both 0 and 1")));
                 }
             }
         }

@@ -21,6 +21,8 @@ pub struct Models {
     pub files: Vec<String>,
     /// The cells that they now define in the library.
     pub added: FxHashSet<Name>,
+    /// For a doubted Liberty cell that stays, what is wrong with its model.
+    pub unreadable: FxHashMap<Name, Diagnostic>,
 }
 
 /// What it takes to read the models again.
@@ -86,7 +88,7 @@ pub fn read_models(
     let wrapped: FxHashSet<_> = wrapped.collect();
     let names: Vec<_> = files.iter().map(|file| file.name().to_owned()).collect();
     let (mut adapting, mut added) = (FxHashSet::default(), FxHashSet::default());
-    let doubted = library.doubted.clone();
+    let (doubted, mut unreadable) = (library.doubted.clone(), FxHashMap::default());
     for (module, model, problem) in elaborate::cells(&modules, &doubted) {
         library.set_order(
             module.name,
@@ -112,6 +114,9 @@ pub fn read_models(
             if let Some(problem) = problem {
                 library.set_problem(module.name, refusal(&files, module.name, problem));
             }
+        } else if let Some(problem) = problem.filter(|_| doubted.contains_key(module.name)) {
+            let effect = format!("the model of `{}` cannot be read, and is not used", module.name);
+            unreadable.insert(module.name.into(), files.locate(problem.causing(&effect)));
         }
     }
     if !adapting.is_empty() {
@@ -127,7 +132,8 @@ pub fn read_models(
         };
         Problem::new(name, format!("`{name}` is defined again{others}; the first definition stays"))
     });
-    Ok(Models { warnings: Vec::from_iter(warning.map(|it| files.locate(it))), files: names, added })
+    let warnings = Vec::from_iter(warning.map(|it| files.locate(it)));
+    Ok(Models { warnings, files: names, added, unreadable })
 }
 
 /// Gives a model what only the Liberty cell that it replaces can say.

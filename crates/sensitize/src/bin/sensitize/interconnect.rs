@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use sensitize::interconnect::{self, InterconnectOptions, InterconnectSummary, Response};
+use sensitize::interconnect::{self, InterconnectOptions, InterconnectSummary, Response, WireFault};
 use sensitize::poly::Polynomial;
 use sensitize_text::counted;
 use serde_json::json;
@@ -157,15 +157,16 @@ fn describe(page: &mut Page, summary: &InterconnectSummary) {
     });
     for it in &summary.findings {
         let wires = Vec::from_iter(it.wires.iter().map(ToString::to_string)).join(", ");
-        page.paragraph(match (&it.kind[..], it.driver) {
-            ("short", Some(driver)) => format!("Wires {wires}: shorted, and {driver} wins"),
-            ("short", None) => format!("Wires {wires}: shorted"),
-            ("dynamic", _) if it.response.is_none() => {
+        page.paragraph(match (it.kind, it.driver) {
+            (WireFault::Short, Some(driver)) => format!("Wires {wires}: shorted, and {driver} wins"),
+            (WireFault::Short, None) => format!("Wires {wires}: shorted"),
+            (WireFault::Dynamic, _) if it.response.is_none() => {
                 format!("Wire {wires}: a dynamic fault, for which step 8 was not run")
             }
-            ("dynamic", _) => format!("Wire {wires}: a dynamic fault"),
-            ("unknown", _) => format!("Wire {wires}: at X or Z"),
-            (stuck, _) => format!("Wire {wires}: {}", stuck.replace("stuck", "stuck at ")),
+            (WireFault::Dynamic, _) => format!("Wire {wires}: a dynamic fault"),
+            (WireFault::Unknown, _) => format!("Wire {wires}: at X or Z"),
+            (WireFault::Stuck0, _) => format!("Wire {wires}: stuck at 0"),
+(WireFault::Stuck1, _) => format!("Wire {wires}: stuck at 1"),
         });
         it.response.iter().for_each(|response| draw(page, response));
     }
