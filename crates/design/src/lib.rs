@@ -16,7 +16,7 @@ use sensitize_netlist::{Library, Name, Net, Netlist, verilog};
 use sensitize_text::{Diagnostic, Edition, Output, Result, ResultKind};
 
 pub use libraries::{library_files, load_library};
-pub use options::{LoadOptions, parse_level};
+pub use options::{LoadOptions, one_of, parse_count, parse_level};
 
 /// A netlist with its cells' functions. A clone shares them, and so costs nothing.
 #[derive(Clone, Debug)]

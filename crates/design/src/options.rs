@@ -1,7 +1,10 @@
 //! How to read a design. The command line and the record of a shard derive from this.
+//! The parsers of values here serve the options of the other crates too.
 
+use std::num::{NonZeroUsize, ParseIntError};
 use std::path::PathBuf;
 
+use clap::builder::{PossibleValuesParser, TypedValueParser};
 use serde::{Deserialize, Serialize};
 
 /// How to read a design.
@@ -42,6 +45,24 @@ pub fn parse_level(text: &str) -> Result<(String, bool), &'static str> {
         Some((pin, value @ ("0" | "1"))) => Ok((pin.into(), value == "1")),
         _ => Err("expected PIN=0 or PIN=1"),
     }
+}
+
+/// Reads a number above 0.
+pub fn parse_count(text: &str) -> Result<usize, ParseIntError> {
+    text.parse().map(NonZeroUsize::get)
+}
+
+/// Parses a choice into an enum that knows nothing of clap.
+pub fn one_of<T: Copy + Send + Sync>(
+    choices: &'static [(&'static str, T)],
+) -> impl TypedValueParser<Value = T> {
+    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(|name| {
+        choices
+            .iter()
+            .find(|choice| choice.0 == name)
+            .map(|choice| choice.1)
+            .ok_or("no such choice")
+    })
 }
 
 fn parse_macro(text: &str) -> Result<(String, String), &'static str> {

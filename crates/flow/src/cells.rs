@@ -20,12 +20,14 @@ use crate::spice::SpiceOptions;
 const FILE: &str = "cells.txt";
 
 /// What [`cells`] takes.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct CellsOptions {
-    /// Liberty files, or folders of them. They give the pins' directions, and functions to compare.
+    /// A Liberty file, or a folder of them, for pin directions and functions to compare (repeatable)
+    #[arg(long = "lib", value_name = "FILE")]
     pub libraries: Vec<PathBuf>,
     /// How to read the netlists.
+    #[command(flatten)]
     pub spice: SpiceOptions,
 }
 

@@ -1,6 +1,7 @@
 //! What `sensitize::extractor` offers, which has the examples.
 
 use sensitize_blocks::extractor::{Extractor, MESSAGE, ROUND_BITS, SelfTest};
+use sensitize_design::one_of;
 use sensitize_text::{Diagnostic, Result};
 
 use crate::hardware::within;
@@ -27,14 +28,24 @@ pub enum Randomiser {
 }
 
 /// The extractor in hardware.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct ExtractorOptions {
-    /// Each takes 12 bits of seed and 264 of response.
+    /// Each takes 12 bits of seed and 264 of response
+    #[arg(long, value_name = "N", default_value_t = USUAL_ROUNDS)]
     pub rounds: usize,
     /// With none there is no self-test, and no port `test`.
+    #[arg(help = "What puts errors into the self-test's loop")]
+    #[arg(long = "randomiser", alias = "randomizer", value_name = "RANDOMISER",
+        default_value = "sisr", value_parser = one_of(&[
+        ("none", Randomiser::None),
+        ("sisr", Randomiser::Sisr),
+        ("misr", Randomiser::Misr),
+        ("both", Randomiser::Both),
+    ]))]
     pub self_test: Option<Randomiser>,
-    /// The self-test's length. The default is 158.
+    /// The self-test's length, at 314 cycles each
+    #[arg(long, value_name = "N", default_value_t = USUAL_TEST_ROUNDS)]
     pub test_rounds: usize,
 }
 

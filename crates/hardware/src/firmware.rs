@@ -18,16 +18,24 @@ const MOST_CRC_BITS: usize = 64;
 const SPARE_CELLS: usize = 96;
 
 /// A pipeline. It takes either its stages or a budget.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct FirmwareOptions {
     /// It makes a CRC by this polynomial. The default is a Hamming code.
+    #[arg(
+        long = "poly",
+        value_name = "POLY",
+        help = "The CRC's polynomial [default: x^8+x^2+x+1]"
+    )]
     pub crc: Option<Polynomial>,
-    /// Its length.
+    /// Its stages
+    #[arg(long, value_name = "N", required_unless_present = "cells")]
     pub stages: Option<usize>,
-    /// The logic cells that it may fill, each a four-input table and a flip-flop.
+    /// Or the logic cells that it may fill
+    #[arg(long = "logic-cells", value_name = "N", conflicts_with = "stages")]
     pub cells: Option<usize>,
     /// It has the ports `data` and `code`, and no stimulus or checker.
+    #[arg(skip)]
     pub bare: bool,
 }
 

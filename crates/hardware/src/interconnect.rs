@@ -10,17 +10,21 @@ use serde::Serialize;
 use crate::poly::Polynomial;
 
 /// The shape of the self-test.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct InterconnectOptions {
-    /// How many it tests.
+    /// The wires to test
+    #[arg(long, value_name = "N", default_value_t = Self::default().wires)]
     pub wires: usize,
-    /// The stages of each module of the compactor.
+    /// The stages of each module of the compactor
+    #[arg(long, value_name = "N", default_value_t = Self::default().width)]
     pub width: usize,
-    /// How many modules have programmable feedback. `None` is all.
-    pub programmable: Option<usize>,
-    /// The clocks for which each vector stays. A delay must be shorter to be measured.
+    /// The clocks for which each vector stays
+    #[arg(long = "hold-cycles", value_name = "N", default_value_t = Self::default().hold)]
     pub hold: usize,
+    /// How many modules have programmable feedback. `None` is all.
+    #[arg(skip = Some(1))]
+    pub programmable: Option<usize>,
 }
 
 impl Default for InterconnectOptions {
@@ -150,7 +154,7 @@ pub fn diagnose(log: impl AsRef<Path>) -> Result<InterconnectSummary> {
             || Vec::from_iter((0..log.bus.length()).map(|cycle| log.bus.sent(wires[0], cycle)));
         let (kind, driver, response) = match trouble {
             Trouble::Stuck(false) => (WireFault::Stuck0, None, None),
-Trouble::Stuck(true) => (WireFault::Stuck1, None, None),
+            Trouble::Stuck(true) => (WireFault::Stuck1, None, None),
             Trouble::Short(driver) => (WireFault::Short, driver, None),
             Trouble::Unknown => (WireFault::Unknown, None, None),
             Trouble::Dynamic(rebuilt) => {

@@ -6,5 +6,6 @@ pub mod extractor;
 pub mod firmware;
 pub mod hardware;
 pub mod interconnect;
+pub mod parse;
 pub mod poly;
 pub mod tap;

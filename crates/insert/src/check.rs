@@ -18,10 +18,11 @@ use serde::Serialize;
 use crate::ScanChain;
 
 /// How to describe a design.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct CheckOptions {
-    /// How many of the hardest nets to list. The default is 5.
+    /// How many of the hardest nets to list
+    #[arg(long, value_name = "N", default_value_t = Self::default().hardest)]
     pub hardest: usize,
 }
 

@@ -1,18 +1,23 @@
 //! Scan compression: what to insert, and what was inserted.
 
+use sensitize_design::parse_count;
 use sensitize_scan::insert::Inserted;
 use serde::Serialize;
 
 /// How to compress. `InsertOptions::chains` and `max_length` are then
 /// for the short chains of each core, and `scan_in` and `scan_out` name the channels.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Compression")]
 #[non_exhaustive]
 pub struct CompressOptions {
-    /// The pairs of scan pins for each core.
+    /// Feed many short chains from so many pairs of scan pins; --chains then counts the short ones
+    #[arg(long = "compress", value_name = "CHANNELS", required = false, value_parser = parse_count)]
     pub channels: usize,
-    /// Patterns of instances. Each makes a core with channels of its own, and so does the rest.
+    /// Instances to compress apart, with channels of their own; * and ? are wildcards (repeatable)
+    #[arg(long = "compress-core", value_name = "PATTERN", requires = "channels")]
     pub cores: Vec<String>,
-    /// The port that is 1 while a compressed pattern shifts.
+    /// The pin that turns compression on: a new name, or an unused input [default: scan_compress]
+    #[arg(long = "compress-enable", value_name = "PORT", requires = "channels")]
     pub enable: Option<String>,
 }
 

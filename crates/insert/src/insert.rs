@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 
-use sensitize_design::Design;
 use sensitize_design::rendered::{self, Files, in_memory};
+use sensitize_design::{Design, parse_count};
 use sensitize_flow::RuleFinding;
 use sensitize_flow::note::Note;
 use sensitize_flow::structure::{total, type_counts};
@@ -21,36 +21,51 @@ use crate::{CompressOptions, Compressor, Tap, tap};
 /// How to insert scan. A port name that the design has is shared with it, and an instance's pin
 /// such as `pad3/p2c` is a hook-up point for the port that it leads to. Any other name makes a new
 /// port. A pattern may hold `*` and `?`.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, clap::Args)]
+#[command(next_help_heading = "Scan insertion")]
 #[non_exhaustive]
 pub struct InsertOptions {
-    /// How many chains to make. The default is one for each 100 flip-flops, up to 16.
+    /// How many chains to make [default: one for each 100 flip-flops, up to 16]
+    #[arg(long, value_name = "N", value_parser = parse_count)]
     pub chains: Option<usize>,
-    /// The most flip-flops in a chain.
+    /// The most flip-flops in a chain
+    #[arg(long, value_name = "N", value_parser = parse_count)]
     pub max_length: Option<usize>,
-    /// The port that is 1 while the chains shift.
+    /// The scan enable: a new name, an unused input, or a pin behind one, like pad3/p2c [default: scan_en]
+    #[arg(long, value_name = "PORT")]
     pub scan_enable: Option<String>,
-    /// The port that is 1 throughout a test, if a repair needs one.
+    /// The test mode, if a repair needs it: a new name, or an unused input [default: test_mode]
+    #[arg(long, value_name = "PORT")]
     pub test_mode: Option<String>,
-    /// The port that replaces derived clocks in test mode.
+    /// The clock that replaces derived ones in test [default: the busiest clock port]
+    #[arg(long, value_name = "PORT")]
     pub test_clock: Option<String>,
-    /// The input of each chain. A bus stands for its bits.
+    /// A chain's input: a new name, an input or bus to share, or a pin behind one (repeatable)
+    #[arg(long, value_name = "PORT")]
     pub scan_in: Vec<String>,
-    /// The output of each chain. A bus stands for its bits.
+    /// A chain's output: a new name, an output or bus to share, or a pin before one (repeatable)
+    #[arg(long, value_name = "PORT")]
     pub scan_out: Vec<String>,
-    /// Patterns of the library cells never to add.
+    /// Library cells never to add; * and ? are wildcards (repeatable)
+    #[arg(long, value_name = "PATTERN")]
     pub dont_use: Vec<String>,
-    /// Patterns of the instances to leave as they are, with all inside them.
+    /// Instances to leave as they are; * and ? are wildcards (repeatable)
+    #[arg(long, value_name = "PATTERN")]
     pub dont_touch: Vec<String>,
-    /// Opens clock gates, keeps drivers from fighting and loops from oscillating, and repairs nothing else.
+    /// Open clock gates, keep drivers from fighting and loops from oscillating, and repair nothing else
+    #[arg(long)]
     pub no_repair: bool,
-    /// A DEF file of the placed design, to order the chains by.
+    /// Order the chains by the placement in this DEF file
+    #[arg(long, value_name = "FILE")]
     pub def: Option<PathBuf>,
     /// Adds a decompressor and a compactor, with short chains between them.
+    #[command(flatten)]
     pub compress: Option<CompressOptions>,
     /// Adds a self-test round the chains.
+    #[arg(skip)]
     pub self_test: Option<SelfTestOptions>,
     /// Adds a TAP, with a boundary cell on each pin.
+    #[arg(skip)]
     pub tap: Option<TapOptions>,
 }
 

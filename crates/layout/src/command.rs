@@ -17,16 +17,20 @@ const RELAXATION: f64 = 0.85;
 const TRIES: i32 = 5;
 
 /// How to lay a block out.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct LayoutOptions {
-    /// LEF files, with the technology's first.
+    /// A LEF file; the technology's comes first (repeatable)
+    #[arg(long = "lef", required = true, value_name = "FILE")]
     pub lefs: Vec<PathBuf>,
-    /// Magic's technology file. The default is the only one beside the first LEF.
+    /// Magic's technology file [default: the only one beside the first LEF]
+    #[arg(long = "magic-tech", value_name = "FILE")]
     pub technology: Option<PathBuf>,
-    /// The share of the rows that cells fill at the first try. The default is 0.9.
+    /// The share of the rows that cells fill; it is lowered until they can be routed
+    #[arg(long, value_name = "SHARE", default_value_t = Self::default().density)]
     pub density: f64,
     /// Decides the placement.
+    #[arg(skip = 1u64)]
     pub seed: u64,
 }
 

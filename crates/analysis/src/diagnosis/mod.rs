@@ -8,7 +8,7 @@ mod summary;
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use sensitize_design::Design;
+use sensitize_design::{Design, parse_count, parse_level};
 use sensitize_diagnose::{Extent, Log, Test};
 use sensitize_flow::access::chains::{Chains, ScanPatterns};
 use sensitize_flow::{ScanAccess, Simd, formats};
@@ -20,24 +20,32 @@ use crate::recorded::Recorded;
 pub use summary::{DiagnosisSummary, Split, Suspect, SuspectedFault};
 
 /// How to diagnose.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct DiagnoseOptions {
-    /// How the flip-flops are reached.
-    pub scan: ScanAccess,
-    /// Inputs, or input buses, that keep one value in every pattern.
-    pub holds: Vec<(String, bool)>,
-    /// The log gives tester cycles and pins.
+    /// The log's lines are CYCLE PIN, with cycles counted from 0 in the STIL file
+    #[arg(long)]
     pub by_cycle: bool,
-    /// The log stops early, so nothing is known of the patterns after its last.
+    /// The log stops early, so later patterns may have failed too
+    #[arg(long)]
     pub truncated: bool,
-    /// The most suspects to give.
+    /// The most suspects to give
+    #[arg(long, value_name = "N", default_value_t = Self::default().suspects, value_parser = parse_count)]
     pub suspects: usize,
-    /// Generates patterns that tell the best suspects apart.
+    /// Write further patterns that tell the best suspects apart, to DIR/split
+    #[arg(long, requires = "output")]
     pub split: bool,
-    /// For those patterns.
+    /// Keep an input or an input bus at one value (repeatable)
+    #[arg(long = "hold", value_name = "PIN=0|1", value_parser = parse_level)]
+    pub holds: Vec<(String, bool)>,
+    /// How the flip-flops are reached.
+    #[arg(skip)]
+    pub scan: ScanAccess,
+    /// Decides the patterns of `split`.
+    #[arg(skip = 1u64)]
     pub seed: u64,
     /// The vector width.
+    #[arg(skip)]
     pub simd: Simd,
 }
 

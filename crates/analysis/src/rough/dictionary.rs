@@ -3,7 +3,7 @@
 use std::path::{Path, PathBuf};
 use std::sync::Arc;
 
-use sensitize_design::Design;
+use sensitize_design::{Design, one_of, parse_level};
 use sensitize_diagnose::rough::{self, Column, Table, spreadsheet};
 use sensitize_diagnose::{Kind, Test};
 use sensitize_flow::access::chains::{Chains, ScanPatterns, test_logic};
@@ -15,7 +15,7 @@ use sensitize_sim::{FaultKind, FaultList, PinFault, Status, on_pins};
 use sensitize_text::{Diagnostic, Result, ResultKind, Written, write_json};
 use serde::Serialize;
 
-use super::{Method, limit_note};
+use super::{METHODS, Method, limit_note};
 use crate::recorded::Recorded;
 
 /// At four bytes an entry, this is a gigabyte.
@@ -34,22 +34,29 @@ pub enum Keep {
 }
 
 /// How to build and reduce a dictionary.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct DictionaryOptions {
-    /// How the flip-flops are reached.
-    pub scan: ScanAccess,
-    /// Inputs, or input buses, that keep one value in every pattern.
-    pub holds: Vec<(String, bool)>,
-    /// Stuck-at or transition faults.
+    /// The faults
+    #[arg(long, default_value = "stuck", value_parser = one_of(&[("stuck", FaultModel::Stuck), ("transition", FaultModel::Transition)]))]
     pub model: FaultModel,
-    /// What the chosen patterns must do.
+    /// What the kept patterns must do as well as all
+    #[arg(long, default_value = "resolution", value_parser = one_of(&[("detection", Keep::Detection), ("resolution", Keep::Resolution)]))]
     pub keep: Keep,
-    /// Records only whether a pattern fails, and not which results do.
+    /// Record only whether a pattern fails, and not which results do
+    #[arg(long)]
     pub pass_fail: bool,
-    /// How hard to look.
+    /// How hard to look; heuristic is Tiwari's
+    #[arg(long, default_value = "pruned", value_parser = one_of(METHODS))]
     pub method: Method,
+    /// Keep an input or an input bus at one value (repeatable)
+    #[arg(long = "hold", value_name = "PIN=0|1", value_parser = parse_level)]
+    pub holds: Vec<(String, bool)>,
+    /// How the flip-flops are reached.
+    #[arg(skip)]
+    pub scan: ScanAccess,
     /// The vector width.
+    #[arg(skip)]
     pub simd: Simd,
 }
 

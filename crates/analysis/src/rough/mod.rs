@@ -12,6 +12,9 @@ pub use table::{
     reduct,
 };
 
+const METHODS: &[(&str, Method)] =
+    &[("heuristic", Method::Heuristic), ("pruned", Method::Pruned), ("minimal", Method::Minimal)];
+
 /// A note, if the search for the fewest columns gave up.
 fn limit_note(method: Method, found: &Reduct) -> Option<String> {
     let (least, most) = (found.least, found.columns.len());

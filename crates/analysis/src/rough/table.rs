@@ -4,6 +4,7 @@ use std::num::NonZeroUsize;
 use std::path::{Path, PathBuf};
 
 use rustc_hash::FxHashMap;
+use sensitize_design::one_of;
 use sensitize_diagnose::rough::spreadsheet::{self, Field, Sheet};
 use sensitize_diagnose::rough::{self, Rules, Table};
 use sensitize_text::{
@@ -11,21 +12,26 @@ use sensitize_text::{
 };
 use serde::Serialize;
 
-use super::{Method, limit_note};
+use super::{METHODS, Method, limit_note};
 
 /// How to read and reduce a table.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, clap::Args)]
 #[non_exhaustive]
 pub struct ReductOptions {
-    /// The column to decide, if not the last.
+    /// The column to decide [default: the last]
+    #[arg(long, value_name = "COLUMN")]
     pub decision: Option<String>,
-    /// Columns that are no conditions, such as the rows' names.
+    /// A column that is no condition, such as the rows' names (repeatable)
+    #[arg(long, value_name = "COLUMN")]
     pub ignore: Vec<String>,
-    /// How hard to look.
+    /// How hard to look; heuristic is Tiwari's
+    #[arg(long, default_value = "pruned", value_parser = one_of(METHODS))]
     pub method: Method,
-    /// Reduces parts of so many rows first, and then repairs their union on the whole table.
+    /// Reduce parts of so many rows, and repair their union on the whole table
+    #[arg(long, value_name = "N")]
     pub part_rows: Option<NonZeroUsize>,
-    /// A table of new rows, which needs only the reduct's columns.
+    /// Apply the rules to the rows of this CSV file
+    #[arg(long, value_name = "FILE")]
     pub classify: Option<PathBuf>,
 }
 

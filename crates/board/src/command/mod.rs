@@ -18,8 +18,9 @@ use sensitize_text::{Diagnostic, Output, Result, ResultKind, Source, write_json}
 
 use sensitize_text::Written;
 
+pub use crate::vectors::{Method, Wiring};
 pub use guide::{Guide, Question};
-pub use options::{BoardOptions, Method, RunOptions, Wiring};
+pub use options::{BoardOptions, RunOptions};
 pub use summary::{
     BoardCoverage, BoardDevice, BoardFinding, BoardSummary, Closest, Covered, Misreading,
     NetCoverage, PinCoverage,
@@ -125,7 +126,7 @@ impl BoardTest {
             let other = against.map_or("its supply".into(), |it| board.pin_name(it));
             alarm(format!("{} drives {} against {other}", board.pin_name(pin), board.nets[net]));
         };
-        Ok(simulated::board(circuit, (&faults, self.options.choice().wiring), Box::new(alarm)))
+        Ok(simulated::board(circuit, (&faults, self.options.wiring), Box::new(alarm)))
     }
 
     /// Runs the test on `virtual`, `remote-bitbang:HOST:PORT`, `openocd:HOST:PORT` or

@@ -5,75 +5,59 @@ use std::sync::Arc;
 use std::sync::atomic::AtomicBool;
 use std::time::Duration;
 
-use crate::nearness::Model;
-use crate::vectors::{self, Choice};
+use sensitize_design::one_of;
 use sensitize_text::{Diagnostic, Result};
-use serde::Serialize;
 
 use super::Guide;
-
-/// How the nets get their codes.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "kebab-case")]
-#[non_exhaustive]
-pub enum Method {
-    /// A search for the codes least likely to be misread, by simulated annealing.
-    #[default]
-    Anneal,
-    /// The search of Su and others.
-    GaAo,
-    /// Distinct codes at random.
-    Random,
-    /// From 0. A net whose code is all zeros or all ones is not tested for being stuck.
-    Counting,
-    /// From 1.
-    ModifiedCounting,
-    /// Counting, and then its complement.
-    TrueComplement,
-    /// One net high at a time.
-    WalkingOnes,
-    /// One net low at a time.
-    WalkingZeros,
-}
-
-/// Which level wins in a short.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
-#[serde(rename_all = "lowercase")]
-#[non_exhaustive]
-pub enum Wiring {
-    /// 0 does.
-    #[default]
-    And,
-    /// 1 does.
-    Or,
-}
+use crate::nearness::Model;
+use crate::vectors::{Choice, Method, Wiring};
 
 /// The options of [`BoardTest::new`](super::BoardTest::new).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct BoardOptions {
-    /// Each reference and its BSDL file. A part with two TAPs comes twice, the one nearer TDI first.
+    /// A part's BSDL file. Give a part with two TAPs twice, from TDI to TDO.
+    #[arg(long, value_name = "REF=FILE", num_args = 1.., required = true, value_parser = description)]
     pub bsdl: Vec<(String, PathBuf)>,
-    /// The references from TDI to TDO. If empty, the board's TDI and TDO nets give them.
+    /// The parts from TDI to TDO [default: as the board joins them]
+    #[arg(long, value_name = "REF,REF", value_delimiter = ',')]
     pub chain: Vec<String>,
-    /// A netlist or a schematic with the pins' names and types, which boards before KiCad 6 lack.
-    /// If None, such a board takes them from the one of its own name beside it.
+    /// A netlist or schematic with the pins' types, for a board from before KiCad 6 [default: the one beside it]
+    #[arg(long, value_name = "FILE")]
     pub netlist: Option<PathBuf>,
-    /// A TOML file of nets to hold, parts not fitted and the like.
+    /// A TOML file of what only you know; `board generate` writes one to start from
+    #[arg(long, value_name = "FILE")]
     pub facts: Option<PathBuf>,
-    /// How the nets get their codes.
+    /// How the nets get their codes
+    #[arg(long, help_heading = "Vectors", default_value = "anneal", value_parser = one_of(&[
+        ("anneal", Method::Anneal),
+        ("ga-ao", Method::GaAo),
+        ("random", Method::Random),
+        ("counting", Method::Counting),
+        ("modified-counting", Method::ModifiedCounting),
+        ("true-complement", Method::TrueComplement),
+        ("walking-ones", Method::WalkingOnes),
+        ("walking-zeros", Method::WalkingZeros),
+    ]))]
     pub method: Method,
-    /// The bits of a searched or random code, if not the fewest.
+    /// The bits of a searched or random code [default: the fewest]
+    #[arg(long, help_heading = "Vectors", value_name = "N")]
     pub code_bits: Option<usize>,
-    /// For the search and for the virtual board. Diagnosis does not depend on it.
+    /// What a short does, for the search and the virtual board
+    #[arg(long, help_heading = "Vectors", default_value = "and",
+        value_parser = one_of(&[("and", Wiring::And), ("or", Wiring::Or)]))]
     pub wiring: Wiring,
-    /// The chance of a short between the two nearest nets.
+    /// The chance of a short between the two nearest nets
+    #[arg(long, help_heading = "Vectors", value_name = "P", default_value_t = Self::default().short_chance)]
     pub short_chance: f64,
-    /// By how much that falls with each multiple of their gap.
+    /// By how much that falls with each multiple of their gap
+    #[arg(long, help_heading = "Vectors", value_name = "FACTOR", default_value_t = Self::default().decay)]
     pub decay: f64,
-    /// The widest gap that solder can bridge, in millimetres.
+    /// The widest gap that solder can bridge
+    #[arg(long, help_heading = "Vectors", value_name = "MM", default_value_t = Self::default().reach)]
     pub reach: f64,
-    /// For the searches.
+    /// Decides the searches.
+    #[arg(skip = 1u64)]
     pub seed: u64,
 }
 
@@ -111,22 +95,13 @@ impl BoardOptions {
     }
 
     pub(super) fn choice(&self) -> Choice {
-        let method = match self.method {
-            Method::Anneal => vectors::Method::Anneal,
-            Method::GaAo => vectors::Method::GaAo,
-            Method::Random => vectors::Method::Random,
-            Method::Counting => vectors::Method::Counting,
-            Method::ModifiedCounting => vectors::Method::ModifiedCounting,
-            Method::TrueComplement => vectors::Method::TrueComplement,
-            Method::WalkingOnes => vectors::Method::WalkingOnes,
-            Method::WalkingZeros => vectors::Method::WalkingZeros,
-        };
-        let wiring = match self.wiring {
-            Wiring::And => vectors::Wiring::And,
-            Wiring::Or => vectors::Wiring::Or,
-        };
-        Choice { method, wiring, length: self.code_bits, seed: self.seed }
+        Choice { method: self.method, wiring: self.wiring, length: self.code_bits, seed: self.seed }
     }
+}
+
+fn description(text: &str) -> std::result::Result<(String, PathBuf), &'static str> {
+    let parts = text.split_once('=').filter(|it| !it.0.is_empty() && !it.1.is_empty());
+    parts.map(|it| (it.0.into(), it.1.into())).ok_or("expected REF=FILE, like U1=fpga.bsd")
 }
 
 /// The options of [`BoardTest::run`](super::BoardTest::run).

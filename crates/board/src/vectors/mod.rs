@@ -11,6 +11,7 @@ mod ledger;
 use sensitize_jtag::{Bits, bits};
 use sensitize_sim::Random;
 use sensitize_text::{Diagnostic, Result};
+use serde::Serialize;
 
 pub use cost::{Chances, Cost};
 
@@ -19,33 +20,47 @@ const MOST_LENGTH: usize = 16;
 /// The ways to short three nets, at 48 bytes each.
 const MOST_PATHS: usize = 20_000_000;
 
-/// Which level wins in a short.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum Wiring {
-    #[default]
-    And,
-    Or,
-}
-
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+/// How the nets get their codes.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "kebab-case")]
+#[non_exhaustive]
 pub enum Method {
-    Counting,
-    /// Without all zeros and all ones.
-    ModifiedCounting,
-    TrueComplement,
-    WalkingOnes,
-    WalkingZeros,
-    Random,
-    GaAo,
+    /// A search for the codes least likely to be misread, by simulated annealing.
     #[default]
     Anneal,
+    /// The search of Su and others.
+    GaAo,
+    /// Distinct codes at random.
+    Random,
+    /// From 0. A net whose code is all zeros or all ones is not tested for being stuck.
+    Counting,
+    /// From 1.
+    ModifiedCounting,
+    /// Counting, and then its complement.
+    TrueComplement,
+    /// One net high at a time.
+    WalkingOnes,
+    /// One net low at a time.
+    WalkingZeros,
+}
+
+/// Which level wins in a short.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+#[non_exhaustive]
+pub enum Wiring {
+    /// 0 does.
+    #[default]
+    And,
+    /// 1 does.
+    Or,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Choice {
     pub method: Method,
     pub wiring: Wiring,
-    /// For the last three methods, if not the shortest.
+    /// For searched or random codes, if not the shortest.
     pub length: Option<usize>,
     pub seed: u64,
 }

@@ -2,30 +2,47 @@
 
 pub mod generate;
 
+use sensitize_design::one_of;
 use sensitize_text::{Diagnostic, Result};
 use serde::Serialize;
 
-/// How to make a TAP.
-#[derive(Clone, Debug)]
+use crate::parse::idcode;
+
+/// How to make a TAP. The usual IDCODE claims no maker's code. Without a daisy-chain mode,
+/// compressed patterns work only in the device that is nearest to TDI.
+#[derive(Clone, Debug, clap::Args)]
+#[command(next_help_heading = "Test access port")]
 #[non_exhaustive]
 pub struct TapOptions {
-    /// What it answers with. The default claims no maker's code.
+    /// Its IDCODE [default: 0x1d000001]
+    #[arg(long, value_name = "N", requires = "tap", value_parser = idcode,
+        default_value_t = Self::default().idcode, hide_default_value = true)]
     pub idcode: u32,
-    /// Gives plain outputs no tri-state drivers, and so the TAP no HIGHZ.
-    pub no_highz: bool,
-    /// With compression: how its patterns get past devices that lead this one in a chain. With
-    /// none, they work only in the device that is nearest to TDI.
-    pub daisy_chain: Option<DaisyChain>,
-    /// The port for TCK: a new name, or an input that the design does not use.
+    /// Its clock: a new name, or an unused input [default: tck]
+    #[arg(long, value_name = "PORT", requires = "tap")]
     pub tck: Option<String>,
-    /// The port for TMS: a new name, or an input to share.
+    /// Its mode select: a new name, or an input to share [default: tms]
+    #[arg(long, value_name = "PORT", requires = "tap")]
     pub tms: Option<String>,
-    /// The port for TDI: a new name, or an input to share.
+    /// Its data input: a new name, or an input to share [default: tdi]
+    #[arg(long, value_name = "PORT", requires = "tap")]
     pub tdi: Option<String>,
-    /// The port for TRST, which is active low: a new name, or an input that the design does not use.
-    pub trst: Option<String>,
-    /// The port for TDO: a new name, or an output to share.
+    /// Its data output: a new name, or an output to share [default: tdo]
+    #[arg(long, value_name = "PORT", requires = "tap")]
     pub tdo: Option<String>,
+    /// Its reset, active low: a new name, or an unused input [default: trst_n]
+    #[arg(long, value_name = "PORT", requires = "tap")]
+    pub trst: Option<String>,
+    /// Add no tri-state drivers, and so no HIGHZ
+    #[arg(long, requires = "tap")]
+    pub no_highz: bool,
+    /// Let compressed patterns pass devices before this one in a chain; see docs/compression.md on a patent
+    #[arg(long, value_name = "MODE", requires_all = ["tap", "channels"], value_parser = one_of(&[
+        ("pause", DaisyChain::Pause),
+        ("start-bit", DaisyChain::StartBit),
+        ("pause-detector", DaisyChain::PauseDetector),
+    ]))]
+    pub daisy_chain: Option<DaisyChain>,
 }
 
 /// How a TAP finds where each compressed pattern starts. All three are described in US patent

@@ -114,15 +114,8 @@ fn run(design: &Design, options: &BistOptions) -> Result<Comparison> {
         chained,
         direct,
     };
-    let all = [
-        Generator::Lfsr,
-        Generator::Weighted,
-        Generator::Seeded,
-        Generator::Rsic,
-        Generator::Exhaustive,
-    ];
     let (mut tried, mut skipped, mut warnings) = (Vec::new(), Vec::new(), run.log.warnings.clone());
-    for generator in all {
+    for &(_, generator) in Generator::NAMES {
         let is_for_stuck = matches!(generator, Generator::Weighted | Generator::Seeded);
         match (options.generators.contains(&generator), options.generators.is_empty()) {
             (false, false) => continue,

@@ -1,6 +1,7 @@
 //! What self-test to try or to add.
 
 use sensitize_bist::{Recipe, Style};
+use sensitize_design::one_of;
 use sensitize_flow::{Progress, Simd, TestOptions};
 use sensitize_gf2::{Modulus, sparsest};
 use sensitize_hardware::hardware::{self, ExhaustiveOptions, Register, RsicOptions};
@@ -29,24 +30,37 @@ pub enum Generator {
 }
 
 impl Generator {
+    #[doc(hidden)]
+    pub const NAMES: &[(&str, Self)] = &[
+        ("lfsr", Self::Lfsr),
+        ("weighted", Self::Weighted),
+        ("seeded", Self::Seeded),
+        ("rsic", Self::Rsic),
+        ("exhaustive", Self::Exhaustive),
+    ];
+
     /// Its name in files and on the command line.
     pub fn name(self) -> &'static str {
-        ["lfsr", "weighted", "seeded", "rsic", "exhaustive"][self as usize]
+        Self::NAMES[self as usize].0
     }
 }
 
 /// The sizes of a self-test's parts.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct Sizing {
-    /// The generator's LFSR.
-    pub register: Register,
-    /// The sets of weights: 2, 4, 8 or 16. The default is as many as help, up to 8.
-    pub weight_sets: Option<usize>,
-    /// The most seeds to store. The default is 256.
-    pub seeds: usize,
-    /// The stages of the signature register. The default is 32.
+    /// The bits of the signature
+    #[arg(long, value_name = "N", default_value_t = Self::default().signature_width)]
     pub signature_width: usize,
+    /// The generator's LFSR.
+    #[command(flatten, next_help_heading = "LFSR, weights and seeds")]
+    pub register: Register,
+    /// The sets of weights: 2, 4, 8 or 16 [default: as many as help, up to 8]
+    #[arg(long, value_name = "N")]
+    pub weight_sets: Option<usize>,
+    /// The most seeds to store
+    #[arg(long, value_name = "N", default_value_t = Self::default().seeds)]
+    pub seeds: usize,
 }
 
 impl Default for Sizing {
@@ -97,33 +111,44 @@ impl Sizing {
 }
 
 /// How to compare generators.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, clap::Args)]
 #[non_exhaustive]
 pub struct BistOptions {
-    /// The faults: stuck-at, transition or path. The design is taken as full scan, and a test of two
-    /// vectors takes each pattern and the one before it.
-    pub test: TestOptions,
-    /// Those to try. Without any, all that suit the design are.
+    /// A generator to try (repeatable) [default: all that suit the design]
+    #[arg(long = "generator", value_name = "KIND", value_delimiter = ',', value_parser = one_of(Generator::NAMES))]
     pub generators: Vec<Generator>,
-    /// The length of the test. The default is 32,768.
+    /// The length of the test
+    #[arg(long = "length", value_name = "N", default_value_t = Self::default().patterns)]
     pub patterns: usize,
-    /// The chains to assume. The default is what `insert` would make. With 0, each
-    /// flip-flop has a channel of its own, and each clock is a pattern.
+    /// The scan chains to assume; with 0, each clock is a pattern [default: as insert makes]
+    #[arg(long, value_name = "N")]
     pub chains: Option<usize>,
+    /// Generate scan patterns for the faults that each generator leaves
+    #[arg(long)]
+    pub top_up: bool,
     /// The sizes of the parts.
+    #[command(flatten)]
     pub sizing: Sizing,
+    /// Leave out of the signature each result that an X leads to
+    #[arg(long, help_heading = None)]
+    pub mask_unknown: bool,
+    /// Measures aliasing, and takes it off the coverage. The default is to.
+    #[arg(long = "no-aliasing", action = clap::ArgAction::SetFalse)]
+    #[arg(help = "Do not measure aliasing", help_heading = None)]
+    pub measure_aliasing: bool,
     /// For [`Generator::Rsic`].
+    #[command(flatten, next_help_heading = "Single input change")]
     pub rsic: RsicOptions,
     /// For [`Generator::Exhaustive`].
+    #[command(flatten, next_help_heading = "Locally exhaustive")]
     pub exhaustive: ExhaustiveOptions,
-    /// Leaves out of the signature each result that an X leads to, instead of refusing the test.
-    pub mask_unknown: bool,
-    /// Generates scan patterns for the faults that each generator leaves.
-    pub top_up: bool,
+    /// The faults: stuck-at, transition or path. The design is taken as full scan, and a test of two
+    /// vectors takes each pattern and the one before it.
+    #[arg(skip)]
+    pub test: TestOptions,
     /// Looks for proofs that faults have no test. The default is to.
+    #[arg(skip = true)]
     pub prove: bool,
-    /// Measures aliasing, and takes it off the coverage. The default is to.
-    pub measure_aliasing: bool,
 }
 
 impl Default for BistOptions {

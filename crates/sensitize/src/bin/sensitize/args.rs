@@ -2,10 +2,10 @@
 
 use std::path::PathBuf;
 
-use clap::builder::{PossibleValuesParser, TypedValueParser};
-use sensitize::poly::{Feedback, Polynomial};
+use sensitize::poly::Feedback;
 use sensitize::transistors::SpiceOptions;
 use sensitize::{Design, Dut, FaultModel, LoadOptions, Simd, TestOptions};
+use sensitize_hardware::parse::number;
 
 use crate::terminal::Terminal;
 
@@ -78,30 +78,8 @@ impl DutArgs {
     }
 }
 
-/// Parses a choice into an enum that knows nothing of clap.
-pub fn one_of<T: Copy + Send + Sync>(
-    choices: &'static [(&'static str, T)],
-) -> impl TypedValueParser<Value = T> {
-    PossibleValuesParser::new(choices.iter().map(|choice| choice.0)).try_map(|name| {
-        choices
-            .iter()
-            .find(|choice| choice.0 == name)
-            .map(|choice| choice.1)
-            .ok_or("no such choice")
-    })
-}
-
 pub const FEEDBACKS: &[(&str, Feedback)] =
     &[("internal", Feedback::Internal), ("external", Feedback::External)];
-
-pub fn polynomial(text: &str) -> Result<Polynomial, String> {
-    text.parse().map_err(|error: sensitize::Diagnostic| error.to_string())
-}
-
-pub fn number(text: &str) -> Result<u128, &'static str> {
-    sensitize_gf2::parse_number(text)
-        .ok_or("expected a number of up to 128 bits, like 37, 0x25 or 0b100101")
-}
 
 fn seed(text: &str) -> Result<u64, &'static str> {
     number(text).ok().and_then(|it| it.try_into().ok()).ok_or("expected a number of up to 64 bits")

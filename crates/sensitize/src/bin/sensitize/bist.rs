@@ -5,24 +5,13 @@ use std::path::PathBuf;
 
 use sensitize::FaultModel;
 use sensitize::poly::Polynomial;
-use sensitize::self_test::{
-    self, BistOptions, Comparison, Generator, SelfTest, SelfTestOptions, Sizing,
-};
-use sensitize_design::parse_level;
+use sensitize::self_test::{self, BistOptions, Comparison, Generator, SelfTest, SelfTestOptions};
+use sensitize_design::{one_of, parse_level};
 use sensitize_text::{counted, rounded_down};
 
-use crate::args::{DesignArgs, Global, one_of, percent, polynomial};
-use crate::hardware::{ExhaustiveArgs, RegisterArgs, RsicArgs};
+use crate::args::{DesignArgs, Global, percent};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, keep, results};
-
-const GENERATORS: &[(&str, Generator)] = &[
-    ("lfsr", Generator::Lfsr),
-    ("weighted", Generator::Weighted),
-    ("seeded", Generator::Seeded),
-    ("rsic", Generator::Rsic),
-    ("exhaustive", Generator::Exhaustive),
-];
 
 /// Compare self-test pattern generators on a design: coverage, length, area and aliasing
 #[derive(clap::Args)]
@@ -31,27 +20,6 @@ pub struct Args {
     /// The folder for the report, and for each generator's netlist and faults
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
-    /// A generator to try (repeatable) [default: all that suit the design]
-    #[arg(long, value_name = "KIND", value_delimiter = ',', value_parser = one_of(GENERATORS))]
-    generator: Vec<Generator>,
-    /// The length of the test
-    #[arg(long, value_name = "N", default_value_t = BistOptions::default().patterns)]
-    length: usize,
-    /// The scan chains to assume; with 0, each clock is a pattern [default: as insert makes]
-    #[arg(long, value_name = "N")]
-    chains: Option<usize>,
-    /// Generate scan patterns for the faults that each generator leaves
-    #[arg(long)]
-    top_up: bool,
-    /// The bits of the signature
-    #[arg(long, value_name = "N", default_value_t = Sizing::default().signature_width)]
-    signature_width: usize,
-    /// Leave out of the signature each result that an X leads to
-    #[arg(long)]
-    mask_unknown: bool,
-    /// Do not measure aliasing
-    #[arg(long)]
-    no_aliasing: bool,
     #[command(flatten)]
     design: DesignArgs,
     /// The fault model
@@ -75,18 +43,8 @@ pub struct Args {
     /// Exit with 1 if no generator reaches this test coverage
     #[arg(long, value_name = "PERCENT", value_parser = percent)]
     min_coverage: Option<f64>,
-    #[command(flatten, next_help_heading = "LFSR, weights and seeds")]
-    register: RegisterArgs,
-    /// The sets of weights: 2, 4, 8 or 16 [default: as many as help, up to 8]
-    #[arg(long, value_name = "N")]
-    weight_sets: Option<usize>,
-    /// The most seeds to store
-    #[arg(long, value_name = "N", default_value_t = Sizing::default().seeds)]
-    seeds: usize,
-    #[command(flatten, next_help_heading = "Single input change")]
-    rsic: RsicArgs,
-    #[command(flatten, next_help_heading = "Locally exhaustive")]
-    exhaustive: ExhaustiveArgs,
+    #[command(flatten, next_help_heading = None)]
+    options: BistOptions,
 }
 
 #[derive(clap::Args)]
@@ -99,10 +57,10 @@ pub struct SelfTestArgs {
     #[arg(long, value_name = "N")]
     bist_length: Option<usize>,
     /// Its generator [default: lfsr]
-    #[arg(long, value_name = "KIND", value_parser = one_of(&GENERATORS[..3]))]
+    #[arg(long, value_name = "KIND", value_parser = one_of(&Generator::NAMES[..3]))]
     bist_generator: Option<Generator>,
     /// The polynomial of its LFSR [default: a primitive one that suits the design]
-    #[arg(long, value_name = "POLY", value_parser = polynomial)]
+    #[arg(long, value_name = "POLY")]
     bist_poly: Option<Polynomial>,
     /// The bits of its signature [default: 32]
     #[arg(long, value_name = "N")]
@@ -139,19 +97,12 @@ impl SelfTestArgs {
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
     let design = args.design.load(false, terminal)?;
-    let mut options = BistOptions::default();
+    let mut options = args.options;
     global.complete(&mut options.test, terminal);
     (options.test.holds, options.test.faults, options.test.exclude) =
         (args.hold, args.faults, args.exclude);
     (options.test.model, options.test.defects.longest) = (args.model, args.longest);
-    (options.generators, options.patterns, options.chains) =
-        (args.generator, args.length, args.chains);
-    (options.mask_unknown, options.top_up) = (args.mask_unknown, args.top_up);
-    (options.prove, options.measure_aliasing) = (!args.no_prove, !args.no_aliasing);
-    (options.rsic, options.exhaustive) = (args.rsic.options(), args.exhaustive.options());
-    let sizing = &mut options.sizing;
-    (sizing.register, sizing.signature_width) = (args.register.options(), args.signature_width);
-    (sizing.weight_sets, sizing.seeds) = (args.weight_sets, args.seeds);
+    options.prove = !args.no_prove;
     let compared = keep(self_test::bist(design, &options)?);
     terminal.warn(compared.warnings());
     if let Some(folder) = &args.output {

@@ -8,12 +8,11 @@ use std::time::Duration;
 
 use clap::Subcommand;
 use sensitize::board::{
-    BoardOptions, BoardSummary, BoardTest, Guide, Method, Question, RunOptions, Wiring,
+    BoardOptions, BoardSummary, BoardTest, Guide, Method, Question, RunOptions,
 };
 use sensitize_text::counted;
 
 use crate::Outcome;
-use crate::args::one_of;
 use crate::jtag::{PlugArgs, ServerArgs, seconds};
 use crate::terminal::{Page, Status, Terminal};
 
@@ -84,63 +83,14 @@ struct BoardArgs {
     /// A .kicad_pcb file, or a KiCad netlist
     #[arg(value_name = "BOARD")]
     file: PathBuf,
-    /// A part's BSDL file. Give a part with two TAPs twice, from TDI to TDO.
-    #[arg(long, value_name = "REF=FILE", num_args = 1.., required = true, value_parser = description)]
-    bsdl: Vec<(String, PathBuf)>,
-    /// The parts from TDI to TDO [default: as the board joins them]
-    #[arg(long, value_name = "REF,REF", value_delimiter = ',')]
-    chain: Vec<String>,
-    /// A netlist or schematic with the pins' types, for a board from before KiCad 6 [default: the one beside it]
-    #[arg(long, value_name = "FILE")]
-    netlist: Option<PathBuf>,
-    /// A TOML file of what only you know; `board generate` writes one to start from
-    #[arg(long, value_name = "FILE")]
-    facts: Option<PathBuf>,
-    /// How the nets get their codes
-    #[arg(long, help_heading = "Vectors", default_value = "anneal", value_parser = one_of(&[
-        ("anneal", Method::Anneal),
-        ("ga-ao", Method::GaAo),
-        ("random", Method::Random),
-        ("counting", Method::Counting),
-        ("modified-counting", Method::ModifiedCounting),
-        ("true-complement", Method::TrueComplement),
-        ("walking-ones", Method::WalkingOnes),
-        ("walking-zeros", Method::WalkingZeros),
-    ]))]
-    method: Method,
-    /// The bits of a searched or random code [default: the fewest]
-    #[arg(long, help_heading = "Vectors", value_name = "N")]
-    code_bits: Option<usize>,
-    /// What a short does, for the search and the virtual board
-    #[arg(long, help_heading = "Vectors", default_value = "and",
-        value_parser = one_of(&[("and", Wiring::And), ("or", Wiring::Or)]))]
-    wiring: Wiring,
-    /// The chance of a short between the two nearest nets
-    #[arg(long, help_heading = "Vectors", value_name = "P", default_value_t = BoardOptions::default().short_chance)]
-    short_chance: f64,
-    /// By how much that falls with each multiple of their gap
-    #[arg(long, help_heading = "Vectors", value_name = "FACTOR", default_value_t = BoardOptions::default().decay)]
-    decay: f64,
-    /// The widest gap that solder can bridge
-    #[arg(long, help_heading = "Vectors", value_name = "MM", default_value_t = BoardOptions::default().reach)]
-    reach: f64,
-}
-
-fn description(text: &str) -> Result<(String, PathBuf), &'static str> {
-    let parts = text.split_once('=').filter(|it| !it.0.is_empty() && !it.1.is_empty());
-    parts.map(|it| (it.0.into(), it.1.into())).ok_or("expected REF=FILE, like U1=fpga.bsd")
+    #[command(flatten)]
+    options: BoardOptions,
 }
 
 impl BoardArgs {
-    fn test(self, seed: u64, terminal: &Terminal) -> sensitize::Result<BoardTest> {
-        let mut options = BoardOptions::default();
-        (options.bsdl, options.chain) = (self.bsdl, self.chain);
-        (options.netlist, options.facts) = (self.netlist, self.facts);
-        (options.method, options.code_bits, options.wiring) =
-            (self.method, self.code_bits, self.wiring);
-        (options.short_chance, options.decay) = (self.short_chance, self.decay);
-        (options.reach, options.seed) = (self.reach, seed);
-        let test = BoardTest::new(self.file, &options)?;
+    fn test(mut self, seed: u64, terminal: &Terminal) -> sensitize::Result<BoardTest> {
+        self.options.seed = seed;
+        let test = BoardTest::new(self.file, &self.options)?;
         terminal.warn(test.warnings());
         Ok(test)
     }
@@ -203,7 +153,7 @@ pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
         }
         Command::Serve { server, faults, mut board } => {
             // No vector is needed, so none is searched for.
-            (board.method, board.code_bits) = (Method::Counting, None);
+            (board.options.method, board.options.code_bits) = (Method::Counting, None);
             let alarm = |text: String| {
                 _ = writeln!(stderr(), "contention: {}", sensitize::printable(&text))
             };

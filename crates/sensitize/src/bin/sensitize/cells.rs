@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 
-use sensitize::transistors::{CellsOptions, CellsSummary, SpiceOptions};
+use sensitize::transistors::{CellsOptions, CellsSummary};
 use sensitize_text::counted;
 
 use crate::Outcome;
@@ -19,18 +19,12 @@ pub struct Args {
     /// The folder for cells.txt
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
-    /// A Liberty file, or a folder of them, for pin directions and functions to compare (repeatable)
-    #[arg(long, value_name = "FILE")]
-    lib: Vec<PathBuf>,
     #[command(flatten)]
-    spice: SpiceOptions,
+    options: CellsOptions,
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Outcome {
-    let mut options = CellsOptions::default();
-    options.libraries = args.lib;
-    options.spice = args.spice;
-    let cells = sensitize::transistors::cells(args.files, &options)?;
+    let cells = sensitize::transistors::cells(args.files, &args.options)?;
     terminal.warn(cells.warnings());
     let (path, written) = cells.write(args.output)?;
     terminal.warn(written.warnings());

@@ -13,18 +13,15 @@ const SHOWN: usize = 10;
 #[derive(clap::Args)]
 #[command(after_help = "Example:\n  sensitize check chip.v --lib cells.lib")]
 pub struct Args {
-    /// How many of the hardest nets to list
-    #[arg(long, value_name = "N", default_value_t = CheckOptions::default().hardest)]
-    hardest: usize,
+    #[command(flatten)]
+    options: CheckOptions,
     #[command(flatten)]
     design: DesignArgs,
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Outcome {
     let design = args.design.load(true, terminal)?;
-    let mut options = CheckOptions::default();
-    options.hardest = args.hardest;
-    let check = sensitize::check(design, &options)?;
+    let check = sensitize::check(design, &args.options)?;
     Ok(terminal.show(&check, Status::passed_if(check.passed()), |page| describe(page, &check)))
 }
 

@@ -1,34 +1,9 @@
-//! The options of `insert --compress`, and what is shown of compression.
+//! What is shown of compression.
 
-use std::num::NonZeroUsize;
-
-use sensitize::{CompressOptions, Compression, Compressor};
+use sensitize::{Compression, Compressor};
 use sensitize_text::counted;
 
 use crate::terminal::Page;
-
-#[derive(clap::Args)]
-#[command(next_help_heading = "Compression")]
-pub struct CompressArgs {
-    /// Feed many short chains from so many pairs of scan pins; --chains then counts the short ones
-    #[arg(long, value_name = "CHANNELS")]
-    compress: Option<NonZeroUsize>,
-    /// Instances to compress apart, with channels of their own; * and ? are wildcards (repeatable)
-    #[arg(long, value_name = "PATTERN", requires = "compress")]
-    compress_core: Vec<String>,
-    /// The pin that turns compression on: a new name, or an unused input [default: scan_compress]
-    #[arg(long, value_name = "PORT", requires = "compress")]
-    compress_enable: Option<String>,
-}
-
-impl CompressArgs {
-    pub fn options(&self) -> Option<CompressOptions> {
-        let mut options = CompressOptions::new(self.compress?.get());
-        (options.cores, options.enable) =
-            (self.compress_core.clone(), self.compress_enable.clone());
-        Some(options)
-    }
-}
 
 pub fn describe_inserted(page: &mut Page, compressor: &Compressor) {
     let title = format!(

@@ -1,11 +1,12 @@
 //! The kinds of `sensitize gen` that come with files of their own.
 
+use sensitize::TapOptions;
+use sensitize::extractor::ExtractorOptions;
 use sensitize::hardware::Device;
+use sensitize::interconnect::InterconnectOptions;
+use sensitize_hardware::parse::idcode;
 
-use crate::extractor::HardwareArgs;
 use crate::firmware::PipelineArgs;
-use crate::interconnect::ShapeArgs;
-use crate::tap::{idcode, options};
 
 /// `None` is all.
 #[derive(Clone, Copy)]
@@ -64,7 +65,7 @@ pub enum DeviceKind {
     #[command(after_help = "Example:\n  sensitize gen interconnect --wires 64 -o out")]
     Interconnect {
         #[command(flatten)]
-        shape: ShapeArgs,
+        options: InterconnectOptions,
         /// The modules with programmable feedback
         #[arg(long, value_name = "N|all", default_value = "1", value_parser = modules)]
         programmable: Modules,
@@ -80,23 +81,35 @@ pub enum DeviceKind {
     },
     /// A fuzzy extractor, which makes a key from a PUF's response, with a self-test
     #[command(after_help = "Example:\n  sensitize gen fuzzy-extractor -o out")]
-    FuzzyExtractor(HardwareArgs),
+    FuzzyExtractor {
+        #[command(flatten)]
+        options: ExtractorOptions,
+        /// Leave the self-test out
+        #[arg(long, conflicts_with_all = ["self_test", "test_rounds"])]
+        no_self_test: bool,
+    },
 }
 
 impl DeviceKind {
-    pub fn device(&self) -> sensitize::Result<Device> {
-        Ok(match *self {
-            Self::Firmware { ref pipeline, bare } => Device::Firmware(pipeline.options(bare)?),
-            Self::FuzzyExtractor(ref args) => Device::FuzzyExtractor(args.options()),
+    pub fn device(self) -> sensitize::Result<Device> {
+        Ok(match self {
+            Self::Firmware { pipeline, bare } => Device::Firmware(pipeline.options(bare)?),
+            Self::FuzzyExtractor { mut options, no_self_test } => {
+                options.self_test = options.self_test.filter(|_| !no_self_test);
+                Device::FuzzyExtractor(options)
+            }
             Self::Tap { inputs, outputs, inouts, idcode, no_highz } => {
-                Device::Tap { inputs, outputs, inouts, options: options(idcode, no_highz) }
+                let mut options = TapOptions::default();
+                (options.idcode, options.no_highz) = (idcode.unwrap_or(options.idcode), no_highz);
+                Device::Tap { inputs, outputs, inouts, options }
             }
             Self::Pld { pins } => Device::Pld { pins },
             Self::Coprocessor { objects, attributes, decision_bits } => {
                 Device::Coprocessor { objects, attributes, decision_bits }
             }
-            Self::Interconnect { ref shape, programmable } => {
-                Device::Interconnect(shape.options(programmable.0))
+            Self::Interconnect { mut options, programmable } => {
+                options.programmable = programmable.0;
+                Device::Interconnect(options)
             }
         })
     }
@@ -107,8 +120,8 @@ impl DeviceKind {
             Self::Tap { .. } | Self::Pld { .. } => "netlist.v, device.bsd",
             Self::Coprocessor { .. } => "netlist.v, memories.v",
             Self::Firmware { bare: false, .. } => "netlist.v, board.v",
-            Self::FuzzyExtractor(args) if !args.no_self_test => "netlist.v, self-test.txt",
-            Self::Firmware { .. } | Self::FuzzyExtractor(_) | Self::Interconnect { .. } => {
+            Self::FuzzyExtractor { no_self_test: false, .. } => "netlist.v, self-test.txt",
+            Self::Firmware { .. } | Self::FuzzyExtractor { .. } | Self::Interconnect { .. } => {
                 "netlist.v"
             }
         }

@@ -1,10 +1,8 @@
 //! `sensitize diagnose`.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
 use sensitize::{DiagnoseOptions, DiagnosisSummary, SuspectedFault};
-use sensitize_design::parse_level;
 use sensitize_flow::ChainChoice;
 use sensitize_text::{counted, listed};
 
@@ -23,21 +21,8 @@ pub struct Args {
     /// Its failure log, or the output of testbench.v
     #[arg(long, value_name = "FILE")]
     failures: PathBuf,
-    /// The log's lines are CYCLE PIN, with cycles counted from 0 in the STIL file
-    #[arg(long)]
-    by_cycle: bool,
-    /// The log stops early, so later patterns may have failed too
-    #[arg(long)]
-    truncated: bool,
-    /// The most suspects to give
-    #[arg(long, value_name = "N", default_value = "10")]
-    suspects: NonZeroUsize,
-    /// Write further patterns that tell the best suspects apart, to DIR/split
-    #[arg(long, requires = "output")]
-    split: bool,
-    /// Keep an input or an input bus at one value (repeatable)
-    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level)]
-    hold: Vec<(String, bool)>,
+    #[command(flatten)]
+    options: DiagnoseOptions,
     /// A folder for diagnosis.html and diagnosis.json
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
@@ -48,12 +33,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, global: &Global, terminal: &Terminal) -> Outcome {
-    let mut options = DiagnoseOptions::default();
-    (options.scan, options.holds) = (args.scan.into(), args.hold);
-    (options.by_cycle, options.truncated, options.split) =
-        (args.by_cycle, args.truncated, args.split);
-    (options.suspects, options.seed, options.simd) =
-        (args.suspects.get(), global.seed, global.simd);
+    let mut options = args.options;
+    (options.scan, options.seed, options.simd) = (args.scan.into(), global.seed, global.simd);
     let design = args.design.load(false, terminal)?;
     let found = keep(sensitize::diagnose(design, args.patterns, args.failures, &options)?);
     terminal.warn(found.warnings());

@@ -2,43 +2,12 @@
 
 use std::path::{Path, PathBuf};
 
-use sensitize::extractor::{self, ExtractorOptions, Randomiser, USUAL_ROUNDS};
+use sensitize::extractor::{self, USUAL_ROUNDS};
 use sensitize_text::{Diagnostic, Output};
 use serde_json::json;
 
 use crate::Outcome;
-use crate::args::one_of;
 use crate::terminal::{Status, Terminal};
-
-#[derive(clap::Args)]
-pub struct HardwareArgs {
-    /// Each takes 12 bits of seed and 264 of response
-    #[arg(long, value_name = "N", default_value_t = USUAL_ROUNDS)]
-    rounds: usize,
-    /// What puts errors into the self-test's loop
-    #[arg(long, alias = "randomizer", default_value = "sisr", value_parser = one_of(&[
-        ("none", Randomiser::None),
-        ("sisr", Randomiser::Sisr),
-        ("misr", Randomiser::Misr),
-        ("both", Randomiser::Both),
-    ]))]
-    randomiser: Randomiser,
-    /// The self-test's length, at 314 cycles each
-    #[arg(long, value_name = "N", default_value_t = ExtractorOptions::default().test_rounds)]
-    test_rounds: usize,
-    /// Leave the self-test out
-    #[arg(long, conflicts_with_all = ["randomiser", "test_rounds"])]
-    pub no_self_test: bool,
-}
-
-impl HardwareArgs {
-    pub fn options(&self) -> ExtractorOptions {
-        let mut options = ExtractorOptions::default();
-        (options.rounds, options.test_rounds) = (self.rounds, self.test_rounds);
-        options.self_test = (!self.no_self_test).then_some(self.randomiser);
-        options
-    }
-}
 
 /// Compute in software what the hardware of `gen fuzzy-extractor` does
 #[derive(clap::Args)]

@@ -3,43 +3,33 @@
 use std::path::PathBuf;
 
 use sensitize::firmware::{self, Cause, Event, FirmwareOptions, Inputs};
-use sensitize::poly::Polynomial;
+use sensitize_design::one_of;
 use sensitize_text::{Diagnostic, counted, listed};
 use serde_json::json;
 
 use crate::Outcome;
-use crate::args::{one_of, polynomial};
 use crate::terminal::{Status, Terminal};
 
 #[derive(clap::Args)]
 pub struct PipelineArgs {
     /// What the pipeline computes
     #[arg(long = "code", value_name = "CODE", default_value = "hamming", action = clap::ArgAction::Set,
-        default_value_if("poly", clap::builder::ArgPredicate::IsPresent, "crc"),
+        default_value_if("crc", clap::builder::ArgPredicate::IsPresent, "crc"),
         value_parser = one_of(&[("hamming", false), ("crc", true)]))]
     is_crc: bool,
-    /// The CRC's polynomial [default: x^8+x^2+x+1]
-    #[arg(long, value_parser = polynomial)]
-    poly: Option<Polynomial>,
-    /// Its stages
-    #[arg(long, value_name = "N", required_unless_present = "logic_cells")]
-    stages: Option<usize>,
-    /// Or the logic cells that it may fill
-    #[arg(long, value_name = "N", conflicts_with = "stages")]
-    logic_cells: Option<usize>,
+    #[command(flatten)]
+    options: FirmwareOptions,
 }
 
 impl PipelineArgs {
-    pub fn options(&self, is_bare: bool) -> sensitize::Result<FirmwareOptions> {
-        let mut options = FirmwareOptions::default();
-        options.crc = match (self.is_crc, &self.poly) {
-            (true, None) => Some("x^8+x^2+x+1".parse()?),
-            (false, Some(_)) => {
-                return Err(Diagnostic::new("a Hamming code has no polynomial"));
-            }
-            (_, given) => given.clone(),
-        };
-        (options.stages, options.cells, options.bare) = (self.stages, self.logic_cells, is_bare);
+    pub fn options(self, is_bare: bool) -> sensitize::Result<FirmwareOptions> {
+        let Self { is_crc, mut options } = self;
+        match (is_crc, &options.crc) {
+            (true, None) => options.crc = Some("x^8+x^2+x+1".parse()?),
+            (false, Some(_)) => return Err(Diagnostic::new("a Hamming code has no polynomial")),
+            (true, Some(_)) | (false, None) => {}
+        }
+        options.bare = is_bare;
         Ok(options)
     }
 }

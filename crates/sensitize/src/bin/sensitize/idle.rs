@@ -16,7 +16,7 @@ pub fn warnings(mut given: &ArgMatches) -> Vec<String> {
     let lacks = |id: &str, value: &str| {
         has(id) && given.get_raw(id).into_iter().flatten().all(|it| it != value)
     };
-    let is_untried = |generator| path == ["bist"] && lacks("generator", generator);
+    let is_untried = |generator| path == ["bist"] && lacks("generators", generator);
     let rules = [
         (
             path[0] == "arm" && (lacks("cable", "virtual") || has("adapter")),
@@ -31,7 +31,7 @@ pub fn warnings(mut given: &ArgMatches) -> Vec<String> {
             "cycles",
             "this bench has a length of its own",
         ),
-        (path[0] == "gen" && !has("lib"), "dont_use", "there is no library"),
+        (path[0] == "gen" && !has("libraries"), "dont_use", "there is no library"),
         (
             matches!(path[..], ["poly", "factor" | "find" | "divide" | "crt"]),
             "feedback",

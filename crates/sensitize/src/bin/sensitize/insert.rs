@@ -1,17 +1,14 @@
 //! `sensitize insert`.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use sensitize::{InsertOptions, Insertion, RuleFinding};
+use sensitize::{InsertOptions, Insertion, RuleFinding, Tap, TapOptions};
 use sensitize_text::{counted, listed};
 
 use crate::args::{DesignArgs, Global};
 use crate::bist::{self, SelfTestArgs};
-use crate::compress::{self, CompressArgs};
-use crate::tap::{self, InsertedTapArgs};
 use crate::terminal::{Page, Status, Terminal};
-use crate::{Outcome, check, keep};
+use crate::{Outcome, check, compress, keep};
 
 /// Add scan chains, compression, a self-test or a TAP, and repair what would stop a scan test
 #[derive(clap::Args)]
@@ -27,66 +24,23 @@ pub struct Args {
 }
 
 #[derive(clap::Args)]
-#[command(next_help_heading = "Scan insertion")]
 pub struct InsertArgs {
-    /// How many chains to make [default: one for each 100 flip-flops, up to 16]
-    #[arg(long, value_name = "N")]
-    chains: Option<NonZeroUsize>,
-    /// The most flip-flops in a chain
-    #[arg(long, value_name = "N")]
-    max_length: Option<NonZeroUsize>,
-    /// The scan enable: a new name, an unused input, or a pin behind one, like pad3/p2c [default: scan_en]
-    #[arg(long, value_name = "PORT")]
-    scan_enable: Option<String>,
-    /// The test mode, if a repair needs it: a new name, or an unused input [default: test_mode]
-    #[arg(long, value_name = "PORT")]
-    test_mode: Option<String>,
-    /// The clock that replaces derived ones in test [default: the busiest clock port]
-    #[arg(long, value_name = "PORT")]
-    test_clock: Option<String>,
-    /// A chain's input: a new name, an input or bus to share, or a pin behind one (repeatable)
-    #[arg(long, value_name = "PORT")]
-    scan_in: Vec<String>,
-    /// A chain's output: a new name, an output or bus to share, or a pin before one (repeatable)
-    #[arg(long, value_name = "PORT")]
-    scan_out: Vec<String>,
-    /// Library cells never to add; * and ? are wildcards (repeatable)
-    #[arg(long, value_name = "PATTERN")]
-    dont_use: Vec<String>,
-    /// Instances to leave as they are; * and ? are wildcards (repeatable)
-    #[arg(long, value_name = "PATTERN")]
-    dont_touch: Vec<String>,
-    /// Open clock gates, keep drivers from fighting and loops from oscillating, and repair nothing else
-    #[arg(long)]
-    no_repair: bool,
-    /// Order the chains by the placement in this DEF file
-    #[arg(long, value_name = "FILE")]
-    def: Option<PathBuf>,
     #[command(flatten)]
-    compress: CompressArgs,
+    options: InsertOptions,
     #[command(flatten)]
     self_test: SelfTestArgs,
+    /// Add a JTAG TAP, with a boundary cell on each pin
+    #[arg(long, help_heading = "Test access port")]
+    tap: bool,
     #[command(flatten)]
-    tap: InsertedTapArgs,
+    tap_options: TapOptions,
 }
 
 impl InsertArgs {
-    pub fn options(&self, global: &Global, terminal: &Terminal) -> InsertOptions {
-        let mut options = InsertOptions::default();
-        options.chains = self.chains.map(NonZeroUsize::get);
-        options.max_length = self.max_length.map(NonZeroUsize::get);
-        options.scan_enable.clone_from(&self.scan_enable);
-        options.test_mode.clone_from(&self.test_mode);
-        options.test_clock.clone_from(&self.test_clock);
-        options.scan_in.clone_from(&self.scan_in);
-        options.scan_out.clone_from(&self.scan_out);
-        options.dont_use.clone_from(&self.dont_use);
-        options.dont_touch.clone_from(&self.dont_touch);
-        options.no_repair = self.no_repair;
-        options.def.clone_from(&self.def);
-        options.compress = self.compress.options();
+    pub fn options(self, global: &Global, terminal: &Terminal) -> InsertOptions {
+        let mut options = self.options;
         options.self_test = self.self_test.options(global, terminal);
-        options.tap = self.tap.options();
+        options.tap = self.tap.then_some(self.tap_options);
         options
     }
 }
@@ -151,5 +105,13 @@ pub fn describe(page: &mut Page, insertion: &Insertion) {
     summary.compression.as_ref().inspect(|it| compress::describe_inserted(page, it));
     page.notes(&summary.notes);
     summary.self_test.as_ref().inspect(|test| bist::describe_inserted(page, test));
-    summary.tap.as_ref().inspect(|it| tap::describe(page, it));
+    summary.tap.as_ref().inspect(|it| describe_tap(page, it));
+}
+
+fn describe_tap(page: &mut Page, tap: &Tap) {
+    page.paragraph(format!("TAP `{}`, described in device.bsd", tap.instance));
+    page.field("ports", tap.ports.join(", "));
+    page.field("IDCODE", &tap.idcode);
+    page.field("instructions", tap.instructions.join(", "));
+    page.field("boundary cells", tap.boundary_length);
 }

@@ -1,14 +1,17 @@
 //! `sensitize interconnect`.
 
+use std::error::Error;
 use std::path::PathBuf;
 
-use sensitize::interconnect::{self, InterconnectOptions, InterconnectSummary, Response, WireFault};
+use sensitize::interconnect::{
+    self, InterconnectOptions, InterconnectSummary, Response, WireFault,
+};
 use sensitize::poly::Polynomial;
+use sensitize_hardware::parse::number;
 use sensitize_text::counted;
 use serde_json::json;
 
 use crate::Outcome;
-use crate::args::{number, polynomial};
 use crate::terminal::{Page, Status, Terminal};
 
 /// Diagnose wires between cores from the signatures of their self-test
@@ -61,7 +64,7 @@ enum Question {
     #[command(after_help = "Example:\n  sensitize interconnect estimate --wires 1024")]
     Estimate {
         #[command(flatten)]
-        shape: ShapeArgs,
+        shape: InterconnectOptions,
         /// The clock of the test
         #[arg(long, value_name = "MHZ", default_value_t = 1000.0)]
         test_mhz: f64,
@@ -71,28 +74,6 @@ enum Question {
     },
 }
 
-#[derive(clap::Args)]
-pub struct ShapeArgs {
-    /// The wires to test
-    #[arg(long, value_name = "N", default_value_t = InterconnectOptions::default().wires)]
-    wires: usize,
-    /// The stages of each module of the compactor
-    #[arg(long, value_name = "N", default_value_t = InterconnectOptions::default().width)]
-    width: usize,
-    /// The clocks for which each vector stays
-    #[arg(long, value_name = "N", default_value_t = InterconnectOptions::default().hold)]
-    hold_cycles: usize,
-}
-
-impl ShapeArgs {
-    pub fn options(&self, programmable: Option<usize>) -> InterconnectOptions {
-        let mut options = InterconnectOptions::default();
-        (options.wires, options.width, options.hold, options.programmable) =
-            (self.wires, self.width, self.hold_cycles, programmable);
-        options
-    }
-}
-
 fn digits(text: &str) -> Result<String, &'static str> {
     text.bytes()
         .all(|it| b"01".contains(&it))
@@ -100,7 +81,7 @@ fn digits(text: &str) -> Result<String, &'static str> {
         .ok_or("expected the digits 0 and 1")
 }
 
-fn signature(text: &str) -> Result<(Polynomial, u128), String> {
+fn signature(text: &str) -> Result<(Polynomial, u128), Box<dyn Error + Send + Sync>> {
     let (poly, value) =
         text.split_once(':').ok_or("expected POLY:SIGNATURE, like x^5+x^2+1:10111")?;
     let value = if value.contains(['x', 'X', 'b', 'B']) {
@@ -108,7 +89,7 @@ fn signature(text: &str) -> Result<(Polynomial, u128), String> {
     } else {
         digits(value).and_then(|it| number(&format!("0b{it}")))
     };
-    Ok((polynomial(poly)?, value?))
+    Ok((poly.parse()?, value?))
 }
 
 pub fn run(args: Args, terminal: &Terminal) -> Outcome {
@@ -134,7 +115,7 @@ pub fn run(args: Args, terminal: &Terminal) -> Outcome {
             })
         }
         Question::Estimate { shape, test_mhz, scan_mhz } => {
-            let all = interconnect::estimate(&shape.options(None), test_mhz, scan_mhz)?;
+            let all = interconnect::estimate(&shape, test_mhz, scan_mhz)?;
             terminal.show(&json!({"estimates": all}), Status::Done, |page| {
                 page.line("Programmable  Gate equivalents  At most, ms  On average, ms");
                 for it in &all {
@@ -158,7 +139,9 @@ fn describe(page: &mut Page, summary: &InterconnectSummary) {
     for it in &summary.findings {
         let wires = Vec::from_iter(it.wires.iter().map(ToString::to_string)).join(", ");
         page.paragraph(match (it.kind, it.driver) {
-            (WireFault::Short, Some(driver)) => format!("Wires {wires}: shorted, and {driver} wins"),
+            (WireFault::Short, Some(driver)) => {
+                format!("Wires {wires}: shorted, and {driver} wins")
+            }
             (WireFault::Short, None) => format!("Wires {wires}: shorted"),
             (WireFault::Dynamic, _) if it.response.is_none() => {
                 format!("Wire {wires}: a dynamic fault, for which step 8 was not run")
@@ -166,7 +149,7 @@ fn describe(page: &mut Page, summary: &InterconnectSummary) {
             (WireFault::Dynamic, _) => format!("Wire {wires}: a dynamic fault"),
             (WireFault::Unknown, _) => format!("Wire {wires}: at X or Z"),
             (WireFault::Stuck0, _) => format!("Wire {wires}: stuck at 0"),
-(WireFault::Stuck1, _) => format!("Wire {wires}: stuck at 1"),
+            (WireFault::Stuck1, _) => format!("Wire {wires}: stuck at 1"),
         });
         it.response.iter().for_each(|response| draw(page, response));
     }

@@ -15,15 +15,8 @@ use crate::terminal::{Status, Terminal};
     sensitize layout out/netlist.v --lib cells.lib --lef cells.lef -o out"
 )]
 pub struct Args {
-    /// A LEF file; the technology's comes first (repeatable)
-    #[arg(long, required = true, value_name = "FILE")]
-    lef: Vec<PathBuf>,
-    /// Magic's technology file [default: the only one beside the first LEF]
-    #[arg(long, value_name = "FILE")]
-    magic_tech: Option<PathBuf>,
-    /// The share of the rows that cells fill; it is lowered until they can be routed
-    #[arg(long, value_name = "SHARE", default_value_t = LayoutOptions::default().density)]
-    density: f64,
+    #[command(flatten)]
+    options: LayoutOptions,
     /// The folder for layout.def, layout.svg and Magic's cells
     #[arg(short, long, value_name = "DIR")]
     output: PathBuf,
@@ -32,9 +25,8 @@ pub struct Args {
 }
 
 pub fn run(args: Args, seed: u64, terminal: &Terminal) -> Outcome {
-    let mut options = LayoutOptions::default();
-    (options.lefs, options.technology, options.density, options.seed) =
-        (args.lef, args.magic_tech, args.density, seed);
+    let mut options = args.options;
+    options.seed = seed;
     let made = sensitize::layout::layout(args.design.load(false, terminal)?, &options)?;
     terminal.warn(made.warnings());
     terminal.warn(made.write(&args.output)?.warnings());

@@ -29,7 +29,6 @@ mod results;
 mod rough;
 mod sim;
 mod slurm;
-mod tap;
 mod terminal;
 
 use std::process::ExitCode;

@@ -1,14 +1,17 @@
 //! `sensitize poly`.
 
+use std::error::Error;
 use std::num::NonZeroUsize;
 
 use clap::Subcommand;
 use sensitize::poly::{self, Factor, Feedback, Polynomial, Sequence, State};
+use sensitize_design::one_of;
+use sensitize_hardware::parse::number;
 use sensitize_text::Diagnostic;
 use serde_json::json;
 
 use crate::Outcome;
-use crate::args::{FEEDBACKS, number, one_of, polynomial};
+use crate::args::FEEDBACKS;
 use crate::hardware::CounterArgs;
 use crate::terminal::{Page, Status, Terminal};
 
@@ -33,14 +36,12 @@ enum Question {
     #[command(after_help = "Example:\n  sensitize poly check x^5+x^2+1")]
     Check {
         /// The polynomial
-        #[arg(value_parser = polynomial)]
         poly: Polynomial,
     },
     /// Split it into irreducible factors
     #[command(after_help = "Example:\n  sensitize poly factor x^15+1")]
     Factor {
         /// The polynomial
-        #[arg(value_parser = polynomial)]
         poly: Polynomial,
     },
     /// Find primitive polynomials of the fewest terms
@@ -56,7 +57,6 @@ enum Question {
     #[command(after_help = "Example:\n  sensitize poly cycles x^4+x^2+1 --states")]
     Cycles {
         /// The polynomial
-        #[arg(value_parser = polynomial)]
         poly: Polynomial,
         /// List their states too, up to degree 16
         #[arg(long)]
@@ -66,10 +66,8 @@ enum Question {
     #[command(after_help = "Example:\n  sensitize poly divide x^7+1 x^3+x+1")]
     Divide {
         /// What is divided
-        #[arg(value_parser = polynomial)]
         dividend: Polynomial,
         /// What it is divided by
-        #[arg(value_parser = polynomial)]
         divisor: Polynomial,
     },
     /// Find the polynomial that leaves given remainders, by the Chinese remainder theorem
@@ -83,7 +81,6 @@ enum Question {
     #[command(after_help = "Example:\n  sensitize poly jump x^5+x^2+1 1000000")]
     Jump {
         /// The polynomial
-        #[arg(value_parser = polynomial)]
         poly: Polynomial,
         /// How many steps, in decimal, 0x or 0b
         #[arg(value_parser = number)]
@@ -122,10 +119,10 @@ enum Question {
     },
 }
 
-fn congruence(text: &str) -> Result<(Polynomial, Polynomial), String> {
+fn congruence(text: &str) -> Result<(Polynomial, Polynomial), Box<dyn Error + Send + Sync>> {
     let (remainder, modulus) =
         text.split_once(':').ok_or("expected REMAINDER:MODULUS, like x+1:x^3+x+1")?;
-    Ok((polynomial(remainder)?, polynomial(modulus)?))
+    Ok((remainder.parse()?, modulus.parse()?))
 }
 
 fn binary(text: &str) -> Result<String, &'static str> {

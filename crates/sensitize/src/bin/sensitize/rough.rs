@@ -1,20 +1,15 @@
 //! `sensitize reduct` and `sensitize dictionary`.
 
-use std::num::NonZeroUsize;
 use std::path::PathBuf;
 
-use sensitize::FaultModel;
-use sensitize::rough::{self, DictionaryOptions, Keep, Method, ReductOptions, ReductSummary};
-use sensitize_design::parse_level;
+use sensitize::rough::{self, DictionaryOptions, ReductOptions, ReductSummary};
 use sensitize_flow::ChainChoice;
 use sensitize_text::counted;
 
-use crate::args::{DesignArgs, Global, one_of};
+use crate::args::{DesignArgs, Global};
 use crate::terminal::{Page, Status, Terminal};
 use crate::{Outcome, keep};
 
-const METHODS: &[(&str, Method)] =
-    &[("heuristic", Method::Heuristic), ("pruned", Method::Pruned), ("minimal", Method::Minimal)];
 const SHOWN: usize = 20;
 
 /// Find the columns of a table that are enough to decide, and its rules
@@ -23,31 +18,15 @@ const SHOWN: usize = 20;
 pub struct ReductArgs {
     /// CSV whose first line names the columns
     table: PathBuf,
-    /// The column to decide [default: the last]
-    #[arg(long, value_name = "COLUMN")]
-    decision: Option<String>,
-    /// A column that is no condition, such as the rows' names (repeatable)
-    #[arg(long, value_name = "COLUMN")]
-    ignore: Vec<String>,
-    /// How hard to look; heuristic is Tiwari's
-    #[arg(long, default_value = "pruned", value_parser = one_of(METHODS))]
-    method: Method,
-    /// Reduce parts of so many rows, and repair their union on the whole table
-    #[arg(long, value_name = "N")]
-    part_rows: Option<NonZeroUsize>,
-    /// Apply the rules to the rows of this CSV file
-    #[arg(long, value_name = "FILE")]
-    classify: Option<PathBuf>,
+    #[command(flatten)]
+    options: ReductOptions,
     /// A folder for reduct.json, reduct.csv and rules.txt
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
 }
 
 pub fn reduct(args: ReductArgs, terminal: &Terminal) -> Outcome {
-    let mut options = ReductOptions::default();
-    (options.decision, options.ignore, options.method) = (args.decision, args.ignore, args.method);
-    (options.part_rows, options.classify) = (args.part_rows, args.classify);
-    let found = keep(rough::reduct(args.table, &options)?);
+    let found = keep(rough::reduct(args.table, &args.options)?);
     if let Some(folder) = &args.output {
         terminal.warn(found.write(folder)?.warnings());
     }
@@ -92,21 +71,8 @@ pub struct DictionaryArgs {
     /// The patterns: text or STIL
     #[arg(long, value_name = "FILE")]
     patterns: PathBuf,
-    /// The faults
-    #[arg(long, default_value = "stuck", value_parser = one_of(&[("stuck", FaultModel::Stuck), ("transition", FaultModel::Transition)]))]
-    model: FaultModel,
-    /// What the kept patterns must do as well as all
-    #[arg(long, default_value = "resolution", value_parser = one_of(&[("detection", Keep::Detection), ("resolution", Keep::Resolution)]))]
-    keep: Keep,
-    /// Record only whether a pattern fails, and not which results do
-    #[arg(long)]
-    pass_fail: bool,
-    /// How hard to look; heuristic is Tiwari's
-    #[arg(long, default_value = "pruned", value_parser = one_of(METHODS))]
-    method: Method,
-    /// Keep an input or an input bus at one value (repeatable)
-    #[arg(long, value_name = "PIN=0|1", value_parser = parse_level)]
-    hold: Vec<(String, bool)>,
+    #[command(flatten)]
+    options: DictionaryOptions,
     /// A folder for dictionary.csv, dictionary.json and the kept patterns
     #[arg(short, long, value_name = "DIR")]
     output: Option<PathBuf>,
@@ -117,10 +83,8 @@ pub struct DictionaryArgs {
 }
 
 pub fn dictionary(args: DictionaryArgs, global: &Global, terminal: &Terminal) -> Outcome {
-    let mut options = DictionaryOptions::default();
-    (options.scan, options.holds, options.model, options.keep) =
-        (args.scan.into(), args.hold, args.model, args.keep);
-    (options.pass_fail, options.method, options.simd) = (args.pass_fail, args.method, global.simd);
+    let mut options = args.options;
+    (options.scan, options.simd) = (args.scan.into(), global.simd);
     let found =
         keep(rough::dictionary(args.design.load(false, terminal)?, args.patterns, &options)?);
     terminal.warn(found.warnings());

@@ -12,12 +12,12 @@ use sensitize_arm::debug::{Chip, Tap};
 use sensitize_arm::debugger::{self, Debugger};
 use sensitize_arm::image::Image;
 use sensitize_arm::system::{Config, FLASHES, FlashKind, Nor, Processor};
+use sensitize_design::one_of;
 use sensitize_jtag::cable;
 use sensitize_jtag::chain::{Catalogue, Chain};
 use sensitize_jtag::simulated::{Board, Described, Device};
 use sensitize_text::{Diagnostic, Result, listed};
 
-use crate::args::one_of;
 use crate::jtag::{PlugArgs, seconds};
 use crate::terminal::Terminal;
 

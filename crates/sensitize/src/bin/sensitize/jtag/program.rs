@@ -3,6 +3,7 @@
 use std::path::PathBuf;
 
 use sensitize_blocks::pld::{INSTRUCTION_LENGTH, MOST_PINS, Pld};
+use sensitize_design::one_of;
 use sensitize_jtag::chain::Found;
 use sensitize_jtag::isp::{self, Check, Equations, Flow, Waveform};
 use sensitize_jtag::svf::{self, Player};
@@ -11,7 +12,6 @@ use serde_json::json;
 
 use super::board::CableArgs;
 use crate::Outcome;
-use crate::args::one_of;
 use crate::terminal::{Status, Terminal};
 
 /// Program and verify a PLD of `gen pld`, with its pins alive
