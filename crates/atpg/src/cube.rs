@@ -1,6 +1,6 @@
 //! Test cubes. A backtrace reduces a satisfying assignment to the few inputs that the test needs.
 
-use sensitize_sim::{Fault, Graph, Lit, Scoap};
+use sensitize_sim::{Controllability, Fault, Graph, Lit};
 
 /// Literals of inputs that a pattern must make true.
 pub type Cube = Vec<Lit>;
@@ -63,7 +63,7 @@ impl Tracer {
     pub fn trace(
         &mut self,
         graph: &Graph,
-        costs: &Scoap,
+        costs: &Controllability,
         solution: &impl Solution,
         goals: impl IntoIterator<Item = Signal>,
     ) -> Option<Cube> {

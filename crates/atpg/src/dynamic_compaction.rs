@@ -8,7 +8,7 @@
 use std::cmp::Reverse;
 use std::collections::BTreeSet;
 
-use sensitize_sim::{Patterns, Random};
+use sensitize_sim::{Controllability, Patterns, Random};
 
 use crate::classification::Target;
 use crate::fill::{self, Filler};
@@ -17,7 +17,7 @@ use crate::secondary_targeting::{CubeBuilder, Failure, Start};
 use crate::static_compaction::{DetectionMatrix, detectors};
 use crate::target_queue::TargetQueue;
 use crate::trials::Trials;
-use crate::{AtpgContext, Effort};
+use crate::{AtpgContext, Effort, demand};
 
 const MANY_TARGETS: usize = 40_000;
 const MANY_PATTERNS: usize = 512;
@@ -150,6 +150,7 @@ impl DynamicCompaction<'_> {
         let mut patterns = Patterns::new(context.width());
         let mut hidden = Vec::new();
         let mut filler = Filler::new(context, targets);
+        let (mut costs, mut costed) = (Controllability::clone(&context.costs), usize::MAX);
         loop {
             let stage = if number == 0 { "Generating" } else { "Compacting" };
             context.report(stage, targets.len() - queue.len(), targets.len());
@@ -176,10 +177,14 @@ impl DynamicCompaction<'_> {
             }
             let firsts = || round.iter().flat_map(Start::targets).copied();
             queue.remove(firsts(), &filler.is_detected);
+            // The costs take a sweep of the graph, so they serve until a tenth of the queue has gone.
+            if queue.len() <= costed - costed / 10 {
+                (costs, costed) = (demand::costs(&context.graph, queue.waiting()), queue.len());
+            }
             round.iter().for_each(|start| context.depend_on(start.targets()));
             let (filled, failures, begun) = context.step(|| {
                 let (begun, (fills, failures)): (Vec<_>, (Vec<_>, Vec<_>)) =
-                    self.merge_targets(&round, &queue, patterns.len(), number).unzip();
+                    self.merge_targets(&round, (&queue, &costs), patterns.len(), number).unzip();
                 let firsts: Vec<_> = begun.iter().map(|&lane| round[lane].targets()).collect();
                 (filler.choose(&fills, &firsts), failures, begun)
             });
@@ -205,7 +210,7 @@ impl DynamicCompaction<'_> {
     /// never with the threads.
     fn abreast(&self, known: usize) -> usize {
         let share = if self.context.options.effort == Effort::Fast { 2 } else { 16 };
-        let least = if self.targets.len() > MANY_TARGETS { 2 } else { 1 };
+        let least = if self.targets.len() > MANY_TARGETS { 4 } else { 1 };
         let most = if known < MANY_PATTERNS { 8 } else { 16 };
         1 << (known / share).clamp(least, most).ilog2()
     }
@@ -214,7 +219,7 @@ impl DynamicCompaction<'_> {
     fn merge_targets(
         &self,
         round: &[Start<'_>],
-        queue: &TargetQueue,
+        (queue, costs): (&TargetQueue, &Controllability),
         first_pattern: usize,
         pass: u64,
     ) -> impl Iterator<Item = (usize, (Vec<[u64; 2]>, Vec<Failure>))> {
@@ -226,7 +231,7 @@ impl DynamicCompaction<'_> {
                 Random::new(context.options.seed, !(pass << 32 | (first_pattern + lane) as u64));
             let merged = self.builders.with(
                 || CubeBuilder::new(context, targets, trials),
-                |builder| builder.merge_targets(&round[lane], others, &mut random),
+                |builder| builder.merge_targets(&round[lane], others, costs, &mut random),
             )?;
             let mut fills = fill::fills(context, &merged.cube, &mut random);
             if let Some((codec, equations)) = context.codec.zip(merged.equations) {

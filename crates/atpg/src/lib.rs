@@ -16,6 +16,7 @@ mod constraints;
 mod cube;
 mod cubes;
 mod defects;
+mod demand;
 mod dynamic_compaction;
 mod fill;
 mod paths;
@@ -83,7 +84,7 @@ impl Effort {
     fn limits(self) -> secondary_targeting::SecondaryLimits {
         let (conflicts, search_work_per_16_nodes, rebuild_work_per_node) = match self {
             Self::Fast => (1, 2, 0),
-            Self::Normal => (8, 16, 0),
+            Self::Normal => (8, 12, 0),
             Self::High => (30, 500, 100),
         };
         secondary_targeting::SecondaryLimits {

@@ -2,8 +2,9 @@
 
 use rustc_hash::FxHashSet;
 use sensitize_scan::Pattern;
-use sensitize_sim::{FaultList, Random, Status};
+use sensitize_sim::{FaultList, Status};
 
+use crate::run::is_open;
 use crate::{AtpgRun, Options};
 
 /// It stops after this many rounds in a row that gain nothing. The faults left most likely have no
@@ -36,10 +37,12 @@ impl AtpgRun<'_> {
             mark(&mut left, Status::Undetected, Status::Detected);
             // Another seed gives other fills, and other faults side by side.
             let seed = self.options.seed.wrapping_add(round << 32);
-            // Faults that fill a pattern together give the same one each time, so some must sit out.
-            let mut random = Random::new(seed, 0);
-            let sitting_out = left.classes.iter_mut().filter(|_| random.below(1 + idle) > 0);
-            sitting_out.for_each(|class| class.status = Status::Detected);
+            // Faults that fill a pattern together give the same one each time, so they take turns.
+            let short = Vec::from_iter(left.classes.iter_mut().filter(|it| is_open(it)));
+            let turns = short.len().min(1 + idle);
+            for (_, class) in (round as usize..).zip(short).filter(|it| it.0 % turns != 0) {
+                class.status = Status::Detected;
+            }
             let options = Options { seed, checkpoint: None, ..self.options.clone() };
             let mut fresh = AtpgRun { options: &options, compares: false, ..*self }
                 .generate(&mut left)

@@ -2,7 +2,7 @@
 
 use sensitize_netlist::Logic;
 use sensitize_sim::graph::GateValue;
-use sensitize_sim::{Fault, Graph, Lit, NodeQueue, Scoap};
+use sensitize_sim::{Fault, Graph, Lit, NodeQueue};
 
 use crate::cube::{Cube, Signal, Solution, Tracer, goals};
 use crate::search::Search;
@@ -10,7 +10,6 @@ use crate::search::Search;
 /// Both circuits under one pattern. A value is 1, -1, or 0 for X.
 pub struct Replay<'g> {
     graph: &'g Graph,
-    costs: &'g Scoap,
     good: Vec<i8>,
     faulty: Vec<i8>,
     stem: usize,
@@ -21,10 +20,10 @@ pub struct Replay<'g> {
 }
 
 impl<'g> Replay<'g> {
-    pub fn new(graph: &'g Graph, costs: &'g Scoap) -> Self {
+    pub fn new(graph: &'g Graph) -> Self {
         let (good, faulty, cone) = Default::default();
         let (in_cone, queue) = (vec![false; graph.len()], NodeQueue::new(graph.len()));
-        Self { graph, costs, good, faulty, stem: 0, in_cone, cone, queue, tracer: None }
+        Self { graph, good, faulty, stem: 0, in_cone, cone, queue, tracer: None }
     }
 
     pub fn load(&mut self, inputs: impl IntoIterator<Item = Logic>) {
@@ -49,7 +48,7 @@ impl<'g> Replay<'g> {
         let cube = end.and_then(|end| {
             let signals = goals(graph, fault).map(Signal::good);
             let signals = signals.chain([Signal::good(end), solution.faulty(!end)]);
-            tracer.trace(graph, self.costs, &solution, signals)
+            tracer.trace(graph, search.costs(), &solution, signals)
         });
         self.tracer = Some(tracer);
         for node in self.cone.drain(..).map(|node| node as usize) {

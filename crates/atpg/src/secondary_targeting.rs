@@ -2,7 +2,7 @@
 //! fit. The main function is [`CubeBuilder::merge_targets`].
 
 use sensitize_gf2::Equations;
-use sensitize_sim::{Lit, Patterns, Random};
+use sensitize_sim::{Controllability, Lit, Patterns, Random};
 
 use crate::AtpgContext;
 use crate::classification::{Evidence, Target};
@@ -13,7 +13,7 @@ use crate::search::Search;
 use crate::trials::Trials;
 use crate::x_path::{Candidate, XPathCheck};
 
-/// The most conflicts in the search for a primary fault. Past it, the cube comes from the pattern
+/// The most conflicts in the search for a primary fault. Past it, the cube comes from the test
 /// that showed the fault testable.
 const FIRST_CONFLICTS: usize = 20;
 const REBUILD_TRIES: usize = 3;
@@ -91,7 +91,7 @@ impl<'j> CubeBuilder<'j> {
             trials,
             search: Search::new(graph, &context.costs, context.readers()),
             x_paths: XPathCheck::new(graph),
-            replay: Replay::new(graph, &context.costs),
+            replay: Replay::new(graph),
             members: Vec::new(),
             cube: Cube::new(),
             equations: None,
@@ -103,8 +103,10 @@ impl<'j> CubeBuilder<'j> {
         &mut self,
         start: &Start<'_>,
         others: impl Iterator<Item = Candidate>,
+        costs: &Controllability,
         random: &mut Random,
     ) -> Option<MergedCube> {
+        self.search.guide(costs, random.bits() as u32 | 1);
         self.search.reset();
         self.members.clear();
         self.cube.clear();
@@ -149,16 +151,15 @@ impl<'j> CubeBuilder<'j> {
             }
         };
         let Target { fault, evidence, .. } = &self.targets[target as usize];
-        let cube = match evidence {
-            Evidence::Cube(cube) => cube.clone(),
-            Evidence::Inherited => unreachable!("its pattern comes first"),
-            Evidence::Pattern(witness) => match self.search.test(*fault, FIRST_CONFLICTS) {
-                Outcome::Test(cube) => cube,
-                _ => {
-                    self.replay.load(self.trials.inputs(*witness));
-                    self.replayed(target)
-                }
-            },
+        // The cube from classification took no heed of other faults, so it is the second choice.
+        let cube = match (self.search.test(*fault, FIRST_CONFLICTS), evidence) {
+            (Outcome::Test(cube), _) => cube,
+            (_, Evidence::Cube(cube)) => cube.clone(),
+            (_, Evidence::Pattern(witness)) => {
+                self.replay.load(self.trials.inputs(*witness));
+                self.replayed(target)
+            }
+            (_, Evidence::Inherited) => unreachable!("its pattern comes first"),
         };
         self.add(target, &cube).or_else(|refused| self.detour(target, refused)).is_ok()
     }

@@ -35,6 +35,10 @@ impl TargetQueue {
         self.candidates.len()
     }
 
+    pub fn waiting(&self) -> &[Candidate] {
+        &self.candidates
+    }
+
     pub fn first(&self, count: usize, is_detected: &[bool]) -> impl Iterator<Item = u32> {
         let targets = self.candidates.iter().map(|candidate| candidate.target);
         targets.filter(|&target| !is_detected[target as usize]).take(count)

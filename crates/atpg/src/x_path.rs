@@ -11,14 +11,14 @@ pub struct Candidate {
     pub target: u32,
     /// The fault's excitation, its condition, and the side input of its gate. If one is false, no
     /// test fits.
-    needs: [Lit; 3],
+    pub needs: [Lit; 3],
     /// The first node that it changes.
-    node: u32,
+    pub node: u32,
 }
 
 /// What must be true for a change to pass an edge.
 #[inline(always)]
-fn passage(graph: &Graph, edge: Edge) -> Lit {
+pub fn passage(graph: &Graph, edge: Edge) -> Lit {
     if graph.gate(edge.node()).is_xor() { Lit::TRUE } else { graph.side_of(edge) }
 }
 

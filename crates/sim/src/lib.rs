@@ -25,4 +25,4 @@ pub use model::Model;
 pub use node_queue::NodeQueue;
 pub use patterns::Patterns;
 pub use random::Random;
-pub use scoap::Scoap;
+pub use scoap::{Controllability, Scoap};

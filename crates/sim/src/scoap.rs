@@ -1,40 +1,73 @@
 //! How hard each value is to set and to see, after Goldstein's SCOAP.
 
+use std::ops::Deref;
+use std::sync::Arc;
+
 use crate::{Graph, Line, Lit};
+
+const NEVER: f32 = f32::INFINITY;
+
+/// The cost of each literal. Floats, since costs grow exponentially with depth.
+#[derive(Clone, Debug)]
+pub struct Controllability(Arc<[f32]>);
+
+impl Controllability {
+    /// `unknown` is the cost of setting an unknown source. An infinite cost proves that no pattern
+    /// can do the thing. Each literal costs its finite `penalty` more than its causes.
+    pub fn new(graph: &Graph, unknown: f32, penalty: impl Fn(Lit) -> f32) -> Self {
+        let mut control = vec![unknown; 2 * graph.len()];
+        control[..2].copy_from_slice(&[NEVER, 0.0]);
+        for node in graph.input_nodes() {
+            for value in [false, true] {
+                let lit = Lit::new(node, false).is(value);
+                control[lit.index()] = match graph.held_value(node) {
+                    Some(held) if held == value => 0.0,
+                    Some(_) => NEVER,
+                    None => 1.0 + penalty(lit),
+                };
+            }
+        }
+        for node in graph.gate_nodes() {
+            let [a, b] = graph.gate(node).inputs();
+            let both = |a: Lit, b: Lit| sum(control[a.index()], control[b.index()]);
+            let [one, zero] = if graph.gate(node).is_xor() {
+                [both(a, !b).min(both(!a, b)), both(a, b).min(both(!a, !b))]
+            } else {
+                [both(a, b), control[(!a).index()].min(control[(!b).index()])]
+            };
+            control[2 * node] = one + penalty(Lit::new(node, false));
+            control[2 * node + 1] = zero + penalty(Lit::new(node, true));
+        }
+        Self(control.into())
+    }
+
+    /// The cost of making `lit` true.
+    #[inline(always)]
+    pub fn control(&self, lit: Lit) -> f32 {
+        self.0[lit.index()]
+    }
+}
 
 /// Costs count the inputs that must be set, as if no paths reconverged.
 #[derive(Clone, Debug)]
 pub struct Scoap {
-    /// By literal. Floats, since costs grow exponentially with depth.
-    control: Vec<f32>,
+    control: Controllability,
     observe: Vec<f32>,
 }
 
+impl Deref for Scoap {
+    type Target = Controllability;
+    #[inline(always)]
+    fn deref(&self) -> &Controllability {
+        &self.control
+    }
+}
+
 impl Scoap {
-    /// `unknown` is the cost of setting an unknown source. An infinite cost proves that no pattern
-    /// can do the thing.
+    /// `unknown` is as for [`Controllability::new`].
     pub fn new(graph: &Graph, unknown: f32) -> Self {
-        const NEVER: f32 = f32::INFINITY;
-        let mut scoap =
-            Self { control: vec![1.0; 2 * graph.len()], observe: vec![NEVER; graph.len()] };
-        scoap.control[..2].copy_from_slice(&[NEVER, 0.0]);
-        for node in graph.input_nodes() {
-            if let Some(value) = graph.held_value(node) {
-                let held = Lit::new(node, false).is(value);
-                (scoap.control[held.index()], scoap.control[(!held).index()]) = (0.0, NEVER);
-            }
-        }
-        graph.unknown_nodes().for_each(|node| scoap.control[2 * node..][..2].fill(unknown));
-        for node in graph.gate_nodes() {
-            let [a, b] = graph.gate(node).inputs();
-            let both = |a, b| sum(scoap.control(a), scoap.control(b));
-            let costs = if graph.gate(node).is_xor() {
-                [both(a, !b).min(both(!a, b)), both(a, b).min(both(!a, !b))]
-            } else {
-                [both(a, b), scoap.control(!a).min(scoap.control(!b))]
-            };
-            scoap.control[2 * node..][..2].copy_from_slice(&costs);
-        }
+        let control = Controllability::new(graph, unknown, |_| 0.0);
+        let mut scoap = Self { control, observe: vec![NEVER; graph.len()] };
         graph.observed().iter().for_each(|lit| scoap.observe[lit.node()] = 0.0);
         for node in (1..graph.len()).rev() {
             let branches =
@@ -42,12 +75,6 @@ impl Scoap {
             scoap.observe[node] = branches.fold(scoap.observe[node], f32::min);
         }
         scoap
-    }
-
-    /// The cost of making `lit` true.
-    #[inline(always)]
-    pub fn control(&self, lit: Lit) -> f32 {
-        self.control[lit.index()]
     }
 
     /// The cost of carrying a change of the line to something observed.

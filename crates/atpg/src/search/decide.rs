@@ -92,6 +92,14 @@ impl Decisions {
     }
 }
 
+/// A factor from 1 to 4. If the cheaper choice always won, a parity tree would get the same values in
+/// every pattern. It is fixed for a salt, so that the faults of one pattern make a choice alike.
+#[inline(always)]
+fn jitter(salt: u32, key: usize) -> f32 {
+    let hash = (key as u32).wrapping_mul(0x9e37_79b9);
+    1.0 + 3.0 / 65536.0 * ((hash ^ hash >> 15).wrapping_mul(salt) >> 16) as f32
+}
+
 impl Search<'_> {
     /// Opens a level and returns the fact to try, or nothing when the test is complete.
     pub(super) fn decide(&mut self) -> Option<Fact> {
@@ -161,8 +169,11 @@ impl Search<'_> {
             for &edge in self.graph.fanouts(self.decisions.tip) {
                 let step = Fact::of(edge.node(), Fact::PATH);
                 if self.cone.zone(edge.node()) == Zone::Path && self.trail.value(step) >= 0 {
-                    let distance =
-                        if self.trail.value(step) > 0 { -1.0 } else { self.distance(edge) };
+                    let distance = if self.trail.value(step) > 0 {
+                        -1.0
+                    } else {
+                        self.distance(edge) * jitter(self.salt, step.index())
+                    };
                     if best.is_none_or(|(least, _)| distance < least) {
                         best = Some((distance, step));
                     }
@@ -177,7 +188,8 @@ impl Search<'_> {
 
     /// The fact to try, and how much of `served` stays valid if it is undone.
     fn justify(&mut self) -> Option<(Fact, usize)> {
-        let cost = |fact: Fact| self.costs.control(fact.lit());
+        let cost =
+            |fact: Fact| self.costs.control(fact.lit()) * jitter(self.salt, fact.lit().index());
         while let Some((_, fact)) = self.decisions.frontier.pop() {
             self.decisions.served.push(fact);
             let Some([a, b]) = self.open_inputs(fact) else { continue };

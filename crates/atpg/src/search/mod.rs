@@ -21,7 +21,7 @@ use decide::Decisions;
 use learn::Clauses;
 use readers::Reach;
 pub use readers::Readers;
-use sensitize_sim::{Fault, Graph, Lit, Scoap};
+use sensitize_sim::{Controllability, Fault, Graph, Lit};
 use trail::{Conflict, Fact, Reason, Trail};
 
 use crate::cube::{Outcome, Signal, Solution, Tracer, goals};
@@ -29,7 +29,9 @@ use crate::cube::{Outcome, Signal, Solution, Tracer, goals};
 #[derive(Debug)]
 pub struct Search<'g> {
     graph: &'g Graph,
-    costs: &'g Scoap,
+    costs: Controllability,
+    /// Varies the choices between like costs. At 0 the cheaper always wins.
+    salt: u32,
     readers: &'g Readers,
     /// The groups of outputs that the search in hand concerns.
     focus: Reach,
@@ -48,10 +50,11 @@ pub struct Search<'g> {
 }
 
 impl<'g> Search<'g> {
-    pub fn new(graph: &'g Graph, costs: &'g Scoap, readers: &'g Readers) -> Self {
+    pub fn new(graph: &'g Graph, costs: &Controllability, readers: &'g Readers) -> Self {
         let mut search = Self {
             graph,
-            costs,
+            costs: costs.clone(),
+            salt: 0,
             readers,
             focus: Reach::ALL,
             trail: Trail::new(graph.len()),
@@ -72,9 +75,18 @@ impl<'g> Search<'g> {
         search
     }
 
+    pub fn costs(&self) -> &Controllability {
+        &self.costs
+    }
+
     /// Starts an empty pattern.
     pub fn reset(&mut self) {
         self.trail.unsettle(self.fixed);
+    }
+
+    /// Sets the costs that later searches go by, and a seed for their choices between like costs.
+    pub fn guide(&mut self, costs: &Controllability, salt: u32) {
+        (self.costs, self.salt) = (costs.clone(), salt);
     }
 
     /// The value that the pattern so far gives a literal.
@@ -158,8 +170,12 @@ impl<'g> Search<'g> {
                 let ends =
                     stem.map(|_| [Signal::good(end), self.faulty(!end)]).into_iter().flatten();
                 let mut tracer = self.tracer.take().unwrap_or_else(|| Tracer::new(self.graph));
-                let cube =
-                    tracer.trace(self.graph, self.costs, self, goals.map(Signal::good).chain(ends));
+                let cube = tracer.trace(
+                    self.graph,
+                    &self.costs,
+                    self,
+                    goals.map(Signal::good).chain(ends),
+                );
                 self.tracer = Some(tracer);
                 cube.map_or(Outcome::GaveUp, Outcome::Test)
             }

@@ -10,6 +10,17 @@ fn counts(verilog: String, command: &str) -> [u64; 2] {
     [&summary["patterns"], &summary["collapsed"]["undetected"]].map(|it| it.as_u64().unwrap())
 }
 
+#[test]
+fn a_parity_tree_takes_few_patterns() {
+    let mut text = String::from("module m(input [511:256] n, output w1);\n");
+    let net = |at: usize| if at < 256 { format!("w{at}") } else { format!("n[{at}]") };
+    for at in 1..256 {
+        writeln!(text, "xor (w{at}, {}, {});", net(2 * at), net(2 * at + 1)).unwrap();
+    }
+    let [patterns, missed] = counts(text + "endmodule", "atpg");
+    assert!(patterns <= 12 && missed == 0, "{patterns} patterns miss {missed}");
+}
+
 /// Each domain feeds the next, so two groups of clocks are enough.
 fn clock_domains(count: u64) -> String {
     let mut text = format!("module m(input [{count}:1] ck, input a, input q0, output y);\n");
