@@ -16,6 +16,7 @@ mod pattern;
 mod protocol;
 mod safety;
 mod serial;
+mod shifter;
 mod tester;
 #[cfg(test)]
 mod tests;

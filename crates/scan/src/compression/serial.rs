@@ -3,7 +3,7 @@
 use sensitize_netlist::Logic;
 
 use super::Compression;
-use crate::serial::Shifter;
+use crate::shifter::Shifter;
 use crate::{Pattern, ScanCell, Tester, chain_test};
 
 impl Compression {
@@ -47,11 +47,10 @@ impl Compression {
             let ports = shifter.shift(|row, channel| {
                 next(row).is_some_and(|it| it.inputs[shift * count + channel]).into()
             });
-            for (channel, (chain, group)) in wide.chains.iter().zip(groups).enumerate() {
-                let column = shifter.column(chain.output).filter(|_| !group.is_empty());
+            for (channel, group) in groups.iter().enumerate() {
                 for (row, stream) in answered.iter_mut().flat_map(|it| &mut it.stream).enumerate() {
                     stream.outputs[shift * count + channel] =
-                        column.map_or(Logic::X, |it| ports.get(row, it));
+                        if group.is_empty() { Logic::X } else { ports.get(row, channel) };
                 }
             }
         }

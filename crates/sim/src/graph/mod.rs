@@ -363,6 +363,14 @@ impl Graph {
         self.is_buffer[node].then(|| self.gates[node].inputs()[0])
     }
 
+    /// The literal that a chain of buffers copies.
+    pub fn unbuffered(&self, mut lit: Lit) -> Lit {
+        while let Some(source) = self.buffered(lit.node()) {
+            lit = source ^ lit.inverted();
+        }
+        lit
+    }
+
     /// The readers of a node that lead to something observed, in ascending order.
     #[inline(always)]
     pub fn fanouts(&self, node: usize) -> &[Edge] {
