@@ -35,7 +35,8 @@ impl Insertion {
             Job { protocol: Some(&self.protocol), ..Job::new(&dut, options, Purpose::Generate) }
                 .resolve()?;
         config.select_faults()?;
-        Written::commit(self.begin(folder, &folder.join(SELF_TEST), &config.inputs, true)?, [])
+        let output = self.begin(folder, &config.inputs);
+        Written::commit(self.add_files(output, folder, &folder.join(SELF_TEST), true)?, [])
     }
 }
 
@@ -54,17 +55,17 @@ impl Flow {
     /// self-test go into the folder `bist`.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
         let (folder, tests, summary) = (folder.as_ref(), &self.tests, self.insertion.summary());
-        // The protocol that the patterns follow also has the pins that the user holds.
-        let mut output = self.insertion.begin(
-            folder,
-            &folder.join(SELF_TEST),
-            tests.inputs(),
-            !tests.has_protocol(),
-        )?;
+        let mut output = self.insertion.begin(folder, tests.inputs());
+        let (design, self_test) = (output.fork(), folder.join(SELF_TEST));
         output.begin(folder, ResultKind::Tests);
         output.describes("netlist.v");
         let rules = Rules { unrepaired: &summary.unrepaired, repaired: &summary.repairs };
-        let warnings = tests.add_files(&mut output, folder, rules)?;
-        tests.commit(output, warnings)
+        let (design, warnings) = rayon::join(
+            // The protocol that the patterns follow also has the pins that the user holds.
+            || self.insertion.add_files(design, folder, &self_test, !tests.has_protocol()),
+            || tests.add_files(&mut output, folder, rules),
+        );
+        output.join(design?);
+        tests.commit(output, warnings?)
     }
 }

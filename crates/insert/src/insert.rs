@@ -290,19 +290,24 @@ impl Insertion {
     /// `testbench.v`, `signature.txt`, `faults.txt`, `resistant.txt`, `report.html` and `summary.json`.
     /// A TAP adds `device.bsd` and `tap_testbench.v`, and with a self-test `bist.svf`.
     pub fn write(&self, folder: impl AsRef<Path>) -> Result<Written> {
-        Written::commit(self.begin(folder.as_ref(), folder.as_ref(), &[], true)?, [])
+        let folder = folder.as_ref();
+        Written::commit(self.add_files(self.begin(folder, &[]), folder, folder, true)?, [])
     }
 
-    /// Starts an output with this design's files. It replaces no input, and none of `others`.
-    pub(crate) fn begin(
-        &self,
-        folder: &Path,
-        self_test_folder: &Path,
-        others: &[PathBuf],
-        with_protocol: bool,
-    ) -> Result<Output> {
+    /// Starts an output for this design's files. It replaces no input, and none of `others`.
+    pub(crate) fn begin(&self, folder: &Path, others: &[PathBuf]) -> Output {
         let mut output = self.design.output(&[&self.inputs, others].concat());
         self.design.begin(&mut output, folder, ResultKind::Design);
+        output
+    }
+
+    pub(crate) fn add_files(
+        &self,
+        mut output: Output,
+        folder: &Path,
+        self_test_folder: &Path,
+        with_protocol: bool,
+    ) -> Result<Output> {
         output.write(&folder.join("netlist.v"), |out| verilog::write(out, &self.design.netlist))?;
         rendered::add_to(&mut output, folder, &self.files)?;
         if with_protocol {

@@ -12,6 +12,7 @@ pub enum Logic {
 }
 
 impl Logic {
+    #[inline]
     pub fn known(self) -> Option<bool> {
         match self {
             Self::Zero => Some(false),
@@ -30,18 +31,21 @@ impl Logic {
         }
     }
 
+    #[inline]
     pub fn symbol(self) -> u8 {
         b"01XZ"[self as usize]
     }
 }
 
 impl From<bool> for Logic {
+    #[inline]
     fn from(value: bool) -> Self {
         if value { Self::One } else { Self::Zero }
     }
 }
 
 impl From<Option<bool>> for Logic {
+    #[inline]
     fn from(value: Option<bool>) -> Self {
         value.map_or(Self::X, Self::from)
     }
@@ -49,13 +53,15 @@ impl From<Option<bool>> for Logic {
 
 impl Not for Logic {
     type Output = Self;
+    #[inline]
     fn not(self) -> Self {
-        self.known().map(|value| !value).into()
+        [Self::One, Self::Zero, Self::X, Self::X][self as usize]
     }
 }
 
 impl BitAnd for Logic {
     type Output = Self;
+    #[inline]
     fn bitand(self, other: Self) -> Self {
         match (self, other) {
             (Self::Zero, _) | (_, Self::Zero) => Self::Zero,
@@ -67,6 +73,7 @@ impl BitAnd for Logic {
 
 impl BitOr for Logic {
     type Output = Self;
+    #[inline]
     fn bitor(self, other: Self) -> Self {
         !(!self & !other)
     }
@@ -74,7 +81,10 @@ impl BitOr for Logic {
 
 impl BitXor for Logic {
     type Output = Self;
+    #[inline]
     fn bitxor(self, other: Self) -> Self {
-        self.known().zip(other.known()).map(|(a, b)| a != b).into()
+        // A table, since the values of patterns are random, and no branch would be predicted.
+        let (a, b) = (self as usize, other as usize);
+        [Self::Zero, Self::One, Self::X, Self::X][a ^ b | (a | b) & 2]
     }
 }

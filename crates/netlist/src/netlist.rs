@@ -18,6 +18,7 @@ macro_rules! index_type {
         pub struct $name(pub u32);
 
         impl $name {
+            #[inline]
             pub fn index(self) -> usize {
                 self.0 as usize
             }
@@ -25,6 +26,7 @@ macro_rules! index_type {
 
         $(impl Index<$name> for Netlist {
             type Output = $item;
+            #[inline]
             fn index(&self, id: $name) -> &$item {
                 &self.$field[id.index()]
             }
@@ -259,6 +261,7 @@ impl Netlist {
         (0..self.cells.len() as u32).map(CellId)
     }
 
+    #[inline]
     pub fn type_of(&self, cell: CellId) -> &CellType {
         &self[self[cell].kind]
     }

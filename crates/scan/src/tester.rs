@@ -42,15 +42,30 @@ pub struct UnrolledProcedure {
     pub unrolled: Unrolled,
 }
 
+fn is_open(class: &Class) -> bool {
+    matches!(class.status, Status::Undetected | Status::PossiblyDetected)
+}
+
+/// A proof holds for one way of testing, and patterns may have another.
+fn may_earn(class: &Class) -> bool {
+    is_open(class) || matches!(class.status, Status::Untestable(_))
+}
+
 impl UnrolledProcedure {
     /// Where each class of `list` lies.
     pub fn place(&self, list: &FaultList) -> Vec<Placed> {
+        self.place_where(list, |_| true)
+    }
+
+    /// The classes that are not `wanted` count as unreached.
+    fn place_where(&self, list: &FaultList, wanted: impl Fn(&Class) -> bool) -> Vec<Placed> {
         let mut placed = vec![Placed::Unreached; list.classes.len()];
-        for (fault, class) in on_pins(&list.faults) {
-            let known = &mut placed[class as usize];
-            match (*known, self.unrolled.place(fault)) {
-                (Placed::At(_), _) | (_, Placed::Unreached) => {}
-                (_, found) => *known = found,
+        let mut is_sought = Vec::from_iter(list.classes.iter().map(wanted));
+        for (fault, class) in on_pins(&list.faults).map(|it| (it.0, it.1 as usize)) {
+            let found =
+                if is_sought[class] { self.unrolled.place(fault) } else { Placed::Unreached };
+            if found != Placed::Unreached {
+                (placed[class], is_sought[class]) = (found, !matches!(found, Placed::At(_)));
             }
         }
         placed
@@ -58,11 +73,8 @@ impl UnrolledProcedure {
 
     /// The classes of `list` as faults of this graph: undetected if `wanted`, and otherwise inert.
     pub fn faults(&self, list: &FaultList, wanted: impl Fn(&Class) -> bool) -> FaultList {
-        let classes = list.classes.iter().zip(self.place(list)).map(|(class, placed)| {
-            let fault = match placed {
-                Placed::At(fault) if wanted(class) => Some(fault),
-                _ => None,
-            };
+        let classes = self.place_where(list, wanted).into_iter().map(|placed| {
+            let fault = if let Placed::At(fault) = placed { Some(fault) } else { None };
             Class { fault, status: Status::Undetected, first_pattern: None }
         });
         FaultList { kind: list.kind, faults: Vec::new(), classes: classes.collect() }
@@ -312,13 +324,7 @@ impl<'a> Tester<'a> {
         pattern_of: impl Fn(usize) -> usize,
         earned: Status,
     ) {
-        let is_open = |class: &Class| {
-            matches!(
-                class.status,
-                Status::Undetected | Status::PossiblyDetected | Status::Untestable(_)
-            )
-        };
-        let mut placed = procedure.faults(list, is_open);
+        let mut placed = procedure.faults(list, may_earn);
         sensitize_sim::grade(graph, &mut placed, stimulus, self.simd, &|_| {});
         for (class, placed) in list.classes.iter_mut().zip(placed.classes) {
             let status = match placed.status {
@@ -369,11 +375,12 @@ impl<'a> Tester<'a> {
         undetected.filter(|it| is_folded[it.1 as usize]).count()
     }
 
+    /// By class, whether it is open and some procedure has left it out.
     fn folded(&self, list: &FaultList) -> Vec<bool> {
         let (built, unloading) = (self.built.borrow(), self.unloading());
         let mut is_folded = vec![false; list.classes.len()];
         for procedure in built.values().filter(|it| it.timeline != unloading) {
-            let places = is_folded.iter_mut().zip(procedure.place(list));
+            let places = is_folded.iter_mut().zip(procedure.place_where(list, is_open));
             places.for_each(|(is_folded, place)| *is_folded |= place == Placed::Unmodelled);
         }
         is_folded
@@ -381,8 +388,6 @@ impl<'a> Tester<'a> {
 
     /// By class, whether it is still open, and lies where the graphs so far do not show all it does.
     pub fn left_out(&self, list: &FaultList) -> Vec<bool> {
-        let is_open =
-            |it: &Class| matches!(it.status, Status::Undetected | Status::PossiblyDetected);
         if !list.classes.iter().any(is_open) {
             return Vec::new();
         }
@@ -431,6 +436,9 @@ impl<'a> Tester<'a> {
 
     /// Simulates the first shift of each unload, which shows a scan enable stuck at capture.
     pub fn credit_unloading(&self, list: &mut FaultList, patterns: &[Pattern]) {
+        if !list.classes.iter().any(may_earn) {
+            return;
+        }
         let procedure = self.procedure(self.unloading());
         let cycle = self.access.cycle(&self.access.rest(), Logic::X, Vec::new());
         // In a compactor, what such a fault does to several chains may cancel.

@@ -184,6 +184,7 @@ impl FaultList {
         numbered.filter_map(|(number, class)| Some((number, class.fault?))).collect()
     }
 
+    #[inline]
     pub fn class(&self, number: u32) -> &Class {
         &self.classes[number as usize]
     }

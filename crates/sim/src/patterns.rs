@@ -13,6 +13,12 @@ pub struct Patterns {
     words: Vec<[u64; 2]>,
 }
 
+#[inline(always)]
+fn bit([value, unknown]: [u64; 2], lane: usize) -> Logic {
+    let code = value >> lane & 1 | (unknown >> lane & 1) << 1;
+    [Logic::Zero, Logic::One, Logic::X, Logic::Z][code as usize]
+}
+
 impl Patterns {
     pub fn new(width: usize) -> Self {
         Self { width, len: 0, words: Vec::new() }
@@ -53,13 +59,11 @@ impl Patterns {
 
     #[inline]
     pub fn get(&self, row: usize, column: usize) -> Logic {
-        let [value, unknown] =
-            self.words[row / 64 * self.width + column].map(|plane| plane >> (row % 64) & 1);
-        [Logic::Zero, Logic::One, Logic::X, Logic::Z][(value | unknown << 1) as usize]
+        bit(self.words[row / 64 * self.width + column], row % 64)
     }
 
     pub fn row(&self, row: usize) -> impl Iterator<Item = Logic> {
-        (0..self.width).map(move |column| self.get(row, column))
+        self.words[row / 64 * self.width..][..self.width].iter().map(move |&it| bit(it, row % 64))
     }
 
     /// The two planes of rows `64 * word` onwards; 0 past the end.

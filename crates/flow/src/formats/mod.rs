@@ -11,6 +11,7 @@ use std::borrow::Cow;
 use std::io::{self, Write};
 use std::path::Path;
 
+use rayon::prelude::*;
 use sensitize_netlist::verilog;
 use sensitize_text::{Diagnostic, Output, Result};
 
@@ -72,12 +73,21 @@ pub fn add_all(
     output: &mut Output,
     folder: &Path,
 ) -> Result<Vec<Diagnostic>> {
-    let mut files = Files { output, folder, warnings: Vec::new() };
-    for writer in ALWAYS.into_iter().chain(asked.iter().map(|format| format.get())) {
-        writer.add(program, &mut files)?;
+    let asked = asked.iter().enumerate().filter(|&(at, it)| !asked[..at].contains(it));
+    let writers = Vec::from_iter(ALWAYS.into_iter().chain(asked.map(|it| it.1.get())));
+    let add = |writer: &dyn Writer| {
+        let mut fork = output.fork();
+        let mut files = Files { output: &mut fork, folder, warnings: Vec::new() };
+        writer.add(program, &mut files).map(|()| files.warnings).map(|warnings| (fork, warnings))
+    };
+    let mut warnings = Vec::new();
+    for added in writers.into_par_iter().with_max_len(1).map(add).collect::<Vec<_>>() {
+        let (fork, own) = added?;
+        output.join(fork);
+        warnings.extend(own);
     }
     if let Cow::Owned(with_clock) = &program.netlist {
-        files.write("netlist.v", |out| verilog::write(out, with_clock))?;
+        output.write(&folder.join("netlist.v"), |out| verilog::write(out, with_clock))?;
     }
-    Ok(files.warnings)
+    Ok(warnings)
 }

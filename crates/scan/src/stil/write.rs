@@ -188,12 +188,15 @@ pub fn write(
     Ok(())
 }
 
+const DRIVEN: &[u8; 4] = b"01NZ";
+const EXPECTED: &[u8; 4] = b"LHXT";
+
 fn drive(level: Logic) -> char {
-    b"01NZ"[level as usize] as char
+    DRIVEN[level as usize] as char
 }
 
 fn expect(value: Logic) -> char {
-    b"LHXT"[value as usize] as char
+    EXPECTED[value as usize] as char
 }
 
 fn contradicts(cycle: &Cycle, port: usize, level: Option<bool>) -> bool {
@@ -471,16 +474,18 @@ impl<'a> Writer<'a> {
         writeln!(out, "   Call \"{}\" {{", SCANS[usize::from(scan.is_compressed())])?;
         for (number, chain) in self.access.chains.iter().enumerate() {
             let bits = |count: usize| (number..count).step_by(self.access.chains.len());
-            let serial = |values: &[Logic], inverts: bool, character: fn(Logic) -> char| {
+            let serial = |values: &[Logic], inverts: bool, characters: &[u8; 4]| {
                 let at_pin = |cell: usize| {
-                    character(values[cell] ^ (self.access.cells[cell].inverted != inverts).into())
+                    characters[(values[cell] ^ (self.access.cells[cell].inverted != inverts).into())
+                        as usize]
                 };
-                chain.cells.clone().rev().map(at_pin).collect::<String>()
+                String::from_utf8_lossy(&Vec::from_iter(chain.cells.clone().rev().map(at_pin)))
+                    .into_owned()
             };
             if let Some(done) = scan.unloads {
                 let data = match &done.stream {
                     Some(it) => bits(it.outputs.len()).map(|bit| expect(it.outputs[bit])).collect(),
-                    None => serial(&done.unload, chain.inverts, expect),
+                    None => serial(&done.unload, chain.inverts, EXPECTED),
                 };
                 writeln!(out, "      {}={};", self.names[chain.output], broken(&data, "\n"))?;
             }
@@ -489,7 +494,7 @@ impl<'a> Writer<'a> {
                     Some(it) => {
                         bits(it.inputs.len()).map(|bit| drive(it.inputs[bit].into())).collect()
                     }
-                    None => serial(&next.load, false, drive),
+                    None => serial(&next.load, false, DRIVEN),
                 };
                 writeln!(out, "      {}={};", self.names[chain.input], broken(&data, "\n"))?;
             }

@@ -316,11 +316,12 @@ impl Bench<'_> {
     fn record(&self, index: usize, first: usize) -> Vec<bool> {
         let (access, pattern) = (self.access, &self.patterns[index]);
         let mut bits: Vec<bool> = (0..32).map(|bit| first >> bit & 1 == 1).collect();
-        let mut add = |values: &[Logic], width: usize, test: fn(Logic) -> bool| {
-            bits.extend((0..width).map(|at| values.get(at).is_some_and(|&value| test(value))));
+        let mut add = |values: &[Logic], width: usize, [this, that]: [Logic; 2]| {
+            let end = bits.len() + width;
+            bits.extend(values.iter().map(|&it| (it == this) | (it == that)));
+            bits.resize(end, false);
         };
-        let is_one = |value| value == Logic::One;
-        let is_known = |value: Logic| value.known().is_some();
+        let (is_one, is_known) = ([Logic::One; 2], [Logic::Zero, Logic::One]);
         let (mut load, mut unload) = (pattern.load.clone(), pattern.unload.clone());
         for chain in &access.chains {
             for cell in chain.cells.clone() {

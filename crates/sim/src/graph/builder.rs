@@ -32,6 +32,31 @@ impl Draft {
     }
 }
 
+/// Finds a gate or site again. One hash table for all would miss the cache at every look-up, so each
+/// node lists the first two that read it as their latest input.
+#[derive(Debug, Default)]
+struct Made {
+    firsts: Vec<[u32; 2]>,
+    others: FxHashMap<Draft, Lit>,
+}
+
+impl Made {
+    /// The literal of `draft`, which is the next one if it is new.
+    #[inline]
+    fn share(&mut self, drafts: &[Draft], draft: Draft) -> Lit {
+        self.firsts.resize(drafts.len(), [0; 2]);
+        for first in &mut self.firsts[draft.inputs().map(Lit::node).max().unwrap_or(0)] {
+            if *first == 0 {
+                *first = drafts.len() as u32;
+            } else if drafts[*first as usize] != draft {
+                continue;
+            }
+            return Lit::new(*first as usize, false);
+        }
+        *self.others.entry(draft).or_insert(Lit::new(drafts.len(), false))
+    }
+}
+
 /// Why a node is kept, from the weakest reason to the strongest.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 enum Need {
@@ -70,7 +95,7 @@ pub struct Builder {
     withheld: Vec<usize>,
     held: Vec<Option<bool>>,
     /// Each gate and site so far, if equal ones are to be shared.
-    made: Option<FxHashMap<Draft, Lit>>,
+    made: Option<Made>,
     first_condition: usize,
 }
 
@@ -118,15 +143,13 @@ impl Default for Builder {
 impl Builder {
     /// A builder that makes no gate or site twice, so that instants share what has not changed.
     pub fn sharing() -> Self {
-        Self { made: Some(FxHashMap::default()), ..Self::default() }
+        Self { made: Some(Made::default()), ..Self::default() }
     }
 
     fn push(&mut self, draft: Draft) -> Lit {
         let fresh = Lit::new(self.drafts.len(), false);
         let lit = match (&mut self.made, draft) {
-            (Some(made), Draft::Gate(_) | Draft::Site { .. }) => {
-                *made.entry(draft).or_insert(fresh)
-            }
+            (Some(made), Draft::Gate(_) | Draft::Site { .. }) => made.share(&self.drafts, draft),
             _ => fresh,
         };
         if lit == fresh {

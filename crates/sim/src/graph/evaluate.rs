@@ -64,6 +64,24 @@ impl GateValue for i8 {
     }
 }
 
+/// 64 patterns with no X.
+impl GateValue for u64 {
+    #[inline(always)]
+    fn read(values: &[Self], lit: Lit) -> Self {
+        values[lit.node()] ^ Self::from(lit.inverted()).wrapping_neg()
+    }
+
+    #[inline(always)]
+    fn and_gate(self, other: Self) -> Self {
+        self & other
+    }
+
+    #[inline(always)]
+    fn xor_gate(self, other: Self) -> Self {
+        self ^ other
+    }
+}
+
 /// Dual rail: a plane of the lanes at 1 and a plane of those at 0, so that inverting is choosing a
 /// plane.
 impl<M: Copy + BitAnd<Output = M> + BitOr<Output = M>> GateValue for [M; 2] {

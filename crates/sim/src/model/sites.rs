@@ -12,6 +12,8 @@ pub enum Site {
     Bit(CellId),
 }
 
+const STRIDE: usize = 8;
+
 /// Numbers the ports, then every pin of every cell, then the bits of any RAMs.
 #[derive(Clone, Debug)]
 pub struct Sites {
@@ -20,6 +22,8 @@ pub struct Sites {
     pub other_ports: Vec<(Name, Option<bool>)>,
     port_names: Vec<Name>,
     first_pins: Vec<u32>,
+    /// For every [`STRIDE`]th site, how many cells start at or before it.
+    cells_before: Vec<u32>,
     has_faults: Vec<bool>,
     /// Each RAM's first site, its cell and its width.
     memories: Vec<(usize, CellId, u32)>,
@@ -35,6 +39,12 @@ impl Sites {
             first_pins.push(has_faults.len() as u32);
             has_faults.extend(kind.pins.iter().map(|pin| kind.has_faults() && pin.is_signal()));
         }
+        let mut cell = 0;
+        let cells_before =
+            Vec::from_iter((0..has_faults.len() as u32).step_by(STRIDE).map(|site| {
+                cell += first_pins[cell..].iter().take_while(|&&first| first <= site).count();
+                cell as u32
+            }));
         // `.bench` lets a net be an input and an output, or an output twice.
         let mut uses: FxHashMap<&str, usize> = FxHashMap::default();
         let is_output = |port: &Port| port.direction == Direction::Output;
@@ -59,6 +69,7 @@ impl Sites {
             port_names: port_names.collect(),
             ports,
             first_pins,
+            cells_before,
             has_faults,
             memories: Vec::new(),
         }
@@ -94,10 +105,12 @@ impl Sites {
         self.has_faults[site]
     }
 
+    #[inline]
     pub fn of_pin(&self, cell: CellId, pin: usize) -> usize {
         self.first_pins[cell.index()] as usize + pin
     }
 
+    #[inline]
     pub fn get(&self, site: usize) -> Site {
         if site < self.ports.len() {
             return Site::Port(site);
@@ -105,7 +118,9 @@ impl Sites {
         if let Some((cell, ..)) = self.memory_bit(site) {
             return Site::Bit(cell);
         }
-        let cell = self.first_pins.partition_point(|&first| first as usize <= site) - 1;
+        let near = self.cells_before[site / STRIDE] as usize;
+        let further = self.first_pins[near..].iter().take_while(|&&first| first as usize <= site);
+        let cell = near + further.count() - 1;
         Site::Pin(CellId(cell as u32), site - self.first_pins[cell] as usize)
     }
 

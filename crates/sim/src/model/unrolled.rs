@@ -165,6 +165,7 @@ impl Unrolled {
         self.launched_from.get(site).copied()
     }
 
+    #[inline]
     pub fn place(&self, PinFault { site, stuck }: PinFault) -> Placed {
         let site = site as usize;
         if self.folded.contains(&site) {

@@ -11,6 +11,6 @@ pub fn number(bits: &[bool]) -> String {
     }
     let digit = |bits: &[bool]| bits.iter().rev().fold(0, |sum, &bit| 2 * sum + usize::from(bit));
     let used = bits.iter().rposition(|&bit| bit).map_or(1, |highest| highest + 1);
-    let digits = bits[..used].chunks(4).rev().map(|bits| b"0123456789abcdef"[digit(bits)] as char);
-    format!("{}'h{}", bits.len(), digits.collect::<String>())
+    let digits = bits[..used].chunks(4).rev().map(|bits| b"0123456789abcdef"[digit(bits)]);
+    format!("{}'h{}", bits.len(), String::from_utf8_lossy(&Vec::from_iter(digits)))
 }

@@ -57,7 +57,10 @@ impl Display for Identifier<'_> {
             return out.write_str(name);
         }
         out.write_str(if name.is_empty() { "\\%" } else { "\\" })?;
-        for (at, character) in name.char_indices() {
+        let plain =
+            name.bytes().take_while(|it| it.is_ascii_graphic() && !b"%`".contains(it)).count();
+        out.write_str(&name[..plain])?;
+        for (at, character) in name[plain..].char_indices().map(|it| (plain + it.0, it.1)) {
             let is_code = |digits: &[u8]| digits.iter().all(u8::is_ascii_hexdigit);
             let is_unsafe = match character {
                 '%' => name == "%" || name.as_bytes().get(at + 1..at + 3).is_some_and(is_code),
