@@ -85,6 +85,39 @@ fn quiet_clocks(netlist: &Netlist, access: &Access) -> Vec<usize> {
     access.clocks.iter().map(|clock| clock.port).filter(is_quiet).collect()
 }
 
+/// A two-way pin that is also one of the TAP's has no boundary cell to give the core a pattern's level.
+/// So nothing that depends on that level is compared.
+fn hide_shared(tester: &Tester<'_>, patterns: &mut [Pattern]) {
+    let access = tester.access;
+    let has_cell = |port: usize| {
+        access
+            .tap
+            .as_ref()
+            .is_some_and(|it| it.inputs.contains_key(access.ports[port].name.as_str()))
+    };
+    let shared = Vec::from_iter(
+        (0..access.ports.len()).filter(|&it| access.uses[it] == PortUse::Both && !has_cell(it)),
+    );
+    if shared.is_empty() {
+        return;
+    }
+    let mut blind = patterns.to_vec();
+    for cycle in blind.iter_mut().flat_map(|it| &mut it.cycles) {
+        shared.iter().for_each(|&port| cycle.inputs[port] = Logic::X);
+    }
+    let hide = |due: &mut [Logic], known: &[Logic]| {
+        due.iter_mut().zip(known).filter(|it| *it.1 == Logic::X).for_each(|it| *it.0 = Logic::X);
+    };
+    for (pattern, mut known) in patterns.iter_mut().zip(tester.respond(&blind)) {
+        shared.iter().for_each(|&port| known.outputs[port] = pattern.outputs[port]);
+        hide(&mut pattern.outputs, &known.outputs);
+        hide(&mut pattern.unload, &known.unload);
+        if let Some((stream, known)) = pattern.stream.as_mut().zip(known.stream) {
+            hide(&mut stream.outputs, &known.outputs);
+        }
+    }
+}
+
 /// A two-way pin that the chip drives may change between the edges of a pulse, and its boundary cell
 /// does not follow. So the cells on the trailing edge are not compared where a pin is let go.
 pub(crate) fn hide_unheard(tester: &Tester<'_>, mut patterns: Vec<Pattern>) -> Vec<Pattern> {
@@ -92,6 +125,7 @@ pub(crate) fn hide_unheard(tester: &Tester<'_>, mut patterns: Vec<Pattern>) -> V
     if !access.uses.contains(&PortUse::Both) {
         return patterns;
     }
+    hide_shared(tester, &mut patterns);
     let trailing = sensitize_scan::trailing_cells(tester);
     for pattern in
         patterns.iter_mut().filter(|it| !trailing.is_empty() && !it.cycles[0].pulses.is_empty())
