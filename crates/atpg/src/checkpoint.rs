@@ -16,6 +16,8 @@ use serde::de::DeserializeOwned;
 
 const JOURNAL: &str = "journal";
 const PATTERNS: &str = "patterns.txt";
+/// A draft of all the patterns is due only after so many times what the last one took.
+const DRAFT_SPACING: u32 = 100;
 
 #[derive(Debug)]
 pub struct Checkpoint {
@@ -39,6 +41,12 @@ struct State {
     patterns: Option<File>,
     unsaved_records: Vec<u8>,
     unsaved_patterns: Vec<u8>,
+    /// How much of the pattern file is final. A draft follows it.
+    final_bytes: u64,
+    /// Lines that may still change, if they are newer than the file's.
+    unsaved_draft: Option<Vec<u8>>,
+    /// The time from the start before which no further draft is due.
+    next_draft: Duration,
     /// When this run last saved, if it has.
     saved_at: Option<Instant>,
     failure: Option<io::Error>,
@@ -106,13 +114,42 @@ impl Checkpoint {
         let mut state = self.state();
         if state.failure.is_none() && !self.spares_patterns {
             state.failure = write(&mut state.unsaved_patterns).err();
+            state.unsaved_draft = Some(Vec::new());
         }
+    }
+
+    /// Ends the pattern file with lines that the next draft or stream replaces. They are costly to
+    /// write, so most are skipped unless `is_urgent`.
+    pub(crate) fn draft(
+        &self,
+        is_urgent: bool,
+        write: impl FnOnce(&mut dyn Write) -> io::Result<()>,
+    ) {
+        let mut state = self.state();
+        let started = self.opened_at.elapsed();
+        let is_due = started >= state.next_draft.max(self.interval) || self.interval.is_zero();
+        if state.failure.is_some() || self.spares_patterns || !(is_due || is_urgent) {
+            return;
+        }
+        let mut lines = Vec::new();
+        state.failure = write(&mut lines).err();
+        state.unsaved_draft = Some(lines);
+        // The earlier run's files stay until this one has caught up.
+        if is_due && state.failure.is_none() && state.earlier.is_empty() {
+            state.failure = self.save(&mut state).err();
+        }
+        state.next_draft =
+            started + self.interval.max((self.opened_at.elapsed() - started) * DRAFT_SPACING);
     }
 
     fn save_if_due(&self, state: &mut State) -> io::Result<()> {
         if state.saved_at.unwrap_or(self.opened_at).elapsed() < self.interval {
             return Ok(());
         }
+        self.save(state)
+    }
+
+    fn save(&self, state: &mut State) -> io::Result<()> {
         fs::create_dir_all(&self.folder)?;
         let journal = match &mut state.journal {
             Some(journal) => journal,
@@ -123,14 +160,23 @@ impl Checkpoint {
             journal.seek(io::SeekFrom::End(0))?;
         }
         journal.write_all(&std::mem::take(&mut state.unsaved_records))?;
-        let lines = std::mem::take(&mut state.unsaved_patterns);
-        if let Some(patterns) = &mut state.patterns {
-            patterns.write_all(&lines)?;
-        } else if !self.spares_patterns {
+        if let Some(draft) = state.unsaved_draft.take() {
+            let (lines, fresh) =
+                (std::mem::take(&mut state.unsaved_patterns), self.folder.join(".patterns"));
+            let is_new = state.patterns.is_none();
+            let file = match &mut state.patterns {
+                Some(file) => file,
+                none => none.insert(File::create(&fresh)?),
+            };
+            file.set_len(state.final_bytes)?;
+            file.seek(io::SeekFrom::End(0))?;
+            file.write_all(&lines)?;
+            file.write_all(&draft)?;
+            state.final_bytes += lines.len() as u64;
             // The earlier run's patterns stay until these have caught up with them.
-            let fresh = self.folder.join(".patterns");
-            state.patterns.insert(File::create(&fresh)?).write_all(&lines)?;
-            fs::rename(fresh, self.folder.join(PATTERNS))?;
+            if is_new {
+                fs::rename(fresh, self.folder.join(PATTERNS))?;
+            }
         }
         state.saved_at = Some(Instant::now());
         Ok(())

@@ -43,3 +43,9 @@ pub fn compatible(graph: &Graph, costs: &Scoap) -> Vec<Lit> {
     }
     met
 }
+
+/// The graph's constraints, less those that simulation finds true under every pattern of 0s and 1s.
+pub fn binding(graph: &Graph) -> Vec<Lit> {
+    let neighbours = graph.constraints.chunks(16);
+    neighbours.flat_map(|some| sat::may_fail(graph, some, SAT_CONFLICTS / 10)).collect()
+}

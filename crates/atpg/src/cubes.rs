@@ -18,7 +18,7 @@ pub fn cubes(graph: &Graph, faults: &[Fault]) -> Vec<Option<Cube>> {
         graph.is_observable(fault.line.node()).then_some(())?;
         let make = || Search::new(graph, &costs, &readers);
         let outcome = match searches.with(make, |search| search.test(fault, SEARCH_CONFLICTS)) {
-            Outcome::GaveUp => sat::test(graph, &costs, &[fault], SAT_CONFLICTS).pop()?.0,
+            Outcome::GaveUp => sat::test(graph, &costs, (&[fault], &[]), SAT_CONFLICTS).pop()?.0,
             outcome => outcome,
         };
         if let Outcome::Test(cube) = outcome { Some(cube) } else { None }

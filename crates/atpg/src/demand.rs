@@ -6,9 +6,9 @@ use sensitize_sim::{Controllability, Graph, Lit};
 use crate::x_path::{Candidate, passage};
 
 /// To block the first waiting fault costs as much as to set this many inputs.
-const HARM: f32 = 8.0;
+const HARM: f32 = 4.0;
 /// The fault this far down the queue counts half. Later ones are easy, and fit in anywhere.
-const HALF_WEIGHT_AT: f32 = 1000.0;
+const HALF_WEIGHT_AT: f32 = 10_000.0;
 /// The share of the demand for a gate's 1 that each input inherits. With all of it, a search
 /// avoids the inputs of deep logic too much.
 const INHERITED: f32 = 0.5;
@@ -16,10 +16,10 @@ const INHERITED: f32 = 0.5;
 const MOST_DEMAND: f32 = 1e9;
 
 /// Each value costs more, the more of the waiting faults need its opposite rather than itself.
-pub fn costs(graph: &Graph, waiting: &[Candidate]) -> Controllability {
+pub fn costs<'c>(graph: &Graph, waiting: impl Iterator<Item = &'c Candidate>) -> Controllability {
     // By literal, the faults that need it. By node, the faults whose effect passes it.
     let (mut demand, mut passing) = (vec![0.0f32; 2 * graph.len()], vec![0.0f32; graph.len()]);
-    for (place, candidate) in waiting.iter().enumerate() {
+    for (place, candidate) in waiting.enumerate() {
         let weight = HALF_WEIGHT_AT / (HALF_WEIGHT_AT + place as f32);
         candidate.needs.iter().for_each(|lit| demand[lit.index()] += weight);
         passing[candidate.node as usize] += weight;

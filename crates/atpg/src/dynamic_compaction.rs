@@ -21,10 +21,12 @@ use crate::{AtpgContext, Effort, demand};
 
 const MANY_TARGETS: usize = 40_000;
 const MANY_PATTERNS: usize = 512;
+/// About the most work on the secondary targets of a pass, which is a minute's.
+const PASS_WORK: usize = 1 << 30;
 /// Compaction stops after this many passes in a row that save no pattern.
 const MOST_IDLE_PASSES: usize = 15;
 /// Extra passes for sets that were generated separately, which overlap more than one pass can undo.
-const JOINING_PASSES: u64 = 1;
+pub const JOINING_PASSES: u64 = 1;
 
 struct DynamicCompaction<'j> {
     context: &'j AtpgContext<'j>,
@@ -60,7 +62,7 @@ pub fn generate_compressed_set<'j>(
         return [compaction.improve(compressed, 0), Patterns::new(bypass.width())];
     }
     let bypassing = generate_set(bypass, &missed, trials);
-    let spared = detectors(bypass, targets, &bypassing);
+    let spared = detectors(bypass, targets.iter().map(|it| it.fault), &bypassing);
     let targets = &select(&|at| spared[at].is_empty());
     [
         DynamicCompaction { context, targets, trials, builders: Pool::default() }
@@ -74,11 +76,12 @@ pub fn compact<'j>(
     context: &'j AtpgContext<'j>,
     targets: &'j [Target],
     patterns: Patterns,
+    extra_passes: u64,
 ) -> Patterns {
     let trials = Trials::new(&context.graph, context.options.seed);
     let compaction =
         DynamicCompaction { context, targets, trials: &trials, builders: Pool::default() };
-    compaction.improve(patterns, JOINING_PASSES)
+    compaction.improve(patterns, extra_passes)
 }
 
 impl DynamicCompaction<'_> {
@@ -155,6 +158,7 @@ impl DynamicCompaction<'_> {
             let stage = if number == 0 { "Generating" } else { "Compacting" };
             context.report(stage, targets.len() - queue.len(), targets.len());
             let abreast = self.abreast(patterns.len().max(expected / 2));
+            let most_work = PASS_WORK / patterns.len().max(expected).max(1);
             let unfinished = starts.by_ref().filter_map(|mut start| {
                 if let Start::Inherited(.., own) = &mut start {
                     own.retain(|&target| !filler.is_detected[target as usize]);
@@ -179,12 +183,14 @@ impl DynamicCompaction<'_> {
             queue.remove(firsts(), &filler.is_detected);
             // The costs take a sweep of the graph, so they serve until a tenth of the queue has gone.
             if queue.len() <= costed - costed / 10 {
-                (costs, costed) = (demand::costs(&context.graph, queue.waiting()), queue.len());
+                (costs, costed) =
+                    (demand::costs(&context.graph, queue.waiting().iter()), queue.len());
             }
             round.iter().for_each(|start| context.depend_on(start.targets()));
             let (filled, failures, begun) = context.step(|| {
-                let (begun, (fills, failures)): (Vec<_>, (Vec<_>, Vec<_>)) =
-                    self.merge_targets(&round, (&queue, &costs), patterns.len(), number).unzip();
+                let (begun, (fills, failures)): (Vec<_>, (Vec<_>, Vec<_>)) = self
+                    .merge_targets(&round, (&queue, &costs, most_work), patterns.len(), number)
+                    .unzip();
                 let firsts: Vec<_> = begun.iter().map(|&lane| round[lane].targets()).collect();
                 (filler.choose(&fills, &firsts), failures, begun)
             });
@@ -219,7 +225,7 @@ impl DynamicCompaction<'_> {
     fn merge_targets(
         &self,
         round: &[Start<'_>],
-        (queue, costs): (&TargetQueue, &Controllability),
+        (queue, costs, most_work): (&TargetQueue, &Controllability, usize),
         first_pattern: usize,
         pass: u64,
     ) -> impl Iterator<Item = (usize, (Vec<[u64; 2]>, Vec<Failure>))> {
@@ -231,7 +237,9 @@ impl DynamicCompaction<'_> {
                 Random::new(context.options.seed, !(pass << 32 | (first_pattern + lane) as u64));
             let merged = self.builders.with(
                 || CubeBuilder::new(context, targets, trials),
-                |builder| builder.merge_targets(&round[lane], others, costs, &mut random),
+                |builder| {
+                    builder.merge_targets(&round[lane], others, (costs, most_work), &mut random)
+                },
             )?;
             let mut fills = fill::fills(context, &merged.cube, &mut random);
             if let Some((codec, equations)) = context.codec.zip(merged.equations) {

@@ -6,6 +6,7 @@
 //!
 //! Internal to Sensitize: the supported interface is the `sensitize` crate.
 
+mod cases;
 mod checkpoint;
 mod classification;
 mod clock_pins;
@@ -13,14 +14,22 @@ mod cnf;
 mod codec;
 mod compressed;
 mod constraints;
+mod convoy;
+mod cop;
 mod cube;
 mod cubes;
 mod defects;
 mod demand;
 mod dynamic_compaction;
 mod fill;
+mod generation;
+mod guide;
+mod lower_bound;
+mod open_set;
 mod paths;
+mod placement;
 mod pool;
+mod possible;
 mod repeat;
 mod replay;
 mod run;
@@ -28,13 +37,16 @@ mod sat;
 mod search;
 mod secondary_targeting;
 pub mod sequential;
+mod settled;
 mod static_compaction;
+mod steady;
 mod target_queue;
 mod team;
 #[cfg(test)]
 mod tests;
 mod trials;
 mod untestable;
+mod waves;
 mod x_path;
 
 use std::borrow::Cow;
@@ -52,6 +64,7 @@ pub use checkpoint::Checkpoint;
 use classification::{Evidence, Target, Wider};
 use codec::Codec;
 pub use cubes::cubes;
+pub use lower_bound::lower_bound;
 pub use run::{AtpgRun, count_easy};
 use search::{Readers, Search};
 pub use untestable::shift_hazard;
@@ -108,6 +121,11 @@ impl Effort {
     fn abort_budget(self, nodes: usize) -> u64 {
         ((1 << 30) + 2048 * nodes as u64) * if self == Self::High { 32 } else { 1 }
     }
+
+    /// The same for a few faults, which are not worth a minute.
+    fn budget_for_few(self, faults: usize) -> u64 {
+        if self == Self::High { u64::MAX } else { (8 + faults as u64) << 23 }
+    }
 }
 
 /// What goes into the inputs that no fault needs.
@@ -152,6 +170,7 @@ struct AtpgContext<'a> {
     graph: Cow<'a, Graph>,
     costs: Scoap,
     readers: Arc<OnceLock<Readers>>,
+    lemmas: Arc<OnceLock<Vec<steady::Lemma>>>,
     /// Present if patterns are to be compressed.
     codec: Option<&'a Codec<'a>>,
     /// The places of the constraints that were dropped, since no pattern meets them with the others.
@@ -183,6 +202,7 @@ impl<'a> AtpgContext<'a> {
             graph,
             costs,
             readers: Arc::default(),
+            lemmas: Arc::default(),
             codec: None,
             unmet_constraints,
             chains: Vec::new(),
@@ -190,6 +210,16 @@ impl<'a> AtpgContext<'a> {
             options,
             progress,
         }
+    }
+
+    /// Drops the constraints that every pattern meets, which each search would else have to justify.
+    /// That holds only for patterns with no X.
+    fn without_tautologies(mut self) -> Self {
+        if self.options.fill != Fill::X && !self.graph.constraints.is_empty() {
+            let binding = constraints::binding(&self.graph);
+            self.graph.to_mut().constraints = binding;
+        }
+        self
     }
 
     fn through<'c>(&self, codec: &'c Codec<'c>) -> AtpgContext<'c>
@@ -228,9 +258,7 @@ impl<'a> AtpgContext<'a> {
     }
 
     fn generate(&self, list: &mut FaultList, wider: Option<Wider<'_>>) -> Patterns {
-        let (mut targets, trials) = classification::classify(self, list, wider);
-        self.find_needs(&mut targets);
-        dynamic_compaction::generate_set(self, &targets, &trials)
+        generation::generate(self, list, wider, &[]).0
     }
 
     fn compact(&self, list: &FaultList, patterns: &Patterns) -> Patterns {
@@ -242,14 +270,18 @@ impl<'a> AtpgContext<'a> {
             self.options.simd,
             &|_| {},
         );
-        let target =
-            |(_, fault)| Target { fault, evidence: Evidence::Inherited, needs: Vec::new() };
+        let target = |(_, fault)| Target::new(fault, Evidence::Seen);
         let mut shown = graded.select(|status| status == Status::Detected);
         // Faults that are first detected by late patterns are the hard ones, so they go first.
         shown.sort_by_key(|&(class, _)| std::cmp::Reverse(graded.class(class).first_pattern));
         let mut targets: Vec<_> = shown.into_iter().map(target).collect();
         self.find_needs(&mut targets);
-        dynamic_compaction::compact(self, &targets, patterns.clone())
+        dynamic_compaction::compact(
+            self,
+            &targets,
+            patterns.clone(),
+            dynamic_compaction::JOINING_PASSES,
+        )
     }
 
     fn find_needs(&self, targets: &mut [Target]) {
@@ -292,6 +324,13 @@ impl<'a> AtpgContext<'a> {
         }
     }
 
+    /// Offers the checkpoint patterns that may still change.
+    fn draft(&self, is_urgent: bool, rows: impl FnOnce() -> Patterns) {
+        if let (Some(checkpoint), Some(render)) = (&self.options.checkpoint, self.render) {
+            checkpoint.draft(is_urgent, |out| render(out, &rows()));
+        }
+    }
+
     fn report(&self, stage: &'static str, done: usize, total: usize) {
         (self.progress)(Progress { stage, done, total });
     }
@@ -306,8 +345,10 @@ pub fn generate(
     progress: &(dyn Fn(Progress) + Sync),
 ) -> Generated {
     let render = |out: &mut dyn Write, rows: &Patterns| patterns::write_inputs(out, model, rows);
-    let context =
-        AtpgContext { render: Some(&render), ..AtpgContext::new(&model.graph, options, progress) };
+    let context = AtpgContext {
+        render: Some(&render),
+        ..AtpgContext::new(&model.graph, options, progress).without_tautologies()
+    };
     context.begin(list, |out| patterns::write_header(out, model));
     let unavoidable = context.unavoidable(&model.hazards);
     // With flip-flops these patterns are for no tester: the chip will have other logic.
@@ -337,7 +378,7 @@ pub fn prove(
     options: &Options,
     progress: &(dyn Fn(Progress) + Sync),
 ) {
-    let context = AtpgContext::new(graph, options, progress);
+    let context = AtpgContext::new(graph, options, progress).without_tautologies();
     widened(&context, list, |list, wider| drop(classification::classify(&context, list, wider)));
 }
 

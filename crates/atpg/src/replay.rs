@@ -48,7 +48,7 @@ impl<'g> Replay<'g> {
         let cube = end.and_then(|end| {
             let signals = goals(graph, fault).map(Signal::good);
             let signals = signals.chain([Signal::good(end), solution.faulty(!end)]);
-            tracer.trace(graph, search.costs(), &solution, signals)
+            tracer.trace(graph, &search.guide.costs, &solution, signals)
         });
         self.tracer = Some(tracer);
         for node in self.cone.drain(..).map(|node| node as usize) {

@@ -152,7 +152,7 @@ impl AtpgRun<'_> {
                 None => self.run_defects(defects, list, makes_patterns),
             };
         }
-        let mut generated = Generated::default();
+        let mut generated = Generated::<Vec<_>>::default();
         let mut left = list.clone();
         let mut verdicts = vec![Verdict::Unreached; list.classes.len()];
         let mut is_explained = vec![false; list.classes.len()];
@@ -202,14 +202,10 @@ impl AtpgRun<'_> {
                 verdicts.iter_mut().for_each(|it| *it = Verdict::Doubted.max(*it));
                 continue;
             } else if makes_patterns {
-                let (mut targets, trials) =
-                    classification::classify_again(&context, &mut placed, wider, &has_failed);
-                context.find_needs(&mut targets);
-                let mut graded = placed.clone();
-                self.add_patterns(
+                let graded = self.cover(
                     (&context, procedure),
-                    (&targets, &trials),
-                    &mut graded,
+                    &mut placed,
+                    (wider, &has_failed),
                     &mut generated,
                 );
                 let shown = left.classes.iter_mut().zip(graded.classes);
@@ -240,6 +236,9 @@ impl AtpgRun<'_> {
                     class.status = Status::Redundant;
                 }
             }
+        }
+        if makes_patterns {
+            self.add_possible_detections(&left, &mut generated.patterns);
         }
         let is_unfollowed = if is_stuck { Vec::new() } else { self.tester.unfollowed(list) };
         for (class, verdict) in verdicts.iter_mut().enumerate() {
@@ -311,11 +310,13 @@ impl AtpgRun<'_> {
         graph: &'j Graph,
         render: Render<'j>,
     ) -> AtpgContext<'j> {
-        AtpgContext {
+        let context = AtpgContext {
             chains: self.chains(procedure),
             render: Some(render),
             ..AtpgContext::new(graph, self.options, self.progress)
-        }
+        };
+        // A decompressor may leave cells unknown.
+        if self.tester.compression.is_some() { context } else { context.without_tautologies() }
     }
 
     fn chains(&self, procedure: &UnrolledProcedure) -> Vec<Vec<(usize, bool)>> {

@@ -8,9 +8,13 @@ use sensitize_sim::{Fault, Graph, Lit, NodeQueue, Scoap};
 
 use crate::cnf::{Cnf, DualRail, Literal, binary, inverted_if, is_binary};
 use crate::cube::{Outcome, Signal, Solution, Tracer, goals};
+use crate::steady::Lemma;
 
 type Pair = [Literal; 2];
 
+/// So many neighbours may fail to be refuted before the rest are skipped. Each proof earns some more.
+const FIRST_CREDIT: usize = 6;
+const EXCITATION_CONFLICTS: usize = 300;
 const WINDOWS: [usize; 3] = [100, 600, 3_000];
 const WINDOW_CONFLICTS: usize = 500;
 
@@ -19,21 +23,47 @@ pub fn satisfy(graph: &Graph, costs: &Scoap, goals: &[Lit], conflicts: usize) ->
     Problem::new(graph, None).test(costs, None, goals, conflicts)
 }
 
+/// Those of `lits` that are not proven to be a known 1 under every pattern.
+pub fn may_fail(graph: &Graph, lits: &[Lit], conflicts: usize) -> Vec<Lit> {
+    let mut problem = Problem::new(graph, None);
+    let may_fail = |&lit: &Lit| {
+        let [one, _] = problem.good_value(lit);
+        problem.cnf.solve(&[!one], &mut { conflicts }) != Some(false)
+    };
+    lits.iter().copied().filter(may_fail).collect()
+}
+
 /// For each fault, looks for a pattern that detects it and meets the constraints, and gives the work
 /// done. They share one solver, so that what it learns of the circuit serves the neighbours too.
 pub fn test(
     graph: &Graph,
     costs: &Scoap,
-    faults: &[Fault],
+    (faults, lemmas): (&[Fault], &[Lemma]),
     conflicts: usize,
 ) -> Vec<(Outcome, usize)> {
-    let mut problem = Problem::new(graph, None);
+    let (mut problem, mut lemmas) = (Problem::new(graph, None), lemmas.to_vec());
     let solve = |&fault: &Fault| {
         let before = problem.work();
         problem.aim(fault);
+        problem.take_lemmas(&mut lemmas);
         (problem.solve(costs, conflicts), problem.work() - before)
     };
     faults.iter().map(solve).collect()
+}
+
+/// Tries to prove that each fault never reaches its stem. That concerns only the fault-free circuit, so
+/// many neighbours can share a solver, and all that it learns.
+pub fn refute_excitations(graph: &Graph, faults: &[Fault]) -> Vec<(Outcome, usize)> {
+    let (mut problem, mut credit) = (Problem::new(graph, None), FIRST_CREDIT);
+    let refute = |&fault: &Fault| {
+        let before = problem.work();
+        problem.goals = goals(graph, fault).collect();
+        problem.goals.truncate(problem.goals.len() - graph.constraints.len());
+        let is_refuted = credit > 0 && problem.answer(EXCITATION_CONFLICTS) == Some(false);
+        credit = if is_refuted { credit + 4 } else { credit.saturating_sub(1) };
+        (if is_refuted { Outcome::Impossible } else { Outcome::GaveUp }, problem.work() - before)
+    };
+    faults.iter().map(refute).collect()
 }
 
 /// Tries to prove a fault impossible from the gates around it alone, taking what enters that window
@@ -134,6 +164,24 @@ impl<'g> Problem<'g> {
             self.propagate(stem);
             self.cnf.guard = None;
         }
+    }
+
+    /// Adds the lemmas on logic that the goals have brought in.
+    fn take_lemmas(&mut self, lemmas: &mut Vec<Lemma>) {
+        if lemmas.is_empty() {
+            return;
+        }
+        let own = self.goals.len() - self.graph.constraints.len();
+        (0..own).for_each(|at| _ = self.good_value(self.goals[at]));
+        lemmas.retain(|&Lemma { enable, pair }| {
+            let is_known = pair.iter().all(|it| self.good.contains_key(&it.node()));
+            if is_known {
+                let [is_on, now, before] = [enable, pair[0], pair[1]].map(|it| self.good_value(it));
+                self.cnf.add(&[!is_on[0], !now[0], !before[1]]);
+                self.cnf.add(&[!is_on[0], !now[1], !before[0]]);
+            }
+            !is_known
+        });
     }
 
     fn is_encoded(&self, node: usize) -> bool {

@@ -8,6 +8,7 @@ use crate::AtpgContext;
 use crate::classification::{Evidence, Target};
 use crate::codec::Masking;
 use crate::cube::{Cube, Outcome};
+use crate::guide::Guide;
 use crate::replay::Replay;
 use crate::search::Search;
 use crate::trials::Trials;
@@ -98,15 +99,16 @@ impl<'j> CubeBuilder<'j> {
         }
     }
 
-    /// None if no test that can be encoded was found for the primary fault.
+    /// None if no test that can be encoded was found for the primary fault. `most_work` caps the limits
+    /// of the effort.
     pub fn merge_targets(
         &mut self,
         start: &Start<'_>,
         others: impl Iterator<Item = Candidate>,
-        costs: &Controllability,
+        (costs, most_work): (&Controllability, usize),
         random: &mut Random,
     ) -> Option<MergedCube> {
-        self.search.guide(costs, random.bits() as u32 | 1);
+        self.search.guide = Guide { salt: random.bits() as u32 | 1, ..Guide::plain(costs) };
         self.search.reset();
         self.members.clear();
         self.cube.clear();
@@ -121,7 +123,7 @@ impl<'j> CubeBuilder<'j> {
             codec.start(&masking, random)
         });
         self.begin(start).then_some(())?;
-        let failures = self.extend(others, limits);
+        let failures = self.extend(others, limits, most_work);
         let cube =
             self.context.graph.input_nodes().map(|node| self.search.value(Lit::new(node, false)));
         Some(MergedCube { cube: cube.collect(), equations: self.equations.take(), failures })
@@ -159,7 +161,7 @@ impl<'j> CubeBuilder<'j> {
                 self.replay.load(self.trials.inputs(*witness));
                 self.replayed(target)
             }
-            (_, Evidence::Inherited) => unreachable!("its pattern comes first"),
+            (_, Evidence::Seen | Evidence::None) => unreachable!("its pattern comes first"),
         };
         self.add(target, &cube).or_else(|refused| self.detour(target, refused)).is_ok()
     }
@@ -191,12 +193,12 @@ impl<'j> CubeBuilder<'j> {
         &mut self,
         others: impl Iterator<Item = Candidate>,
         limits: SecondaryLimits,
+        most_work: usize,
     ) -> Vec<Failure> {
-        let nodes = self.context.graph.len() as isize;
-        let (mut search_work, mut rebuild_work) = (
-            limits.search_work_per_16_nodes as isize * nodes / 16,
-            limits.rebuild_work_per_node as isize * nodes,
-        );
+        let nodes = self.context.graph.len();
+        let [mut search_work, mut rebuild_work] =
+            [limits.search_work_per_16_nodes * nodes / 16, limits.rebuild_work_per_node * nodes]
+                .map(|work| work.min(most_work) as isize);
         self.x_paths.reset();
         let (mut failures, mut refusals) = (Vec::new(), 0);
         for candidate in others {

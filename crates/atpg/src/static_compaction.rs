@@ -1,7 +1,7 @@
 //! Static compaction: a greedy set cover of the detection matrix drops the patterns that the others
 //! make needless. The main function is [`DetectionMatrix::compacted`].
 
-use sensitize_sim::{Patterns, Stimulus};
+use sensitize_sim::{Fault, Patterns, Stimulus};
 
 use crate::AtpgContext;
 use crate::classification::Target;
@@ -31,6 +31,14 @@ impl Detectors {
     }
 }
 
+impl FromIterator<u32> for Detectors {
+    fn from_iter<I: IntoIterator<Item = u32>>(rows: I) -> Self {
+        let mut listed = Self::default();
+        rows.into_iter().take(MOST_LISTED).for_each(|row| listed.push(row));
+        listed
+    }
+}
+
 /// A test set in which every pattern is essential: it is the only one listed for some target.
 pub struct DetectionMatrix {
     pub patterns: Patterns,
@@ -42,15 +50,22 @@ pub struct DetectionMatrix {
 
 pub fn detectors(
     context: &AtpgContext<'_>,
-    targets: &[Target],
+    faults: impl Iterator<Item = Fault>,
     patterns: &Patterns,
 ) -> Vec<Detectors> {
     let simd = context.simd();
-    let faults: Vec<_> = (0..).zip(targets.iter().map(|target| target.fault)).collect();
+    let faults = Vec::from_iter((0..).zip(faults));
+    let count = faults.len();
+    if count == 0 {
+        return Vec::new();
+    }
     let shares =
         Team::new(context.observing(), faults, simd, context.leaves_unknowns()).each(|simulator| {
-            let mut detectors = vec![Detectors::default(); targets.len()];
+            let mut detectors = vec![Detectors::default(); count];
             for first in (0..patterns.len().div_ceil(64)).step_by(simd.words()) {
+                if simulator.live() == 0 {
+                    break;
+                }
                 simulator.load(Stimulus::Stored(patterns), first);
                 simulator.detect(|target, lanes| {
                     let found = &mut detectors[target as usize];
@@ -66,12 +81,17 @@ pub fn detectors(
             detectors
         });
     let found = |target: usize| shares.iter().map(|share| share[target]).find(|it| !it.is_empty());
-    (0..targets.len()).map(|target| found(target).unwrap_or_default()).collect()
+    (0..count).map(|target| found(target).unwrap_or_default()).collect()
 }
 
 impl DetectionMatrix {
     pub fn compacted(context: &AtpgContext<'_>, targets: &[Target], patterns: Patterns) -> Self {
-        let mut detectors = detectors(context, targets, &patterns);
+        let found = detectors(context, targets.iter().map(|it| it.fault), &patterns);
+        Self::covering(patterns, found)
+    }
+
+    /// Enough of `patterns` to keep one of the `detectors` of each target.
+    pub fn covering(patterns: Patterns, mut detectors: Vec<Detectors>) -> Self {
         let mut covers = vec![Vec::new(); patterns.len()];
         for (target, found) in detectors.iter().enumerate() {
             found.iter().for_each(|&pattern| covers[pattern as usize].push(target));

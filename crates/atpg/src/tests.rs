@@ -12,7 +12,7 @@ use crate::x_path::{Candidate, XPathCheck};
 const AND3: &str = "INPUT(a); INPUT(b); INPUT(c); OUTPUT(y); y = AND(a, b, c)";
 const AND_OR: &str =
     "INPUT(a); INPUT(b); INPUT(c); INPUT(d); OUTPUT(y); OUTPUT(z); y = AND(a, b); z = OR(c, d)";
-const OPTIONS: Options = Options {
+pub const OPTIONS: Options = Options {
     effort: Effort::Normal,
     seed: 1,
     fill: Fill::Random,
@@ -92,7 +92,7 @@ fn static_compaction_keeps_only_the_essential_patterns() {
     // This effort has no pass that builds the set again.
     let options = Options { effort: Effort::Fast, ..OPTIONS };
     let context = AtpgContext::new(&model.graph, &options, &|_| {});
-    let target = |(_, fault)| Target { fault, evidence: Evidence::Inherited, needs: Vec::new() };
+    let target = |(_, fault)| Target::new(fault, Evidence::None);
     let targets = Vec::from_iter(list.select(|_| true).into_iter().map(target));
     let matrix = static_compaction::DetectionMatrix::compacted(&context, &targets, all);
     assert_eq!(sorted_rows(&matrix.patterns), ["011", "101", "110", "111"]);
@@ -133,7 +133,7 @@ fn sat_finds_the_one_test_through_an_xor_and_refutes_a_redundant_fault() {
     let example = Example::new(text, &[]);
     let (graph, faults) =
         (&example.model.graph, [example.fault("y", false), example.fault("c", true)]);
-    let outcomes = sat::test(graph, &Scoap::new(graph, f32::INFINITY), &faults, 100);
+    let outcomes = sat::test(graph, &Scoap::new(graph, f32::INFINITY), (&faults, &[]), 100);
     let [(Outcome::Test(cube), _), (Outcome::Impossible, _)] = &outcomes[..] else {
         panic!("{outcomes:?}")
     };
@@ -152,4 +152,36 @@ fn the_x_path_check_skips_a_fault_that_the_cube_has_blocked() {
         search.settle(&[graph.input(2).is(c)]);
         assert_eq!(XPathCheck::new(graph).may_show(&search, candidate), c);
     }
+}
+
+#[test]
+fn the_lower_bound_counts_faults_that_exclude_each_other() {
+    // Each of an AND gate's four faults has one test, and two gates can share patterns.
+    for (text, least) in [(AND3, 4), (AND_OR, 3)] {
+        let Example { model, list } = Example::new(text, &[]);
+        assert_eq!(lower_bound(&model.graph, &list, &OPTIONS), [least; 2]);
+    }
+}
+
+#[test]
+fn a_fault_is_refuted_only_if_every_case_of_a_reset_refutes_it() {
+    // `b` shows only under the reset, and `c` never does.
+    let mut text = String::from(
+        "INPUT(r); INPUT(a); INPUT(b); INPUT(c); OUTPUT(y); OUTPUT(z); \
+        y = NOR(r, b); n = AND(a, c); z = OR(a, n)",
+    );
+    for at in 0..5000 {
+        text += &format!("; INPUT(d{at}); OUTPUT(q{at}); q{at} = AND(r, d{at})");
+    }
+    let example = Example::new(&text, &[]);
+    let context = AtpgContext::new(&example.model.graph, &OPTIONS, &|_| {});
+    let mut cases = cases::Cases::new(&context);
+    // Each test names its case, even where it has no need of the reset.
+    for (port, cube) in [("b", "0X1XX"), ("d0", "1XXX1"), ("z", "11XXX")] {
+        let Outcome::Test(found) = cases.test(example.fault(port, false), 10) else {
+            panic!("{port}")
+        };
+        assert_eq!(&example.spell(&found)[..5], cube);
+    }
+    assert_eq!(cases.test(example.fault("c", false), 10), Outcome::Impossible);
 }

@@ -61,6 +61,12 @@ pub struct Batch {
 }
 
 impl Batch {
+    /// Those that meet the constraints.
+    pub fn legal_patterns(&self) -> Patterns {
+        self.patterns
+            .select((0..64 * WORDS).filter(|row| self.legal[row / 64] >> (row % 64) & 1 == 1))
+    }
+
     /// `parents`, with the lane of each witness taken over by it.
     pub fn breed(&self, mut parents: Parents, witnesses: &[Witness]) -> Parents {
         let patterns = &self.patterns;
@@ -117,7 +123,12 @@ impl<'g> Trials<'g> {
     }
 
     pub fn inputs(&self, witness: Witness) -> Vec<Logic> {
-        self.patterns(witness.batch as usize).row(witness.row as usize).collect()
+        let mut words = vec![[0; 2]; self.graph.input_count()];
+        self.draw(witness.batch as usize, witness.row as usize / 64, &mut words);
+        words
+            .into_iter()
+            .map(|[ones, _]| Logic::from(ones >> (witness.row % 64) & 1 == 1))
+            .collect()
     }
 
     /// The patterns of a batch, and those of them that meet the constraints.
@@ -143,29 +154,32 @@ impl<'g> Trials<'g> {
     }
 
     fn patterns(&self, batch: usize) -> Patterns {
-        let (held, recipe) = (&self.graph.held, &self.recipes[batch]);
-        let width = held.len();
+        let width = self.graph.input_count();
         let mut words = vec![[0; 2]; WORDS * width];
         let rows = words.par_chunks_mut(width.max(1)).with_min_len(LEAST_SHARE / width.max(1));
-        rows.enumerate().for_each(|(word, row)| {
-            let mut random = Random::new(self.seed, (batch * WORDS + word) as u64);
-            let (mut runs, mut digit) = ([random.bits(), random.bits(), random.bits()], 0);
-            for (input, held) in held.iter().enumerate() {
-                let ones = match (held, recipe) {
-                    (Some(value), _) => u64::from(*value).wrapping_neg(),
-                    (_, Recipe::Uniform) => random.bits(),
-                    (_, Recipe::Around(parents)) => {
-                        mutant(&mut random, word, &mut runs, parents.0[input])
-                    }
-                    (_, Recipe::Counting(start)) => {
-                        digit += 1;
-                        counter_digit(start * WORDS as u64 + word as u64, digit - 1)
-                    }
-                };
-                row[input] = [ones, 0];
-            }
-        });
+        rows.enumerate().for_each(|(word, row)| self.draw(batch, word, row));
         Patterns::from_words(width, 64 * WORDS, words)
+    }
+
+    /// One word of a batch, for each input.
+    fn draw(&self, batch: usize, word: usize, row: &mut [[u64; 2]]) {
+        let (held, recipe) = (&self.graph.held, &self.recipes[batch]);
+        let mut random = Random::new(self.seed, (batch * WORDS + word) as u64);
+        let (mut runs, mut digit) = ([random.bits(), random.bits(), random.bits()], 0);
+        for (input, held) in held.iter().enumerate() {
+            let ones = match (held, recipe) {
+                (Some(value), _) => u64::from(*value).wrapping_neg(),
+                (_, Recipe::Uniform) => random.bits(),
+                (_, Recipe::Around(parents)) => {
+                    mutant(&mut random, word, &mut runs, parents.0[input])
+                }
+                (_, Recipe::Counting(start)) => {
+                    digit += 1;
+                    counter_digit(start * WORDS as u64 + word as u64, digit - 1)
+                }
+            };
+            row[input] = [ones, 0];
+        }
     }
 }
 

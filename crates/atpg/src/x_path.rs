@@ -4,6 +4,7 @@ use sensitize_sim::graph::Edge;
 use sensitize_sim::{Fault, Graph, Line, Lit};
 
 use crate::search::Search;
+use crate::settled::Settled;
 
 /// What the check needs of a target. It is small, because every pattern scans all the targets.
 #[derive(Clone, Copy, Debug)]
@@ -64,21 +65,23 @@ impl<'g> XPathCheck<'g> {
         let [a, b, c] = candidate.needs;
         allows(a) & allows(c) & !self.is_shut[candidate.node as usize]
             && search.condition_value(b) != Some(false)
-            && self.leads_out(search, candidate.node as usize)
+            && self.leads_out(search.settled(), candidate.node as usize)
     }
 
     /// Depth first. A pattern only grows, so what is blocked stays so.
-    fn leads_out(&mut self, search: &Search<'_>, mut node: usize) -> bool {
+    pub fn leads_out(&mut self, settled: &Settled, mut node: usize) -> bool {
         let graph = self.graph;
         self.path.clear();
+        if self.is_shut[node] {
+            return false;
+        }
         loop {
             let (fanouts, first) = (graph.fanouts(node), self.blocked[node] as usize);
             if fanouts.is_empty() {
                 return true;
             }
-            let is_open = |&edge: &Edge| {
-                !self.is_shut[edge.node()] & (search.value(passage(graph, edge)) != Some(false))
-            };
+            let is_open =
+                |&edge: &Edge| !self.is_shut[edge.node()] & settled.allows(passage(graph, edge));
             let open = fanouts[first..].iter().position(is_open).map(|at| first + at);
             if first == 0 && open != Some(0) {
                 self.touched.push(node as u32);

@@ -69,6 +69,8 @@ pub enum Job {
     Flow,
     /// The whole flow on whole chips, for stuck-at and transition faults
     Chips,
+    /// A lower bound on the patterns of the circuits of `atpg` and `chips`
+    Bound,
     /// Grading TetraMAX's patterns, and generating ours under its constraints
     Tetramax,
     /// Test generation on designs of up to a million cells

@@ -38,6 +38,7 @@ pub fn plan(args: &Args) -> Result<Vec<(Job, Vec<Circuit>)>> {
             Job::Epfl => in_folder(&data.join("corpus/epfl"), &["aig", "blif"])?,
             Job::Corpus | Job::Flow => mapped(&data.join("corpus"))?,
             Job::Chips => chips(&data.join("corpus"))?,
+            Job::Bound => tabled(&data)?.into_iter().chain(chips(&data.join("corpus"))?).collect(),
             Job::Tetramax => [("kyupy-b15", "b15_2ig"), ("kyupy-b14", "b14")]
                 .map(|(folder, name)| Circuit {
                     name: name.into(),

@@ -35,7 +35,7 @@ impl Search<'_> {
             next += 1;
             for input in self.graph.gate(node).inputs().map(Lit::node) {
                 if input < first {
-                    self.focus.touch(self.readers.reach[input]);
+                    self.focus.any.touch(self.readers.reach[input]);
                 } else if !self.conditions.contains(&input) {
                     self.conditions.push(input);
                 }

@@ -87,11 +87,12 @@ impl Search<'_> {
     fn toll(&self, edge: Edge) -> f32 {
         let side = self.graph.side_of(edge);
         if self.cone.zone(side.node()) != Zone::Outside {
-            return 1.0 + self.costs.control(side).min(self.costs.control(!side)).min(1e30);
+            return 1.0
+                + self.guide.costs.control(side).min(self.guide.costs.control(!side)).min(1e30);
         }
         match (self.trail.value(Fact::good(side)), self.graph.gate(edge.node()).is_xor()) {
-            (0, true) => self.costs.control(side).min(self.costs.control(!side)),
-            (0, false) => self.costs.control(side),
+            (0, true) => self.guide.costs.control(side).min(self.guide.costs.control(!side)),
+            (0, false) => self.guide.costs.control(side),
             (..0, false) => f32::INFINITY,
             _ => 0.0,
         }
@@ -145,7 +146,7 @@ impl Search<'_> {
                 let inputs = gate.inputs();
                 let zones = [self.cone.zone(inputs[0].node()), self.cone.zone(inputs[1].node())];
                 let is_shut = |at: usize| {
-                    zones[at] == Zone::Outside && self.is_settled_true(!Fact::good(inputs[at]))
+                    zones[at] == Zone::Outside && self.trail.is_settled(!Fact::good(inputs[at]))
                 };
                 if !gate.is_xor() && (is_shut(0) || is_shut(1)) {
                     continue;

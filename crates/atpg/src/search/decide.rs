@@ -3,8 +3,11 @@
 
 use std::collections::BinaryHeap;
 
+use sensitize_sim::Lit;
+
 use super::Search;
 use super::cone::Zone;
+use super::readers::Focus;
 use super::trail::Fact;
 
 #[derive(Clone, Copy, Debug)]
@@ -30,6 +33,8 @@ pub struct Decisions {
     activity: Vec<f32>,
     active_nodes: Vec<u32>,
     weight: f32,
+    /// The focus is narrowed again once the trail is this long.
+    next_focus: usize,
 }
 
 impl Decisions {
@@ -43,6 +48,7 @@ impl Decisions {
             activity: vec![0.0; nodes],
             active_nodes: Vec::new(),
             weight: 1.0,
+            next_focus: 0,
         }
     }
 
@@ -52,7 +58,7 @@ impl Decisions {
         self.frontier.clear();
         self.served.clear();
         self.active_nodes.drain(..).for_each(|node| self.activity[node as usize] = 0.0);
-        (self.tip, self.scanned, self.weight) = (tip, 1, 1.0);
+        (self.tip, self.scanned, self.weight, self.next_focus) = (tip, 1, 1.0, 0);
     }
 
     pub fn tip(&self) -> usize {
@@ -92,24 +98,21 @@ impl Decisions {
     }
 }
 
-/// A factor from 1 to 4. If the cheaper choice always won, a parity tree would get the same values in
-/// every pattern. It is fixed for a salt, so that the faults of one pattern make a choice alike.
-#[inline(always)]
-fn jitter(salt: u32, key: usize) -> f32 {
-    let hash = (key as u32).wrapping_mul(0x9e37_79b9);
-    1.0 + 3.0 / 65536.0 * ((hash ^ hash >> 15).wrapping_mul(salt) >> 16) as f32
-}
-
 impl Search<'_> {
     /// Opens a level and returns the fact to try, or nothing when the test is complete.
     pub(super) fn decide(&mut self) -> Option<Fact> {
         while let Some(entry) = self.trail.entries.get(self.decisions.scanned) {
             self.decisions.scanned += 1;
-            self.offer(entry.fact);
+            if !entry.is_forward {
+                self.offer(entry.fact);
+            }
         }
         let (choice, served) = match self.extend_path() {
             Some(step) => (step, self.decisions.served.len()),
-            None => self.justify()?,
+            None => {
+                self.narrow_focus();
+                self.justify()?
+            }
         };
         self.decisions.levels.push(Level {
             start: self.trail.len(),
@@ -124,6 +127,7 @@ impl Search<'_> {
         self.decisions.levels.truncate(depth);
         self.work += self.trail.len() - level.start;
         self.trail.truncate(level.start);
+        (self.focus, self.decisions.next_focus) = (Focus::on(self.focus.any), 0);
         (self.decisions.tip, self.decisions.scanned) = (level.tip, level.start);
         // A fact that still has its cause stays served, since a later jump may take that away.
         let mut kept = level.served;
@@ -163,6 +167,22 @@ impl Search<'_> {
             .then_some(inputs)
     }
 
+    /// With the path chosen, only what feeds a value that lacks a cause can still matter.
+    fn narrow_focus(&mut self) {
+        if self.trail.len() < self.decisions.next_focus {
+            return;
+        }
+        let (mut focus, tip) = (self.focus, self.decisions.tip);
+        focus.clear();
+        let open = self.decisions.frontier.iter().filter(|it| self.open_inputs(it.1).is_some());
+        let end = (self.trail.value(Fact::of(tip, Fact::GOOD)) == 0).then_some(tip);
+        for node in open.map(|it| it.1.node()).chain(end) {
+            focus.keep(node, self.readers.reach[node]);
+        }
+        self.focus = focus;
+        self.decisions.next_focus = self.trail.len() + 2 * self.decisions.frontier.len();
+    }
+
     fn extend_path(&mut self) -> Option<Fact> {
         loop {
             let mut best: Option<(f32, Fact)> = None;
@@ -172,7 +192,7 @@ impl Search<'_> {
                     let distance = if self.trail.value(step) > 0 {
                         -1.0
                     } else {
-                        self.distance(edge) * jitter(self.salt, step.index())
+                        self.distance(edge) * self.guide.jitter(step.index())
                     };
                     if best.is_none_or(|(least, _)| distance < least) {
                         best = Some((distance, step));
@@ -188,22 +208,22 @@ impl Search<'_> {
 
     /// The fact to try, and how much of `served` stays valid if it is undone.
     fn justify(&mut self) -> Option<(Fact, usize)> {
-        let cost =
-            |fact: Fact| self.costs.control(fact.lit()) * jitter(self.salt, fact.lit().index());
         while let Some((_, fact)) = self.decisions.frontier.pop() {
             self.decisions.served.push(fact);
             let Some([a, b]) = self.open_inputs(fact) else { continue };
             let choice = if self.graph.gate(fact.node()).is_xor() {
                 let b = b.negated_if(!fact.is_negated());
-                a.negated_if(cost(!a) + cost(!b) < cost(a) + cost(b))
+                a.negated_if(self.guide.of_xor(a.lit(), b.lit()) != a.lit())
+            } else if self.guide.of_or(!a.lit(), !b.lit()) == !a.lit() {
+                !a
             } else {
-                if cost(!a) <= cost(!b) { !a } else { !b }
+                !b
             };
             return Some((choice, self.decisions.served.len() - 1));
         }
         // Behind an XOR, the path alone does not say which way the output goes.
-        let end = Fact::of(self.decisions.tip, Fact::GOOD);
-        (self.trail.value(end) == 0)
-            .then(|| (end.negated_if(cost(!end) < cost(end)), self.decisions.served.len()))
+        let end = Lit::new(self.decisions.tip, false);
+        (self.trail.value(Fact::good(end)) == 0)
+            .then(|| (Fact::good(self.guide.of_xor(end, end)), self.decisions.served.len()))
     }
 }

@@ -1,10 +1,12 @@
 //! Forward and backward implication of each assignment.
 
+use std::hint::select_unpredictable;
+
 use sensitize_sim::Lit;
 
 use super::Search;
 use super::cone::Zone;
-use super::trail::{Conflict, Fact, Reason, Trail};
+use super::trail::{Conflict, Entry, Fact, Reason, Trail, oriented};
 
 #[inline(always)]
 pub(super) fn imply_gate(
@@ -24,14 +26,16 @@ pub(super) fn imply_gate(
         if at_x == 0 || at_y == 0 {
             return Ok(());
         }
-        trail.assign(
-            open.negated_if(at_x == at_y),
-            Reason::Facts(x.negated_if(at_x < 0), y.negated_if(at_y < 0)),
-        )
+        let reason = Reason::Facts(x.negated_if(at_x < 0), y.negated_if(at_y < 0));
+        trail.enter(Entry {
+            fact: open.negated_if(at_x == at_y),
+            reason,
+            is_forward: open == output,
+        })
     } else if at_a < 0 || at_b < 0 {
-        trail.assign(!output, one(if at_a < 0 { !a } else { !b }))
+        trail.assign_forward(!output, one(if at_a < 0 { !a } else { !b }))
     } else if at_a > 0 && at_b > 0 {
-        trail.assign(output, Reason::Facts(a, b))
+        trail.assign_forward(output, Reason::Facts(a, b))
     } else if at_output > 0 {
         trail.assign(a, one(output))?;
         trail.assign(b, one(output))
@@ -46,23 +50,26 @@ pub(super) fn imply_gate(
 impl Search<'_> {
     /// Adds inputs to the pattern. They must agree with it.
     pub fn settle(&mut self, cube: &[Lit]) {
-        let trail = &mut self.trail;
-        let first = trail.settled().len();
-        for lit in cube {
-            debug_assert!(trail.value(Fact::good(*lit)) >= 0, "the cube contradicts the pattern");
-            trail.settle(lit.node(), if lit.inverted() { -1 } else { 1 });
-        }
-        let mut next = first;
-        while let Some(fact) = trail.settled().get(next) {
-            next += 1;
-            for reader in self.readers.of(fact.node()) {
-                let (a, b) = (trail.value(reader.inputs[0]), trail.value(reader.inputs[1]));
-                let value =
-                    std::hint::select_unpredictable(reader.output.is_negated(), -a * b, a.min(b));
-                trail.settle(reader.output.node(), value);
+        let (settled, fresh) = (&mut self.trail.settled, &mut self.fresh);
+        for &lit in cube {
+            debug_assert!(settled.allows(lit), "the cube contradicts the pattern");
+            if settled.set(lit.node(), oriented(1, lit.inverted())) {
+                fresh.push(Fact::good(lit));
             }
         }
-        self.work += (next - first) / 2;
+        let mut next = 0;
+        while let Some(&fact) = fresh.get(next) {
+            next += 1;
+            for reader in self.readers.of(fact.node()) {
+                let (source, output) = (reader.equals(fact), reader.output());
+                let bits = oriented(settled.bits(source.node()), source.is_negated());
+                let len = fresh.len() + usize::from(settled.set(output.node(), bits));
+                fresh.push(output.negated_if(bits == 2));
+                fresh.truncate(len);
+            }
+        }
+        fresh.clear();
+        self.work += next / 2;
     }
 
     pub(super) fn imply(&mut self) -> Result<(), Conflict> {
@@ -75,38 +82,64 @@ impl Search<'_> {
         }
     }
 
+    /// A node that steers many gates waits until nothing else is left, so that a conflict nearby is
+    /// found before a flood of consequences.
     fn imply_in_circuit(&mut self) -> Result<(), Conflict> {
-        while let Some(entry) = self.trail.entries.get(self.trail.implied) {
-            let fact = entry.fact;
+        self.postponed.clear();
+        loop {
+            let Some(&Entry { fact, is_forward, .. }) = self.trail.entries.get(self.trail.implied)
+            else {
+                let Some(fact) = self.postponed.pop_front() else { return Ok(()) };
+                self.imply_readers(fact)?;
+                continue;
+            };
             self.trail.implied += 1;
+            let node = fact.node();
+            if !is_forward && fact.kind() != Fact::PATH {
+                self.focus.keep(node, self.readers.reach[node]);
+            }
             match fact.kind() {
-                Fact::GOOD => self.imply_good(fact.node())?,
-                Fact::FAULTY => self.imply_faulty(fact.node())?,
+                Fact::GOOD => {
+                    if !is_forward && self.graph.is_gate(node) {
+                        let gate = self.graph.gate(node);
+                        imply_gate(
+                            &mut self.trail,
+                            gate.is_xor(),
+                            Fact::of(node, Fact::GOOD),
+                            Fact::inputs(gate),
+                        )?;
+                    }
+                    match self.readers.steers_many[node] {
+                        true => self.postponed.push_back(fact),
+                        false => self.imply_readers(fact)?,
+                    }
+                }
+                Fact::FAULTY => self.imply_faulty(node)?,
                 _ => self.imply_path(fact)?,
             }
             self.clauses.imply(&mut self.trail, fact)?;
         }
-        Ok(())
     }
 
     #[inline(always)]
-    fn imply_good(&mut self, node: usize) -> Result<(), Conflict> {
-        if self.graph.is_gate(node) {
-            let gate = self.graph.gate(node);
-            imply_gate(
-                &mut self.trail,
-                gate.is_xor(),
-                Fact::of(node, Fact::GOOD),
-                Fact::inputs(gate),
-            )?;
-        }
+    fn imply_readers(&mut self, fact: Fact) -> Result<(), Conflict> {
+        let node = fact.node();
         let zone = self.cone.zone(node);
         for reader in self.readers.within(node, self.focus) {
-            let (output, is_xor) = (reader.output.node(), reader.output.is_negated());
-            imply_gate(&mut self.trail, is_xor, Fact::of(output, Fact::GOOD), reader.inputs)?;
-            if self.cone.zone(output).is_copied() && !zone.is_copied() {
-                let inputs = self.cone.both_faulty(reader.inputs);
-                imply_gate(&mut self.trail, is_xor, Fact::of(output, Fact::FAULTY), inputs)?;
+            let (source, output) = (reader.equals(fact), reader.output());
+            let (at_source, at_output) = (self.trail.bits(source), self.trail.bits(output));
+            if at_source ^ at_output == 3 {
+                let cause = source.negated_if(at_source == 2);
+                return Err((output.negated_if(at_source == 2), Reason::Facts(fact, cause)));
+            }
+            let is_low = at_source | at_output == 2;
+            let (open, cause) =
+                select_unpredictable(at_output == 0, (output, source), (source, output));
+            let reason = Reason::Facts(fact, cause.negated_if(is_low));
+            let entry = Entry { fact: open.negated_if(is_low), reason, is_forward: at_output == 0 };
+            self.trail.assign_if(at_source != at_output, entry);
+            if self.cone.zone(output.node()).is_copied() && !zone.is_copied() {
+                self.imply_faulty_gate(output.node())?;
             }
         }
         if zone == Zone::Path { self.imply_difference(node) } else { Ok(()) }

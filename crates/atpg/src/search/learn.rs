@@ -90,6 +90,7 @@ impl Search<'_> {
     /// Finds the first unique implication point, jumps back, and asserts its negation. There must
     /// be a decision to undo.
     pub(super) fn learn(&mut self, conflict: Conflict) -> Result<(), Conflict> {
+        self.trail.number();
         let (given, latest) = (self.decisions.first_start(), self.decisions.last_start());
         let mut marks = std::mem::take(&mut self.marks);
         marks.clear();

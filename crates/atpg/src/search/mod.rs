@@ -16,28 +16,34 @@ mod learn;
 mod readers;
 mod trail;
 
+use std::collections::VecDeque;
+
 use cone::Cone;
 use decide::Decisions;
 use learn::Clauses;
-use readers::Reach;
-pub use readers::Readers;
+use readers::{Focus, Reach};
+pub use readers::{Readers, steered};
 use sensitize_sim::{Controllability, Fault, Graph, Lit};
 use trail::{Conflict, Fact, Reason, Trail};
 
 use crate::cube::{Outcome, Signal, Solution, Tracer, goals};
+use crate::guide::Guide;
+use crate::settled::Settled;
 
 #[derive(Debug)]
 pub struct Search<'g> {
     graph: &'g Graph,
-    costs: Controllability,
-    /// Varies the choices between like costs. At 0 the cheaper always wins.
-    salt: u32,
+    pub guide: Guide,
     readers: &'g Readers,
     /// The groups of outputs that the search in hand concerns.
-    focus: Reach,
+    focus: Focus,
     trail: Trail,
-    /// So many of the settled facts are constants and held inputs, and what follows from them.
-    fixed: usize,
+    /// The constants and held inputs, and what follows from them.
+    fixed: Settled,
+    /// The facts whose consequences are being settled.
+    fresh: Vec<Fact>,
+    /// The facts whose readers have yet to hear of them.
+    postponed: VecDeque<Fact>,
     /// The gates of the conditions in hand.
     conditions: Vec<usize>,
     cone: Cone,
@@ -53,12 +59,13 @@ impl<'g> Search<'g> {
     pub fn new(graph: &'g Graph, costs: &Controllability, readers: &'g Readers) -> Self {
         let mut search = Self {
             graph,
-            costs: costs.clone(),
-            salt: 0,
+            guide: Guide::plain(costs),
             readers,
-            focus: Reach::ALL,
+            focus: Focus::on(Reach::ALL),
             trail: Trail::new(graph.len()),
-            fixed: 0,
+            fixed: Settled::default(),
+            fresh: Vec::new(),
+            postponed: VecDeque::new(),
             conditions: Vec::new(),
             cone: Cone::new(graph.len()),
             clauses: Clauses::new(graph.len()),
@@ -71,29 +78,28 @@ impl<'g> Search<'g> {
             .input_nodes()
             .filter_map(|node| Some(Lit::new(node, false).is(graph.held_value(node)?)));
         search.settle(&std::iter::once(Lit::TRUE).chain(held).collect::<Vec<_>>());
-        search.fixed = search.trail.settled().len();
+        search.fixed = search.trail.settled.clone();
         search
-    }
-
-    pub fn costs(&self) -> &Controllability {
-        &self.costs
     }
 
     /// Starts an empty pattern.
     pub fn reset(&mut self) {
-        self.trail.unsettle(self.fixed);
+        self.trail.settled.copy_from(&self.fixed);
     }
 
-    /// Sets the costs that later searches go by, and a seed for their choices between like costs.
-    pub fn guide(&mut self, costs: &Controllability, salt: u32) {
-        (self.costs, self.salt) = (costs.clone(), salt);
+    pub fn settled(&self) -> &Settled {
+        &self.trail.settled
+    }
+
+    /// Takes up another pattern, and leaves its own in that one's place.
+    pub fn swap(&mut self, other: &mut Settled) {
+        std::mem::swap(&mut self.trail.settled, other);
     }
 
     /// The value that the pattern so far gives a literal.
     #[inline(always)]
     pub fn value(&self, lit: Lit) -> Option<bool> {
-        let value = self.trail.value(Fact::good(lit));
-        (value != 0).then_some(value > 0)
+        self.trail.settled.value(lit)
     }
 
     /// Looks for inputs to add to the pattern so that it detects `fault` and meets the constraints.
@@ -117,7 +123,7 @@ impl<'g> Search<'g> {
     pub fn needs(&mut self, fault: Fault) -> Vec<Lit> {
         let mut needs: Vec<_> = goals(self.graph, fault).collect();
         let stem = self.graph.stem(fault.line.node());
-        self.focus = self.readers.reach[stem];
+        self.focus = Focus::on(self.readers.reach[stem]);
         if self.require(needs.iter().copied()).and_then(|()| self.open_cone(stem)).is_ok() {
             let by_path = self.trail.entries[1..].iter().filter(|entry| {
                 entry.fact.kind() == Fact::GOOD
@@ -132,13 +138,25 @@ impl<'g> Search<'g> {
         needs
     }
 
+    /// As [`Self::needs`], with all that follows. Each says whether its gate's inputs gave it.
+    pub fn implied(&mut self, fault: Fault) -> Vec<(Lit, bool)> {
+        let stem = self.graph.stem(fault.line.node());
+        let result = self.require(goals(self.graph, fault)).and_then(|()| self.open_cone(stem));
+        let good = self.trail.entries[1..]
+            .iter()
+            .filter(|it| result.is_ok() && it.fact.kind() == Fact::GOOD);
+        let implied = good.map(|it| (it.fact.lit(), it.is_forward)).collect();
+        self.forget();
+        implied
+    }
+
     fn forget(&mut self) {
         self.work += self.trail.len();
         self.trail.truncate(1);
         self.conditions.clear();
         self.cone.clear();
         self.clauses.clear();
-        self.focus = Reach::ALL;
+        self.focus = Focus::on(Reach::ALL);
     }
 
     /// Looks for inputs to add to the pattern so that it makes all `goals` true.
@@ -155,10 +173,10 @@ impl<'g> Search<'g> {
     ) -> Outcome {
         self.decisions.start(stem.unwrap_or(0));
         let mut required = goals.clone().chain(spared.iter().copied());
-        self.focus = stem.map_or(Reach::default(), |stem| self.readers.reach[stem]);
+        self.focus = Focus::on(stem.map_or(Reach::default(), |stem| self.readers.reach[stem]));
         let is_open = required.clone().all(|goal| {
-            self.focus.touch(self.readers.reach[goal.node()]);
-            self.costs.control(goal) < f32::INFINITY && self.value(goal) != Some(false)
+            self.focus.any.touch(self.readers.reach[goal.node()]);
+            self.guide.costs.control(goal) < f32::INFINITY && self.value(goal) != Some(false)
         }) && self.require(&mut required).is_ok()
             && stem.is_none_or(|stem| self.open_cone(stem).is_ok());
         let outcome = match is_open.then(|| self.explore(conflicts)) {
@@ -172,7 +190,7 @@ impl<'g> Search<'g> {
                 let mut tracer = self.tracer.take().unwrap_or_else(|| Tracer::new(self.graph));
                 let cube = tracer.trace(
                     self.graph,
-                    &self.costs,
+                    &self.guide.costs,
                     self,
                     goals.map(Signal::good).chain(ends),
                 );
@@ -206,11 +224,6 @@ impl<'g> Search<'g> {
         }
         Some(true)
     }
-
-    #[inline(always)]
-    fn is_settled_true(&self, fact: Fact) -> bool {
-        self.trail.value(fact) > 0 && self.trail.place(fact) == 0
-    }
 }
 
 fn fact_of(signal: Signal) -> Fact {
@@ -228,6 +241,6 @@ impl Solution for Search<'_> {
     }
 
     fn is_settled(&self, signal: Signal) -> bool {
-        self.is_settled_true(fact_of(signal))
+        self.trail.is_settled(fact_of(signal))
     }
 }

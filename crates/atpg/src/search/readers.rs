@@ -10,13 +10,28 @@ use super::trail::Fact;
 const CHUNK: usize = 16;
 /// The most outputs to a bit of [`Reach::fine`].
 const FINE_GROUP: usize = 32;
+const MANY_GATES: u32 = 24;
 
 /// A gate that reads a node, laid out so that implication needs no second look-up.
 #[derive(Clone, Copy, Debug)]
 pub struct Reader {
-    /// Its output, negated to mark an XOR.
-    pub output: Fact,
-    pub inputs: [Fact; 2],
+    /// Eight times its node, plus two for an XOR, plus one if it reads the node inverted.
+    gate: u32,
+    other: Fact,
+}
+
+impl Reader {
+    #[inline(always)]
+    pub fn output(self) -> Fact {
+        Fact(self.gate & !7)
+    }
+
+    /// What the output equals, once the node that it reads is as `fact` says.
+    #[inline(always)]
+    pub fn equals(self, fact: Fact) -> Fact {
+        let (is_high, is_xor) = (!(self.gate ^ fact.0) & 1, self.gate >> 1 & 1);
+        Fact((self.other.0 ^ is_high & is_xor) & (is_high | is_xor).wrapping_neg())
+    }
 }
 
 /// A superset of the outputs that a node leads to. A search draws no consequence in logic that
@@ -44,6 +59,12 @@ impl Reach {
         (self.coarse & other.coarse != 0) & (self.fine & other.fine != 0)
     }
 
+    /// Whether every output of `other` may be one of these.
+    #[inline(always)]
+    pub fn holds(self, other: Self) -> bool {
+        other.coarse & !self.coarse | other.fine & !self.fine == 0
+    }
+
     /// Adds as few outputs as will make this overlap `other`. It then overlaps all that feeds
     /// `other` too.
     pub fn touch(&mut self, other: Self) {
@@ -52,6 +73,40 @@ impl Reach {
                 *own |= other & other.wrapping_neg();
             }
         }
+    }
+}
+
+/// The gates in which a search draws consequences.
+#[derive(Clone, Copy, Debug)]
+pub struct Focus {
+    /// They lead to one of these outputs, and to all of those.
+    pub any: Reach,
+    all: Reach,
+    /// None comes after this node.
+    last: usize,
+}
+
+impl Focus {
+    pub fn on(any: Reach) -> Self {
+        Self { any, all: Reach::default(), last: usize::MAX }
+    }
+
+    /// Leaves out every gate, until some are kept again.
+    pub fn clear(&mut self) {
+        (self.all, self.last) = (Reach::ALL, 0);
+    }
+
+    /// Keeps a node and all that feeds it.
+    #[inline(always)]
+    pub fn keep(&mut self, node: usize, reach: Reach) {
+        self.all =
+            Reach { coarse: self.all.coarse & reach.coarse, fine: self.all.fine & reach.fine };
+        self.last = self.last.max(node);
+    }
+
+    #[inline(always)]
+    fn admits(self, reach: Reach) -> bool {
+        reach.meets(self.any) & reach.holds(self.all)
     }
 }
 
@@ -71,6 +126,7 @@ pub struct Readers {
     chunk_reach: Vec<Reach>,
     /// By node.
     pub reach: Vec<Reach>,
+    pub steers_many: Vec<bool>,
 }
 
 fn reach(graph: &Graph) -> Vec<Reach> {
@@ -93,6 +149,19 @@ fn reach(graph: &Graph) -> Vec<Reach> {
     reach
 }
 
+/// By node, how many AND gates read it, directly or through buffers.
+pub fn steered(graph: &Graph) -> Vec<u32> {
+    let mut counts = vec![0; graph.len()];
+    for node in graph.gate_nodes().rev().filter(|&it| graph.is_observable(it)) {
+        match graph.buffered(node) {
+            Some(source) => counts[source.node()] += counts[node],
+            None if graph.gate(node).is_xor() => {}
+            None => graph.gate(node).inputs().iter().for_each(|it| counts[it.node()] += 1),
+        }
+    }
+    counts
+}
+
 impl Readers {
     pub fn new(graph: &Graph) -> Self {
         let mut starts = vec![0u32; graph.len() + 1];
@@ -104,22 +173,24 @@ impl Readers {
         for node in 0..graph.len() {
             starts[node + 1] += starts[node];
         }
-        let unset = Reader { output: Fact::TRUE, inputs: [Fact::TRUE; 2] };
+        let unset = Reader { gate: 0, other: Fact::TRUE };
         let mut readers = vec![unset; starts[graph.len()] as usize];
         for node in gates.rev() {
             let gate = graph.gate(node);
-            let output = Fact::of(node, Fact::GOOD).negated_if(gate.is_xor());
-            for input in gate.inputs() {
+            let [a, b] = Fact::inputs(gate);
+            for (input, other) in [(a, b), (b, a)] {
+                let gate =
+                    Fact::of(node, 2 * u32::from(gate.is_xor())).negated_if(input.is_negated()).0;
                 starts[input.node()] -= 1;
-                readers[starts[input.node()] as usize] =
-                    Reader { output, inputs: Fact::inputs(gate) };
+                readers[starts[input.node()] as usize] = Reader { gate, other };
             }
         }
         let reach = reach(graph);
-        let reader_reach: Vec<_> = readers.iter().map(|it| reach[it.output.node()]).collect();
+        let steers_many = steered(graph).into_iter().map(|it| it > MANY_GATES).collect();
+        let reader_reach: Vec<_> = readers.iter().map(|it| reach[it.output().node()]).collect();
         let mut chunk_reach = vec![Reach::default(); readers.len().div_ceil(CHUNK)];
         reader_reach.iter().enumerate().for_each(|(at, &own)| chunk_reach[at / CHUNK] |= own);
-        Self { starts, readers, reader_reach, chunk_reach, reach }
+        Self { starts, readers, reader_reach, chunk_reach, reach, steers_many }
     }
 
     #[inline(always)]
@@ -134,16 +205,20 @@ impl Readers {
 
     /// The readers of a node that meet `focus`.
     #[inline(always)]
-    pub fn within(&self, node: usize, focus: Reach) -> impl Iterator<Item = &Reader> {
+    pub fn within(&self, node: usize, focus: Focus) -> impl Iterator<Item = &Reader> {
         let mut left = self.range(node);
+        // An only reader leads wherever the node does.
+        let is_only = left.len() == 1;
         std::iter::from_fn(
             #[inline(always)]
             move || loop {
                 let at = left.next()?;
-                if self.reader_reach[at].meets(focus) {
+                if self.readers[at].output().node() > focus.last {
+                    return None;
+                } else if is_only || focus.admits(self.reader_reach[at]) {
                     return Some(&self.readers[at]);
                 }
-                while left.len() > 1 && !self.chunk_reach[left.start / CHUNK].meets(focus) {
+                while left.len() > 1 && !focus.admits(self.chunk_reach[left.start / CHUNK]) {
                     left.start = (left.start + 1).next_multiple_of(CHUNK);
                 }
             },

@@ -5,6 +5,8 @@ use std::ops::Not;
 use sensitize_sim::Lit;
 use sensitize_sim::graph::Gate;
 
+use crate::settled::Settled;
+
 /// A statement about a node: its fault-free value, its faulty value, or whether the fault's effect
 /// travels through it. Eight times the node, plus twice the kind, plus one if negated.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -98,43 +100,74 @@ pub type Conflict = (Fact, Reason);
 pub struct Entry {
     pub fact: Fact,
     pub reason: Reason,
+    /// Its own gate's inputs gave it, so that gate has nothing more to imply or to justify.
+    pub is_forward: bool,
 }
 
 #[derive(Debug)]
 pub struct Trail {
-    /// By fact: 1 true, -1 false, 0 open.
-    values: Vec<i8>,
-    /// By variable, its place in `entries`, or 0 if it is open or settled.
-    places: Vec<u32>,
+    /// The pattern so far, and what follows from it.
+    pub settled: Settled,
+    /// A bit for each fact that the search in hand has made true, and so a byte for each node.
+    assigned: Vec<u8>,
     /// The search in hand, after a first entry that stands for all that is settled.
     pub entries: Vec<Entry>,
-    /// The first `settled` of these are the pattern so far, and what follows from it.
-    pattern: Vec<Fact>,
-    settled: usize,
     /// The entries before this have had their consequences drawn.
     pub implied: usize,
+    /// By variable, the place of each entry before `numbered`. Only a conflict needs them.
+    places: Vec<u32>,
+    numbered: usize,
+}
+
+/// The two [`Settled::bits`] of a node, as those of a literal.
+#[inline(always)]
+pub fn oriented(bits: u32, is_negated: bool) -> u32 {
+    (bits * 5) >> u32::from(is_negated) & 3
 }
 
 impl Trail {
     pub fn new(nodes: usize) -> Self {
         Self {
-            values: vec![0; 8 * nodes],
-            places: vec![0; 4 * nodes],
-            entries: vec![Entry { fact: Fact::TRUE, reason: Reason::GIVEN }],
-            pattern: vec![Fact::TRUE; nodes + 1],
-            settled: 0,
+            settled: Settled::new(nodes),
+            assigned: vec![0; nodes],
+            entries: vec![Entry { fact: Fact::TRUE, reason: Reason::GIVEN, is_forward: true }],
             implied: 1,
+            places: vec![0; 4 * nodes],
+            numbered: 1,
         }
     }
 
+    /// 1 if the fact is true, 2 if it is false, and else 0.
+    #[inline(always)]
+    pub fn bits(&self, fact: Fact) -> u32 {
+        let all = u32::from(self.assigned[fact.node()]) | self.settled.bits(fact.node());
+        oriented(all >> fact.kind() & 3, fact.is_negated())
+    }
+
+    /// 1 true, -1 false, 0 open.
     #[inline(always)]
     pub fn value(&self, fact: Fact) -> i8 {
-        self.values[fact.index()]
+        (0x00ff_0100 >> (8 * self.bits(fact))) as i8
     }
 
     #[inline(always)]
+    pub fn is_settled(&self, fact: Fact) -> bool {
+        self.settled.bits(fact.node()) >> (fact.0 & 7) & 1 == 1
+    }
+
+    /// Makes [`Self::place`] right for every entry.
+    pub fn number(&mut self) {
+        for (place, entry) in self.entries.iter().enumerate().skip(self.numbered) {
+            self.places[entry.fact.variable()] = place as u32;
+        }
+        self.numbered = self.entries.len();
+    }
+
+    /// The entry that gave a fact its value.
+    #[inline(always)]
     pub fn place(&self, fact: Fact) -> usize {
-        self.places[fact.variable()] as usize
+        let is_assigned = self.assigned[fact.node()] >> fact.kind() & 3 != 0;
+        if is_assigned { self.places[fact.variable()] as usize } else { 0 }
     }
 
     #[inline(always)]
@@ -144,46 +177,37 @@ impl Trail {
 
     #[inline(always)]
     pub fn assign(&mut self, fact: Fact, reason: Reason) -> Result<(), Conflict> {
-        match self.value(fact) {
-            0 => {
-                self.values[fact.index()] = 1;
-                self.values[(!fact).index()] = -1;
-                self.places[fact.variable()] = self.entries.len() as u32;
-                self.entries.push(Entry { fact, reason });
-                Ok(())
-            }
-            1.. => Ok(()),
-            _ => Err((fact, reason)),
-        }
+        self.enter(Entry { fact, reason, is_forward: false })
     }
 
-    pub fn settled(&self) -> &[Fact] {
-        &self.pattern[..self.settled]
-    }
-
-    /// Gives a fault-free node a value for good, unless `value` is 0. It has no branch, since none
-    /// would be predictable.
     #[inline(always)]
-    pub fn settle(&mut self, node: usize, value: i8) {
-        let fact = Fact::of(node, Fact::GOOD);
-        let values = &mut self.values[fact.index()..][..2];
-        self.pattern[self.settled] = fact.negated_if(value < 0);
-        self.settled += usize::from(values[0] != value);
-        (values[0], values[1]) = (value, -value);
+    pub fn assign_forward(&mut self, fact: Fact, reason: Reason) -> Result<(), Conflict> {
+        self.enter(Entry { fact, reason, is_forward: true })
     }
 
-    pub fn unsettle(&mut self, kept: usize) {
-        for fact in &self.pattern[kept..self.settled] {
-            self.values[fact.index() & !1..][..2].fill(0);
+    #[inline(always)]
+    pub fn enter(&mut self, entry: Entry) -> Result<(), Conflict> {
+        match self.bits(entry.fact) {
+            0 => self.assign_if(true, entry),
+            1 => {}
+            _ => return Err((entry.fact, entry.reason)),
         }
-        self.settled = kept;
+        Ok(())
+    }
+
+    /// It has no branch, since none would be predictable.
+    #[inline(always)]
+    pub fn assign_if(&mut self, is_new: bool, entry: Entry) {
+        let len = self.entries.len() + usize::from(is_new);
+        self.assigned[entry.fact.node()] |= u8::from(is_new) << (entry.fact.0 & 7);
+        self.entries.push(entry);
+        self.entries.truncate(len);
     }
 
     pub fn truncate(&mut self, len: usize) {
         for entry in self.entries.drain(len..) {
-            self.values[entry.fact.index() & !1..][..2].fill(0);
-            self.places[entry.fact.variable()] = 0;
+            self.assigned[entry.fact.node()] &= !(1 << (entry.fact.0 & 7));
         }
-        self.implied = self.implied.min(len);
+        (self.implied, self.numbered) = (self.implied.min(len), self.numbered.min(len));
     }
 }

@@ -3,6 +3,7 @@
 mod arm;
 mod atpg;
 mod board;
+mod bound;
 mod chips;
 mod compression;
 mod defects;
@@ -38,6 +39,7 @@ pub fn run(job: Job, circuits: &[Circuit], args: &Args, tools: &mut Tools) -> Re
         Job::Corpus => survey::run("Verilog netlists", circuits, args, tools),
         Job::Flow => scan::flow(circuits, tools),
         Job::Chips => chips::run(circuits, args, tools)?,
+        Job::Bound => bound::run(circuits)?,
         Job::Tetramax => scan::tetramax(circuits, tools)?,
         Job::Cycles => no_scan::grade(circuits, args, tools)?,
         Job::Sequential => no_scan::generate(circuits, args, tools),

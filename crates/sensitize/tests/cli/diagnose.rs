@@ -117,14 +117,19 @@ fn logs_by_cycle_and_by_shift_give_the_same_suspects() {
 #[test]
 fn further_patterns_split_the_suspects() {
     let scratch = failing();
+    // The first failure of a fault deep in a counter leaves many suspects.
+    let inject = "--inject baud/_49_/B:sa0 --failures log";
+    scratch.run(1, &format!("sim {DESIGN} --patterns out/patterns.txt {inject}"));
     let log = scratch.read("log");
     let first = log.lines().find(|it| !it.starts_with('#')).unwrap();
     let scratch = scratch.with("log", first);
     let found = scratch.json(0, &format!("{DIAGNOSE} --truncated --split -o out"));
     let log_of = |fault: &Value| {
         let (kind, site) = fault.as_str().unwrap().split_once(' ').unwrap();
-        scratch.attempt(&format!("sim {DESIGN} --patterns out/split/patterns.stil --inject {site}:{kind} --failures further"));
-        scratch.read("further")
+        let sim = format!("sim {DESIGN} --patterns out/split/patterns.stil --failures further");
+        // One group may be told from the others by passing.
+        let passes = scratch.attempt(&format!("{sim} --inject {site}:{kind}")).code == 0;
+        if passes { String::new() } else { scratch.read("further") }
     };
     let groups = found["split"]["groups"].as_array().unwrap();
     let logs = std::collections::BTreeSet::from_iter(groups.iter().map(|it| log_of(&it[0])));

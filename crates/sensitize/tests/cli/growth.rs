@@ -51,3 +51,69 @@ fn the_bench_of_a_tap_grows_as_its_pins_do() {
     };
     assert!(size(400) < 12 * size(40));
 }
+
+/// Each has two drivers with opposite enables, so none can fight.
+fn buses(count: usize) -> String {
+    let mut text = String::from("module m(input clk, input a, input q0, output y);\n");
+    for at in 1..=count {
+        let before = at - 1;
+        writeln!(
+            text,
+            "DFF s{at} (.CK(clk), .D(a), .Q(on{at})); INV i{at} (.A(on{at}), .Y(off{at}));"
+        )
+        .unwrap();
+        writeln!(text, "TBUF t{at} (.A(q{before}), .EN(on{at}), .Y(bus{at}));").unwrap();
+        writeln!(text, "TBUF u{at} (.A(a), .EN(off{at}), .Y(bus{at}));").unwrap();
+        writeln!(text, "DFF f{at} (.CK(clk), .D(bus{at}), .Q(q{at}));").unwrap();
+    }
+    text + &format!("BUF b (.A(q{count}), .Y(y)); endmodule")
+}
+
+#[test]
+fn buses_share_their_patterns_and_keep_their_possible_detections() {
+    for count in [20, 200] {
+        let [patterns, missed] = counts(buses(count), "flow --lib cells.lib");
+        assert!(patterns <= 30 && missed == 0, "{count} buses: {patterns} patterns miss {missed}");
+    }
+}
+
+/// A 16-bit multiplier, whose product is taken only after a cycle in which no operand was loaded.
+fn multicycle_multiplier() -> String {
+    let mut text = String::from(
+        "module m(input clk, input [15:0] d, input la, lb, go, output reg [15:0] p);
+        reg [15:0] a, b; reg take; wire [15:0] s0 = 0;
+        always @(posedge clk) take <= go & ~la & ~lb;
+        always @(posedge clk) if (la) a <= d;
+        always @(posedge clk) if (lb) b <= d;\n",
+    );
+    for row in 0..16 {
+        let next = row + 1;
+        writeln!(text, "wire [15:0] s{next}; wire [16:0] c{row}; assign c{row}[{row}] = 0;")
+            .unwrap();
+        for bit in 0..16 {
+            let [x, y, carry] =
+                [format!("s{row}[{bit}]"), format!("t{row}_{bit}"), format!("c{row}[{bit}]")];
+            match bit >= row {
+                false => writeln!(text, "assign s{next}[{bit}] = {x};"),
+                true => writeln!(
+                    text,
+                    "and ({y}, a[{}], b[{row}]); xor (s{next}[{bit}], {x}, {y}, {carry});
+                    assign c{row}[{}] = {x} & {y} | {carry} & ({x} | {y});",
+                    bit - row,
+                    bit + 1
+                ),
+            }
+            .unwrap();
+        }
+    }
+    text + "always @(posedge clk) if (take) p <= s16; endmodule"
+}
+
+#[test]
+fn a_multicycle_multiplier_is_proven_to_launch_nothing() {
+    let scratch = Scratch::new().with("d.v", multicycle_multiplier());
+    scratch.run(0, "atpg d.v --model transition -o out");
+    let faults = scratch.read("out/faults.txt");
+    let count = |class: &str| faults.lines().filter(|it| it.contains(class)).count();
+    assert!(count(" AU ") > 1000 && count(" ND ") == 0, "{} and {}", count(" AU "), count(" ND "));
+}

@@ -30,7 +30,7 @@ pub fn register(suite: &mut Suite) {
     }
     for (name, right, wrong, reason) in [
         ("contention", "!(S0 ^ S1)", "0", "HARM"),
-        ("pull", "pull_down_function : \"PD\";", "", "FAIL"),
+        ("pull", "pull_down_function : \"PD", "pull_down_function : \"!PD", "FAIL"),
         ("open_drain", "open_drain_function : \"OD", "open_drain_function : \"!OD", "FAIL"),
         ("retention", "retention_pin (restore, \"1\");", "", "FAIL"),
         ("chain", "scan_start_pin : \"Q[0]\"", "scan_start_pin : \"Q[2]\"", "FAIL"),
